@@ -1,0 +1,7 @@
+# What a client knows about a goal and the logger cannot see. Publish it before sending the goal.
+
+unique_identifier_msgs/UUID goal_id
+string action                  # Logs the goal under this name; empty keeps the server's name
+NamedValue[] arguments
+string[] conditions            # What holds at the start: "at(table)", "not holding(gear)"
+NamedValue[] context           # Anything else that may matter: battery, payload, place
