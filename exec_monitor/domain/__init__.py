@@ -1,0 +1,7 @@
+"""Actions, scripts and tasks, and the files that declare them."""
+
+from exec_monitor.domain.domain_file import load_domain
+from exec_monitor.domain.errors import DomainError
+from exec_monitor.domain.scripts import Domain
+
+__all__ = ["Domain", "DomainError", "load_domain"]

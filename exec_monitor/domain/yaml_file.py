@@ -1,0 +1,145 @@
+"""YAML files checked against a schema, with errors that give the file and the line."""
+
+import codecs
+import re
+from pathlib import Path
+from typing import Any, TypeVar
+
+import yaml
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic_core import PydanticCustomError
+
+from exec_monitor.domain.calls import clean_text
+from exec_monitor.domain.errors import DomainError, suggestion
+
+MAX_BYTES = 4_000_000
+MAX_VALUES = 200_000
+MAX_NESTING = 60
+
+Location = tuple[str | int, ...]
+_NUMBER = re.compile(r"[-+]?(0|[1-9]\d{0,17})(?P<inexact>(\.\d*)?([eE][-+]?\d+)?)")
+_WORDS = {"true": True, "false": False, "null": None, "~": None, "": None}
+_CURES = {
+    "missing": "is missing. Add it.",
+    "dict_type": "must be a mapping. Write 'key: value' lines under it.",
+    "model_type": "must be a mapping. Write 'key: value' lines under it.",
+    "list_type": "must be a list. Write [a, b], or '- a' lines under it.",
+    "string_type": "must be text. Put it in quotes.",
+    "too_short": "is empty. Add an entry, or remove it.",
+}
+
+
+class Section(BaseModel):
+    """Part of a YAML file. A key with no value counts as absent; an unknown key is an error."""
+
+    model_config = ConfigDict(frozen=True, coerce_numbers_to_str=True, allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_keys(cls, value: Any) -> Any:
+        if not isinstance(value, dict):
+            return {} if value is None else value
+        known = [field.alias or name for name, field in cls.model_fields.items()]
+        for key in value:
+            if key not in known:
+                cure = suggestion(key, known) or f" The keys here are: {', '.join(known)}."
+                raise PydanticCustomError("unknown_key", "{cure}", {"key": key, "cure": cure})
+        return {key: item for key, item in value.items() if item is not None}
+
+
+SectionT = TypeVar("SectionT", bound=Section)
+
+
+class YamlFile:
+    """A parsed file that remembers the line of every value."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._lines: dict[Location, int] = {}
+        try:
+            root = yaml.compose(self._read_text(), Loader=yaml.BaseLoader)
+        except yaml.MarkedYAMLError as error:
+            line = error.problem_mark.line + 1 if error.problem_mark else 1
+            raise DomainError(
+                f"{path}:{line}: This is not YAML: {error.problem}. Check quotes and brackets, "
+                "and indent with spaces."
+            ) from None
+        except yaml.YAMLError as error:
+            raise DomainError(f"{path}: This is not YAML: {clean_text(str(error))}") from None
+        except RecursionError:
+            raise DomainError(f"{path}: The file is nested too deeply. Flatten it.") from None
+        self._data = None if root is None else self._plain(root, ())
+
+    def validate(self, schema: type[SectionT]) -> SectionT:
+        """The file's content, or a `DomainError` for its first fault."""
+        try:
+            return schema.model_validate(self._data)
+        except ValidationError as error:
+            fault = error.errors()[0]
+        location, context = fault["loc"], fault.get("ctx", {})
+        if fault["type"] == "unknown_key":
+            key = context["key"]
+            raise self.error((*location, key), f"Unknown key {key!r}.{context['cure']}")
+        keys = [part for part in location if isinstance(part, str)]
+        subject = repr(keys[-1]) if keys else "The file"
+        if location and isinstance(location[-1], int):
+            subject = f"Entry {location[-1] + 1} of {subject}"
+        reason = fault["msg"].removeprefix("Value error, ").rstrip(".")
+        raise self.error(location, f"{subject} {_CURES.get(fault['type'], f'is wrong: {reason}.')}")
+
+    def error(self, location: Location, message: str) -> DomainError:
+        """An error at `location`, or at the nearest place above it that the file has."""
+        while location and location not in self._lines:
+            location = location[:-1]
+        return DomainError(f"{self.path}:{self._lines.get(location, 1)}: {message}")
+
+    def _read_text(self) -> str:
+        try:
+            with self.path.open("rb") as file:
+                data = file.read(MAX_BYTES + 1)
+        except OSError as error:
+            raise DomainError(f"{self.path}: Cannot read the file: {error.strerror}.") from None
+        if len(data) > MAX_BYTES:
+            raise DomainError(f"{self.path}: The file is over {MAX_BYTES:,} bytes. Shorten it.")
+        is_utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        try:
+            return data.decode("utf-16" if is_utf16 else "utf-8-sig")
+        except UnicodeDecodeError as error:
+            line = data.count(b"\n", 0, error.start) + 1
+            raise DomainError(f"{self.path}:{line}: Not UTF-8. Save the file as UTF-8.") from None
+
+    def _plain(self, node: yaml.Node, location: Location) -> Any:
+        self._lines.setdefault(location, node.start_mark.line + 1)
+        if len(self._lines) > MAX_VALUES or len(location) > MAX_NESTING:
+            raise self.error(
+                location[:2],
+                f"The file expands to over {MAX_VALUES:,} values or {MAX_NESTING} levels. "
+                "Look for aliases that multiply or that contain themselves.",
+            )
+        if isinstance(node, yaml.SequenceNode):
+            return [self._plain(item, (*location, i)) for i, item in enumerate(node.value)]
+        if isinstance(node, yaml.MappingNode):
+            return self._mapping(node, location)
+        return node.value if getattr(node, "style", None) else _scalar(node.value)
+
+    def _mapping(self, node: yaml.MappingNode, location: Location) -> dict[str, Any]:
+        mapping: dict[str, Any] = {}
+        for key_node, value_node in node.value:
+            if not isinstance(key_node, yaml.ScalarNode):
+                raise self.error(location, "A key must be a plain name.")
+            key = clean_text(key_node.value)
+            self._lines[(*location, key)] = key_node.start_mark.line + 1
+            if key in mapping:
+                raise self.error((*location, key), f"{key!r} is given twice. Remove one.")
+            mapping[key] = self._plain(value_node, (*location, key))
+        inherited = mapping.pop("<<", {})
+        if not isinstance(inherited, dict):
+            raise self.error((*location, "<<"), "'<<' must name one mapping.")
+        return inherited | mapping
+
+
+def _scalar(text: str) -> Any:
+    """Unlike YAML 1.1, leaves `on`, `no`, `007` and `1:30` as text: here they are names."""
+    if number := _NUMBER.fullmatch(text):
+        return float(text) if number["inexact"] else int(text)
+    return _WORDS.get(text.lower(), text)
