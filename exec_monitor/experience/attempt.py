@@ -1,0 +1,111 @@
+"""The record of one run of an action."""
+
+import math
+import uuid
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import Enum
+from typing import Any
+
+from exec_monitor.domain.calls import clean_text
+from exec_monitor.experience.errors import ExperienceError
+
+MAX_TEXT = 500
+MAX_ENTRIES = 200
+# ROS counts seconds in 32 bits; unsigned, they last until 2106.
+MAX_SECONDS = 2.0**32
+
+_ID_NAMESPACE = uuid.UUID("5d0f6c0e-7a55-4c43-9d5b-0b6a1f3c8e21")
+
+
+class Outcome(str, Enum):
+    """How an attempt ended."""
+
+    SUCCEEDED = "succeeded"
+    FAILED = "failed"
+    CANCELLED = "cancelled"
+    REPLACED = "replaced"
+    LOST = "lost"
+
+    @property
+    def is_decided(self) -> bool:
+        """False if the attempt was cut off: no evidence of failure, and a lower bound on time."""
+        return self in (Outcome.SUCCEEDED, Outcome.FAILED)
+
+
+def derived_id(*parts: object) -> str:
+    """The id of the attempt that `parts` describe, equal wherever and whenever it is made."""
+    return str(uuid.uuid5(_ID_NAMESPACE, "\x1f".join(map(str, parts))))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Attempt:
+    """One run of an action. Times are seconds, kept to the microsecond.
+
+    `start` is on the robot's clock. Where that is simulated, `wall_start` is the calendar time,
+    which keeps attempts in order across restarts of the simulator.
+    """
+
+    action: str
+    outcome: Outcome
+    start: float
+    duration: float | None = None
+    id: str = field(default_factory=lambda: str(uuid.uuid4()))
+    robot: str = ""
+    arguments: Mapping[str, str] = field(default_factory=dict)
+    conditions: tuple[str, ...] = ()
+    effects: tuple[str, ...] = ()
+    context: Mapping[str, str] = field(default_factory=dict)
+    wall_start: float | None = None
+    error_code: str = ""
+    error_msg: str = ""
+    feedback: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for name in ("arguments", "conditions", "effects", "context"):
+            if len(getattr(self, name)) > MAX_ENTRIES:
+                raise ExperienceError(f"An attempt has at most {MAX_ENTRIES} entries in {name}.")
+        normalised = {
+            "id": _name(self.id),
+            "action": _name(self.action),
+            "robot": _name(self.robot),
+            "outcome": _outcome(self.outcome),
+            "start": _seconds("start", self.start),
+            "duration": _seconds("duration", self.duration),
+            "wall_start": _seconds("wall_start", self.wall_start),
+            "arguments": {_name(key): _name(value) for key, value in self.arguments.items()},
+            "context": {_name(key): _name(value) for key, value in self.context.items()},
+            "conditions": tuple(map(_name, self.conditions)),
+            "effects": tuple(map(_name, self.effects)),
+            "error_code": clean_text(self.error_code[:MAX_TEXT]),
+            "error_msg": clean_text(self.error_msg[:MAX_TEXT]),
+        }
+        for name in ("id", "action"):
+            if not normalised[name]:
+                raise ExperienceError(f"The attempt's {name} is empty. Fill it in.")
+        for name, value in normalised.items():
+            object.__setattr__(self, name, value)
+
+
+def _name(text: str) -> str:
+    if len(text) > MAX_TEXT:
+        raise ExperienceError(f"{text[:40]!r}... is over {MAX_TEXT} characters. Shorten it.")
+    return clean_text(text)
+
+
+def _outcome(value: str) -> Outcome:
+    try:
+        return Outcome(value)
+    except ValueError:
+        known = ", ".join(outcome.value for outcome in Outcome)
+        raise ExperienceError(f"{value!r} is not an outcome. Use one of: {known}.") from None
+
+
+def _seconds(name: str, value: float | None) -> float | None:
+    if value is None:
+        return None
+    if not (math.isfinite(value) and 0 <= value < MAX_SECONDS):
+        raise ExperienceError(
+            f"The {name} {value!r} is out of range. Give seconds from 0 to {MAX_SECONDS:,.0f}."
+        )
+    return round(float(value), 6)

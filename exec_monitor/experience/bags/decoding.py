@@ -1,0 +1,56 @@
+"""Decoders made from the schemas in a bag. Without a usable schema they give None."""
+
+import re
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+
+from exec_monitor.experience.bags.storage import Topic
+
+_BLOCK_START = re.compile(r"^={20,}\s*\n(?:(?:MSG|SRV|ACTION): *(\S+)\s*\n)?", re.MULTILINE)
+_SECTION_END = re.compile(r"^---\s*$", re.MULTILINE)
+
+# What the protocol wraps around the sections of an .action file.
+_FEEDBACK_WRAPPERS = {"Root": "uint8[16] goal_id\nFeedbackSection feedback"}
+_RESULT_WRAPPERS = {
+    "Root": "EventInfo info\nResultRequest[] request\nResultResponse[] response",
+    "EventInfo": "uint8 event_type\nint32[2] stamp\nuint8[16] client_gid\nint64 sequence_number",
+    "ResultRequest": "uint8[16] goal_id",
+    "ResultResponse": "int8 status\nResultSection result",
+}
+
+
+def decode(topic: Topic, data: bytes) -> Any:
+    """The message, or None if the bag's schema is missing or does not fit it."""
+    try:
+        decoder = _decoder(topic)
+        return decoder and decoder(data)
+    except Exception:  # rosbags raises whatever a wrong schema leads to.
+        return None
+
+
+@cache
+def _decoder(topic: Topic) -> Callable[[bytes], object] | None:
+    package = topic.type_name.partition("/")[0]
+    first, *rest = _BLOCK_START.split(topic.definition)
+    blocks = list(zip(rest[::2], rest[1::2], strict=True))
+    root = first if first.strip() or not blocks else blocks.pop(0)[1]
+    if not root.strip():
+        return None
+    own = {"Root": root}
+    if len(sections := _SECTION_END.split(root)) == 3:
+        _, result, feedback = sections
+        own = _FEEDBACK_WRAPPERS | {"FeedbackSection": feedback}
+        if topic.type_name.endswith("_Event"):
+            own = _RESULT_WRAPPERS | {"ResultSection": result}
+    blocks += [(f"{package}/msg/{name}", text) for name, text in own.items()]
+
+    store = get_typestore(Stores.EMPTY)
+    try:
+        for name, text in blocks:
+            store.register(get_types_from_msg(text, name))
+    except Exception:  # Such as a schema in IDL. Returning caches the refusal.
+        return None
+    return lambda data: store.deserialize_cdr(data, f"{package}/msg/Root")

@@ -1,0 +1,51 @@
+"""Reads fields of messages, whether `rclpy` or `rosbags` decoded them."""
+
+import math
+from collections import deque
+from collections.abc import Sized
+from dataclasses import fields, is_dataclass
+from numbers import Real
+from typing import Any
+
+
+def read_field(message: object, path: str) -> Any:
+    """The value at a dotted path; an array gives its length, and a missing field None."""
+    value: Any = message
+    for name in path.split("."):
+        value = getattr(value, name) if name in _field_names(value) else None
+    return _plain(value)
+
+
+def numeric_fields(message: object, limit: int) -> dict[str, float | None]:
+    """Up to `limit` numbers in a message, the least nested first. NaN and infinity give None."""
+    numbers: dict[str, float | None] = {}
+    pending = deque([("", message)])
+    while pending and len(numbers) < limit:
+        path, value = pending.popleft()
+        if isinstance(number := _plain(value), Real):
+            numbers[path] = float(f"{float(number):.6g}") if math.isfinite(number) else None
+        else:
+            names = [name for name in _field_names(value) if name not in _NO_INFORMATION]
+            pending += ((f"{path}.{name}".lstrip("."), getattr(value, name)) for name in names)
+    return numbers
+
+
+_NO_INFORMATION = ("header", "structure_needs_at_least_one_member")
+
+
+def _field_names(value: Any) -> list[str]:
+    if hasattr(value, "get_fields_and_field_types"):
+        return list(value.get_fields_and_field_types())
+    if is_dataclass(value):
+        return [field.name for field in fields(value) if field.name[0].islower()]
+    return []
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, str | Real):
+        return value
+    if isinstance(value, Sized):
+        return len(value)
+    if _field_names(value) == ["sec", "nanosec"]:
+        return value.sec + value.nanosec * 1e-9
+    return None

@@ -1,0 +1,75 @@
+"""Makes attempts from the ended goals of one action."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from exec_monitor.domain.calls import clean_text
+from exec_monitor.experience.attempt import Attempt, Outcome, derived_id
+from exec_monitor.experience.feedback import Decoder
+from exec_monitor.experience.goal import Goal
+from exec_monitor.experience.protocol import GoalState
+from exec_monitor.experience.rules import ActionName, Rules
+
+
+@dataclass(frozen=True)
+class GoalContext:
+    """What a goal's client said about it."""
+
+    action: str = ""
+    arguments: Mapping[str, str] = field(default_factory=dict)
+    conditions: tuple[str, ...] = ()
+    context: Mapping[str, str] = field(default_factory=dict)
+
+    @classmethod
+    def from_message(cls, message: Any) -> "GoalContext":
+        """Reads an `exec_monitor/GoalContext`. Raises if an attempt could not hold it."""
+        checked = Attempt(
+            action=clean_text(message.action) or "unnamed",
+            arguments=named_values(message.arguments),
+            conditions=tuple(message.conditions),
+            context=named_values(message.context),
+            outcome=Outcome.LOST,
+            start=0.0,
+        )
+        return cls(
+            clean_text(message.action), checked.arguments, checked.conditions, checked.context
+        )
+
+
+def named_values(entries: Iterable[Any]) -> dict[str, str]:
+    """Reads `exec_monitor/NamedValue` messages. One with no name is named by its position."""
+    return {entry.name or str(i): entry.value for i, entry in enumerate(entries, start=1)}
+
+
+@dataclass
+class GoalLog:
+    """One action of one robot. The type is filled in where and when it is known."""
+
+    name: ActionName
+    robot: str
+    rules: Rules
+    type_name: str = ""
+    decode_feedback: Decoder | None = None
+
+    def attempt(self, goal: Goal, told: GoalContext | None = None) -> Attempt:
+        """The attempt for an ended goal. Its id is the same live, after a restart and in a bag."""
+        told = told or GoalContext()
+        verdict = self.rules.judge(goal, self.name, self.type_name)
+        seen = goal.first_seen
+        only_result_ended_it = goal.state == GoalState.UNKNOWN and goal.result_state is not None
+        return Attempt(
+            id=derived_id("goal", self.name.full, goal.id.hex(), goal.stamp_ns),
+            robot=self.robot,
+            action=told.action or self.name.logged,
+            arguments=told.arguments,
+            conditions=told.conditions,
+            context=told.context,
+            start=goal.start or seen.ros or 0.0,
+            wall_start=seen.wall if seen.simulated else None,
+            duration=None if only_result_ended_it else goal.duration,
+            outcome=verdict.outcome,
+            error_code=verdict.error_code,
+            error_msg=verdict.error_msg,
+            feedback=goal.feedback.summary(goal.start, self.decode_feedback),
+        )

@@ -1,0 +1,74 @@
+"""When to ask a server for results, and how long to wait for them."""
+
+from collections.abc import Iterable
+
+from exec_monitor.experience.goal import Goal
+
+# A server's request queue holds ten and drops the oldest. Ours must never push out the request of
+# the goal's real client, so at most five are ever unanswered.
+MAX_ASKED_WHILE_RUNNING = 3
+MAX_ASKED_AFTER_END = 2
+PATIENCE = 3.0
+_FORGET_AFTER = 60.0
+
+
+class ResultRequests:
+    """Paces the `get_result` requests to one server. Times are steady seconds."""
+
+    def __init__(self) -> None:
+        self._asked_running: set[bytes] = set()
+        self._asked_ended: set[bytes] = set()
+        self._answered: set[bytes] = set()
+        self._waiting_since: dict[bytes, float] = {}
+        self._abandoned: dict[bytes, float] = {}
+        self._last_reply = float("-inf")
+
+    def due(self, goals: Iterable[Goal], now: float) -> list[Goal]:
+        """The goals to ask about now. Running goals are asked early, since results expire."""
+        for goal_id, since in list(self._abandoned.items()):
+            if now - since > _FORGET_AFTER:
+                self._free(goal_id)
+        due = []
+        for goal in goals:
+            asked, limit = self._asked_ended, MAX_ASKED_AFTER_END
+            if goal.state is None:
+                asked, limit = self._asked_running, MAX_ASKED_WHILE_RUNNING
+            if len(asked) < limit and not (self.is_open(goal.id) or goal.id in self._answered):
+                asked.add(goal.id)
+                due.append(goal)
+        return due
+
+    def is_open(self, goal_id: bytes) -> bool:
+        """Whether a reply about this goal is still expected."""
+        return goal_id in self._asked_running or goal_id in self._asked_ended
+
+    def on_reply(self, goal_id: bytes, now: float) -> None:
+        """Notes that the server has answered."""
+        if goal_id not in self._abandoned:
+            self._answered.add(goal_id)
+        # The server is reading its queue, so requests that we gave up on are no longer in it.
+        for freed in (goal_id, *self._abandoned):
+            self._free(freed)
+        self._last_reply = now
+
+    def is_overdue(self, goal: Goal, now: float) -> bool:
+        """Whether the server has been silent too long about a goal that is known to be over."""
+        since = self._waiting_since.setdefault(goal.id, now)
+        in_line = not self.is_open(goal.id) and goal.id not in self._answered
+        return now - (max(since, self._last_reply) if in_line else since) > PATIENCE
+
+    def is_answered(self, goal: Goal) -> bool:
+        """Whether the server has replied about this goal, with a result or without."""
+        return goal.id in self._answered
+
+    def release(self, goal: Goal, now: float) -> None:
+        """Forgets a goal. An open request keeps its place: it may still be in the queue."""
+        self._answered.discard(goal.id)
+        self._waiting_since.pop(goal.id, None)
+        if self.is_open(goal.id):
+            self._abandoned[goal.id] = now
+
+    def _free(self, goal_id: bytes) -> None:
+        self._asked_running.discard(goal_id)
+        self._asked_ended.discard(goal_id)
+        self._abandoned.pop(goal_id, None)

@@ -1,0 +1,155 @@
+"""Which actions are logged, and how a goal's status and result give its outcome."""
+
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from exec_monitor.domain.yaml_file import Section, YamlFile
+from exec_monitor.experience.attempt import Outcome
+from exec_monitor.experience.fields import read_field
+from exec_monitor.experience.goal import Goal, Successor
+from exec_monitor.experience.protocol import GoalState
+
+BUILT_IN_RULES = Path(__file__).with_name("built_in_rules.yaml")
+
+_Status = Literal["succeeded", "aborted", "cancelled", "replaced"]
+_STATUSES: dict[GoalState | None, _Status] = {
+    GoalState.SUCCEEDED: "succeeded",
+    GoalState.ABORTED: "aborted",
+    GoalState.CANCELED: "cancelled",
+}
+_OneOrMany = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
+_Patterns = Annotated[list[str], _OneOrMany]
+
+
+class _Comparison(Section):
+    one_of: Annotated[list[Any], _OneOrMany] | None = Field(None, alias="is")
+    none_of: Annotated[list[Any], _OneOrMany] = Field(default_factory=list, alias="not")
+    above: float | None = None
+    below: float | None = None
+    contains: str | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _plain_value_means_is(cls, value: Any) -> Any:
+        if value is None or value == {}:
+            raise ValueError("give a value, or one of 'is', 'not', 'above', 'below', 'contains'")
+        return value if isinstance(value, dict) else {"is": value}
+
+    def holds(self, value: Any) -> bool:
+        is_number = isinstance(value, int | float)
+        return (
+            value is not None
+            and (self.one_of is None or value in self.one_of)
+            and value not in self.none_of
+            and (self.above is None or (is_number and value > self.above))
+            and (self.below is None or (is_number and value < self.below))
+            and (self.contains is None or self.contains in str(value))
+        )
+
+
+class _OutcomeRule(Section):
+    status: Annotated[list[_Status], _OneOrMany] | None = None
+    result: dict[str, _Comparison] = Field(default_factory=dict)
+    outcome: Outcome
+
+    def applies(self, status: _Status, result: object) -> bool:
+        return (self.status is None or status in self.status) and all(
+            comparison.holds(read_field(result, path)) for path, comparison in self.result.items()
+        )
+
+
+class _ActionRules(Section):
+    name: _Patterns = Field(default_factory=lambda: ["*"])
+    type: _Patterns = Field(default_factory=lambda: ["*"])
+    preempts: bool | None = None
+    error_code: str | None = None
+    error_msg: str | None = None
+    outcomes: list[_OutcomeRule] = Field(default_factory=list)
+
+
+class _RulesFile(Section):
+    include: _Patterns = Field(default_factory=lambda: ["*"])
+    exclude: _Patterns = Field(default_factory=list)
+    built_in: bool = True
+    actions: list[_ActionRules] = Field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class ActionName:
+    """An action's full name, seen from the namespace of a monitor."""
+
+    full: str
+    namespace: str = "/"
+
+    @property
+    def logged(self) -> str:
+        """Relative inside the namespace, so that robots share names; otherwise the full name."""
+        return self.full.removeprefix(self.namespace.rstrip("/") + "/")
+
+    def matches(self, patterns: list[str]) -> bool:
+        """A pattern that starts with a slash is for the full name; others for the logged one."""
+        return any(
+            fnmatchcase(self.full if pattern.startswith("/") else self.logged, pattern)
+            for pattern in patterns
+        )
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """What the rules make of an ended goal."""
+
+    outcome: Outcome
+    error_code: str = ""
+    error_msg: str = ""
+
+
+class Rules:
+    """The user's rules file, if any, followed by the built-in rules."""
+
+    def __init__(self, path: str | Path | None = None) -> None:
+        own = YamlFile(Path(path).expanduser()).validate(_RulesFile) if path else _RulesFile()
+        built_in = YamlFile(BUILT_IN_RULES).validate(_RulesFile).actions if own.built_in else []
+        self._include, self._exclude = own.include, own.exclude
+        self._actions = own.actions + built_in
+
+    def watches(self, name: ActionName) -> bool:
+        """Whether to log this action. Only a full-name pattern reaches outside the namespace."""
+        is_inside = not name.logged.startswith("/")
+        include = [pattern for pattern in self._include if is_inside or pattern.startswith("/")]
+        return name.matches(include) and not name.matches(self._exclude)
+
+    def judge(self, goal: Goal, name: ActionName, type_name: str) -> Verdict:
+        """The outcome by the first rule that applies, or else by the goal's status."""
+        status = _STATUSES.get(goal.state) or _STATUSES.get(goal.result_state)
+        if status is None:
+            return Verdict(Outcome.LOST)
+        entries = [
+            entry
+            for entry in self._actions
+            if name.matches(entry.name) and any(fnmatchcase(type_name, t) for t in entry.type)
+        ]
+        preempts = next((entry.preempts for entry in entries if entry.preempts is not None), None)
+        if status == "aborted" and _was_replaced(goal.successor, preempts):
+            status = "replaced"
+        rules = (rule for entry in entries for rule in entry.outcomes)
+        by_status = Outcome.FAILED if status == "aborted" else Outcome(status)
+        return Verdict(
+            next((rule.outcome for rule in rules if rule.applies(status, goal.result)), by_status),
+            _first_field(goal.result, [entry.error_code for entry in entries]),
+            _first_field(goal.result, [entry.error_msg for entry in entries]),
+        )
+
+
+def _was_replaced(successor: Successor, preempts: bool | None) -> bool:
+    if preempts is None:
+        return successor is Successor.DISPLACING
+    return preempts and successor is not Successor.NONE
+
+
+def _first_field(result: object, paths: list[str | None]) -> str:
+    values = (read_field(result, path) for path in paths if path)
+    return next((str(value) for value in values if value is not None), "")

@@ -1,0 +1,72 @@
+"""The store's tables at the current version. A change here needs a migration."""
+
+from pathlib import Path
+
+import sqlalchemy as sa
+
+from exec_monitor.experience.errors import StoreError
+
+SCHEMA_VERSION = 1
+VERSION_TABLE = "exec_monitor_schema"
+
+metadata = sa.MetaData()
+
+attempts = sa.Table(
+    "attempts",
+    metadata,
+    sa.Column("number", sa.Integer, primary_key=True),
+    sa.Column("id", sa.Text, nullable=False, unique=True),
+    sa.Column("robot", sa.Text, nullable=False),
+    sa.Column("action", sa.Text, nullable=False),
+    sa.Column("arguments", sa.JSON, nullable=False),
+    sa.Column("conditions", sa.JSON, nullable=False),
+    sa.Column("effects", sa.JSON, nullable=False),
+    sa.Column("context", sa.JSON, nullable=False),
+    sa.Column("start", sa.Double, nullable=False),
+    sa.Column("wall_start", sa.Double),
+    # `wall_start` or else `start`: the order in which attempts happened.
+    sa.Column("happened", sa.Double, nullable=False),
+    sa.Column("duration", sa.Double),
+    sa.Column("outcome", sa.Text, nullable=False),
+    sa.Column("error_code", sa.Text, nullable=False),
+    sa.Column("error_msg", sa.Text, nullable=False),
+    sa.Column("feedback", sa.JSON, nullable=False),
+    sa.Index("attempts_in_order", "happened", "start"),
+    sa.Index("attempts_by_action", "action", "happened", "start"),
+    sqlite_autoincrement=True,
+)
+
+# Kept by triggers, so that counting does not slow down as the store grows.
+totals = sa.Table(
+    "totals",
+    metadata,
+    sa.Column("action", sa.Text, primary_key=True),
+    sa.Column("outcome", sa.Text, primary_key=True),
+    sa.Column("attempts", sa.Integer, nullable=False),
+)
+
+
+def stored_version(connection: sa.Connection, path: Path) -> int:
+    """The store's version; 0 for an empty database. Refuses what is not ours to touch."""
+    tables = sa.inspect(connection).get_table_names()
+    if not tables:
+        return 0
+    if VERSION_TABLE not in tables:
+        raise StoreError(f"{path}: This database is not an exec_monitor store. Choose another.")
+    revision = connection.scalar(sa.select(sa.table(VERSION_TABLE, sa.column("version_num"))))
+    if not str(revision).isdecimal() or int(str(revision)) > SCHEMA_VERSION:
+        raise StoreError(
+            f"{path}: The store has schema version {revision}, and this release reads up to "
+            f"{SCHEMA_VERSION}. Upgrade exec_monitor."
+        )
+    return int(str(revision))
+
+
+def migrate(connection: sa.Connection) -> None:
+    """Brings the store to the current version, inside the caller's transaction."""
+    from alembic import command, config  # Slow to import, and seldom needed.
+
+    settings = config.Config(attributes={"connection": connection})
+    scripts = Path(__file__).parent / "migrations"
+    settings.set_main_option("script_location", str(scripts).replace("%", "%%"))
+    command.upgrade(settings, str(SCHEMA_VERSION))

@@ -1,0 +1,125 @@
+"""Follows the goals of one action from outside, live or in a bag."""
+
+from collections import OrderedDict
+from collections.abc import Sequence
+
+from exec_monitor.experience.clocks import Moment
+from exec_monitor.experience.goal import Goal, Successor
+from exec_monitor.experience.protocol import (
+    ENDED_STATES,
+    GoalState,
+    StatusEntry,
+    read_feedback_goal,
+)
+
+# A goal counts as displaced if it aborts this soon after a newer one arrives.
+DISPLACED_WITHIN = 1.0
+_DISPLACED_IN_BURST_WITHIN = 0.25
+_REMEMBERED_GOALS = 2_000
+
+
+class GoalTracker:
+    """Turns status lists, feedback and results into ended goals.
+
+    `max_lag` is how far a new goal's stamp may lag our sight of it before our own time is used.
+    """
+
+    def __init__(self, *, max_lag: float) -> None:
+        self.goals: dict[bytes, Goal] = {}
+        self._running: dict[bytes, Goal] = {}
+        self._max_lag = max_lag
+        self._listed: set[StatusEntry] | None = None
+        self._released: OrderedDict[tuple[bytes, int], None] = OrderedDict()
+        self._displaced = 0
+        self._survived = 0
+
+    def on_status(self, entries: Sequence[StatusEntry], at: Moment, *, old: bool = False) -> None:
+        """Takes one status list. It is `old` if it was sent before we began to watch."""
+        is_first, listed = self._listed is None, self._listed or set()
+        changed = [entry for entry in entries if entry not in listed]
+        self._listed = set(entries)
+
+        new = [goal for entry in changed if (goal := self._add(entry, at))]
+        ended = {
+            self._running.pop(goal_id): GoalState(state)
+            for goal_id, _, _, state in changed
+            if state in ENDED_STATES and goal_id in self._running
+        }
+        for goal in self._running.values():
+            goal.last_running = at
+        if new and new[-1] not in ended and not old:
+            new[-1].max_lag = self._max_lag
+
+        # A list is sent at each change, so it can date only one goal that was never seen running.
+        unseen = {goal for goal in new if goal in ended}
+        undated = unseen if is_first or old or len(unseen) > 1 else set()
+        for goal, state in ended.items():
+            goal.state = state
+            if goal in undated:
+                goal.end = None
+                goal.successor = Successor.NONE if goal is new[-1] else Successor.POSSIBLE
+            else:
+                goal.end = at
+                goal.successor = self._successor(goal, at, followed=bool(unseen - {goal}))
+
+    def on_feedback(self, message: bytes, at: Moment) -> None:
+        """Takes one serialised feedback message."""
+        if goal := self.goals.get(read_feedback_goal(message)):
+            goal.feedback.add(at.ros, message)
+            goal.last_running = at
+
+    def on_result(self, goal_id: bytes, state: int, result: object) -> None:
+        """Takes a reply to `get_result`. An expired result reads UNKNOWN, and says nothing."""
+        if state in ENDED_STATES and (goal := self.goals.get(goal_id)):
+            goal.result, goal.result_state = result, GoalState(state)
+
+    def on_servers(self, servers: frozenset[bytes]) -> None:
+        """Takes the ids of the live status publishers, and gives up goals that none can have."""
+        listed = {entry[0] for entry in self._listed or ()} if self._running else set()
+        for goal in list(self._running.values()):
+            goal.servers = servers if goal.servers is None else goal.servers
+            if not goal.servers & servers or (len(servers) == 1 and goal.id not in listed):
+                self.give_up(goal)
+
+    def give_up(self, goal: Goal) -> None:
+        """Ends a goal whose last status will never come. Only its result can say how it went."""
+        if self._running.pop(goal.id, None):
+            goal.state, goal.end = GoalState.UNKNOWN, goal.last_running
+
+    def release(self, goal: Goal) -> None:
+        """Forgets a goal that has become an attempt."""
+        del self.goals[goal.id]
+        self._released[goal.id, goal.stamp_ns] = None
+        if len(self._released) > _REMEMBERED_GOALS:
+            self._released.popitem(last=False)
+
+    def _add(self, entry: StatusEntry, at: Moment) -> Goal | None:
+        goal_id, seconds, nanoseconds, _ = entry
+        stamp_ns = seconds * 10**9 + nanoseconds
+        if goal_id in self.goals or (goal_id, stamp_ns) in self._released:
+            return None
+        goal = Goal(goal_id, stamp_ns, first_seen=at, last_running=at)
+        self.goals[goal_id] = self._running[goal_id] = goal
+        return goal
+
+    def _successor(self, goal: Goal, at: Moment, *, followed: bool) -> Successor:
+        """Tells a replacement from an abort and a retry: only then did the two goals overlap."""
+        newest = next(reversed(self._running.values()), None)
+        if newest is None or _arrival(newest) < _arrival(goal):
+            return Successor.POSSIBLE if followed else Successor.NONE
+        self._survived += goal.state == GoalState.SUCCEEDED
+        head_start = newest.first_seen.wall - goal.first_seen.wall
+        window = min(max(head_start, _DISPLACED_IN_BURST_WITHIN), DISPLACED_WITHIN)
+        if (
+            goal.state == GoalState.ABORTED
+            and len(self._running) == 1
+            and at.wall - newest.first_seen.wall <= window
+            and self._survived <= self._displaced
+        ):
+            self._displaced += 1
+            return Successor.DISPLACING
+        return Successor.RUNNING
+
+
+def _arrival(goal: Goal) -> tuple[float, int]:
+    return goal.first_seen.wall, goal.stamp_ns
