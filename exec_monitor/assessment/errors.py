@@ -1,0 +1,9 @@
+"""The assessment layer's errors."""
+
+
+class AssessmentError(Exception):
+    """The question cannot be answered. The message says why."""
+
+
+class UnknownActionError(AssessmentError):
+    """The task has an action of which there is no experience."""

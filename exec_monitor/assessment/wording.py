@@ -1,0 +1,44 @@
+"""Figures in words."""
+
+from exec_monitor.assessment.answer import Assessment
+
+
+def percent(chance: float) -> str:
+    """Never rounds a doubt to a certainty."""
+    if 0 < chance < 0.005:
+        return "under 1%"
+    return "over 99%" if 0.995 <= chance < 1 else f"{chance:.0%}"
+
+
+def span(seconds: float) -> str:
+    """A duration in the unit that suits it."""
+    if seconds < 10:
+        return f"{seconds:.2g} s"
+    if seconds < 180:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.1f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
+
+
+def counted(count: int, noun: str) -> str:
+    """`1 attempt`, `2,000 attempts`."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def summarise(answer: Assessment, deadline: float | None) -> str:
+    """The answer as one sentence."""
+    low, high = map(percent, answer.success_interval)
+    sentence = (
+        f"From {counted(answer.attempts, 'attempt')}, the chance of success is "
+        f"{percent(answer.success_probability)} ({low} to {high})"
+    )
+    if answer.duration:
+        sentence += (
+            f", taking about {span(answer.duration.q50)} "
+            f"({span(answer.duration.q05)} to {span(answer.duration.q95)})"
+        )
+    if deadline is not None and answer.deadline_probability is not None:
+        sentence += f"; of success within {span(deadline)}, {percent(answer.deadline_probability)}"
+    if len(answer.failures) > 1:
+        worst = answer.failures[0]
+        sentence += f"; the weakest step is {worst.step}, with {percent(worst.share)} of the risk"
+    return sentence + "."

@@ -1,0 +1,33 @@
+"""The `exec-monitor` command."""
+
+import sys
+
+import typer
+
+from exec_monitor.assessment import AssessmentError
+from exec_monitor.cli import assess, demo, logs, up
+from exec_monitor.cli.output import CommandError
+from exec_monitor.domain import DomainError
+from exec_monitor.experience import ExperienceError
+
+app = typer.Typer(
+    help="Learn from a ROS 2 robot's actions whether a task will work, and how long it will take.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+app.command("up")(up.up)
+app.command("assess")(assess.assess)
+app.command("actions")(logs.actions)
+app.command("import")(logs.import_)
+app.command("export")(logs.export)
+app.command("demo")(demo.demo)
+
+
+def main() -> None:
+    """Runs the command. Bad input ends it with one message and status 1."""
+    try:
+        app(prog_name="exec-monitor")
+    except (AssessmentError, CommandError, DomainError, ExperienceError, TimeoutError) as error:
+        sys.exit(f"Error: {error}")

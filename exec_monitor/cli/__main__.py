@@ -1,0 +1,5 @@
+"""`python -m exec_monitor.cli`."""
+
+from exec_monitor.cli import main
+
+main()

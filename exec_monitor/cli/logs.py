@@ -1,0 +1,151 @@
+"""`exec-monitor actions`, `import` and `export`."""
+
+import sys
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from exec_monitor.assessment.wording import counted, percent
+from exec_monitor.cli.files import replacing
+from exec_monitor.cli.options import AsJson, Db, Namespace
+from exec_monitor.cli.output import CommandError, print_json, print_table, progress
+from exec_monitor.experience import Outcome, Store, default_store_path
+from exec_monitor.experience.csv_log import CsvOptions, write_csv
+from exec_monitor.experience.csv_log.numbers import SECONDS_IN
+from exec_monitor.experience.rules import Rules
+
+_COUNTS = {
+    "successes": Outcome.SUCCEEDED,
+    "failures": Outcome.FAILED,
+    "cancelled": Outcome.CANCELLED,
+    "replaced": Outcome.REPLACED,
+    "lost": Outcome.LOST,
+}
+
+
+def actions(db: Db = None, namespace: Namespace = "", as_json: AsJson = False) -> None:
+    """List the actions in the store, and how their attempts ended."""
+    with Store(db or default_store_path(namespace)) as store:
+        totals = store.totals()
+    rows: list[dict[str, Any]] = [
+        {"action": action, "attempts": counts.total()}
+        | {name: counts[outcome] for name, outcome in _COUNTS.items()}
+        for action, counts in totals.items()
+    ]
+    if as_json:
+        print_json(rows)
+    elif not rows:
+        print("The store is empty. Start the nodes beside a robot, or import a log.")
+    else:
+        headings = [f">{name.capitalize()}" for name in ("attempts", *_COUNTS)]
+        print_table(
+            ["Action", *headings, ">Succeeded"], ([*row.values(), _share(row)] for row in rows)
+        )
+
+
+def _share(row: dict[str, Any]) -> str:
+    decided = row["successes"] + row["failures"]
+    return percent(row["successes"] / decided) if decided else "-"
+
+
+def _csv_option(text: str, metavar: str, *choices: str) -> Any:
+    def check(value: Any) -> Any:
+        if choices and value is not None and value not in choices:
+            raise typer.BadParameter(f"use one of: {' '.join(choices)}")
+        return value
+
+    return typer.Option(help=f"CSV: {text}", metavar=metavar, callback=check)
+
+
+def import_(
+    paths: Annotated[list[Path], typer.Argument(help="Bags and CSV logs.", metavar="PATH...")],
+    db: Db = None,
+    robot: Annotated[str, typer.Option(help="The robot's name, where a log has none.")] = "",
+    namespace: Namespace = "",
+    rules: Annotated[Path | None, typer.Option(help="Bags: a file of outcome rules.")] = None,
+    action_column: Annotated[str | None, _csv_option("the action's column.", "C")] = None,
+    outcome_column: Annotated[str | None, _csv_option("the outcome's column.", "C")] = None,
+    start_column: Annotated[str | None, _csv_option("the start's column.", "C")] = None,
+    duration_column: Annotated[str | None, _csv_option("the duration's column.", "C")] = None,
+    outcome: Annotated[
+        list[str] | None, _csv_option("what a word means; repeatable.", "WORD=OUTCOME")
+    ] = None,
+    encoding: Annotated[str | None, _csv_option("the encoding, such as cp1250.", "NAME")] = None,
+    decimal: Annotated[str | None, _csv_option("the decimal mark.", ".|,", ".", ",")] = None,
+    date_order: Annotated[
+        str | None, _csv_option("day first or month first.", "dmy|mdy", "dmy", "mdy")
+    ] = None,
+    timezone: Annotated[
+        str | None, _csv_option("the zone of times that name none, such as Asia/Tokyo.", "ZONE")
+    ] = None,
+    start_unit: Annotated[
+        str | None, _csv_option("s, ms, us, ns, or days for spreadsheet dates.", "U", *SECONDS_IN)
+    ] = None,
+    duration_unit: Annotated[
+        str | None, _csv_option("s, ms, us, ns, min or h.", "U", *SECONDS_IN)
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Add the attempts in bags and CSV logs to the store. Importing twice adds nothing."""
+    from exec_monitor.experience.importing import import_logs  # The bag libraries load slowly.
+
+    options = CsvOptions(
+        action_column=action_column,
+        outcome_column=outcome_column,
+        start_column=start_column,
+        duration_column=duration_column,
+        outcomes=dict(map(_word_and_outcome, outcome or ())),
+        encoding=encoding,
+        decimal=decimal,
+        date_order=date_order,
+        timezone=timezone,
+        start_unit=start_unit,
+        duration_unit=duration_unit,
+    )
+    with progress() as show:
+        report = import_logs(
+            paths,
+            db or default_store_path(namespace),
+            robot=robot,
+            namespace=namespace,
+            rules=Rules(rules),
+            csv_options=options,
+            progress=show,
+        )
+    if as_json:
+        print_json(asdict(report))
+        return
+    for file in report.files:
+        print(f"{file.path}: {counted(file.attempts, 'attempt')}")
+        for note in file.notes:
+            print(f"  {note}")
+    known = report.read - report.added
+    print(f"Added {counted(report.added, 'attempt')}; {known:,} already in the store.")
+
+
+def _word_and_outcome(text: str) -> tuple[str, Outcome]:
+    word, equals, meaning = text.rpartition("=")
+    names = [outcome.value for outcome in Outcome]
+    if not equals or meaning.lower() not in names:
+        raise CommandError(f"--outcome {text!r}: write WORD= and then one of {', '.join(names)}.")
+    return word, Outcome(meaning.lower())
+
+
+def export(
+    path: Annotated[
+        Path | None, typer.Argument(help="The CSV file to write. By default, standard output.")
+    ] = None,
+    db: Db = None,
+    namespace: Namespace = "",
+) -> None:
+    """Write every attempt as CSV that imports back the same."""
+    with Store(db or default_store_path(namespace)) as store:
+        if path is None or str(path) == "-":
+            write_csv(store.attempts(), sys.stdout)
+            return
+        # The byte-order mark is how Excel knows UTF-8.
+        with replacing(path, encoding="utf-8-sig") as file:
+            count = write_csv(store.attempts(), file)
+    print(f"Wrote {counted(count, 'attempt')} to {path}.")

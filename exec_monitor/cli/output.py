@@ -1,0 +1,53 @@
+"""Tables and progress for people, and JSON for programs."""
+
+import json
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+
+from rich import box
+from rich.console import Console
+from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+from rich.table import Table
+from rich.text import Text
+
+_PIPE_WIDTH = 400
+
+
+class CommandError(Exception):
+    """The command cannot do what was asked. The message says why, and what to do."""
+
+
+def print_json(value: object) -> None:
+    """Prints a value as JSON, and nothing else."""
+    print(json.dumps(value, indent=2, allow_nan=False))
+
+
+def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Prints cells as plain text. A heading that starts with `>` aligns its column right."""
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for heading in headings:
+        is_right = heading.startswith(">")
+        table.add_column(
+            Text(heading.removeprefix(">")),
+            justify="right" if is_right else "left",
+            overflow="fold",
+            no_wrap=is_right,
+        )
+    for row in rows:
+        table.add_row(*(Text(str(cell)) for cell in row))
+    console = Console()
+    if not console.is_terminal:
+        console.width = _PIPE_WIDTH
+    console.print(table)
+
+
+@contextmanager
+def progress() -> Iterator[Callable[[str], None]]:
+    """Shows the latest message on a terminal while the block runs."""
+    console = Console(stderr=True)
+    columns = SpinnerColumn(), TextColumn("{task.description}", markup=False), TimeElapsedColumn()
+    with Progress(
+        *columns, console=console, transient=True, disable=not console.is_terminal
+    ) as display:
+        task = display.add_task("")
+        yield lambda message: display.update(task, description=message)

@@ -1,0 +1,47 @@
+"""`exec-monitor up`."""
+
+import signal
+import threading
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from exec_monitor.cli.options import Db, DomainFile, Namespace, require_ros
+from exec_monitor.cli.output import CommandError
+from exec_monitor.domain import load_domain
+from exec_monitor.domain.yaml_file import YamlFile
+from exec_monitor.nodes.processes import Processes
+
+
+def up(
+    db: Db = None,
+    domain: DomainFile = None,
+    params_file: Annotated[Path | None, typer.Option(help="ROS parameters of all nodes.")] = None,
+    namespace: Namespace = "",
+    use_sim_time: Annotated[bool, typer.Option("--use-sim-time", help="Follow /clock.")] = False,
+) -> None:
+    """Start the nodes, without `ros2 launch`. Ctrl-C stops them."""
+    require_ros()
+    # A fault in a file is clearer here than in the nodes' output.
+    if domain:
+        load_domain(domain)
+    if params_file:
+        YamlFile(params_file)
+    given: dict[str, str | bool] = {
+        "db": str(db or ""),
+        "domain": str(domain or ""),
+        "use_sim_time": use_sim_time,
+    }
+    stopping = threading.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: stopping.set())
+    with Processes() as processes:
+        processes.start_nodes(
+            {name: value for name, value in given.items() if value},
+            namespace=namespace,
+            params_file=params_file,
+        )
+        while not stopping.wait(0.2):
+            if ended := processes.ended():
+                raise CommandError(f"{' and '.join(ended)} stopped. The reason is printed above.")

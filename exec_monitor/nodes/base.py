@@ -1,0 +1,138 @@
+"""What every node does: parameters, diagnostics, answering services, starting and stopping."""
+
+import signal
+import sys
+import threading
+import traceback
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, ClassVar, NamedTuple
+
+import rclpy
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rcl_interfaces.msg import ParameterDescriptor
+from rclpy.clock import Clock, ClockType
+from rclpy.exceptions import InvalidParameterTypeException
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
+
+from exec_monitor.domain import DomainError
+from exec_monitor.experience import default_store_path
+
+
+class Parameter(NamedTuple):
+    """A node parameter. Its type is that of its default."""
+
+    default: str | bool | float
+    description: str
+
+
+DB_PARAMETER = Parameter("", "The store. Empty for the one in the user's data folder")
+
+
+@dataclass
+class Health:
+    """What a node reports to `/diagnostics`."""
+
+    values: dict[str, object] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    errors: list[str] = field(default_factory=list)
+
+
+class MonitorNode(Node):  # type: ignore[misc]
+    """A node of the suite."""
+
+    PARAMETERS: ClassVar[Mapping[str, Parameter]] = {}
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name)
+        self.settings: dict[str, Any] = {
+            key: self.declare_parameter(
+                key, default, ParameterDescriptor(description=description, read_only=True)
+            ).value
+            for key, (default, description) in self.PARAMETERS.items()
+        }
+        self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._reported: set[str] = set()
+        self.every(1.0, self._report_health)
+
+    @property
+    def store_path(self) -> Path:
+        """The `db` parameter, or the default for this namespace."""
+        return Path(self.settings["db"] or default_store_path(self.get_namespace())).expanduser()
+
+    def health(self) -> Health:
+        """The node's state now."""
+        return Health()
+
+    def stop(self) -> None:
+        """Called once at shutdown, while ROS still works."""
+
+    def every(self, seconds: float, callback: Callable[[], None]) -> None:
+        """A timer that keeps firing when simulated time pauses or never starts."""
+        self.create_timer(seconds, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+    def serve(
+        self,
+        service: Any,
+        name: str,
+        answer: Callable[[Any], Any],
+        codes: Mapping[type[Exception], int],
+    ) -> None:
+        """Offers a service whose errors become `error_code` and `error_msg`, by the first match."""
+
+        def reply(request: Any, response: Any) -> Any:
+            try:
+                return answer(request)
+            except Exception as error:
+                code = next((code for kind, code in codes.items() if isinstance(error, kind)), None)
+                if code is None:
+                    self.get_logger().error(traceback.format_exc())
+                response.error_code = code or response.INTERNAL_ERROR
+                response.error_msg = str(error) if code else f"Internal error: {error!r}"
+                return response
+
+        self.create_service(service, name, reply)
+
+    def _report_health(self) -> None:
+        health = self.health()
+        problems = health.errors + health.warnings
+        for problem in problems:
+            if problem not in self._reported:
+                self.get_logger().warning(problem)
+        self._reported = set(problems)
+        level = DiagnosticStatus.WARN if health.warnings else DiagnosticStatus.OK
+        status = DiagnosticStatus(
+            level=DiagnosticStatus.ERROR if health.errors else level,
+            name=f"exec_monitor: {self.get_fully_qualified_name()}",
+            message=" ".join(problems) or "OK",
+            values=[KeyValue(key=key, value=str(value)) for key, value in health.values.items()],
+        )
+        report = DiagnosticArray(status=[status])
+        report.header.stamp = self.get_clock().now().to_msg()
+        self._diagnostics.publish(report)
+
+
+def run(make_node: Callable[[], MonitorNode]) -> None:
+    """Spins a node until SIGINT or SIGTERM. Bad configuration ends it with one message."""
+    stopping = threading.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: stopping.set())
+    # rclpy's own handlers would shut ROS down before `stop` could publish.
+    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    try:
+        node = make_node()
+    except (DomainError, InvalidParameterTypeException) as error:
+        sys.exit(str(error))
+    executor = SingleThreadedExecutor()
+    executor.add_node(node)
+    try:
+        while not stopping.is_set():
+            executor.spin_once(timeout_sec=0.2)
+    finally:
+        node.stop()
+        executor.shutdown()
+        node.destroy_node()
+        rclpy.shutdown()

@@ -1,0 +1,74 @@
+"""Asks the running nodes, from a program that is not itself a long-lived node."""
+
+import os
+import time
+from collections.abc import Callable
+from typing import Any
+
+import rclpy
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.signals import SignalHandlerOptions
+
+import exec_monitor.srv as srv
+from exec_monitor.assessment import Assessment, AssessmentError
+from exec_monitor.nodes import messages
+
+DISCOVERY_SECONDS = 10.0
+ANSWER_SECONDS = 60.0
+
+
+class Client:
+    """A short-lived node. Every wait has a limit, and ends in `TimeoutError`."""
+
+    def __init__(self, namespace: str = "") -> None:
+        self._context = rclpy.Context()
+        rclpy.init(args=[], context=self._context, signal_handler_options=SignalHandlerOptions.NO)
+        self.node = rclpy.create_node(
+            f"_exec_monitor_client_{os.getpid()}",
+            namespace=f"/{namespace.strip('/')}",
+            context=self._context,
+            start_parameter_services=False,
+        )
+        self._executor = SingleThreadedExecutor(context=self._context)
+        self._executor.add_node(self.node)
+        self._clients: dict[str, Any] = {}
+
+    def __enter__(self) -> "Client":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._executor.shutdown()
+        self.node.destroy_node()
+        self._context.shutdown()
+
+    def wait(self, condition: Callable[[], object], seconds: float, complaint: str) -> None:
+        """Spins until the condition holds."""
+        deadline = time.monotonic() + seconds
+        while not condition():
+            if time.monotonic() > deadline:
+                raise TimeoutError(complaint)
+            self._executor.spin_once(timeout_sec=0.05)
+
+    def call(self, service: Any, name: str, request: Any) -> Any:
+        """The reply of a service."""
+        if name not in self._clients:
+            self._clients[name] = self.node.create_client(service, name)
+        client = self._clients[name]
+        full_name = self.node.resolve_service_name(name)
+        self.wait(
+            client.service_is_ready,
+            DISCOVERY_SECONDS,
+            f"Nothing serves {full_name}. Start the nodes, and check the namespace and "
+            "ROS_DOMAIN_ID.",
+        )
+        reply = client.call_async(request)
+        self.wait(reply.done, ANSWER_SECONDS, f"{full_name} did not answer in time.")
+        return reply.result()
+
+    def assess(self, task: str, deadline: float | None = None) -> Assessment:
+        """The running assessor's answer."""
+        request = srv.Assess.Request(task=task, deadline=deadline or 0.0)
+        reply = self.call(srv.Assess, "exec_monitor/assess", request)
+        if reply.error_code:
+            raise AssessmentError(reply.error_msg)
+        return messages.assessment(reply)

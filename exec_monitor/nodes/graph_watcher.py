@@ -1,0 +1,111 @@
+"""Watches every action on the graph."""
+
+import time
+from collections.abc import Iterator
+
+from rclpy.node import Node
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rosgraph_msgs.msg import Clock
+
+from exec_monitor.experience import protocol
+from exec_monitor.experience.clocks import Moment, SimulatedClock
+from exec_monitor.experience.goal import Goal
+from exec_monitor.experience.goal_log import GoalLog
+from exec_monitor.experience.rules import ActionName, Rules
+from exec_monitor.nodes.action_watcher import ActionWatcher
+from exec_monitor.nodes.polling import Delivery, Inbox
+
+DISCOVERY_PERIOD = 0.2
+CLOCK_SILENCE = 3.0
+_CLOCK_QOS = QoSProfile(depth=2_000, reliability=ReliabilityPolicy.BEST_EFFORT)
+_STATUS_TYPE = "action_msgs/msg/GoalStatusArray"
+
+
+class GraphWatcher:
+    """Keeps one `ActionWatcher` for each action that has a server."""
+
+    def __init__(self, node: Node, rules: Rules, robot: str, *, request_results: bool) -> None:
+        self.watchers: dict[str, ActionWatcher] = {}
+        self._node = node
+        self._rules = rules
+        self._robot = robot
+        self._request_results = request_results
+        self._clock = SimulatedClock()
+        self._clock_inbox: Inbox | None = None
+        self._on_other_clock: dict[str, bool] = {}
+        self._next_discovery = 0.0
+
+    def poll(self, *, wait: bool = True) -> Iterator[tuple[GoalLog, Goal]]:
+        """The goals that are complete. With `wait` off, ended goals go without their results."""
+        now = time.monotonic()
+        self._follow_use_sim_time()
+        # The graph is read before the messages, so a server's last words come before its death.
+        publishers = self._discover() if now >= self._next_discovery else {}
+        for watcher in self.watchers.values():
+            watcher.collect(now)
+        for tick in self._clock_inbox.take() if self._clock_inbox else ():
+            self._clock.tick(tick.received, protocol.read_clock(tick.message))
+        for name, watcher in list(self.watchers.items()):
+            watcher.digest(self.moment)
+            if name in publishers:
+                watcher.follow_graph(publishers[name])
+            is_gone = publishers.get(name) == []
+            for goal in watcher.settle(now, wait=wait and not is_gone):
+                if goal.max_lag and goal.first_seen.ros is not None:
+                    self._on_other_clock[name] = not goal.stamp_fits_our_clock
+                yield watcher.log, goal
+            if is_gone:
+                self.watchers.pop(name).close()
+                self._on_other_clock.pop(name, None)
+
+    def moment(self, delivery: Delivery) -> Moment:
+        """When a message was sent, on the robot's clock."""
+        if self._clock_inbox is None:
+            return Moment.real(delivery.sent)
+        return self._clock.moment(delivery.received)
+
+    def warnings(self) -> Iterator[str]:
+        """What makes the log poorer than it could be."""
+        if self._clock_inbox:
+            heard = self._clock.last_arrival or self._clock_inbox.opened
+            if time.time() - heard > CLOCK_SILENCE:
+                yield "use_sim_time is on and /clock is silent. Start or resume the simulator."
+        for name, watcher in self.watchers.items():
+            kind = watcher.log.type_name
+            if watcher.is_type_missing:
+                yield f"{kind} is not installed: {name} is logged without results and feedback."
+            if watcher.has_unreadable_results:
+                yield f"The results of {name} do not fit the installed version of {kind}."
+            if self._on_other_clock.get(name):
+                yield f"{name} stamps its goals on another clock. Check use_sim_time on both sides."
+
+    def _follow_use_sim_time(self) -> None:
+        if self._node.get_clock().ros_time_is_active:
+            self._clock_inbox = self._clock_inbox or Inbox(
+                self._node, Clock, "/clock", _CLOCK_QOS, raw=True
+            )
+        elif self._clock_inbox:
+            self._clock_inbox.close()
+            self._clock_inbox = None
+
+    def _discover(self) -> dict[str, list[object]]:
+        self._next_discovery = time.monotonic() + DISCOVERY_PERIOD
+        publishers: dict[str, list[object]] = {name: [] for name in self.watchers}
+        for topic, types in self._node.get_topic_names_and_types():
+            if not topic.endswith(protocol.STATUS_SUFFIX) or _STATUS_TYPE not in types:
+                continue
+            name = ActionName(
+                topic.removesuffix(protocol.STATUS_SUFFIX), self._node.get_namespace()
+            )
+            if self._rules.watches(name) and (
+                found := self._node.get_publishers_info_by_topic(topic)
+            ):
+                publishers[name.full] = found
+                if name.full not in self.watchers:
+                    self._node.get_logger().info(f"Watching {name.full}")
+                    self.watchers[name.full] = ActionWatcher(
+                        self._node,
+                        GoalLog(name, self._robot, self._rules),
+                        request_results=self._request_results,
+                    )
+        return publishers

@@ -1,0 +1,1 @@
+"""Simulated robots behind ordinary ROS interfaces. They know nothing of the monitor."""
