@@ -26,8 +26,7 @@ def assess(
     task: str, store: Store, *, domain: Domain | None = None, deadline: float | None = None
 ) -> Assessment:
     """Answers for a script call, or for actions in a row. `deadline` is in seconds."""
-    if deadline is not None and not (math.isfinite(deadline) and deadline > 0):
-        raise AssessmentError(f"The deadline is {deadline:g}. Give a number of seconds above 0.")
+    check_deadline(deadline)
     domain = domain or Domain()
     steps = domain.expand(parse_task(task))
     totals = store.totals()
@@ -81,6 +80,12 @@ def assess(
         notes=tuple(notes),
     )
     return replace(answer, summary=summarise(answer, deadline))
+
+
+def check_deadline(deadline: float | None) -> None:
+    """Raises unless the deadline is absent or usable."""
+    if deadline is not None and not (math.isfinite(deadline) and deadline > 0):
+        raise AssessmentError(f"The deadline is {deadline:g}. Give a number of seconds above 0.")
 
 
 def _logged_name(name: str, totals: Mapping[str, Counter[Outcome]], domain: Domain) -> str:

@@ -28,16 +28,16 @@ class GoalTracker:
         self.goals: dict[bytes, Goal] = {}
         self._running: dict[bytes, Goal] = {}
         self._max_lag = max_lag
-        self._listed: set[StatusEntry] | None = None
+        self._listed: dict[bytes, StatusEntry] | None = None
         self._released: OrderedDict[tuple[bytes, int], None] = OrderedDict()
         self._displaced = 0
         self._survived = 0
 
     def on_status(self, entries: Sequence[StatusEntry], at: Moment, *, old: bool = False) -> None:
         """Takes one status list. It is `old` if it was sent before we began to watch."""
-        is_first, listed = self._listed is None, self._listed or set()
-        changed = [entry for entry in entries if entry not in listed]
-        self._listed = set(entries)
+        is_first, listed = self._listed is None, self._listed or {}
+        changed = [entry for entry in entries if listed.get(entry[0]) != entry]
+        self._listed = {entry[0]: entry for entry in entries}
 
         new = [goal for entry in changed if (goal := self._add(entry, at))]
         ended = {
@@ -46,7 +46,8 @@ class GoalTracker:
             if state in ENDED_STATES and goal_id in self._running
         }
         for goal in self._running.values():
-            goal.last_running = at
+            if goal.id in self._listed:
+                goal.last_running = at
         if new and new[-1] not in ended and not old:
             new[-1].max_lag = self._max_lag
 
@@ -75,7 +76,7 @@ class GoalTracker:
 
     def on_servers(self, servers: frozenset[bytes]) -> None:
         """Takes the ids of the live status publishers, and gives up goals that none can have."""
-        listed = {entry[0] for entry in self._listed or ()} if self._running else set()
+        listed = self._listed or {}
         for goal in list(self._running.values()):
             goal.servers = servers if goal.servers is None else goal.servers
             if not goal.servers & servers or (len(servers) == 1 and goal.id not in listed):

@@ -121,7 +121,10 @@ def run(make_node: Callable[[], MonitorNode]) -> None:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stopping.set())
     # rclpy's own handlers would shut ROS down before `stop` could publish.
-    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    try:
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:  # Such as a parameter file that does not parse.
+        sys.exit(str(error))
     try:
         node = make_node()
     except (DomainError, InvalidParameterTypeException) as error:

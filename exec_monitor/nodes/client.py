@@ -11,6 +11,7 @@ from rclpy.signals import SignalHandlerOptions
 
 import exec_monitor.srv as srv
 from exec_monitor.assessment import Assessment, AssessmentError
+from exec_monitor.assessment.assessing import check_deadline
 from exec_monitor.nodes import messages
 
 DISCOVERY_SECONDS = 10.0
@@ -67,6 +68,7 @@ class Client:
 
     def assess(self, task: str, deadline: float | None = None) -> Assessment:
         """The running assessor's answer."""
+        check_deadline(deadline)
         request = srv.Assess.Request(task=task, deadline=deadline or 0.0)
         reply = self.call(srv.Assess, "exec_monitor/assess", request)
         if reply.error_code:

@@ -93,9 +93,9 @@ class Table:
             return False
         if first.startswith("#") and len(cells) != len(self._header):
             return False
-        if any(cell.count("\n") > 0 and cell.count(self.separator) > 1 for cell in cells) and (
-            len(cells) < len(self._header)
-        ):
+        # A cell may hold a line break, but hardly one followed by a whole row.
+        later_lines = (line for cell in cells for line in cell.splitlines()[1:])
+        if any(line.count(self.separator) >= len(self._header) - 1 for line in later_lines):
             raise ExperienceError("A quote opens here and swallows later rows. Close it.")
         if any(cell.strip() for cell in cells[len(self._header) :]):
             raise ExperienceError(

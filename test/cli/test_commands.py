@@ -1,0 +1,100 @@
+"""The offline commands, run as a user runs them."""
+
+import subprocess
+import sys
+
+import pytest
+from support.commands import json_output, output, refusal
+from support.records import attempts
+
+LOG = "action,outcome,start,duration\n[b]dock,ok,1,10\n[b]dock,fail,20,3\n[b]dock,lost,40,\n"
+ROUTE = "KitchenEntrance_KitchenActRec1; KitchenActRec1_Station; Station_ChargingPoint"
+
+
+@pytest.fixture
+def log(tmp_path):
+    path = tmp_path / "log.csv"
+    path.write_text(LOG)
+    return path
+
+
+def test_import_list_assess_and_export(log, db, tmp_path):
+    assert "Added 3 attempts" in output("import", log, "--db", db)
+    assert json_output("import", log, "--db", db)["added"] == 0
+    counts = {
+        "attempts": 3,
+        "successes": 1,
+        "failures": 1,
+        "cancelled": 0,
+        "replaced": 0,
+        "lost": 1,
+    }
+    assert json_output("actions", "--db", db) == [{"action": "[b]dock"} | counts]
+    assert "[b]dock" in output("actions", "--db", db)
+
+    answer = json_output("assess", "[b]dock", "--deadline", "60", "--db", db)
+    assert answer["success_interval"][0] < answer["success_probability"] < 0.7
+    assert answer["failures"][0]["step"] == "[b]dock"
+    assert answer["summary"] in output("assess", "[b]dock", "--deadline", "60", "--db", db)
+
+    export, copy = tmp_path / "export.csv", tmp_path / "copy.db"
+    output("export", export, "--db", db)
+    output("import", export, "--db", copy)
+    assert output("export", "--db", copy) == export.read_text(encoding="utf-8-sig")
+
+
+def test_one_bad_file_keeps_every_file_out(log, store, tmp_path):
+    bad = tmp_path / "bad.csv"
+    bad.write_text(LOG + "dock,ok,yesterday,1\n")
+    assert f"{bad}:5: 'yesterday' is not a date" in refusal("import", log, bad, "--db", store.path)
+    assert store.totals() == {}
+
+
+def test_export_does_not_overwrite_a_store(store):
+    store.add(attempts("dock", "s"))
+    assert "This is a database" in refusal("export", store.path, "--db", store.path)
+    assert len(list(store.attempts())) == 1
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["assess", "dokc", "--json"], "Did you mean 'dock'?"),
+        (["assess", "dock("], "Cannot read 'dock('"),
+        (["assess", "dock", "--deadline", "nan"], "above 0"),
+        (["assess", "dock", "--domain", "none.yaml"], "none.yaml: Cannot read"),
+        (["assess", "dock", "--live"], "Leave out --db"),
+        (["actions", "--namespace", "../up"], "not a ROS namespace"),
+        (["import", "none.csv"], "none.csv: There is no such file"),
+        (["import", "none.csv", "--outcome", "ok"], "write WORD="),
+        (["export", "/none/out.csv"], "Cannot write"),
+    ],
+)
+def test_bad_input_gives_one_message(store, arguments, cause):
+    store.add(attempts("dock", "s"))
+    message = refusal(*arguments, "--db", store.path)
+    assert cause in message
+    assert message.count("\n") == 1
+
+
+def test_offline_commands_load_no_ros_and_no_heavy_library():
+    heavy = {"rclpy", "alembic", "rosbags", "pgmpy", "matplotlib", "pandas"}
+    code = f"import sys, exec_monitor.cli; print(sorted({heavy} & set(sys.modules)))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True, timeout=60) == "[]\n"
+
+
+def test_the_real_navigation_log_and_bag(real_data, db):
+    paths = real_data / "navigation/strands.csv", real_data / "bags/fibonacci-actions"
+    assert json_output("import", paths[0], "--db", db)["added"] == 8_853
+    listed = json_output("actions", "--db", db)
+    assert (len(listed), sum(row["successes"] for row in listed)) == (444, 7_150)
+    assert json_output("import", *paths, "--db", db)["added"] == 2
+
+    rows = [line.split(",") for line in output("export", "--db", db).splitlines()[-2:]]
+    assert [(row[2], round(float(row[5]), 1)) for row in rows] == [
+        ("test_action1", 5.0),
+        ("test_action2", 7.0),
+    ]
+    shares = [risk["share"] for risk in json_output("assess", ROUTE, "--db", db)["failures"]]
+    assert (len(shares), sum(shares)) == (3, pytest.approx(1))
+    assert "hidden" in refusal("import", real_data / "bags/wrench", "--db", db)

@@ -1,0 +1,42 @@
+"""Keeps every test on this computer, away from robots and from the user's own store."""
+
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+from exec_monitor.experience import Store
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+settings.load_profile("seeded")
+
+for name in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER", "FASTRTPS_DEFAULT_PROFILES_FILE"):
+    os.environ.pop(name, None)
+os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+os.environ["ROS_DOMAIN_ID"] = str(90 + int(os.environ.get("PYTEST_XDIST_WORKER", "gw9")[2:]) % 10)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _private_folders(tmp_path_factory):
+    os.environ["XDG_DATA_HOME"] = str(tmp_path_factory.mktemp("data"))
+    os.environ["ROS_LOG_DIR"] = str(tmp_path_factory.mktemp("ros_log"))
+
+
+@pytest.fixture
+def db(tmp_path):
+    return tmp_path / "experience.db"
+
+
+@pytest.fixture
+def store(db):
+    with Store(db, create=True) as opened:
+        yield opened
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    folder = Path(os.environ.get("EXEC_MONITOR_DATA", Path(__file__).parents[2] / "shared/data"))
+    if not folder.is_dir():
+        pytest.skip("the real data sets are absent: set EXEC_MONITOR_DATA")
+    return folder

@@ -1,0 +1,2 @@
+# 2: The file expands to over
+actions: &a {pick: *a}

@@ -1,0 +1,3 @@
+# 3: 'steps' is empty.
+scripts:
+  job: {steps: []}

@@ -1,0 +1,2 @@
+# 2: 'actions' must be a mapping.
+actions: [pick]

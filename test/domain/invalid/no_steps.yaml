@@ -1,0 +1,3 @@
+# 3: 'steps' is missing. Add it.
+scripts:
+  job:

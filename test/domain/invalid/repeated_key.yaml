@@ -1,0 +1,4 @@
+# 4: 'pick' is given twice. Remove one.
+actions:
+  pick:
+  pick:

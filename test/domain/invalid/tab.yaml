@@ -1,0 +1,3 @@
+# 3: This is not YAML
+actions:
+	pick:

@@ -1,0 +1,3 @@
+# 3: Unknown key 'paramters'. Did you mean 'parameters'?
+actions:
+  pick: {paramters: [object]}

@@ -1,0 +1,187 @@
+import sqlite3
+import struct
+from contextlib import closing
+
+import pytest
+import zstandard
+from action_msgs.msg import GoalStatus, GoalStatusArray
+from mcap.writer import Writer
+from rclpy.serialization import serialize_message
+from rclpy.time import Time
+from rosgraph_msgs.msg import Clock
+from support.records import ROOT, goal_id
+
+from exec_monitor.action import SimulatedSkill
+from exec_monitor.experience import ExperienceError, Store
+from exec_monitor.experience.importing import import_logs
+from exec_monitor.experience.rules import Rules
+from exec_monitor.msg import GoalContext, NamedValue
+
+EPOCH = 1_700_000_000
+SKILL = "exec_monitor/action/SimulatedSkill"
+RULE = "=" * 80
+SKILL_SCHEMA = f"{RULE}\nACTION: {SKILL}\n{(ROOT / 'action/SimulatedSkill.action').read_text()}"
+CONTEXT_SCHEMA = f"""{(ROOT / "msg/GoalContext.msg").read_text()}
+{RULE}\nMSG: unique_identifier_msgs/UUID\nuint8[16] uuid
+{RULE}\nMSG: exec_monitor/NamedValue\n{(ROOT / "msg/NamedValue.msg").read_text()}"""
+
+
+def status(seconds, *entries, origin=EPOCH):
+    statuses = [GoalStatus(status=state) for _, _, state in entries]
+    for entry, (number, start, _) in zip(statuses, entries, strict=True):
+        entry.goal_info.goal_id.uuid = list(goal_id(number))
+        entry.goal_info.stamp.sec = origin + start
+    data = serialize_message(GoalStatusArray(status_list=statuses))
+    return seconds, "/r1/pick/_action/status", "action_msgs/msg/GoalStatusArray", "", data
+
+
+def feedback(seconds, number, progress, schema):
+    message = SimulatedSkill.Impl.FeedbackMessage()
+    message.goal_id.uuid, message.feedback.progress = list(goal_id(number)), progress
+    topic, kind = "/r1/pick/_action/feedback", f"{SKILL}_FeedbackMessage"
+    return seconds, topic, kind, schema, serialize_message(message)
+
+
+def result_events(seconds, number, code, schema):
+    service = SimulatedSkill.Impl.GetResultService
+    request, response = service.Request(), service.Response(status=4)
+    request.goal_id.uuid, response.result.error_code = list(goal_id(number)), code
+    topic, kind = "/r1/pick/_action/get_result/_service_event", f"{SKILL}_GetResult_Event"
+    events = service.Event(request=[request]), service.Event(response=[response])
+    return [(seconds, topic, kind, schema, serialize_message(event)) for event in events]
+
+
+def recording(schema=""):
+    """An old goal, one that succeeds after 5 s, one that fails, and one that outlasts the bag."""
+    old, won, failed = (0, -900, 4), (1, 1, 4), (2, 7, 6)
+    return [
+        status(0, old),
+        status(1, old, (1, 1, 2)),
+        feedback(3, 1, 0.5, schema),
+        *result_events(6, 1, 9, schema),
+        status(6, old, won),
+        status(7, old, won, (2, 7, 2)),
+        status(9, old, won, failed),
+        status(10, old, won, failed, (3, 10, 2)),
+        feedback(14, 3, 0.25, schema),
+    ]
+
+
+def write_mcap(path, messages):
+    with path.open("wb") as file:
+        writer, channels = Writer(file), {}
+        writer.start("ros2")
+        for seconds, topic, kind, schema, data in messages:
+            if topic not in channels:
+                known = writer.register_schema(
+                    kind, "ros2msg" if schema else "unknown", schema.encode()
+                )
+                channels[topic] = writer.register_channel(topic, "cdr", known)
+            stamp = (EPOCH + seconds) * 10**9
+            writer.add_message(channels[topic], stamp, data, stamp)
+        writer.finish()
+    return path
+
+
+def write_sqlite(path, messages):
+    topics = {topic: (kind, schema) for _, topic, kind, schema, _ in messages}
+    with closing(sqlite3.connect(path)) as bag, bag:
+        bag.execute("CREATE TABLE topics (id INTEGER PRIMARY KEY, name, type)")
+        bag.execute("CREATE TABLE messages (id INTEGER PRIMARY KEY, topic_id, timestamp, data)")
+        for key, (name, (kind, _)) in enumerate(topics.items()):
+            bag.execute("INSERT INTO topics VALUES (?, ?, ?)", (key, name, kind))
+        if schemas := [pair for pair in topics.values() if pair[1]]:
+            bag.execute("CREATE TABLE message_definitions (topic_type, encoded_message_definition)")
+            bag.executemany("INSERT INTO message_definitions VALUES (?, ?)", schemas)
+        for seconds, topic, _, _, data in messages:
+            row = list(topics).index(topic), (EPOCH + seconds) * 10**9, data
+            bag.execute("INSERT INTO messages VALUES (NULL, ?, ?, ?)", row)
+    return path
+
+
+@pytest.fixture(params=["mcap", "db3"])
+def write(request, tmp_path):
+    (tmp_path / "bag").mkdir()
+    writer = write_mcap if request.param == "mcap" else write_sqlite
+    return lambda messages, part=0: writer(tmp_path / f"bag/bag_{part}.{request.param}", messages)
+
+
+def imported(path, db, **options):
+    import_logs([path], db, **options)
+    with Store(db) as store:
+        return list(store.attempts())
+
+
+def endings(attempts):
+    return [(attempt.outcome.value, attempt.duration) for attempt in attempts]
+
+
+EXPECTED = [("succeeded", None), ("succeeded", 5), ("failed", 2), ("lost", 4)]
+
+
+def test_a_bag_without_schemas_imports_once(write, db):
+    """rosbag2 610."""
+    path = write(recording())
+    attempts = imported(path, db)
+    assert endings(attempts) == EXPECTED
+    assert (attempts[1].action, attempts[1].feedback["count"]) == ("r1/pick", 1)
+    again = import_logs([path.parent], db)
+    assert (again.read, again.added) == (4, 0)
+    assert "no readable results of r1/pick" in again.files[0].notes[0]
+
+
+def test_schemas_give_feedback_results_and_context(write, db, tmp_path):
+    rules = tmp_path / "rules.yaml"
+    rules.write_text("actions: [{outcomes: [{result: {error_code: 9}, outcome: failed}]}]")
+    told = GoalContext(arguments=[NamedValue(name="object", value="gear")])
+    told.goal_id.uuid = list(goal_id(1))
+    context = (0, "/r1/exec_monitor/goal_context", "exec_monitor/msg/GoalContext", CONTEXT_SCHEMA)
+    path = write([(*context, serialize_message(told)), *recording(SKILL_SCHEMA)])
+
+    attempt = imported(path, db, rules=Rules(rules), namespace="r1")[1]
+    assert (attempt.action, attempt.arguments) == ("pick", {"object": "gear"})
+    assert (attempt.outcome.value, attempt.error_code) == ("failed", "9")
+    assert attempt.feedback == {"count": 1, "elapsed": [2.0], "fields": {"progress": [0.5]}}
+
+
+def test_a_schema_that_cannot_be_read_costs_only_the_details(write, db):
+    assert endings(imported(write(recording("module broken {")), db)) == EXPECTED
+
+
+def test_split_and_compressed_bags_read_as_one(write, db):
+    compress = zstandard.ZstdCompressor().compress
+    write(recording()[:2], part=9)
+    second = write([(*head, compress(data)) for *head, data in recording()[2:]], part=10)
+    second.with_name(f"{second.name}.zstd").write_bytes(compress(second.read_bytes()))
+    second.unlink()
+    assert endings(imported(second.parent, db)) == EXPECTED
+
+
+def test_durations_follow_a_recorded_clock(write, db):
+    def clock(seconds, simulated):
+        data = serialize_message(Clock(clock=Time(seconds=simulated).to_msg()))
+        return seconds, "/clock", "rosgraph_msgs/msg/Clock", "", data
+
+    begun, ended = status(1, (1, 100, 2), origin=0), status(3, (1, 100, 4), origin=0)
+    (attempt,) = imported(write([clock(0, 100), begun, clock(2, 160), ended]), db)
+    assert (attempt.start, attempt.duration, attempt.wall_start) == (100, 60, EPOCH + 1)
+
+
+def test_a_recorder_whose_clock_is_off_still_gives_the_duration(write, db):
+    path = write([status(0), status(1, (1, -300, 2)), status(6, (1, -300, 4))])
+    assert endings(imported(path, db)) == [("succeeded", 5)]
+
+
+def test_a_bag_without_action_topics_says_how_to_record_them(write, db):
+    """rosbag2 1528."""
+    path = write([(0, "/chatter", "std_msgs/msg/Int32", "", struct.pack("<2i", 256, 1))])
+    with pytest.raises(ExperienceError, match="--include-hidden-topics"):
+        import_logs([path], db)
+    assert not db.exists()
+
+
+def test_a_cut_off_bag_is_refused(write, db):
+    path = write(recording())
+    path.write_bytes(path.read_bytes()[:700])
+    with pytest.raises(ExperienceError, match=f"{path.name}: The bag is damaged"):
+        import_logs([path], db)

@@ -1,0 +1,166 @@
+import pytest
+from action_msgs.msg import GoalStatus, GoalStatusArray
+from hypothesis import given
+from hypothesis import strategies as st
+from rclpy.serialization import serialize_message
+from support.records import goal_id
+
+from exec_monitor.experience import ExperienceError
+from exec_monitor.experience.clocks import Moment
+from exec_monitor.experience.feedback import MAX_SAMPLES, FeedbackSampler
+from exec_monitor.experience.goal_log import GoalLog
+from exec_monitor.experience.protocol import GoalState, read_status_list
+from exec_monitor.experience.result_requests import PATIENCE, ResultRequests
+from exec_monitor.experience.rules import ActionName, Rules
+from exec_monitor.experience.tracking import GoalTracker
+
+RUN, WIN, ABORT = GoalState.EXECUTING, GoalState.SUCCEEDED, GoalState.ABORTED
+EPOCH = 1_700_000_000
+
+
+class Server:
+    """Sends a tracker the whole status list at each change, as `rcl` does."""
+
+    def __init__(self, type_name=""):
+        self.tracker = GoalTracker(max_lag=60)
+        self.listed = {}
+        self._stamps = {}
+        self._log = GoalLog(ActionName("/move"), "robot", Rules(), type_name)
+
+    def at(self, seconds, goal, state, *, send=True, old=False):
+        stamp = self._stamps.setdefault(goal, divmod(EPOCH * 10**9 + round(seconds * 1e9), 10**9))
+        self.listed[goal] = (goal_id(goal), *stamp, state)
+        if send:
+            self.tracker.on_status(
+                list(self.listed.values()), Moment.real(EPOCH + seconds), old=old
+            )
+        return self
+
+    def endings(self):
+        ended = (
+            self._log.attempt(goal)
+            for goal in self.tracker.goals.values()
+            if goal.state is not None
+        )
+        return [(attempt.outcome.value, attempt.duration) for attempt in ended]
+
+
+def test_an_abort_just_after_a_newer_goal_arrives_is_a_replacement():
+    server = Server().at(0, 1, RUN).at(5, 2, RUN).at(5.25, 1, ABORT)
+    assert server.endings() == [("replaced", 5.25)]
+
+
+def test_an_abort_and_a_retry_a_millisecond_later_is_a_failure():
+    server = Server().at(0, 1, RUN).at(5, 1, ABORT).at(5.001, 2, RUN)
+    assert server.endings() == [("failed", 5)]
+
+
+def test_an_abort_long_after_a_newer_goal_arrived_is_a_failure_unless_the_server_preempts():
+    for type_name, outcome in (("", "failed"), ("nav2_msgs/action/FollowPath", "replaced")):
+        server = Server(type_name).at(0, 1, RUN).at(5, 2, RUN).at(9, 1, ABORT)
+        assert server.endings() == [(outcome, 9)]
+
+
+def test_a_server_seen_to_run_goals_side_by_side_does_not_replace_them():
+    server = Server().at(0, 1, RUN).at(1, 2, RUN).at(3, 1, WIN).at(4, 3, RUN).at(4.25, 2, ABORT)
+    assert server.endings() == [("succeeded", 3), ("failed", 3.25)]
+
+
+def test_a_failure_in_a_burst_of_goals_is_a_failure():
+    server = Server().at(0, 1, RUN).at(0.01, 2, RUN).at(0.02, 3, RUN).at(0.125, 1, ABORT)
+    assert server.endings() == [("failed", 0.125)]
+
+
+def test_nav2s_replaced_goals_from_before_we_started_are_not_failures():
+    server = Server("nav2_msgs/action/FollowPath").at(0, 1, ABORT, send=False)
+    server.at(1, 2, ABORT, send=False).at(2, 3, ABORT, old=True)
+    assert server.endings() == [("replaced", None), ("replaced", None), ("failed", None)]
+
+
+def test_goals_that_all_appear_ended_in_one_list_have_no_duration():
+    server = Server().at(0, 1, RUN).at(1, 1, WIN).at(2, 2, WIN, send=False).at(9, 3, WIN)
+    assert server.endings() == [("succeeded", 1), ("succeeded", None), ("succeeded", None)]
+
+
+def test_a_respawned_server_loses_only_the_goals_of_the_dead_one():
+    server = Server().at(0, 1, RUN)
+    server.tracker.on_servers(frozenset([b"old"]))
+    server.tracker.on_feedback(b"head" + goal_id(1), Moment.real(EPOCH + 4))
+    server.listed.clear()
+    server.at(10, 2, RUN).tracker.on_servers(frozenset([b"old", b"new"]))
+    assert server.endings() == []
+    server.tracker.on_servers(frozenset([b"new"]))
+    assert server.endings() == [("lost", 4)]
+
+
+def test_a_goal_that_leaves_the_list_is_decided_by_its_result_if_there_is_one():
+    server = Server().at(0, 1, RUN).at(0, 2, RUN)
+    server.tracker.on_result(goal_id(1), WIN, None)
+    server.tracker.on_result(goal_id(2), GoalState.UNKNOWN, None)
+    server.listed.clear()
+    server.at(10, 3, RUN).tracker.on_servers(frozenset([b"only"]))
+    assert server.endings() == [("succeeded", None), ("lost", 0)]
+
+
+def test_a_growing_status_list_leaves_no_goals_behind():
+    server = Server()
+    for number in range(1_500):
+        server.at(number, number, RUN).at(number + 0.5, number, WIN)
+        assert len(server.tracker.goals) == 1
+        server.tracker.release(server.tracker.goals[goal_id(number)])
+    assert server.tracker.goals == {}
+
+
+def test_at_most_five_result_requests_are_ever_unanswered():
+    server, requests = Server(), ResultRequests()
+    for number in range(40):
+        server.at(number, number, RUN if number % 2 else WIN)
+    goals = list(server.tracker.goals.values())
+    asked = requests.due(goals, 0.0)
+    assert len(asked) == 5
+
+    for goal in asked:
+        assert not requests.is_overdue(goal, 0.0)
+        assert requests.is_overdue(goal, PATIENCE + 1)
+    ended = [goal for goal in asked if goal.state]
+    for goal in ended:
+        requests.release(goal, PATIENCE + 1)
+        goals.remove(goal)
+    assert requests.due(goals, PATIENCE + 2) == []
+    requests.on_reply(ended[0].id, PATIENCE + 3)
+    assert len(requests.due(goals, PATIENCE + 3)) == 2
+
+
+@given(st.integers(1, 5_000))
+def test_feedback_keeps_the_first_the_last_and_few_between(count):
+    sampler = FeedbackSampler()
+    for number in range(count):
+        sampler.add(float(number), b"")
+    summary = sampler.summary(0.0, None)
+    assert summary["count"] == count
+    assert min(count, MAX_SAMPLES // 2) <= len(summary["elapsed"]) <= MAX_SAMPLES
+    assert (summary["elapsed"][0], summary["elapsed"][-1]) == (0, count - 1)
+
+
+entries = st.tuples(
+    st.binary(min_size=16, max_size=16),
+    st.integers(0, 2**31 - 1),
+    st.integers(0, 10**9 - 1),
+    st.integers(0, 6),
+)
+
+
+@given(st.lists(entries, max_size=6))
+def test_status_lists_are_read_as_rclpy_writes_them(listed):
+    statuses = [GoalStatus(status=state) for *_, state in listed]
+    for status, (identity, seconds, nanoseconds, _) in zip(statuses, listed, strict=True):
+        status.goal_info.goal_id.uuid = list(identity)
+        status.goal_info.stamp.sec, status.goal_info.stamp.nanosec = seconds, nanoseconds
+    assert read_status_list(serialize_message(GoalStatusArray(status_list=statuses))) == listed
+
+
+def test_a_cut_status_list_is_refused():
+    whole = serialize_message(GoalStatusArray(status_list=[GoalStatus()] * 3))
+    for length in (2, 20, 33, 61):
+        with pytest.raises(ExperienceError, match="cut short"):
+            read_status_list(whole[:length])

@@ -1,0 +1,18 @@
+import pytest
+from support.graph import Graph, Skill
+
+
+@pytest.fixture
+def graph(db):
+    graph = Graph(db)
+    yield graph
+    graph.close()
+
+
+@pytest.fixture
+def skill(graph):
+    """An action server that a running logger has found."""
+    graph.start("experience_logger")
+    skill = Skill(graph, "pick")
+    graph.wait_until_watched("pick")
+    return skill

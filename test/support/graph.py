@@ -1,0 +1,183 @@
+"""A real ROS graph for a test: the monitor's nodes as processes, and a robot in this one."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+import uuid
+
+import rclpy
+from action_msgs.msg import GoalStatus, GoalStatusArray
+from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.action import ActionClient, ActionServer, CancelResponse
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.qos import qos_profile_action_status_default
+from rclpy.signals import SignalHandlerOptions
+from rclpy.task import Future
+from rclpy.time import Time
+from unique_identifier_msgs.msg import UUID
+
+from exec_monitor.action import SimulatedSkill
+from exec_monitor.experience import Store
+from exec_monitor.msg import Attempt
+from support.records import goal_id
+
+
+class Graph:
+    """One namespace, with a node that hears what the monitor publishes."""
+
+    def __init__(self, db):
+        self.db = db
+        self.namespace = f"/robot_{uuid.uuid4().hex[:8]}"
+        self.published = []
+        self.health = {}
+        self._processes = []
+        self._context = rclpy.Context()
+        rclpy.init(context=self._context, signal_handler_options=SignalHandlerOptions.NO)
+        self.node = rclpy.create_node("robot", namespace=self.namespace, context=self._context)
+        self.executor = SingleThreadedExecutor(context=self._context)
+        self.executor.add_node(self.node)
+        self.node.create_subscription(
+            Attempt, "exec_monitor/experience", self.published.append, 5_000
+        )
+        self.node.create_subscription(DiagnosticArray, "/diagnostics", self._keep_health, 50)
+
+    def close(self):
+        for process in self._processes:
+            if process.poll() is None:
+                process.send_signal(signal.SIGCONT)
+                process.terminate()
+        for process in self._processes:
+            try:
+                process.wait(15)
+            finally:
+                process.kill()
+        self.executor.shutdown()
+        self.node.destroy_node()
+        self._context.shutdown()
+
+    def until(self, condition, seconds=45):
+        """Spins until the condition has a true value, and returns it."""
+        deadline = time.monotonic() + seconds
+        while not (value := condition()):
+            assert time.monotonic() < deadline, f"the condition never held; {self.health}"
+            self.executor.spin_once(timeout_sec=0.01)
+        return value
+
+    def result(self, future):
+        self.until(future.done)
+        return future.result()
+
+    def spawn(self, command, **options):
+        self._processes.append(subprocess.Popen([*map(str, command)], **options))
+        return self._processes[-1]
+
+    def start(self, node, environment=None, **parameters):
+        """Starts one of the monitor's nodes, and waits for its first diagnostics."""
+        command = [sys.executable, "-m", f"exec_monitor.nodes.{node}", "--ros-args"]
+        command += ["-r", f"__ns:={self.namespace}"]
+        for name, value in ({"db": self.db} | parameters).items():
+            command += ["-p", f"{name}:={json.dumps(value, default=str)}"]
+        started = time.time()
+        process = self.spawn(command, env=os.environ | (environment or {}))
+        self.until(lambda: self.health.get(node, {}).get("heard", 0) > started + 1)
+        return process
+
+    def wait_until_watched(self, action):
+        """Waits for the logger to list the action, and for one more report while DDS matches."""
+        self.until(lambda: f"{self.namespace}/{action}" in self.watched())
+        listed = self.health["experience_logger"]["heard"]
+        self.until(lambda: self.health["experience_logger"]["heard"] > listed)
+
+    def watched(self):
+        return self.health.get("experience_logger", {}).get("actions", "").split(", ")
+
+    def complaint(self, node="experience_logger"):
+        return self.health[node]["message"]
+
+    def call(self, service, name, **request):
+        client = self.node.create_client(service, name)
+        try:
+            self.until(client.service_is_ready)
+            return self.result(client.call_async(service.Request(**request)))
+        finally:
+            self.node.destroy_client(client)
+
+    def stored(self, count):
+        """The store's attempts, once there are `count` of them."""
+        with Store(self.db) as store:
+            self.until(lambda: sum(c.total() for c in store.totals().values()) >= count)
+            return list(store.attempts())
+
+    def _keep_health(self, report):
+        for status in report.status:
+            if self.namespace in status.name:
+                self.health[status.name.rpartition("/")[2]] = {
+                    "level": status.level,
+                    "message": status.message,
+                    "heard": time.time(),
+                } | {entry.key: entry.value for entry in status.values}
+
+
+class Skill:
+    """An ordinary action server with its client. The test decides when and how goals end."""
+
+    def __init__(self, graph, name, kind=SimulatedSkill, **options):
+        self._graph = graph
+        self._kind = kind
+        self._endings = {}
+        self.server = ActionServer(
+            graph.node,
+            kind,
+            name,
+            self._execute,
+            cancel_callback=lambda _: CancelResponse.ACCEPT,
+            callback_group=rclpy.callback_groups.ReentrantCallbackGroup(),
+            **options,
+        )
+        qos = {key.replace("_pub_", "_sub_"): q for key, q in options.items() if "_pub_" in key}
+        self.client = ActionClient(graph.node, kind, name, **qos)
+        graph.until(self.client.server_is_ready)
+
+    def begin(self, identity=None):
+        """Sends a goal, and returns the server's handle once it runs."""
+        identity = identity or UUID(uuid=list(uuid.uuid4().bytes))
+        accepted = self._graph.result(
+            self.client.send_goal_async(self._kind.Goal(), goal_uuid=identity)
+        )
+        handle, _ = self._graph.until(lambda: self._endings.get(bytes(identity.uuid)))
+        handle.client_side = accepted
+        return handle
+
+    def end(self, handle, how="succeed", **result):
+        if how == "canceled":
+            self._graph.result(handle.client_side.cancel_goal_async())
+        self._endings.pop(bytes(handle.goal_id.uuid))[1].set_result((how, result))
+        self._graph.until(lambda: not handle.is_active)
+
+    def run(self, how="succeed", **result):
+        self.end(self.begin(), how, **result)
+
+    async def _execute(self, handle):
+        ending = Future(executor=self._graph.executor)
+        self._endings[bytes(handle.goal_id.uuid)] = handle, ending
+        how, result = await ending
+        getattr(handle, how)()
+        return self._kind.Result(**result)
+
+
+class StatusTopic:
+    """An action's status topic alone, for the sequences that real servers send only by mishap."""
+
+    def __init__(self, graph, name, qos=qos_profile_action_status_default):
+        self.publisher = graph.node.create_publisher(GoalStatusArray, f"{name}/_action/status", qos)
+
+    def publish(self, *entries):
+        """Each entry is a goal's number, its stamp in seconds, and its state."""
+        statuses = [GoalStatus(status=int(state)) for _, _, state in entries]
+        for status, (number, seconds, _) in zip(statuses, entries, strict=True):
+            status.goal_info.goal_id.uuid = list(goal_id(number))
+            status.goal_info.stamp = Time(nanoseconds=round(seconds * 1e9)).to_msg()
+        self.publisher.publish(GoalStatusArray(status_list=statuses))
