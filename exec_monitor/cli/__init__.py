@@ -1,5 +1,6 @@
 """The `exec-monitor` command."""
 
+import io
 import sys
 
 import typer
@@ -27,6 +28,9 @@ app.command("demo")(demo.demo)
 
 def main() -> None:
     """Runs the command. Bad input ends it with one message and status 1."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A name that the terminal cannot show must not end the command.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="exec-monitor")
     except (AssessmentError, CommandError, DomainError, ExperienceError, TimeoutError) as error:

@@ -143,7 +143,8 @@ def export(
     """Write every attempt as CSV that imports back the same."""
     with Store(db or default_store_path(namespace)) as store:
         if path is None or str(path) == "-":
-            write_csv(store.attempts(), sys.stdout)
+            with open(sys.stdout.fileno(), "w", encoding="utf-8", newline="", closefd=False) as out:
+                write_csv(store.attempts(), out)
             return
         # The byte-order mark is how Excel knows UTF-8.
         with replacing(path, encoding="utf-8-sig") as file:

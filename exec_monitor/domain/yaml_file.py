@@ -68,7 +68,9 @@ class YamlFile:
             raise DomainError(f"{path}: This is not YAML: {clean_text(str(error))}") from None
         except RecursionError:
             raise DomainError(f"{path}: The file is nested too deeply. Flatten it.") from None
-        self._data = None if root is None else self._plain(root, ())
+        if root is None:
+            raise DomainError(f"{path}:1: The file is empty. Fill it in, or leave it out.")
+        self._data = self._plain(root, ())
 
     def validate(self, schema: type[SectionT]) -> SectionT:
         """The file's content, or a `DomainError` for its first fault."""

@@ -1,5 +1,6 @@
 """The offline commands, run as a user runs them."""
 
+import os
 import subprocess
 import sys
 
@@ -48,6 +49,13 @@ def test_one_bad_file_keeps_every_file_out(log, store, tmp_path):
     bad.write_text(LOG + "dock,ok,yesterday,1\n")
     assert f"{bad}:5: 'yesterday' is not a date" in refusal("import", log, bad, "--db", store.path)
     assert store.totals() == {}
+
+
+def test_an_ascii_terminal_gets_escapes_and_an_export_stays_utf8(store):
+    store.add(attempts("tür", "s"))
+    ascii_only = os.environ | {"PYTHONIOENCODING": "ascii"}
+    assert "t\\xfcr" in output("actions", "--db", store.path, env=ascii_only)
+    assert "tür" in output("export", "--db", store.path, env=ascii_only, encoding="utf-8")
 
 
 def test_export_does_not_overwrite_a_store(store):

@@ -55,6 +55,8 @@ SAVED_OTHERWISE = {
     "title": "Robot log, May,,\nExported by: ops\n\n" + CLEAN,
     "blank rows": CLEAN.replace("\ndock", "\n\n,,,\n  \ndock") + ",,,\n",
     "comment and repeated header": CLEAN.replace("dock,c", f"# restarted\n{HEADER}dock,c"),
+    "code fence": f"```csv\n{CLEAN}```\n",
+    "units of other columns": CLEAN.replace(HEADER, f"{HEADER[:-1]},load\n,,,,kg\n"),
     "totals": CLEAN + "Total,,,1246.75\n",
     "spaces": CLEAN.replace(",", " , "),
     "other names": CLEAN.replace(HEADER, "Skill,STATUS,Start Time (UTC),elapsedTime [s]\n"),

@@ -70,8 +70,9 @@ def find_columns(header: Sequence[str], options: CsvOptions) -> dict[str, Column
         keys = [fold(name) for name in ([chosen] if chosen else names.split())]
         if column := next((columns[key] for key in keys if key in columns), None):
             found[role] = column
-    if all(fold(name) in columns for name in EXPORT_COLUMNS):
-        found = {name: columns[fold(name)] for name in EXPORT_COLUMNS} | found
+    # Only our own export has both. Another log's `attempt_id` is not globally unique.
+    if fold("attempt_id") in columns and fold("wall_start") in columns:
+        found = {n: columns[fold(n)] for n in EXPORT_COLUMNS if fold(n) in columns} | found
     return found
 
 

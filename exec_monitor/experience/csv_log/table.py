@@ -77,7 +77,11 @@ class Table:
             for role, column in self.columns.items()
             if column.indexes[0] < len(cells)
         }
-        if words.get("duration") in SECONDS_IN and not any(map(str.isdigit, "".join(cells))):
+        is_row_of_units = any(cells) and not any(map(str.isdigit, "".join(cells)))
+        if is_row_of_units and (words.get("duration") in SECONDS_IN or not words.get("outcome")):
+            if (unit := words.get("duration")) and unit not in SECONDS_IN:
+                self.line += 1
+                raise ExperienceError(f"{unit!r} is not a unit of time. Write s, ms or min.")
             self.units |= {role: word for role, word in words.items() if word in SECONDS_IN}
             self._first_row_after += 1
 
@@ -91,7 +95,7 @@ class Table:
         if fold(first) in _TOTALS and (not is_whole or first == filled["start"]):
             self.skipped_totals.add(self.line)
             return False
-        if first.startswith("#") and len(cells) != len(self._header):
+        if first.startswith(("#", "```")) and len(cells) != len(self._header):
             return False
         # A cell may hold a line break, but hardly one followed by a whole row.
         later_lines = (line for cell in cells for line in cell.splitlines()[1:])
