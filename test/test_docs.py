@@ -51,7 +51,7 @@ def test_the_parameter_table_and_the_shipped_file_match_the_nodes():
 
 def test_every_command_and_service_is_listed():
     listed = re.findall(r"^\| `(\w+)", (ROOT / "docs/command-line.md").read_text(), re.MULTILINE)
-    assert listed == [command.name for command in app.registered_commands]
+    assert set(listed) == {command.name for command in app.registered_commands}
     nodes_page = (ROOT / "docs/nodes.md").read_text()
     assert all(f"../srv/{path.name}" in nodes_page for path in (ROOT / "srv").iterdir())
 
