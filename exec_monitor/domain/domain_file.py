@@ -1,107 +1,159 @@
-"""Reads a domain file."""
+"""Reads a domain file, and checks what its schema cannot."""
 
+import math
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
-from typing import Annotated
 
-from pydantic import AfterValidator, Field
-
-from exec_monitor.domain.calls import Call, clean_text, parse_call
+from exec_monitor.domain.calls import Call, parse_call
+from exec_monitor.domain.domain_schema import (
+    FORMAT_VERSION,
+    ActionSection,
+    DomainSection,
+    StepSection,
+)
 from exec_monitor.domain.errors import DomainError, suggestion
-from exec_monitor.domain.scripts import Action, Domain, Script
-from exec_monitor.domain.yaml_file import Location, Section, YamlFile
-
-FORMAT_VERSION = 1
-
-
-def _distinct(names: list[str]) -> list[str]:
-    names = [clean_text(name) for name in names]
-    if len(set(names)) < len(names):
-        raise ValueError("a name is repeated. Give each parameter its own")
-    return names
-
-
-_Parameters = Annotated[list[str], AfterValidator(_distinct)]
-
-
-class _ActionSection(Section):
-    parameters: _Parameters = Field(default_factory=list)
-
-
-class _ScriptSection(Section):
-    parameters: _Parameters = Field(default_factory=list)
-    steps: list[str] = Field(min_length=1)
-
-
-class _DomainSection(Section):
-    version: int = FORMAT_VERSION
-    actions: dict[str, _ActionSection] = Field(default_factory=dict)
-    scripts: dict[str, _ScriptSection] = Field(default_factory=dict)
+from exec_monitor.domain.scripts import (
+    Action,
+    Domain,
+    Effect,
+    Fallback,
+    Goto,
+    If,
+    Label,
+    Prior,
+    Retry,
+    Script,
+    Step,
+    Steps,
+    While,
+    calls_in,
+    check_arguments,
+)
+from exec_monitor.domain.yaml_file import Location, YamlFile
 
 
 def load_domain(path: str | Path) -> Domain:
     """Reads and checks a domain file. A `DomainError` gives the file, the line and the cure."""
     file = YamlFile(Path(path).expanduser())
-    content = file.validate(_DomainSection)
-    if content.version != FORMAT_VERSION:
+    if (version := file.top_level("version")) not in (None, FORMAT_VERSION, str(FORMAT_VERSION)):
         raise file.error(
             ("version",),
-            f"This release reads version {FORMAT_VERSION} of the format. Upgrade exec_monitor.",
+            f"This release reads version {FORMAT_VERSION} of the format, and not {version!r}. "
+            "Upgrade exec_monitor.",
         )
-    actions = {
-        name: Action(name, tuple(section.parameters)) for name, section in content.actions.items()
-    }
-    scripts = {
-        name: Script(
+    content = file.validate(DomainSection)
+    reader = _StepReader(file, content)
+    scripts = {}
+    for name, section in content.scripts.items():
+        if name in content.actions:
+            raise file.error(("scripts", name), f"{name!r} is also an action. Rename one.")
+        scripts[name] = Script(
             name,
             tuple(section.parameters),
-            tuple(
-                _read_step(file, ("scripts", name, "steps", index), text)
-                for index, text in enumerate(section.steps)
-            ),
+            reader.steps(section.steps, ("scripts", name, "steps"), frozenset()),
+            section.pre,
+            section.operating,
+            section.success,
+            section.failure,
         )
-        for name, section in content.scripts.items()
-    }
-    domain = Domain(actions, scripts)
-    _check_calls(file, domain)
-    _check_for_recursion(file, domain)
-    return domain
+    _check_for_recursion(file, scripts)
+    actions = {name: _action(name, section) for name, section in content.actions.items()}
+    return Domain(actions, scripts, content.initial)
 
 
-def _read_step(file: YamlFile, location: Location, text: str) -> Call:
-    try:
-        return parse_call(text)
-    except DomainError:
-        raise file.error(
-            location,
-            f"Cannot read the step {text!r}. Write one call on each '- ' line, as in "
-            "'- place(gear, caddy)'. Between [ and ], a call with a comma needs quotes.",
-        ) from None
+def _action(name: str, section: ActionSection) -> Action:
+    prior = section.prior
+    return Action(
+        name,
+        tuple(section.parameters),
+        section.pre,
+        section.operating,
+        tuple(Effect(group.effect, group.probability) for group in section.success),
+        tuple(Effect(group.effect, group.probability) for group in section.failure),
+        Prior(
+            prior.success, prior.duration, prior.spread, math.inf if prior.fixed else prior.weight
+        ),
+    )
 
 
-def _check_calls(file: YamlFile, domain: Domain) -> None:
-    names = {*domain.actions, *domain.scripts}
-    for name, script in domain.scripts.items():
-        if name in domain.actions:
-            raise file.error(("scripts", name), f"{name!r} is also an action. Rename one.")
-        for index, call in enumerate(script.steps):
-            location = ("scripts", name, "steps", index)
-            if call.name not in names:
-                cure = suggestion(call.name, names) or " Declare it under 'actions'."
-                raise file.error(location, f"{call.name!r} is not an action or a script.{cure}")
-            try:
-                domain.check_arguments(call)
-            except DomainError as error:
-                raise file.error(location, str(error)) from None
+class _StepReader:
+    def __init__(self, file: YamlFile, content: DomainSection) -> None:
+        self._file = file
+        self._parameters = {
+            name: tuple(section.parameters)
+            for name, section in (content.actions | content.scripts).items()
+        }
+
+    def steps(self, sections: list[StepSection], at: Location, labels: frozenset[str]) -> Steps:
+        """`labels` are those of the lists around this one."""
+        for index, section in enumerate(sections):
+            if section.label is not None:
+                if section.label in labels or section.label.isdecimal():
+                    raise self._file.error(
+                        (*at, index),
+                        f"The label {section.label!r} is taken or a number. Rename it.",
+                    )
+                labels |= {section.label}
+        return tuple(
+            self._step(section, (*at, index), labels, len(sections))
+            for index, section in enumerate(sections)
+        )
+
+    def _step(self, section: StepSection, at: Location, labels: frozenset[str], count: int) -> Step:
+        def inner(sections: list[StepSection], *keys: str | int) -> Steps:
+            return self.steps(sections, (*at, *keys), labels)
+
+        if section.call is not None:
+            return self._call(section.call, at)
+        if section.label is not None:
+            return Label(section.label)
+        if section.goto is not None:
+            return Goto(self._target(section.goto, at, labels, count), section.if_)
+        if section.then:
+            return If(section.if_, inner(section.then, "then"), inner(section.else_, "else"))
+        if section.do:
+            return While(section.while_, inner(section.do, "do"))
+        if section.retry:
+            attempts = None if section.attempts == math.inf else int(section.attempts)
+            return Retry(inner(section.retry, "retry"), attempts)
+        return Fallback(tuple(inner(s, "fallback", i) for i, s in enumerate(section.fallback)))
+
+    def _call(self, text: str, at: Location) -> Call:
+        try:
+            call = parse_call(text)
+        except DomainError:
+            raise self._file.error(
+                at,
+                f"Cannot read the step {text!r}. Write one call on each '- ' line, as in "
+                "'- place(gear, caddy)'. Between [ and ], a call with a comma needs quotes.",
+            ) from None
+        if call.name not in self._parameters:
+            cure = suggestion(call.name, self._parameters) or " Declare it under 'actions'."
+            raise self._file.error(at, f"{call.name!r} is not an action or a script.{cure}")
+        try:
+            check_arguments(call, self._parameters[call.name])
+        except DomainError as error:
+            raise self._file.error(at, str(error)) from None
+        return call
+
+    def _target(self, target: str, at: Location, labels: frozenset[str], count: int) -> str | int:
+        if target in labels:
+            return target
+        if target in map(str, range(1, count + 1)):
+            return int(target)
+        cure = suggestion(target, labels) or (
+            f" Name a label in this list or one around it, or a step from 1 to {count}."
+        )
+        raise self._file.error((*at, "goto"), f"There is no {target!r} to go to.{cure}")
 
 
-def _check_for_recursion(file: YamlFile, domain: Domain) -> None:
-    called = {name: [call.name for call in script.steps] for name, script in domain.scripts.items()}
+def _check_for_recursion(file: YamlFile, scripts: dict[str, Script]) -> None:
+    called = {name: [call.name for call in calls_in(s.steps)] for name, s in scripts.items()}
     try:
         TopologicalSorter(called).prepare()
     except CycleError as error:
         cycle = error.args[1][::-1]
         raise file.error(
             ("scripts", cycle[0]),
-            f"A script calls itself: {' -> '.join(cycle)}. Remove one of these calls.",
+            f"A script calls itself: {' -> '.join(cycle)}. Use 'while' or 'retry' to repeat steps.",
         ) from None

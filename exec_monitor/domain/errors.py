@@ -13,6 +13,8 @@ def nearest_names(name: str, known: Iterable[str]) -> list[str]:
     by_folded = {candidate.casefold(): candidate for candidate in sorted(known)}
     folded = name.casefold()
     close = get_close_matches(folded, by_folded, n=3, cutoff=0.5)
+    # Beside a clear match, a faint one only distracts.
+    close = get_close_matches(folded, close, n=3, cutoff=0.75) or close
     containing = [candidate for candidate in by_folded if folded in candidate]
     return [by_folded[candidate] for candidate in dict.fromkeys(close + containing)][:3]
 

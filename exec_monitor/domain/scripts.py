@@ -1,14 +1,32 @@
-"""A robot's actions and scripts, and a task expanded into its steps."""
+"""A robot's actions and scripts, as a domain file declares them."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from itertools import islice
 
 from exec_monitor.domain.calls import Call
+from exec_monitor.domain.conditions import ALWAYS, Condition, Conjunction
 from exec_monitor.domain.errors import DomainError
 
-MAX_STEPS = 10_000
-MAX_SCRIPT_NESTING = 50
+
+@dataclass(frozen=True)
+class Prior:
+    """What the user believes of an action, and how many attempts that is worth.
+
+    An infinite `weight` is never revised. `spread` is the duration's standard deviation.
+    """
+
+    success: float | None = None
+    duration: float | None = None
+    spread: float | None = None
+    weight: float = 5.0
+
+
+@dataclass(frozen=True)
+class Effect:
+    """An independent group of effects: one of its disjuncts comes about, or silently none."""
+
+    condition: Condition
+    probability: float | None = None
 
 
 @dataclass(frozen=True)
@@ -17,24 +35,75 @@ class Action:
 
     name: str
     parameters: tuple[str, ...] = ()
+    pre: Condition = ALWAYS
+    operating: Condition = ALWAYS
+    success: tuple[Effect, ...] = ()
+    failure: tuple[Effect, ...] = ()
+    prior: Prior = Prior()
+
+
+@dataclass(frozen=True)
+class Label:
+    """A place to jump to."""
+
+    name: str
+
+
+@dataclass(frozen=True)
+class Goto:
+    """Jumps to a label, or to the step of that number in its own list, if the condition holds."""
+
+    target: str | int
+    condition: Condition = ALWAYS
+
+
+@dataclass(frozen=True)
+class If:
+    """Runs one of two lists of steps."""
+
+    condition: Condition
+    then: "Steps"
+    otherwise: "Steps" = ()
+
+
+@dataclass(frozen=True)
+class While:
+    """Runs its steps again for as long as the condition holds."""
+
+    condition: Condition
+    steps: "Steps"
+
+
+@dataclass(frozen=True)
+class Retry:
+    """Runs its steps until they succeed, at most `attempts` times; None for no limit."""
+
+    steps: "Steps"
+    attempts: int | None
+
+
+@dataclass(frozen=True)
+class Fallback:
+    """Runs each option in turn until one succeeds."""
+
+    options: tuple["Steps", ...]
+
+
+Step = Call | Label | Goto | If | While | Retry | Fallback
+Steps = tuple[Step, ...]
 
 
 @dataclass(frozen=True)
 class Script:
-    """Calls of actions and other scripts, in order."""
+    """Steps, with the conditions of the whole."""
 
     name: str
     parameters: tuple[str, ...]
-    steps: tuple[Call, ...]
-
-
-@dataclass(frozen=True)
-class Step:
-    """One call of an action in a task."""
-
-    call: Call
-    position: tuple[int, ...]
-    within: tuple[Call, ...] = ()
+    steps: Steps
+    pre: Condition = ALWAYS
+    operating: Condition = ALWAYS
+    success: Condition = ALWAYS
+    failure: Conjunction = ()
 
 
 @dataclass(frozen=True)
@@ -43,33 +112,27 @@ class Domain:
 
     actions: Mapping[str, Action] = field(default_factory=dict)
     scripts: Mapping[str, Script] = field(default_factory=dict)
+    initial: Conjunction = ()
 
-    def check_arguments(self, call: Call) -> None:
-        """Raises if `call` names a declared action or script with the wrong number of arguments."""
-        declared = self.scripts.get(call.name) or self.actions.get(call.name)
-        if declared and len(declared.parameters) != len(call.arguments):
-            raise DomainError(
-                f"'{call}' has the wrong number of arguments. "
-                f"Call it as '{Call(call.name, declared.parameters)}'."
-            )
 
-    def expand(self, task: Sequence[Call]) -> list[Step]:
-        """The task's actions in the order in which they run."""
-        steps = list(islice(self._walk(task, (), ()), MAX_STEPS + 1))
-        if len(steps) > MAX_STEPS:
-            raise DomainError(f"The task has over {MAX_STEPS:,} steps. Assess it in parts.")
-        return steps
+def check_arguments(call: Call, parameters: tuple[str, ...]) -> None:
+    """Raises unless the call has one argument for each parameter."""
+    if len(parameters) != len(call.arguments):
+        raise DomainError(
+            f"'{call}' has the wrong number of arguments. "
+            f"Call it as '{Call(call.name, parameters)}'."
+        )
 
-    def _walk(
-        self, calls: Sequence[Call], position: tuple[int, ...], within: tuple[Call, ...]
-    ) -> Iterator[Step]:
-        if len(within) > MAX_SCRIPT_NESTING:
-            raise DomainError(f"'{within[0]}' nests over {MAX_SCRIPT_NESTING} scripts. Flatten it.")
-        for number, call in enumerate(calls, start=1):
-            self.check_arguments(call)
-            if script := self.scripts.get(call.name):
-                values = dict(zip(script.parameters, call.arguments, strict=True))
-                body = [step.bind(values) for step in script.steps]
-                yield from self._walk(body, (*position, number), (*within, call))
-            else:
-                yield Step(call, (*position, number), within)
+
+def calls_in(steps: Steps) -> Iterator[Call]:
+    """Every call among the steps, however deep."""
+    for step in steps:
+        match step:
+            case Call():
+                yield step
+            case If():
+                yield from calls_in(step.then + step.otherwise)
+            case While() | Retry():
+                yield from calls_in(step.steps)
+            case Fallback():
+                yield from calls_in(sum(step.options, ()))

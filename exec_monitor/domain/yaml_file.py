@@ -72,6 +72,10 @@ class YamlFile:
             raise DomainError(f"{path}:1: The file is empty. Fill it in, or leave it out.")
         self._data = self._plain(root, ())
 
+    def top_level(self, key: str) -> object:
+        """One unchecked value, such as the version that says which schema applies."""
+        return self._data.get(key) if isinstance(self._data, dict) else None
+
     def validate(self, schema: type[SectionT]) -> SectionT:
         """The file's content, or a `DomainError` for its first fault."""
         try:

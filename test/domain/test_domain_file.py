@@ -4,7 +4,8 @@ import pytest
 from support.records import ROOT
 
 from exec_monitor.domain import Domain, DomainError, load_domain
-from exec_monitor.domain.calls import Call, parse_task
+from exec_monitor.domain.calls import Call
+from exec_monitor.domain.grounding import ground
 from exec_monitor.domain.scripts import Script
 
 FETCHIT = ROOT / "exec_monitor/demo/fetchit.yaml"
@@ -20,7 +21,9 @@ def test_an_error_gives_file_line_and_cure(path):
 
 
 def test_nested_scripts_expand_with_their_arguments():
-    steps = load_domain(FETCHIT).expand(parse_task("assemble(caddy); open_gripper"))
+    steps = [
+        act.site for act in ground("assemble(caddy); open_gripper", load_domain(FETCHIT)).acts()
+    ]
     assert len(steps) == 6 * 4 + 1 + 1
     assert (str(steps[14].call), steps[14].position) == ("carry(large_gear, caddy)", (1, 4, 3))
     assert list(map(str, steps[14].within)) == ["assemble(caddy)", "fetch(large_gear, caddy)"]
@@ -49,6 +52,6 @@ def test_unreadable_files_are_named(tmp_path):
 
 
 def test_a_task_that_expands_without_bound_is_refused():
-    scripts = {f"s{n}": Script(f"s{n}", (), (Call(f"s{n + 1}"),) * 2) for n in range(40)}
+    scripts = {f"s{n}": Script(f"s{n}", (), (Call(f"s{n + 1}"),) * 2) for n in range(30)}
     with pytest.raises(DomainError, match="over 10,000 steps"):
-        Domain({}, scripts).expand([Call("s0")])
+        ground("s0", Domain({}, scripts))

@@ -1,0 +1,153 @@
+"""Conditions over facts, kept in disjunctive normal form."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from exec_monitor.domain.calls import Call, clean_text, parse_call
+from exec_monitor.domain.errors import DomainError
+
+ANYTHING = "*"
+MAX_DISJUNCTS = 64
+_MAX_TOKENS = 400
+
+_TOKEN = re.compile(
+    r"\s*(?:(?P<word>and|or|not)(?![\w./-])|(?P<mark>[(),;])|(?P<fact>[\w./-]+(?:\([^()]*\))?))",
+    re.IGNORECASE,
+)
+
+
+class Literal(NamedTuple):
+    """A fact, or its absence. An argument `*` stands for anything."""
+
+    fact: Call
+    holds: bool = True
+
+    def __str__(self) -> str:
+        return str(self.fact) if self.holds else f"not {self.fact}"
+
+
+Conjunction = tuple[Literal, ...]
+
+
+@dataclass(frozen=True)
+class Condition:
+    """Holds if all the literals of any one disjunct do. The default always holds."""
+
+    disjuncts: tuple[Conjunction, ...] = ((),)
+
+    def bind(self, values: Mapping[str, str]) -> "Condition":
+        """The condition with each parameter replaced by its value."""
+        return Condition(
+            tuple(
+                tuple(Literal(fact.bind(values), holds) for fact, holds in disjunct)
+                for disjunct in self.disjuncts
+            )
+        )
+
+    def __str__(self) -> str:
+        return " or ".join(" and ".join(map(str, disjunct)) for disjunct in self.disjuncts)
+
+
+ALWAYS = Condition()
+
+
+def matches(pattern: Call, fact: Call) -> bool:
+    """Whether `fact` is `pattern`, with each `*` standing for any argument."""
+    return (
+        pattern.name == fact.name
+        and len(pattern.arguments) == len(fact.arguments)
+        and all(p in (ANYTHING, a) for p, a in zip(pattern.arguments, fact.arguments, strict=True))
+    )
+
+
+def parse_condition(text: str) -> Condition:
+    """Reads facts joined by `and`, `or`, `not` and brackets. A comma or semicolon means `and`."""
+    parser = _Parser(text)
+    disjuncts = parser.either(holds=True)
+    if parser.tokens:
+        raise parser.error()
+    return Condition(tuple(disjuncts))
+
+
+def parse_literals(text: str) -> Conjunction:
+    """Reads a condition that has no alternatives. Empty text has no literals."""
+    if not text.strip():
+        return ()
+    first, *others = parse_condition(text).disjuncts
+    if others:
+        raise DomainError(f"{text!r} has alternatives. Here, join facts only with 'and'.")
+    return first
+
+
+def check_effect(literals: Conjunction) -> Conjunction:
+    """Raises unless the literals can be made true."""
+    for fact, holds in literals:
+        if holds and ANYTHING in fact.arguments:
+            raise DomainError(f"'{fact}' cannot be made true. Here, '*' works only after 'not'.")
+    return literals
+
+
+class _Parser:
+    """Pushes each `not` down to the facts as it reads: `holds` is False under an odd number."""
+
+    def __init__(self, text: str) -> None:
+        self._text = clean_text(text)
+        self.tokens: list[str | Call] = []
+        position = 0
+        while position < len(self._text):
+            match = _TOKEN.match(self._text, position)
+            if not match or len(self.tokens) == _MAX_TOKENS:
+                raise self.error()
+            word = (match["word"] or match["mark"] or "").lower()
+            self.tokens.append("and" if word in (",", ";") else word or parse_call(match["fact"]))
+            position = match.end()
+        if self.tokens.count("(") > _MAX_TOKENS // 8:
+            raise self.error()
+
+    def error(self) -> DomainError:
+        return DomainError(
+            f"Cannot read the condition {self._text[:80]!r}. Join facts with 'and', 'or' and "
+            "'not', as in 'at(table) and not holding(*)'."
+        )
+
+    def either(self, *, holds: bool) -> list[Conjunction]:
+        disjuncts = self._both(holds=holds)
+        while self._take("or"):
+            disjuncts = self._join(disjuncts, self._both(holds=holds), is_union=holds)
+        return disjuncts
+
+    def _both(self, *, holds: bool) -> list[Conjunction]:
+        disjuncts = self._single(holds=holds)
+        while self._take("and"):
+            disjuncts = self._join(disjuncts, self._single(holds=holds), is_union=not holds)
+        return disjuncts
+
+    def _single(self, *, holds: bool) -> list[Conjunction]:
+        while self._take("not"):
+            holds = not holds
+        if self._take("("):
+            disjuncts = self.either(holds=holds)
+            if self._take(")"):
+                return disjuncts
+        elif self.tokens and isinstance(fact := self.tokens.pop(0), Call):
+            return [(Literal(fact, holds),)]
+        raise self.error()
+
+    def _take(self, word: str) -> bool:
+        found = self.tokens[:1] == [word]
+        if found:
+            del self.tokens[0]
+        return found
+
+    def _join(
+        self, left: list[Conjunction], right: list[Conjunction], *, is_union: bool
+    ) -> list[Conjunction]:
+        joined = left + right if is_union else [a + b for a in left for b in right]
+        if len(joined) > MAX_DISJUNCTS:
+            raise DomainError(
+                f"{self._text[:80]!r} has over {MAX_DISJUNCTS} alternatives when multiplied out. "
+                "Simplify it."
+            )
+        return joined

@@ -1,0 +1,172 @@
+"""The shape of a domain file."""
+
+import math
+from collections.abc import Callable
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, model_validator
+
+from exec_monitor.domain.calls import clean_text
+from exec_monitor.domain.conditions import (
+    ALWAYS,
+    Condition,
+    Conjunction,
+    check_effect,
+    parse_condition,
+    parse_literals,
+)
+from exec_monitor.domain.errors import DomainError
+from exec_monitor.domain.yaml_file import Section
+
+FORMAT_VERSION = 1
+MAX_EFFECTS = 32
+
+# The keys that may stand together in one step, and those of them that may be left out.
+_STEP_FORMS: tuple[tuple[set[str], set[str]], ...] = (
+    ({"call"}, set()),
+    ({"label"}, set()),
+    ({"goto", "if_"}, {"if_"}),
+    ({"if_", "then", "else_"}, {"else_"}),
+    ({"while_", "do"}, set()),
+    ({"retry", "attempts"}, set()),
+    ({"fallback"}, set()),
+)
+
+
+def _from_text(parse: Callable[[str], object]) -> PlainValidator:
+    """Reads text, or a list of texts that must all hold."""
+
+    def read(value: Any) -> object:
+        parts = value if isinstance(value, list) else [value]
+        if not all(isinstance(part, str) for part in parts):
+            raise ValueError("write facts as text, as in 'at(table) and not holding(*)'")
+        if cut := next((part for part in parts if part.count("(") != part.count(")")), None):
+            raise ValueError(
+                f"{cut!r} lacks a bracket. Between [ and ], a fact with a comma needs quotes"
+            )
+        try:
+            text = parts[0] if len(parts) == 1 else " and ".join(f"({part})" for part in parts)
+            return parse(text)
+        except DomainError as error:
+            raise ValueError(str(error)) from None
+
+    return PlainValidator(read)
+
+
+def _effect(text: str) -> Condition:
+    return Condition(tuple(map(check_effect, parse_condition(text).disjuncts)))
+
+
+def _distinct(names: list[str]) -> list[str]:
+    names = [clean_text(name) for name in names]
+    if len(set(names)) < len(names):
+        raise ValueError("a name is repeated. Give each parameter its own")
+    return names
+
+
+def _attempts(value: Any) -> float:
+    if value == "unlimited":
+        return math.inf
+    if type(value) is not int or value < 1:
+        raise ValueError("give a whole number from 1, or 'unlimited'")
+    return value
+
+
+_Listed = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
+_Parameters = Annotated[list[str], AfterValidator(_distinct)]
+_Condition = Annotated[
+    Condition, _from_text(lambda text: parse_condition(text) if text else ALWAYS)
+]
+_Literals = Annotated[Conjunction, _from_text(lambda text: check_effect(parse_literals(text)))]
+_Chance = Annotated[float, Field(ge=0, le=1)]
+
+
+class EffectSection(Section):
+    """One independent group of effects."""
+
+    effect: Annotated[Condition, _from_text(_effect)]
+    probability: _Chance | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _plain_text_is_the_effect(cls, value: Any) -> Any:
+        return {"effect": value} if isinstance(value, str) else value
+
+
+_Effects = Annotated[list[EffectSection], Field(max_length=MAX_EFFECTS), _Listed]
+
+
+class PriorSection(Section):
+    """What the user believes of an action."""
+
+    success: _Chance | None = None
+    duration: float | None = Field(default=None, gt=0, le=1e7)
+    spread: float | None = Field(default=None, ge=0, le=1e7)
+    weight: float = Field(default=5.0, ge=0.1, le=1e6)
+    fixed: bool = False
+
+
+class ActionSection(Section):
+    """One action."""
+
+    parameters: _Parameters = Field(default_factory=list)
+    pre: _Condition = ALWAYS
+    operating: _Condition = ALWAYS
+    success: _Effects = Field(default_factory=list)
+    failure: _Effects = Field(default_factory=list)
+    prior: PriorSection = PriorSection()
+
+
+class StepSection(Section):
+    """One step, in any of its forms."""
+
+    call: str | None = None
+    label: str | None = None
+    goto: str | None = None
+    if_: _Condition = Field(ALWAYS, alias="if")
+    then: "StepSections" = Field(default_factory=list)
+    else_: "StepSections" = Field(default_factory=list, alias="else")
+    while_: _Condition = Field(ALWAYS, alias="while")
+    do: "StepSections" = Field(default_factory=list)
+    retry: "StepSections" = Field(default_factory=list)
+    attempts: Annotated[float, PlainValidator(_attempts)] = 1
+    fallback: list["StepSections"] = Field(default_factory=list, min_length=1)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _plain_text_is_a_call(cls, value: Any) -> Any:
+        return value if isinstance(value, dict) else {"call": value}
+
+    @model_validator(mode="after")
+    def _check_form(self) -> "StepSection":
+        given = self.model_fields_set
+        if not any(keys - optional <= given <= keys for keys, optional in _STEP_FORMS):
+            raise ValueError(
+                "a step is a call, or has 'label', 'goto' (with 'if'), 'if' with 'then' (and "
+                "'else'), 'while' with 'do', 'retry' with 'attempts', or 'fallback'"
+            )
+        return self
+
+
+StepSections = Annotated[list[StepSection], Field(min_length=1), _Listed]
+StepSection.model_rebuild()
+
+
+class ScriptSection(Section):
+    """One script."""
+
+    parameters: _Parameters = Field(default_factory=list)
+    pre: _Condition = ALWAYS
+    operating: _Condition = ALWAYS
+    success: _Condition = ALWAYS
+    failure: _Literals = ()
+    steps: StepSections
+
+
+class DomainSection(Section):
+    """The whole file."""
+
+    version: int = FORMAT_VERSION
+    initial: _Literals = ()
+    actions: dict[str, ActionSection] = Field(default_factory=dict)
+    scripts: dict[str, ScriptSection] = Field(default_factory=dict)

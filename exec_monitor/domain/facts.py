@@ -1,0 +1,95 @@
+"""Facts as bits, so that a state of the world is one integer."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property, reduce
+from operator import or_
+from typing import NamedTuple
+
+from exec_monitor.domain.calls import Call
+from exec_monitor.domain.conditions import ANYTHING, Condition, Conjunction, Literal, matches
+
+
+def union(masks: Iterable[int]) -> int:
+    """The bits that any of the masks has."""
+    return reduce(or_, masks, 0)
+
+
+@dataclass(frozen=True)
+class Test:
+    """A ground condition. Each literal comes with the bits of the facts that it matches."""
+
+    disjuncts: tuple[tuple[tuple[int, Literal], ...], ...]
+
+    @cached_property
+    def reads(self) -> int:
+        """The facts that decide it."""
+        return union(mask for disjunct in self.disjuncts for mask, _ in disjunct)
+
+    def first_true(self, facts: int) -> int | None:
+        """The index of the first disjunct that holds."""
+        for index, disjunct in enumerate(self.disjuncts):
+            for mask, literal in disjunct:
+                if bool(facts & mask) != literal.holds:
+                    break
+            else:
+                return index
+        return None
+
+    def unmet(self, facts: int) -> list[list[tuple[int, Literal]]]:
+        """For each disjunct, the literals that do not hold."""
+        return [
+            [(mask, literal) for mask, literal in disjunct if bool(facts & mask) != literal.holds]
+            for disjunct in self.disjuncts
+        ]
+
+
+class Change(NamedTuple):
+    """Facts that end, and then facts that begin."""
+
+    ends: int = 0
+    begins: int = 0
+
+    def applied(self, facts: int) -> int:
+        """The facts afterwards."""
+        return facts & ~self.ends | self.begins
+
+
+class FactTable:
+    """Gives each fact a bit when it is first met. A `*` matches only the facts met so far."""
+
+    def __init__(self) -> None:
+        self.has_wildcards = False
+        self._bits: dict[Call, int] = {}
+
+    def test(self, condition: Condition) -> Test:
+        """A ground condition in bits."""
+        return Test(
+            tuple(
+                tuple((self._mask(literal.fact), literal) for literal in disjunct)
+                for disjunct in condition.disjuncts
+            )
+        )
+
+    def change(self, literals: Conjunction) -> Change:
+        """The change that makes ground literals true."""
+        return Change(
+            union(self._mask(fact) for fact, holds in literals if not holds),
+            union(self._mask(fact) for fact, holds in literals if holds),
+        )
+
+    def names(self, facts: int) -> tuple[str, ...]:
+        """The facts of a state, sorted."""
+        return tuple(sorted(str(fact) for fact, bit in self._bits.items() if facts & bit))
+
+    def __iter__(self) -> Iterator[Call]:
+        return iter(self._bits)
+
+    def __len__(self) -> int:
+        return len(self._bits)
+
+    def _mask(self, fact: Call) -> int:
+        if ANYTHING in fact.arguments:
+            self.has_wildcards = True
+            return union(bit for known, bit in self._bits.items() if matches(fact, known))
+        return self._bits.setdefault(fact, 1 << len(self._bits))

@@ -1,0 +1,286 @@
+"""Makes a ground task from a question."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+from exec_monitor.domain import scripts
+from exec_monitor.domain.calls import Call, parse_call, parse_task
+from exec_monitor.domain.conditions import ALWAYS, Condition, check_effect, parse_literals
+from exec_monitor.domain.errors import DomainError, suggestion
+from exec_monitor.domain.facts import Change, FactTable
+from exec_monitor.domain.scripts import Action, Domain, Effect, Script, Step, Steps
+from exec_monitor.domain.task import (
+    Act,
+    Alternatives,
+    Assume,
+    Block,
+    Jump,
+    Node,
+    Requirement,
+    Site,
+    Task,
+    sure_changes,
+)
+
+MAX_STEPS = 10_000
+MAX_NESTING = 40
+
+
+@dataclass(frozen=True, kw_only=True)
+class WhatIf:
+    """Changes to a task. A step is named by its position, `2.1`, or by its call or name.
+
+    `state` gives facts that differ from those otherwise expected at the start.
+    """
+
+    state: str = ""
+    from_step: str = ""
+    done: Sequence[str] = ()
+    remove: Sequence[str] = ()
+    replace: Mapping[str, str] = field(default_factory=dict)
+
+
+def ground(task: str, domain: Domain, what_if: WhatIf | None = None) -> Task:
+    """Expands a script call, or calls in a row."""
+    what_if, calls, facts = what_if or WhatIf(), parse_task(task), FactTable()
+    stated = check_effect(parse_literals(what_if.state))
+    facts.change(domain.initial)
+    root = _Grounder(domain, facts, what_if).root(calls)
+    known = {fact.name for fact in facts}
+    for fact, _ in stated:
+        if fact.name not in known:
+            cure = suggestion(fact.name, known) or " Leave it out of the state."
+            raise DomainError(f"The task has no fact named {fact.name!r}.{cure}")
+    facts.change(stated)
+    if facts.has_wildcards:
+        # Only now are all the facts known that a `*` can match.
+        root = _Grounder(domain, facts, what_if).root(calls)
+
+    entry = _path_to(root, what_if.from_step) if what_if.from_step else ()
+    if entry is None:
+        raise _no_such_step(what_if.from_step)
+    initial = 0
+    for change in (facts.change(domain.initial), *_passed(root, entry), facts.change(stated)):
+        initial = change.applied(initial)
+    return Task(root, facts, initial, entry)
+
+
+@dataclass(frozen=True)
+class _Scope:
+    """What a step inherits from the scripts and lists around it."""
+
+    position: tuple[int, ...] = ()
+    within: tuple[Call, ...] = ()
+    values: Mapping[str, str] = field(default_factory=dict)
+    guards: tuple[Requirement, ...] = ()
+    labels: Mapping[str, tuple[object, int]] = field(default_factory=dict)
+    is_replacement: bool = False
+
+    @property
+    def site(self) -> Site:
+        return Site(self.position, None, self.within)
+
+    def at(self, number: int) -> "_Scope":
+        return _Scope(
+            (*self.position, number),
+            self.within,
+            self.values,
+            self.guards,
+            self.labels,
+            self.is_replacement,
+        )
+
+
+class _Grounder:
+    def __init__(self, domain: Domain, facts: FactTable, what_if: WhatIf) -> None:
+        self._domain = domain
+        self._facts = facts
+        self._what_if = what_if
+        self._unused = [*what_if.done, *what_if.remove, *what_if.replace]
+        self._has_edits = bool(self._unused)
+        self._size = 0
+        self._made_by_actions = {
+            fact.name
+            for action in domain.actions.values()
+            for effect in action.success + action.failure
+            for disjunct in effect.condition.disjuncts
+            for fact, _ in disjunct
+        }
+
+    def root(self, calls: Steps) -> Block:
+        root = self._block(calls, _Scope())
+        if self._unused:
+            raise _no_such_step(self._unused[0])
+        return root
+
+    def _block(self, steps: Steps, scope: _Scope, first: int = 1) -> Block:
+        key = object()
+        if any(isinstance(step, scripts.Label) for step in steps):
+            own = {s.name: (key, i) for i, s in enumerate(steps) if isinstance(s, scripts.Label)}
+            scope = replace(scope, labels={**scope.labels, **own})
+        nodes = (self._edited(step, scope.at(n), key) for n, step in enumerate(steps, first))
+        return Block(scope.site, tuple(nodes), key)
+
+    def _edited(self, step: Step, scope: _Scope, key: object) -> Node:
+        self._grow(1)
+        if len(scope.position) > MAX_NESTING:
+            raise DomainError(f"The task nests over {MAX_NESTING} deep. Flatten its scripts.")
+        if isinstance(step, Call):
+            step = step.bind(scope.values)
+        if not self._has_edits or scope.is_replacement:
+            return self._node(step, scope, key)
+        site = Site(scope.position, step if isinstance(step, Call) else None, scope.within)
+        what_if = self._what_if
+        if self._chosen(what_if.remove, site):
+            return Assume(site, ())
+        if name := self._chosen(list(what_if.replace), site):
+            calls = tuple(call.bind(scope.values) for call in parse_task(what_if.replace[name]))
+            scope = replace(scope, values={}, is_replacement=True)
+            return (
+                self._node(calls[0], scope, key) if len(calls) == 1 else self._block(calls, scope)
+            )
+        node = self._node(step, scope, key)
+        return Assume(site, tuple(sure_changes(node))) if self._chosen(what_if.done, site) else node
+
+    def _chosen(self, names: Sequence[str], site: Site) -> str | None:
+        chosen = [name for name in names if _is_named(site, name)]
+        self._unused = [name for name in self._unused if name not in chosen]
+        return chosen[0] if chosen else None
+
+    def _node(self, step: Step, scope: _Scope, key: object) -> Node:
+        site = scope.site
+        match step:
+            case Call():
+                script = self._domain.scripts.get(step.name)
+                return self._script(step, script, scope) if script else self._act(step, scope)
+            case scripts.Label():
+                return Assume(site, ())
+            case scripts.Goto(target=target):
+                place = (key, target - 1) if isinstance(target, int) else scope.labels[target]
+                return self._jump(step.condition, True, *place, scope)
+            case scripts.If() | scripts.While():
+                return self._conditional(step, scope)
+            case scripts.Retry(attempts=attempts):
+                before = self._size
+                body = self._block(step.steps, scope)
+                self._grow((self._size - before) * ((attempts or 1) - 1))
+                return Alternatives(site, (body,) * (attempts or 1), repeats=attempts is None)
+        options = [
+            self._edited(steps[0], scope.at(number), key)
+            if len(steps) == 1 and isinstance(steps[0], Call)
+            else self._block(steps, scope.at(number))
+            for number, steps in enumerate(step.options, start=1)
+        ]
+        return Alternatives(site, tuple(options))
+
+    def _conditional(self, step: scripts.If | scripts.While, scope: _Scope) -> Block:
+        """Writes `if` and `while` as jumps."""
+        key, is_loop = object(), isinstance(step, scripts.While)
+        first, second = (
+            (step.then, step.otherwise) if isinstance(step, scripts.If) else (step.steps, ())
+        )
+        nodes = (
+            self._jump(step.condition, False, key, 3, scope),
+            replace(self._block(first, scope), is_conditional=True),
+            self._jump(ALWAYS, True, key, 0 if is_loop else 4, scope),
+            self._block(second, scope, first=len(first) + 1),
+        )
+        return Block(scope.site, nodes, key, is_conditional=True)
+
+    def _jump(self, condition: Condition, when: bool, key: object, index: int, at: _Scope) -> Jump:
+        return Jump(at.site, self._facts.test(condition.bind(at.values)), when, key, index)
+
+    def _act(self, call: Call, scope: _Scope) -> Act:
+        action, values = Action(call.name), {}
+        if declared := self._domain.actions.get(
+            call.name.removeprefix("/")
+        ) or self._domain.actions.get(call.name):
+            action, values = declared, _values(call, declared.parameters)
+
+        def changes(effect: Effect) -> tuple[Change, ...]:
+            disjuncts = effect.condition.bind(values).disjuncts
+            return tuple(self._facts.change(check_effect(literals)) for literals in disjuncts)
+
+        pre = self._facts.test(action.pre.bind(values))
+        operating = self._facts.test(action.operating.bind(values))
+        own = Requirement(pre, "precondition"), Requirement(operating, "operating condition")
+        return Act(
+            Site(scope.position, call, scope.within),
+            call,
+            action,
+            pre,
+            tuple(required for required in (*scope.guards, *own) if all(required.test.disjuncts)),
+            tuple(map(changes, action.success)),
+            tuple(map(changes, action.failure)),
+        )
+
+    def _script(self, call: Call, script: Script, scope: _Scope) -> Block:
+        values, facts = _values(call, script.parameters), self._facts
+        guard = Requirement(
+            facts.test(script.operating.bind(values)), f"operating condition of {call}"
+        )
+        inside = replace(
+            scope,
+            within=(*scope.within, call),
+            values=values,
+            guards=(*scope.guards, guard),
+            labels={},
+        )
+        # A fact that no action makes, such as `assembled`, is true because the script succeeded.
+        goal, asserted = script.success.bind(values), Change()
+        if len(goal.disjuncts) == 1:
+            checked = tuple(x for x in goal.disjuncts[0] if x.fact.name in self._made_by_actions)
+            unchecked = tuple(x for x in goal.disjuncts[0] if x not in checked)
+            goal, asserted = Condition((checked,)), facts.change(check_effect(unchecked))
+        return replace(
+            self._block(script.steps, inside),
+            site=Site(scope.position, call, scope.within),
+            pre=Requirement(facts.test(script.pre.bind(values)), "precondition"),
+            goal=Requirement(facts.test(goal), "success condition"),
+            success=asserted,
+            failure=facts.change(Condition((script.failure,)).bind(values).disjuncts[0]),
+        )
+
+    def _grow(self, steps: int) -> None:
+        self._size += steps
+        if self._size > MAX_STEPS:
+            raise DomainError(
+                f"The task has over {MAX_STEPS:,} steps, counting each retry. Assess it in parts."
+            )
+
+
+def _values(call: Call, parameters: tuple[str, ...]) -> dict[str, str]:
+    scripts.check_arguments(call, parameters)
+    return dict(zip(parameters, call.arguments, strict=True))
+
+
+def _is_named(site: Site, name: str) -> bool:
+    wanted = parse_call(name)
+    return wanted == Call(site.number) or (
+        site.call is not None and wanted in (site.call, Call(site.call.name))
+    )
+
+
+def _no_such_step(name: str) -> DomainError:
+    return DomainError(
+        f"The task has no step {name!r}. Give a position as an assessment lists it, such as 1.2, "
+        "or a call, such as pick_up(gear)."
+    )
+
+
+def _path_to(node: Node, name: str) -> tuple[int, ...] | None:
+    if _is_named(node.site, name):
+        return ()
+    for index, inner in enumerate(node.nodes if isinstance(node, Block | Alternatives) else ()):
+        if (rest := _path_to(inner, name)) is not None:
+            return (index, *rest)
+    return None
+
+
+def _passed(node: Node, entry: tuple[int, ...]) -> list[Change]:
+    """The effects of the steps before the entry."""
+    if not entry or not isinstance(node, Block | Alternatives):
+        return []
+    earlier = node.nodes[: entry[0]] if isinstance(node, Block) else ()
+    changes = [change for inner in earlier for change in sure_changes(inner)]
+    return changes + _passed(node.nodes[entry[0]], entry[1:])

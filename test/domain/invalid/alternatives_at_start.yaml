@@ -1,0 +1,2 @@
+# 2: 'initial' is wrong: 'a or b' has alternatives.
+initial: a or b

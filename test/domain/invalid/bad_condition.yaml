@@ -1,0 +1,3 @@
+# 3: 'pre' is wrong: Cannot read the condition 'a and'
+actions:
+  pick: {pre: a and}

@@ -1,0 +1,6 @@
+# 6: Entry 1 of 'steps' is wrong: a step is a call, or has
+actions: {pick: }
+scripts:
+  job:
+    steps:
+      - retry: pick
