@@ -61,6 +61,11 @@ class Attempt:
     error_msg: str = ""
     feedback: Mapping[str, Any] = field(default_factory=dict)
 
+    @property
+    def happened(self) -> float:
+        """The calendar time of the start, by which attempts are ordered."""
+        return self.start if self.wall_start is None else self.wall_start
+
     def __post_init__(self) -> None:
         for name in ("arguments", "conditions", "effects", "context"):
             if len(getattr(self, name)) > MAX_ENTRIES:

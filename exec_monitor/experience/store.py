@@ -20,7 +20,11 @@ from exec_monitor.experience.errors import StoreError
 
 _BATCH = 500
 _TABLE = schema.attempts
-_COLUMNS = [_TABLE.c[field.name] for field in fields(Attempt)]
+_NAMES = [field.name for field in fields(Attempt)]
+_EXTENT = sa.select(
+    sa.select(sa.func.sum(schema.totals.c.attempts)).scalar_subquery(),
+    sa.select(sa.func.max(_TABLE.c.number)).scalar_subquery(),
+)
 _ORDER = [_TABLE.c.happened, _TABLE.c.start, _TABLE.c.number]
 _CURES = {
     "locked": "Another program is writing to it; try again when that ends.",
@@ -44,6 +48,7 @@ class Store:
         """Opens the store, migrating it if it is old. `timeout` limits each wait for a writer."""
         self.path = Path(path).expanduser()
         self._timeout = timeout
+        self._held: sa.Connection | None = None
         self._engine = sa.create_engine("sqlite://", creator=self._connect, poolclass=sa.QueuePool)
         try:
             self._prepare(create=create)
@@ -70,19 +75,34 @@ class Store:
                 added += connection.scalars(statement.returning(_TABLE.c.id), batch)
         return added
 
-    def attempts(self) -> Iterator[Attempt]:
-        """Every attempt, oldest first."""
-        with self._transaction() as connection:
-            for row in connection.execute(sa.select(*_COLUMNS).order_by(*_ORDER)):
-                yield Attempt(**row._asdict())
+    @contextmanager
+    def snapshot(self) -> Iterator[None]:
+        """Inside this block, every read sees the store as the first one did."""
+        with self._transaction() as self._held:
+            try:
+                yield
+            finally:
+                self._held = None
+
+    def attempts(self, *, action: str | None = None) -> Iterator[Attempt]:
+        """Every attempt, or those of one action, oldest first."""
+        return self._read(_select(action).order_by(*_ORDER))
 
     def recent(self, limit: int, *, action: str | None = None) -> list[Attempt]:
         """The latest attempts, of one action or of all, oldest first."""
-        query = sa.select(*_COLUMNS).order_by(*(column.desc() for column in _ORDER)).limit(limit)
-        if action is not None:
-            query = query.where(_TABLE.c.action == action)
+        query = _select(action).order_by(*(column.desc() for column in _ORDER)).limit(limit)
+        return list(self._read(query))[::-1]
+
+    def added_after(self, number: int, limit: int) -> list[Attempt]:
+        """The first attempts that were stored after the one with this number, oldest first."""
+        query = _select(None).where(_TABLE.c.number > number).order_by(_TABLE.c.number).limit(limit)
+        return sorted(self._read(query), key=lambda attempt: (attempt.happened, attempt.start))
+
+    def extent(self) -> tuple[int, int]:
+        """How many attempts there are, and the number of the one stored last."""
         with self._transaction() as connection:
-            return [Attempt(**row._asdict()) for row in connection.execute(query)][::-1]
+            count, number = connection.execute(_EXTENT).one()
+        return count or 0, number or 0
 
     def totals(self) -> dict[str, Counter[Outcome]]:
         """How often each action has ended each way."""
@@ -92,6 +112,15 @@ class Store:
             for action, outcome, count in connection.execute(query.order_by("action")):
                 totals[action][Outcome(outcome)] = count
         return dict(totals)
+
+    def _read(self, query: sa.Select[Any]) -> Iterator[Attempt]:
+        with self._transaction() as connection:
+            for row in connection.execute(query):
+                # It was checked when it was made, and checking again would double the cost.
+                attempt = object.__new__(Attempt)
+                vars(attempt).update(zip(_NAMES, row, strict=True), outcome=Outcome(row.outcome))
+                vars(attempt).update(conditions=tuple(row.conditions), effects=tuple(row.effects))
+                yield attempt
 
     def _connect(self) -> sqlite3.Connection:
         # Transactions are begun by hand: the driver's own leave out schema changes.
@@ -132,6 +161,10 @@ class Store:
 
     @contextmanager
     def _transaction(self, *, write: bool = False) -> Iterator[sa.Connection]:
+        if self._held is not None and not write:
+            with self._explained_errors():
+                yield self._held
+            return
         with self._explained_errors(), self._engine.begin() as connection:
             connection.exec_driver_sql("BEGIN IMMEDIATE" if write else "BEGIN")
             yield connection
@@ -148,6 +181,10 @@ class Store:
             ) from None
 
 
+def _select(action: str | None) -> sa.Select[Any]:
+    query = sa.select(*(_TABLE.c[name] for name in _NAMES))
+    return query if action is None else query.where(_TABLE.c.action == action)
+
+
 def _row(attempt: Attempt) -> dict[str, Any]:
-    happened = attempt.start if attempt.wall_start is None else attempt.wall_start
-    return vars(attempt) | {"outcome": attempt.outcome.value, "happened": happened}
+    return vars(attempt) | {"outcome": attempt.outcome.value, "happened": attempt.happened}

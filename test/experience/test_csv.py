@@ -184,6 +184,15 @@ def test_arguments_may_be_named_or_in_order(read):
     )
 
 
+def test_conditions_effects_and_named_context_are_kept(read):
+    log = 'action;outcome;start;conditions;effects;Battery\na;ok;1;"at(a, b); wet";not held;0,5'
+    (attempt,) = read(log, context_columns=["battery"])
+    assert (attempt.conditions, attempt.effects) == (("at(a, b)", "wet"), ("not held",))
+    assert attempt.context == {"battery": "0.5"}
+    with pytest.raises(ExperienceError, match="no column 'load'"):
+        read(log, context_columns=["load"])
+
+
 def test_equal_rows_are_separate_attempts_and_a_grown_log_keeps_its_ids(read):
     twice, thrice = (read(HEADER + "a,ok,5,1\n" * count) for count in (2, 3))
     assert thrice[:2] == twice

@@ -15,6 +15,7 @@ EXPORT_COLUMNS = (
     *("attempt_id", "robot", "action", "arguments", "start", "duration", "outcome"),
     *("error_code", "error_msg", "conditions", "effects", "context", "wall_start", "feedback"),
 )
+CONTEXT_ROLE = "context:"
 REQUIRED = ("action", "outcome", "start")
 
 # For each role, the names that it goes by, best first.
@@ -30,6 +31,9 @@ _NAMES = {
     "day": "start_date date day",
     "robot": "robot robot_name robot_id",
     "arguments": "arguments args",
+    "conditions": "conditions",
+    "effects": "effects",
+    "context": "context",
     "error_code": "error_code",
     "error_msg": "error_msg error_message error_string",
 }
@@ -70,6 +74,9 @@ def find_columns(header: Sequence[str], options: CsvOptions) -> dict[str, Column
         keys = [fold(name) for name in ([chosen] if chosen else names.split())]
         if column := next((columns[key] for key in keys if key in columns), None):
             found[role] = column
+    for name in options.context_columns:
+        if fold(name) in columns:
+            found[CONTEXT_ROLE + name] = columns[fold(name)]
     # Only our own export has both. Another log's `attempt_id` is not globally unique.
     if fold("attempt_id") in columns and fold("wall_start") in columns:
         found = {n: columns[fold(n)] for n in EXPORT_COLUMNS if fold(n) in columns} | found
@@ -78,7 +85,8 @@ def find_columns(header: Sequence[str], options: CsvOptions) -> dict[str, Column
 
 def missing_roles(found: dict[str, Column], options: CsvOptions) -> list[str]:
     """The roles without which the log cannot be read."""
-    needed = [*REQUIRED, "duration"] if options.duration_column else REQUIRED
+    needed = [*REQUIRED, "duration"] if options.duration_column else [*REQUIRED]
+    needed += [CONTEXT_ROLE + name for name in options.context_columns]
     return [role for role in needed if role not in found]
 
 
@@ -86,7 +94,7 @@ def missing_column_error(role: str, header: Sequence[str], options: CsvOptions) 
     """Says which column the likeliest header lacks."""
     names = [repair(cell.strip()) or "?" for cell in header if cell.strip()]
     listed = ", ".join(repr(name[:40]) for name in names[:30])
-    if chosen := getattr(options, f"{role}_column"):
+    if chosen := role.partition(CONTEXT_ROLE)[2] or getattr(options, f"{role}_column"):
         cure = suggestion(chosen, names) or f" The columns are {listed}."
         return ExperienceError(f"There is no column {chosen!r}.{cure}")
     return ExperienceError(

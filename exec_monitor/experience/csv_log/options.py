@@ -1,6 +1,6 @@
 """What a user can say about a CSV log that the file itself does not."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from exec_monitor.experience.attempt import Outcome
@@ -14,6 +14,7 @@ class CsvOptions:
     outcome_column: str | None = None
     start_column: str | None = None
     duration_column: str | None = None
+    context_columns: Sequence[str] = ()
     outcomes: Mapping[str, Outcome] = field(default_factory=dict)
     encoding: str | None = None
     decimal: str | None = None

@@ -11,6 +11,7 @@ from typing import Any
 
 from exec_monitor.domain.calls import clean_text
 from exec_monitor.experience.attempt import Attempt, derived_id
+from exec_monitor.experience.csv_log.columns import CONTEXT_ROLE
 from exec_monitor.experience.csv_log.dates import DateColumn
 from exec_monitor.experience.csv_log.numbers import MISSING, NumberColumn, plain, read_duration
 from exec_monitor.experience.csv_log.options import CsvOptions
@@ -72,7 +73,7 @@ class _RowReader:
         fields: dict[str, Any] = {
             "action": clean_text(row["action"]),
             "robot": clean_text(row.get("robot") or self._robot),
-            "arguments": _arguments(row.get("arguments", "")),
+            "arguments": _named_values(row.get("arguments", "")),
             "start": round(start, 6),
             "duration": self._duration(row, start),
             "outcome": self._outcomes.read(row["outcome"]),
@@ -82,9 +83,9 @@ class _RowReader:
             id=row.get("attempt_id") or self._id(fields),
             error_code=row.get("error_code", ""),
             error_msg=row.get("error_msg", ""),
-            conditions=tuple(map(str, _json(row.get("conditions", ""), list))),
-            effects=tuple(map(str, _json(row.get("effects", ""), list))),
-            context={key: str(value) for key, value in _json(row.get("context", ""), dict).items()},
+            conditions=_facts(row.get("conditions", "")),
+            effects=_facts(row.get("effects", "")),
+            context=_named_values(row.get("context", "")) | self._context(row),
             wall_start=self._dates.read(row["wall_start"]) if row.get("wall_start") else None,
             feedback=_json(row.get("feedback", ""), dict),
         )
@@ -114,6 +115,13 @@ class _RowReader:
             seconds = read_duration(row.get("duration", ""), self._durations, self._duration_unit)
         return None if seconds is None else round(seconds, 6)
 
+    def _context(self, row: dict[str, str]) -> dict[str, str]:
+        cells = {r: text for r, text in row.items() if r.startswith(CONTEXT_ROLE) and text}
+        return {
+            role.removeprefix(CONTEXT_ROLE): re.sub(r"^(-?\d+),(\d+)$", r"\1.\2", text)
+            for role, text in cells.items()
+        }
+
     def _id(self, fields: dict[str, Any]) -> str:
         """From what the row says and not how, so that a grown or re-saved log adds only news."""
         content = json.dumps(fields, sort_keys=True)
@@ -128,13 +136,21 @@ def _dated(row: dict[str, str], role: str) -> str:
     return row[role]
 
 
-def _arguments(text: str) -> dict[str, str]:
+def _named_values(text: str) -> dict[str, str]:
     """Reads JSON, `object=gear, into=caddy`, or `gear, caddy`."""
     if text.startswith("{"):
         return {key: str(value) for key, value in _json(text, dict).items()}
     words = map(str, _json(text, list)) if text.startswith("[") else re.split("[,;]", text)
     pairs = [clean_text(word).rpartition("=") for word in words if word.strip()]
     return {name.strip() or str(i): value.strip() for i, (name, _, value) in enumerate(pairs, 1)}
+
+
+def _facts(text: str) -> tuple[str, ...]:
+    """Reads JSON, or `at(table); not holding(gear)`."""
+    facts = (
+        map(str, _json(text, list)) if text.startswith("[") else filter(str.strip, text.split(";"))
+    )
+    return tuple(facts)
 
 
 def _json(text: str, kind: type) -> Any:

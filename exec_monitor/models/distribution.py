@@ -1,0 +1,50 @@
+"""A distribution of seconds."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+from statistics import NormalDist
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+
+QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
+
+
+@dataclass(frozen=True, eq=False)
+class Distribution:
+    """Sorted values, with weights that sum to 1."""
+
+    seconds: Floats
+    weights: Floats
+
+    @classmethod
+    def of(cls, seconds: Floats, weights: Floats | None = None) -> "Distribution":
+        """From values in any order, and weights of any total."""
+        order = np.argsort(seconds)
+        weights = np.ones(len(seconds)) if weights is None else weights[order]
+        return cls(seconds[order], weights / weights.sum())
+
+    @property
+    def mean(self) -> float:
+        """The expected seconds."""
+        return float(self.seconds @ self.weights)
+
+    def quantiles(self, shares: Sequence[float] | Floats = QUANTILES) -> Floats:
+        """The seconds within which each share ends."""
+        middles = np.cumsum(self.weights) - self.weights / 2
+        return np.asarray(np.interp(shares, middles, self.seconds))
+
+
+@cache
+def even_shares(count: int) -> Floats:
+    """The middles of `count` equal parts of 0 to 1."""
+    return (np.arange(count) + 0.5) / count
+
+
+@cache
+def normal_scores(count: int) -> Floats:
+    """The standard normal distribution, as `count` equally likely values."""
+    return np.array([NormalDist().inv_cdf(share) for share in even_shares(count)])

@@ -1,0 +1,71 @@
+"""The learned model of one store, kept up to date by reading a bounded part of it."""
+
+from collections import Counter, deque
+from collections.abc import Sequence
+
+from exec_monitor.domain import Domain
+from exec_monitor.experience import Attempt, Outcome, Store
+from exec_monitor.models.drift_warnings import NEWS_FOR, drift_warnings
+from exec_monitor.models.learner import ACTION_WINDOW, COMMON_WINDOW, ActionHistory, Learner
+from exec_monitor.models.traits import observe
+
+# Attempts are stored as they end, so a long one may come after others that began later.
+_MAX_LATENESS = 3_600.0
+
+
+class Knowledge:
+    """Use it inside `Store.snapshot`, and call `refresh` first."""
+
+    def __init__(self, store: Store, domain: Domain) -> None:
+        self.store = store
+        self.domain = domain
+        self.learner = Learner()
+        self.totals: dict[str, Counter[Outcome]] = {}
+        self.latest_actions: deque[str] = deque(maxlen=NEWS_FOR)
+        self._count = 0
+        self._last_number = 0
+        self._latest = 0.0
+        self._is_all_learned = True
+        self._studied: dict[str, deque[Attempt]] = {}
+
+    def refresh(self) -> set[str]:
+        """Learns what has been stored since the last call. Returns the actions that it changed."""
+        count, last_number = self.store.extent()
+        if (count, last_number) == (self._count, self._last_number):
+            return set()
+        self.totals = self.store.totals()
+        new = self.store.added_after(self._last_number, COMMON_WINDOW) if self._count else []
+        is_continuation = len(new) == count - self._count and all(
+            attempt.happened >= self._latest - _MAX_LATENESS for attempt in new
+        )
+        changed = {attempt.action for attempt in new}
+        if not is_continuation:  # An import of older attempts, a flood, or a deletion.
+            changed |= {*self._studied}
+            new = self.store.recent(COMMON_WINDOW)
+            self.learner, self._studied, self._latest = Learner(), {}, 0.0
+            self._is_all_learned = len(new) == count
+        for attempt in new:
+            self.learner.learn(observe(attempt, self.domain))
+            self.latest_actions.append(attempt.action)
+            self._latest = max(self._latest, attempt.happened)
+            if attempt.action in self._studied:
+                self._studied[attempt.action].append(attempt)
+        self._count, self._last_number = count, last_number
+        return changed
+
+    def study(self, action: str) -> Sequence[Attempt]:
+        """The action's latest attempts. The learner gets them, and the totals of the rest."""
+        if action not in self._studied:
+            recent = self.store.recent(ACTION_WINDOW, action=action)
+            self._studied[action] = deque(recent, maxlen=ACTION_WINDOW)
+            if not self._is_all_learned:
+                older = self.totals.get(action, Counter()) - Counter(a.outcome for a in recent)
+                successes = older[Outcome.SUCCEEDED]
+                history = ActionHistory(successes, successes + older[Outcome.FAILED])
+                self.learner.relearn(action, (observe(a, self.domain) for a in recent), history)
+        return self._studied[action]
+
+    def drift(self, action: str) -> list[str]:
+        """Warnings that the action has lately changed."""
+        self.study(action)
+        return list(drift_warnings(action, list(self.learner.actions[action].decided)))

@@ -1,0 +1,157 @@
+"""The default model: learns from attempts one at a time, and predicts the next."""
+
+import math
+from collections import defaultdict, deque
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from exec_monitor.experience import Outcome
+from exec_monitor.models.bursts import BurstModel, Run, call_of, signs
+from exec_monitor.models.distribution import Distribution
+from exec_monitor.models.durations import RECENT, SHORTEST, CommonShape, Timing, predict_duration
+from exec_monitor.models.observation import Observation, Traits
+from exec_monitor.models.rates import UNINFORMED, Rate, RateRecord, common_rate, logistic, logit
+
+ACTION_WINDOW = 400
+COMMON_WINDOW = 5_000
+MAX_STREAK = 3
+
+
+class Situation(NamedTuple):
+    """What has happened in a task before a step. The default is its first step."""
+
+    has_succeeded: bool = False  # Any step has.
+    failures: int = 0  # In a row, just before; at most MAX_STREAK.
+    is_retry: bool = False  # The last of those was of this same call.
+    last_worked: bool | None = None  # How this call went when the task last made it.
+
+
+class ActionHistory:
+    """What is kept about one action."""
+
+    def __init__(self, older_successes: int = 0, older_attempts: int = 0) -> None:
+        self.rates = RateRecord(older_successes, older_attempts)
+        self.run = Run()
+        self.decided: deque[Observation] = deque(maxlen=ACTION_WINDOW)
+        self._timings: dict[Outcome, deque[tuple[float, Timing]]] = defaultdict(
+            lambda: deque(maxlen=ACTION_WINDOW)
+        )
+
+    def timings(self, outcome: Outcome) -> list[Timing]:
+        """Oldest first. Those of successes come with the attempts cut off among them."""
+        cut_off = self._timings[Outcome.LOST] if outcome is Outcome.SUCCEEDED else ()
+        merged = sorted([*self._timings[outcome], *cut_off], key=lambda entry: entry[0])
+        return [timing for _, timing in merged]
+
+    def recent_logs(self, traits: Traits) -> list[float]:
+        """The log seconds of the latest successes with these traits."""
+        logs = []
+        for _, timing in reversed(self._timings[Outcome.SUCCEEDED]):
+            if timing.traits == traits:
+                logs.append(timing.log_seconds)
+                if len(logs) == RECENT:
+                    break
+        return logs
+
+    def learn(self, seen: Observation, prior: Rate) -> float | None:
+        """Takes an attempt. For a decided one, returns the rate that it was expected to have."""
+        is_decided = seen.outcome.is_decided
+        if seen.duration is not None:
+            timing = Timing(math.log(max(seen.duration, SHORTEST)), seen.traits, not is_decided)
+            self._timings[seen.outcome if is_decided else Outcome.LOST].append((seen.start, timing))
+        if not is_decided:
+            return None
+        succeeded = seen.outcome is Outcome.SUCCEEDED
+        expected = self.rates.learn(seen.traits, succeeded, prior)
+        self.run = self.run.after(call_of(seen), seen.end, succeeded, expected)
+        self.decided.append(seen)
+        return expected
+
+
+class Learner:
+    """Everything that is learned across a robot's actions, and each action's history."""
+
+    def __init__(self) -> None:
+        self.actions: dict[str, ActionHistory] = defaultdict(ActionHistory)
+        self._prior = UNINFORMED
+        self._shape = CommonShape()
+        self._bursts = BurstModel()
+        self._examples: deque[tuple[list[float], float, bool]] = deque(maxlen=COMMON_WINDOW)
+        self._robots: dict[str, Run] = defaultdict(Run)
+        self._last_robot = ""
+        self._learned = 0
+        self._prior_due = 0.0
+        self._fit_due = 0.0
+
+    def learn(self, seen: Observation) -> None:
+        """Takes the next attempt."""
+        history = self.actions[seen.action]
+        succeeded = seen.outcome is Outcome.SUCCEEDED
+        if succeeded and seen.duration is not None:
+            log_seconds = math.log(max(seen.duration, SHORTEST))
+            self._shape.learn(history.recent_logs(seen.traits), log_seconds)
+        own, robot = history.run, self._robots[seen.robot]
+        expected = history.learn(seen, self._prior)
+        if expected is None:
+            return
+        call = call_of(seen)
+        self._examples.append((signs(expected, call, seen.start, own, robot), expected, succeeded))
+        self._robots[seen.robot] = robot.after(call, seen.end, succeeded, expected)
+        self._last_robot = seen.robot
+        self._learned += 1
+        if self._learned >= self._prior_due:
+            self._prior = common_rate(history.rates for history in self.actions.values())
+            self._prior_due = self._next_refit()
+
+    def relearn(self, action: str, seen: Iterable[Observation], history: ActionHistory) -> None:
+        """Puts a longer history of one action in place of what the common window had of it."""
+        for observation in seen:
+            history.learn(observation, self._prior)
+        self.actions[action] = history
+
+    def rate(
+        self,
+        action: str,
+        traits: Traits,
+        now: float,
+        situation: Situation = Situation(),  # noqa: B008 (immutable)
+        *,
+        prior: Rate | None = None,
+        robot: str | None = None,
+    ) -> Rate:
+        """The chance that the action succeeds now. `prior` is what the user has stated."""
+        if self._learned >= self._fit_due:
+            self._bursts.fit(self._examples)
+            self._fit_due = self._next_refit()
+        history, call = self.actions[action], (action, traits)
+        prior = prior or self._prior
+        base = history.rates.rate(traits, prior)
+        own, recent = history.run, self._robots[self._last_robot if robot is None else robot]
+        if situation.has_succeeded:
+            recent = recent.after(None, now, True, base.mean)
+        for _ in range(0 if situation.is_retry else situation.failures):
+            recent = recent.after(None, now, False, base.mean)
+        if situation.last_worked is None:
+            return self._bursts.shifted(base, signs(base.mean, call, now, own, recent))
+
+        worked, record = situation.last_worked, history.rates.copy_for(traits)
+        count = situation.failures if situation.is_retry else 1
+        for _ in range(count):
+            expected = record.learn(traits, worked, prior)
+            own = own.after(call, now, worked, expected)
+            recent = recent.after(call, now, False, expected) if situation.is_retry else recent
+        then = record.rate(traits, prior)
+        rate = self._bursts.shifted(then, signs(then.mean, call, now, own, recent))
+        # A task's steps share one draw of the rate, which already does what Bayes's rule would.
+        by_bayes = (base.mean * base.weight + count * worked) / (base.weight + count)
+        mean = logistic(logit(rate.mean) + logit(base.mean) - logit(by_bayes))
+        return Rate(min(max(mean, 1e-9), 1 - 1e-9), base.weight, base.borrowed)
+
+    def duration(self, action: str, traits: Traits, outcome: Outcome) -> Distribution | None:
+        """The seconds of an attempt that ends this way, or None if none has been timed."""
+        history = self.actions[action]
+        chance = history.rates.rate(traits, self._prior).mean
+        return predict_duration(history.timings(outcome), traits, self._shape, chance=chance)
+
+    def _next_refit(self) -> float:
+        return self._learned + min(max(self._learned / 20, 1), 250)

@@ -1,0 +1,216 @@
+"""What to expect of one call: experience and the user's priors together."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Hashable
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from exec_monitor.domain.scripts import Action, Prior
+from exec_monitor.experience import Outcome
+from exec_monitor.models.distribution import Distribution, normal_scores
+from exec_monitor.models.knowledge import Knowledge
+from exec_monitor.models.learner import Situation
+from exec_monitor.models.observation import Traits
+from exec_monitor.models.paper import PaperModel
+from exec_monitor.models.rates import Rate, RateRecord
+from exec_monitor.models.traits import attempt_traits, observe, observed_effect
+
+CERTAIN = Rate(1.0, math.inf)
+# Until told otherwise, an effect is taken to be what it claims, and quickly revised.
+_EFFECT_PRIOR = Rate(0.95, 1.0)
+_DEFAULT_SPREAD = 0.25
+_MAX_REMEMBERED = 5_000
+
+T = TypeVar("T")
+
+
+class Subject(NamedTuple):
+    """A call: its name in the store, its declaration, and its traits."""
+
+    name: str
+    action: Action
+    traits: Traits
+
+
+class EffectOdds(NamedTuple):
+    """The chance that a group of effects comes about, and then the share of each alternative."""
+
+    rate: Rate
+    shares: tuple[float, ...]
+
+
+class Predictor:
+    """The learned model. What does not depend on the time is remembered until `forget`."""
+
+    def __init__(self, knowledge: Knowledge) -> None:
+        self.knowledge = knowledge
+        self._remembered: dict[str, dict[Hashable, Any]] = {}
+
+    def forget(self, names: set[str]) -> None:
+        """Drops what was worked out for actions that have new attempts."""
+        if sum(map(len, self._remembered.values())) > _MAX_REMEMBERED:
+            self._remembered.clear()
+        for name in names:
+            self._remembered.pop(name, None)
+
+    def is_situational(self, subject: Subject) -> bool:
+        """Whether the call's chance depends on what came just before."""
+        prior = subject.action.prior
+        is_fixed = prior.success is not None and math.isinf(prior.weight)
+        return not is_fixed and self.evidence(subject.name) > 0
+
+    def evidence(self, name: str) -> int:
+        """The action's successes and failures on record."""
+        totals = self.knowledge.totals.get(name, Counter())
+        return totals[Outcome.SUCCEEDED] + totals[Outcome.FAILED]
+
+    def own_evidence(self, subject: Subject) -> int:
+        """Those among the action's latest that have all of the subject's traits."""
+
+        def count() -> int:
+            self.knowledge.study(subject.name)
+            decided = self.knowledge.learner.actions[subject.name].decided
+            return sum({*subject.traits} <= {*seen.traits} for seen in decided)
+
+        if not subject.traits:
+            return self.evidence(subject.name)
+        return self._remember(subject.name, ("own", subject.traits), count)
+
+    def drift(self, name: str) -> list[str]:
+        """Warnings that the action has lately changed."""
+        return self._remember(name, "drift", lambda: self.knowledge.drift(name))
+
+    def rate(self, subject: Subject, now: float, situation: Situation) -> Rate:
+        """The chance that the action reports success."""
+        prior = _stated_rate(subject.action.prior.success, subject.action.prior)
+        if prior and (math.isinf(prior.weight) or not self.evidence(subject.name)):
+            return prior
+        return self._learned_rate(subject, now, situation, prior)
+
+    def duration(self, subject: Subject, outcome: Outcome) -> Distribution | None:
+        """Seconds to end this way. A failure that was never timed takes as long as a success."""
+
+        def work_out() -> Distribution | None:
+            learned, prior = self._learned_duration(subject, outcome), subject.action.prior
+            if prior.duration is not None and math.isinf(prior.weight):
+                learned = None
+            if outcome is Outcome.FAILED:
+                return learned or self.duration(subject, Outcome.SUCCEEDED)
+            timed = self.knowledge.totals.get(subject.name, Counter())[Outcome.SUCCEEDED]
+            return _with_stated_duration(learned, timed, prior)
+
+        return self._remember(subject.name, ("duration", subject.traits, outcome), work_out)
+
+    def effects(self, subject: Subject, outcome: Outcome) -> list[EffectOdds]:
+        """One for each of the action's groups of effects on this outcome."""
+        action = subject.action
+        count = len(action.success if outcome is Outcome.SUCCEEDED else action.failure)
+        return self._remember(
+            subject.name,
+            ("effects", subject.traits, outcome),
+            lambda: [self._effect(subject, outcome, index) for index in range(count)],
+        )
+
+    def _learned_rate(
+        self, subject: Subject, now: float, situation: Situation, prior: Rate | None
+    ) -> Rate:
+        self.knowledge.study(subject.name)
+        return self.knowledge.learner.rate(
+            subject.name, subject.traits, now, situation, prior=prior
+        )
+
+    def _learned_duration(self, subject: Subject, outcome: Outcome) -> Distribution | None:
+        self.knowledge.study(subject.name)
+        return self.knowledge.learner.duration(subject.name, subject.traits, outcome)
+
+    def _effect(self, subject: Subject, outcome: Outcome, index: int) -> EffectOdds:
+        action = subject.action
+        effect = (action.success if outcome is Outcome.SUCCEEDED else action.failure)[index]
+        alternatives = len(effect.condition.disjuncts)
+        stated = _stated_rate(effect.probability, action.prior)
+        is_fixed = stated is not None and math.isinf(stated.weight)
+        observed = [
+            (attempt_traits(attempt, action), choice)
+            for attempt in (() if is_fixed else self.knowledge.study(subject.name))
+            if attempt.outcome is outcome
+            and (choice := observed_effect(attempt, action, effect.condition)) is not None
+        ]
+        own = Counter(choice for traits, choice in observed if traits == subject.traits)
+        chosen = own or Counter(choice for _, choice in observed)
+        counts = [chosen[choice] + 0.5 for choice in range(alternatives)]
+        shares = tuple(count / sum(counts) for count in counts)
+        if not observed:
+            return EffectOdds(stated or CERTAIN, shares)
+        hits = [(traits, choice < alternatives) for traits, choice in observed]
+        return EffectOdds(self._effect_rate(hits, subject.traits, stated), shares)
+
+    def _effect_rate(
+        self, hits: list[tuple[Traits, bool]], traits: Traits, stated: Rate | None
+    ) -> Rate:
+        record, prior = RateRecord(), stated or _EFFECT_PRIOR
+        for seen_traits, hit in hits:
+            record.learn(seen_traits, hit, prior)
+        return record.rate(traits, prior)
+
+    def _remember(self, name: str, key: Hashable, work_out: Callable[[], T]) -> T:
+        remembered: dict[Hashable, T] = self._remembered.setdefault(name, {})
+        if key not in remembered:
+            remembered[key] = work_out()
+        return remembered[key]
+
+
+class PaperPredictor(Predictor):
+    """The paper's model, over all of each action's attempts."""
+
+    def is_situational(self, subject: Subject) -> bool:
+        return False
+
+    def _learned_rate(
+        self, subject: Subject, now: float, situation: Situation, prior: Rate | None
+    ) -> Rate:
+        return self._model(subject.name).rate(subject.name, subject.traits)
+
+    def _learned_duration(self, subject: Subject, outcome: Outcome) -> Distribution | None:
+        return self._model(subject.name).duration(subject.name, subject.traits, outcome)
+
+    def _effect_rate(
+        self, hits: list[tuple[Traits, bool]], traits: Traits, stated: Rate | None
+    ) -> Rate:
+        counted = [hit for seen, hit in hits if seen == traits] or [hit for _, hit in hits]
+        return Rate(sum(counted) / len(counted), math.inf)
+
+    def _model(self, name: str) -> PaperModel:
+        def count() -> PaperModel:
+            model = PaperModel()
+            for attempt in self.knowledge.store.attempts(action=name):
+                model.learn(observe(attempt, self.knowledge.domain))
+            return model
+
+        return self._remember(name, "model", count)
+
+
+def _stated_rate(chance: float | None, prior: Prior) -> Rate | None:
+    if chance is None:
+        return None
+    # Only a fixed chance may be 0 or 1: no experience could move a prior that is certain.
+    return Rate(
+        chance if math.isinf(prior.weight) else min(max(chance, 1e-3), 1 - 1e-3), prior.weight
+    )
+
+
+def _with_stated_duration(
+    learned: Distribution | None, timed: int, prior: Prior
+) -> Distribution | None:
+    if prior.duration is None:
+        return learned
+    relative = _DEFAULT_SPREAD if prior.spread is None else prior.spread / prior.duration
+    shape = np.exp(math.sqrt(math.log1p(relative**2)) * normal_scores(200))
+    stated = Distribution.of(shape * prior.duration / shape.mean())
+    if learned is None:
+        return stated
+    return Distribution.of(
+        np.concatenate([stated.seconds, learned.seconds]),
+        np.concatenate([stated.weights * prior.weight, learned.weights * timed]),
+    )
