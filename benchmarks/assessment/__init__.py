@@ -1,0 +1,14 @@
+"""Is the assessor calibrated, exact and quick? A part takes a data and a scratch folder."""
+
+from benchmarks.assessment import fetch, navigation, speed, storm
+
+PARTS = {
+    "attempts": navigation.single_attempts,
+    "routes": navigation.routes,
+    "route_failures": navigation.route_failures,
+    "storm": storm.compare,
+    "fetch": fetch.repeat_protocol,
+    "speedup": speed.against_sampling,
+    "service": speed.round_trip,
+    "growth": speed.growth,
+}

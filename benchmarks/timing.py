@@ -1,0 +1,16 @@
+"""Times alternatives in turn, so that a noisy machine slows each alike."""
+
+import time
+from collections.abc import Callable
+from statistics import median
+
+
+def median_seconds(*calls: Callable[[], object], repeats: int) -> list[float]:
+    """The median time of each call."""
+    seconds: list[list[float]] = [[] for _ in calls]
+    for _ in range(repeats):
+        for times, call in zip(seconds, calls, strict=True):
+            start = time.perf_counter()
+            call()
+            times.append(time.perf_counter() - start)
+    return [median(times) for times in seconds]
