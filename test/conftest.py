@@ -6,6 +6,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from exec_monitor.assessment import Assessor
+from exec_monitor.domain import load_domain
 from exec_monitor.experience import Store
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
@@ -40,3 +42,14 @@ def real_data():
     if not folder.is_dir():
         pytest.skip("the real data sets are absent: set EXEC_MONITOR_DATA")
     return folder
+
+
+@pytest.fixture
+def assessor_for(store, tmp_path):
+    """Makes an assessor on the test's store from the text of a domain file."""
+
+    def make(text):
+        (tmp_path / "domain.yaml").write_text(text)
+        return Assessor(store, load_domain(tmp_path / "domain.yaml"))
+
+    return make

@@ -11,11 +11,11 @@ from exec_monitor.cli import app
 from exec_monitor.domain import load_domain
 from exec_monitor.experience.csv_log import CsvOptions, read_csv
 from exec_monitor.experience.rules import Rules
-from exec_monitor.nodes.assessor import Assessor
+from exec_monitor.nodes.assessor import AssessorNode
 from exec_monitor.nodes.experience_logger import ExperienceLogger
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-NODES = {"experience_logger": ExperienceLogger, "assessor": Assessor}
+NODES = {"experience_logger": ExperienceLogger, "assessor": AssessorNode}
 
 
 def examples(language):

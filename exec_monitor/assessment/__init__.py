@@ -1,14 +1,17 @@
-"""Will a task work, how long will it take, and where will it fail?"""
+"""Will a task work, how long will it take, where will it fail, and why?"""
 
-from exec_monitor.assessment.answer import Assessment, DurationEstimate, StepRisk
-from exec_monitor.assessment.assessing import assess
+from exec_monitor.assessment.answer import Assessment
+from exec_monitor.assessment.assessor import Assessor
 from exec_monitor.assessment.errors import AssessmentError, UnknownActionError
+from exec_monitor.assessment.explaining import Explanation, explain
+from exec_monitor.assessment.question import Question
 
 __all__ = [
     "Assessment",
     "AssessmentError",
-    "DurationEstimate",
-    "StepRisk",
+    "Assessor",
+    "Explanation",
+    "Question",
     "UnknownActionError",
-    "assess",
+    "explain",
 ]

@@ -7,3 +7,7 @@ class AssessmentError(Exception):
 
 class UnknownActionError(AssessmentError):
     """The task has an action of which there is no experience."""
+
+
+class MissingExtraError(AssessmentError):
+    """An optional library is not installed."""

@@ -2,10 +2,12 @@
 
 from pathlib import Path
 
+from exec_monitor.assessment.assessor import Assessor
 from exec_monitor.domain import Domain, DomainError, load_domain
-from exec_monitor.experience import Store, StoreError
+from exec_monitor.experience import Store
 
 _LOCK_SECONDS = 2.0
+_NO_DOMAIN = Domain()
 
 
 class DomainFileError(DomainError):
@@ -20,8 +22,22 @@ class Sources:
         self._domain_path = Path(domain_path).expanduser() if domain_path else None
         self._store: tuple[object, Store] | None = None
         self._domain: tuple[object, Domain | str] | None = None
+        self._assessor: Assessor | None = None
 
-    def store(self) -> Store:
+    def assessor(self) -> Assessor:
+        """An assessor on the store and the domain as they are now."""
+        store, domain, kept = self._current_store(), self._current_domain(), self._assessor
+        if kept is None or kept.store is not store or kept.domain is not domain:
+            kept = self._assessor = Assessor(store, domain)
+        return kept
+
+    def close(self) -> None:
+        """Closes the store."""
+        if self._store:
+            self._store[1].close()
+            self._store = None
+
+    def _current_store(self) -> Store:
         """The store. Raises `StoreError` until there is one."""
         identity = _state(self._store_path)[:1]
         if self._store is None or self._store[0] != identity:
@@ -29,10 +45,10 @@ class Sources:
             self._store = identity, Store(self._store_path, timeout=_LOCK_SECONDS)
         return self._store[1]
 
-    def domain(self) -> Domain:
+    def _current_domain(self) -> Domain:
         """The domain. Raises `DomainFileError` until the file is right."""
         if self._domain_path is None:
-            return Domain()
+            return _NO_DOMAIN
         state = _state(self._domain_path)
         if self._domain is None or self._domain[0] != state:
             try:
@@ -42,22 +58,6 @@ class Sources:
         if isinstance(self._domain[1], str):
             raise DomainFileError(self._domain[1])
         return self._domain[1]
-
-    def problems(self) -> list[str]:
-        """Why questions would fail now."""
-        problems = []
-        for source in (self.store, self.domain):
-            try:
-                source()
-            except (StoreError, DomainFileError) as error:
-                problems.append(str(error))
-        return problems
-
-    def close(self) -> None:
-        """Closes the store."""
-        if self._store:
-            self._store[1].close()
-            self._store = None
 
 
 def _state(path: Path) -> tuple[int, ...]:

@@ -1,6 +1,7 @@
 """Figures in words."""
 
 from exec_monitor.assessment.answer import Assessment
+from exec_monitor.assessment.run_state import REPORTED
 
 
 def percent(chance: float) -> str:
@@ -27,10 +28,10 @@ def counted(count: int, noun: str) -> str:
 def summarise(answer: Assessment, deadline: float | None) -> str:
     """The answer as one sentence."""
     low, high = map(percent, answer.success_interval)
-    sentence = (
-        f"From {counted(answer.attempts, 'attempt')}, the chance of success is "
-        f"{percent(answer.success_probability)} ({low} to {high})"
-    )
+    basis = counted(answer.attempts, "attempt") if answer.attempts else "the domain file alone"
+    sentence = f"From {basis}, the chance of success is {percent(answer.success_probability)}"
+    if low != high:
+        sentence += f" ({low} to {high})"
     if answer.duration:
         sentence += (
             f", taking about {span(answer.duration.q50)} "
@@ -38,7 +39,15 @@ def summarise(answer: Assessment, deadline: float | None) -> str:
         )
     if deadline is not None and answer.deadline_probability is not None:
         sentence += f"; of success within {span(deadline)}, {percent(answer.deadline_probability)}"
-    if len(answer.failures) > 1:
+    if answer.endless_probability:
+        sentence += f"; of never ending, {percent(answer.endless_probability)}"
+    if answer.failures:
         worst = answer.failures[0]
-        sentence += f"; the weakest step is {worst.step}, with {percent(worst.share)} of the risk"
+        cause = worst.causes[0]
+        if cause.reason != REPORTED:
+            sentence += f"; it stops most often at {worst.step}, where {cause.reason}"
+        elif len(answer.failures) > 1:
+            sentence += (
+                f"; the weakest step is {worst.step}, with {percent(worst.share)} of the risk"
+            )
     return sentence + "."

@@ -1,69 +1,105 @@
 """`exec-monitor assess`."""
 
+import tempfile
+from contextlib import ExitStack
 from dataclasses import asdict
-from typing import Annotated
+from pathlib import Path
+from typing import Annotated, Any
 
 import typer
 
-from exec_monitor import assessment
-from exec_monitor.assessment.wording import percent
-from exec_monitor.cli.options import AsJson, Db, DomainFile, Namespace, require_ros
-from exec_monitor.cli.output import CommandError, print_json, print_table
-from exec_monitor.domain import load_domain
+from exec_monitor.assessment import Assessment, Assessor, Question
+from exec_monitor.cli.answers import print_assessment
+from exec_monitor.cli.options import (
+    AsJson,
+    Db,
+    DomainFile,
+    Live,
+    Namespace,
+    Plot,
+    TaskText,
+    live_client,
+)
+from exec_monitor.cli.output import CommandError, print_json
+from exec_monitor.domain import WhatIf, load_domain
 from exec_monitor.experience import Store, default_store_path
 
-SHOWN_STEPS = 10
+
+def _steps_option(text: str, metavar: str = "STEP") -> Any:
+    return typer.Option(help=f"{text}; repeatable.", metavar=metavar)
 
 
 def assess(
-    task: Annotated[
-        str, typer.Argument(help="'fetch(large_gear, caddy)', or 'undock; navigate_to_pose; dock'.")
-    ],
+    task: TaskText,
     db: Db = None,
     domain: DomainFile = None,
     deadline: Annotated[float | None, typer.Option(help="Seconds that the task may take.")] = None,
-    live: Annotated[bool, typer.Option("--live", help="Ask the running assessor.")] = False,
+    state: Annotated[
+        str, typer.Option(help="Facts that differ at the start.", metavar="FACTS")
+    ] = "",
+    from_step: Annotated[
+        str, typer.Option(help="Start at this position or call.", metavar="STEP")
+    ] = "",
+    done: Annotated[list[str] | None, _steps_option("Take a step as done")] = None,
+    remove: Annotated[list[str] | None, _steps_option("Leave a step out")] = None,
+    replace: Annotated[list[str] | None, _steps_option("Do another thing", "STEP=TASK")] = None,
+    method: Annotated[str, typer.Option(help="auto, exact or sampling.")] = Question.method,
+    model: Annotated[str, typer.Option(help="learned or paper.")] = Question.model,
+    runs: Annotated[int, typer.Option(help="Runs, when sampling.")] = Question.runs,
+    seed: Annotated[int, typer.Option(help="Seeds all random draws.")] = 0,
+    traces: Annotated[int, typer.Option(help="Show this many sampled runs.")] = 0,
+    plot: Plot = None,
+    live: Live = False,
     namespace: Namespace = "",
     as_json: AsJson = False,
 ) -> None:
     """Say whether a task will work, how long it will take, and where it may fail."""
+    what_if = WhatIf(
+        state=state,
+        from_step=from_step,
+        done=done or (),
+        remove=remove or (),
+        replace=dict(map(_step_and_task, replace or ())),
+    )
+    question = Question(
+        task,
+        deadline=deadline,
+        what_if=what_if,
+        method=method,
+        model=model,
+        runs=runs,
+        seed=seed,
+        traces=traces,
+    )
     if live:
-        if db or domain:
-            raise CommandError(
-                "With --live the assessor uses its own store and domain. "
-                "Leave out --db and --domain."
-            )
-        require_ros()
-        from exec_monitor.nodes.client import Client
-
-        with Client(namespace) as client:
-            answer = client.assess(task, deadline)
+        with live_client(namespace, db, domain) as client:
+            answer = client.assess(question)
     else:
-        declared = load_domain(domain) if domain else None
-        with Store(db or default_store_path(namespace)) as store:
-            answer = assessment.assess(task, store, domain=declared, deadline=deadline)
+        answer = _from_store(question, db, domain, namespace)
+    if plot:
+        from exec_monitor.cli.plots import plot_assessment
+
+        plot_assessment(task, answer, deadline, plot)
     if as_json:
         print_json(asdict(answer))
     else:
-        _print(answer)
+        print_assessment(answer)
 
 
-def _print(answer: assessment.Assessment) -> None:
-    print(answer.summary, end="\n\n")
-    print_table(
-        ["Step", "Action", ">Fails here", ">Share of risk", ">Attempts"],
-        (
-            (
-                risk.position,
-                f"{risk.step} in {risk.within[-1]}" if risk.within else risk.step,
-                percent(risk.probability),
-                percent(risk.share),
-                f"{risk.attempts:,}",
-            )
-            for risk in answer.failures[:SHOWN_STEPS]
-        ),
-    )
-    if len(answer.failures) > SHOWN_STEPS:
-        print(f"... and {len(answer.failures) - SHOWN_STEPS} safer steps; --json lists all.")
-    for note in answer.notes:
-        print(f"Note: {note}")
+def _from_store(
+    question: Question, db: Path | None, domain: Path | None, namespace: str
+) -> Assessment:
+    declared, path = load_domain(domain) if domain else None, db or default_store_path(namespace)
+    with ExitStack() as stack:
+        # Priors can answer before the robot has ever run.
+        if priors_only := bool(declared) and not db and not path.exists():
+            path = Path(stack.enter_context(tempfile.TemporaryDirectory()), "empty.db")
+        store = stack.enter_context(Store(path, create=priors_only))
+        return Assessor(store, declared).assess(question)
+
+
+def _step_and_task(text: str) -> tuple[str, str]:
+    step, equals, task = text.partition("=")
+    if not equals:
+        raise CommandError(f"--replace {text!r}: write STEP=TASK, as in '1.2=grasp(gear)'.")
+    return step, task

@@ -10,12 +10,11 @@ from exec_monitor.cli.output import CommandError
 
 
 @contextmanager
-def replacing(path: Path, *, encoding: str = "utf-8") -> Iterator[TextIO]:
-    """A text file that takes the place of `path` only once it is whole."""
+def replacing_path(path: Path) -> Iterator[Path]:
+    """A file to write, which takes the place of `path` only once it is whole."""
     try:
         if path.exists() and not path.is_file():  # Such as /dev/stdout or a pipe.
-            with path.open("w", encoding=encoding, newline="") as file:
-                yield file
+            yield path
             return
         if path.exists():
             with path.open("rb") as old:
@@ -24,10 +23,16 @@ def replacing(path: Path, *, encoding: str = "utf-8") -> Iterator[TextIO]:
         target = path.resolve()
         partial = target.with_name(f".{target.name}.{os.getpid()}")
         try:
-            with partial.open("w", encoding=encoding, newline="") as file:
-                yield file
+            yield partial
             partial.replace(target)
         finally:
             partial.unlink(missing_ok=True)
     except OSError as error:
         raise CommandError(f"{path}: Cannot write the file: {error.strerror}.") from None
+
+
+@contextmanager
+def replacing(path: Path, *, encoding: str = "utf-8") -> Iterator[TextIO]:
+    """The same, opened for text."""
+    with replacing_path(path) as partial, partial.open("w", encoding=encoding, newline="") as file:
+        yield file

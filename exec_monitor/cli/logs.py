@@ -69,6 +69,9 @@ def import_(
     outcome_column: Annotated[str | None, _csv_option("the outcome's column.", "C")] = None,
     start_column: Annotated[str | None, _csv_option("the start's column.", "C")] = None,
     duration_column: Annotated[str | None, _csv_option("the duration's column.", "C")] = None,
+    context_column: Annotated[
+        list[str] | None, _csv_option("a column to keep as context; repeatable.", "C")
+    ] = None,
     outcome: Annotated[
         list[str] | None, _csv_option("what a word means; repeatable.", "WORD=OUTCOME")
     ] = None,
@@ -96,6 +99,7 @@ def import_(
         outcome_column=outcome_column,
         start_column=start_column,
         duration_column=duration_column,
+        context_columns=context_column or (),
         outcomes=dict(map(_word_and_outcome, outcome or ())),
         encoding=encoding,
         decimal=decimal,

@@ -3,11 +3,15 @@
 import importlib.util
 import re
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from exec_monitor.assessment.extras import require_extra
 from exec_monitor.cli.output import CommandError
+
+if TYPE_CHECKING:
+    from exec_monitor.nodes.client import Client
 
 
 def _check_namespace(namespace: str) -> str:
@@ -18,6 +22,22 @@ def _check_namespace(namespace: str) -> str:
     return namespace
 
 
+def _check_plot(path: Path | None) -> Path | None:
+    if path:
+        require_extra("plots")
+        from exec_monitor.cli.plots import check_format
+
+        check_format(path)
+    return path
+
+
+TaskText = Annotated[
+    str, typer.Argument(help="'fetch(large_gear, caddy)', or 'undock; navigate_to_pose; dock'.")
+]
+Live = Annotated[bool, typer.Option("--live", help="Ask the running assessor.")]
+Plot = Annotated[
+    Path | None, typer.Option(help="Draw a picture to this file.", callback=_check_plot)
+]
 Db = Annotated[
     Path | None, typer.Option(help="The store. By default, the one in the user's data folder.")
 ]
@@ -38,3 +58,15 @@ def require_ros() -> None:
             "This install has no ROS interfaces. Build the package with colcon, and source the "
             "workspace."
         )
+
+
+def live_client(namespace: str, db: Path | None, domain: Path | None) -> "Client":
+    """A client of the running nodes, for a command that was given `--live`."""
+    if db or domain:
+        raise CommandError(
+            "With --live the assessor uses its own store and domain. Leave out --db and --domain."
+        )
+    require_ros()
+    from exec_monitor.nodes.client import Client
+
+    return Client(namespace)

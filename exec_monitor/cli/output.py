@@ -41,6 +41,12 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> No
     console.print(table)
 
 
+def print_notes(notes: Iterable[str]) -> None:
+    """Prints what to know before trusting an answer."""
+    for note in notes:
+        print(f"Note: {note}")
+
+
 @contextmanager
 def progress() -> Iterator[Callable[[str], None]]:
     """Shows the latest message on a terminal while the block runs."""

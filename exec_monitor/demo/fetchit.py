@@ -1,14 +1,14 @@
 """The paper's experiment over ROS: practise, predict, run, and compare."""
 
 import os
-import random
 import tempfile
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from pathlib import Path
 
-from exec_monitor.assessment import Assessment
+from exec_monitor.assessment import Assessment, Question
+from exec_monitor.demo.isolation import keep_away_from_robots
 from exec_monitor.demo.operator import Operator, TaskRun
 from exec_monitor.domain import load_domain
 from exec_monitor.nodes.client import Client
@@ -33,7 +33,7 @@ def run_demo(
     *, seed: int, practice: int, runs: int, db: Path | None, progress: Callable[[str], None]
 ) -> tuple[int, list[Comparison]]:
     """Returns the number of attempts in the practice, and one comparison a task."""
-    _keep_away_from_robots()
+    keep_away_from_robots()
     namespace = f"demo_{os.getpid()}"
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
@@ -59,7 +59,7 @@ def run_demo(
                     operator.run(task)
             operator.wait_until_logged()
             practised = operator.goals_sent
-            comparisons = [Comparison(task, client.assess(task), []) for task in TASKS]
+            comparisons = [Comparison(task, client.assess(Question(task)), []) for task in TASKS]
             for comparison in comparisons:
                 for number in range(1, runs + 1):
                     progress(f"Running {comparison.task}: {number} of {runs}")
@@ -69,23 +69,3 @@ def run_demo(
             printed = (folder / "output").read_text()
             raise TimeoutError(f"{error} The processes printed:\n{printed}") from None
     return practised, comparisons
-
-
-def _keep_away_from_robots() -> None:
-    """Confines this process and its children to this computer, in a ROS domain of their own."""
-    users_domain = os.environ.get("ROS_DOMAIN_ID")
-    for name in (
-        "ROS_STATIC_PEERS",
-        "ROS_DISCOVERY_SERVER",
-        "ROS_LOCALHOST_ONLY",
-        "FASTRTPS_DEFAULT_PROFILES_FILE",
-        "FASTDDS_DEFAULT_PROFILES_FILE",
-        "CYCLONEDDS_URI",
-    ):
-        os.environ.pop(name, None)
-    os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
-    if os.environ.get("ROS_DISTRO") == "humble":
-        os.environ["ROS_LOCALHOST_ONLY"] = "1"
-    # The ports of these domains lie above Linux's ephemeral range.
-    domains = [str(number) for number in range(215, 233) if str(number) != users_domain]
-    os.environ["ROS_DOMAIN_ID"] = random.choice(domains)

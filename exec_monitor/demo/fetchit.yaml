@@ -2,21 +2,49 @@
 # on it, and the paper's `agent` is left out: a monitor has one robot.
 version: 1
 
+initial: at(caddy)
+
 actions:
-  find: {parameters: [object]}
-  grasp: {parameters: [object]}
-  pick_up: {parameters: [object]}
-  release: {parameters: [object]}
-  go_to: {parameters: [station]}
-  carry: {parameters: [object, station]}
-  place: {parameters: [object, container]}
-  deliver: {parameters: [container]}
+  find:
+    parameters: [object]
+    pre: at(object)
+    success: see(object)
+  grasp:
+    parameters: [object]
+    pre: at(object)
+    success: grasping(object)
+  pick_up:
+    parameters: [object]
+    pre: at(object) and not holding(*)
+    success: holding(object)
+  release:
+    parameters: [object]
+    success: not grasping(object) and not holding(object)
+  go_to:
+    parameters: [station]
+    success: not at(*) and at(station)
+  carry:
+    parameters: [object, station]
+    operating: holding(object)
+    success: not at(*) and at(station)
+  place:
+    parameters: [object, container]
+    pre: holding(object) and at(container)
+    success:
+      - in(object, container)
+      - not holding(object)
+  deliver:
+    parameters: [container]
+    pre: at(container)
+    success: on(container, table)
   open_gripper:
   close_gripper:
 
 scripts:
   fetch:
     parameters: [object, container]
+    pre: at(container)
+    success: in(object, container)
     steps:
       - go_to(object)
       - pick_up(object)
@@ -25,6 +53,8 @@ scripts:
 
   assemble:
     parameters: [container]
+    pre: at(container)
+    success: on(container, table)
     steps:
       - fetch(screw, container)
       - fetch(screw, container)

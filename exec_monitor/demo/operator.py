@@ -10,7 +10,8 @@ from unique_identifier_msgs.msg import UUID
 import exec_monitor.msg as msg
 from exec_monitor.action import SimulatedSkill
 from exec_monitor.domain import Domain
-from exec_monitor.domain.calls import Call, parse_task
+from exec_monitor.domain.calls import Call
+from exec_monitor.domain.grounding import ground
 from exec_monitor.nodes.client import Client
 from exec_monitor.nodes.messages import named_value_messages
 
@@ -65,7 +66,7 @@ class Operator:
     def run(self, task: str) -> TaskRun:
         """Runs a task until a step fails, and then resets the robot."""
         stamps, failed_step = [], None
-        for step in self._domain.expand(parse_task(task)):
+        for step in ground(task, self._domain).acts():
             accepted, succeeded = self._send(step.call)
             stamps.append(accepted)
             if not succeeded:

@@ -1,5 +1,6 @@
 """What every node does: parameters, diagnostics, answering services, starting and stopping."""
 
+import inspect
 import signal
 import sys
 import threading
@@ -12,6 +13,7 @@ from typing import Any, ClassVar, NamedTuple
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rcl_interfaces.msg import ParameterDescriptor
+from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.clock import Clock, ClockType
 from rclpy.exceptions import InvalidParameterTypeException
 from rclpy.executors import SingleThreadedExecutor
@@ -79,22 +81,27 @@ class MonitorNode(Node):  # type: ignore[misc]
         service: Any,
         name: str,
         answer: Callable[[Any], Any],
-        codes: Mapping[type[Exception], int],
+        codes: Mapping[type[Exception], str],
     ) -> None:
-        """Offers a service whose errors become `error_code` and `error_msg`, by the first match."""
+        """Offers a service. `codes` names the `error_code` of each error; the first match counts.
 
-        def reply(request: Any, response: Any) -> Any:
+        `answer` may be a coroutine, and other callbacks run while it waits.
+        """
+
+        async def reply(request: Any, response: Any) -> Any:
             try:
-                return answer(request)
+                result = answer(request)
+                return await result if inspect.isawaitable(result) else result
             except Exception as error:
-                code = next((code for kind, code in codes.items() if isinstance(error, kind)), None)
+                names = (name for kind, name in codes.items() if isinstance(error, kind))
+                code = getattr(response, next(names, ""), None)
                 if code is None:
                     self.get_logger().error(traceback.format_exc())
                 response.error_code = code or response.INTERNAL_ERROR
                 response.error_msg = str(error) if code else f"Internal error: {error!r}"
                 return response
 
-        self.create_service(service, name, reply)
+        self.create_service(service, name, reply, callback_group=ReentrantCallbackGroup())
 
     def _report_health(self) -> None:
         health = self.health()

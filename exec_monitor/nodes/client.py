@@ -2,7 +2,7 @@
 
 import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import rclpy
@@ -10,12 +10,12 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 
 import exec_monitor.srv as srv
-from exec_monitor.assessment import Assessment, AssessmentError
-from exec_monitor.assessment.assessing import check_deadline
-from exec_monitor.nodes import messages
+from exec_monitor.assessment import Assessment, AssessmentError, Explanation, Question
+from exec_monitor.nodes import records
+from exec_monitor.nodes.explain_worker import TIME_LIMIT
 
 DISCOVERY_SECONDS = 10.0
-ANSWER_SECONDS = 60.0
+ANSWER_SECONDS = TIME_LIMIT + 10
 
 
 class Client:
@@ -66,11 +66,18 @@ class Client:
         self.wait(reply.done, ANSWER_SECONDS, f"{full_name} did not answer in time.")
         return reply.result()
 
-    def assess(self, task: str, deadline: float | None = None) -> Assessment:
+    def assess(self, question: Question) -> Assessment:
         """The running assessor's answer."""
-        check_deadline(deadline)
-        request = srv.Assess.Request(task=task, deadline=deadline or 0.0)
-        reply = self.call(srv.Assess, "exec_monitor/assess", request)
+        request = records.fill(srv.Assess.Request(percentiles=True), question)
+        return records.read(Assessment, self._ask(srv.Assess, "exec_monitor/assess", request))
+
+    def explain(self, task: str, context: Sequence[str]) -> Explanation:
+        """The running assessor's explanation."""
+        request = srv.Explain.Request(task=task, context=context)
+        return records.read(Explanation, self._ask(srv.Explain, "exec_monitor/explain", request))
+
+    def _ask(self, service: Any, name: str, request: Any) -> Any:
+        reply = self.call(service, name, request)
         if reply.error_code:
             raise AssessmentError(reply.error_msg)
-        return messages.assessment(reply)
+        return reply

@@ -47,9 +47,9 @@ class ExperienceLogger(MonitorNode):
             self, msg.GoalContext, "exec_monitor/goal_context", QoSProfile(depth=1_000), raw=False
         )
         self._experience = self.create_publisher(msg.Attempt, "exec_monitor/experience", 1_000)
-        codes: dict[type[Exception], int] = {
-            StoreError: srv.Record.Response.STORE_UNAVAILABLE,
-            ExperienceError: srv.Record.Response.INVALID_REQUEST,
+        codes: dict[type[Exception], str] = {
+            StoreError: "STORE_UNAVAILABLE",
+            ExperienceError: "INVALID_REQUEST",
         }
         self.serve(srv.Record, "exec_monitor/record", self._record, codes)
         self.every(POLL_PERIOD, self._poll)

@@ -1,16 +1,12 @@
-"""Converts between the core's records and ROS messages."""
+"""Converts between attempts and ROS messages."""
 
-import math
 import uuid
 from collections.abc import Mapping
-from dataclasses import asdict, fields
 from typing import Any
 
 from builtin_interfaces.msg import Time
 
 import exec_monitor.msg as msg
-import exec_monitor.srv as srv
-from exec_monitor.assessment import Assessment, DurationEstimate, StepRisk
 from exec_monitor.experience import Attempt
 from exec_monitor.experience.attempt import derived_id
 from exec_monitor.experience.clocks import Moment
@@ -63,36 +59,6 @@ def recorded_attempt(message: Any, robot: str, now: Moment) -> Attempt:
 def named_value_messages(values: Mapping[str, str]) -> list[Any]:
     """Arguments or context, for a message."""
     return [msg.NamedValue(name=name, value=value) for name, value in values.items()]
-
-
-def assess_response(answer: Assessment) -> Any:
-    """An assessment, for the `assess` service. NaN stands for None."""
-    unknown = {field.name: math.nan for field in fields(DurationEstimate)}
-    values = asdict(answer)
-    values["duration"] = msg.DurationEstimate(**(values["duration"] or unknown))
-    values["failures"] = [msg.StepRisk(**risk) for risk in values["failures"]]
-    return srv.Assess.Response(
-        **{name: math.nan if value is None else value for name, value in values.items()}
-    )
-
-
-def assessment(response: Any) -> Assessment:
-    """The assessment in a reply of the `assess` service."""
-    values = _values(Assessment, response)
-    duration = _values(DurationEstimate, response.duration)
-    values["duration"] = None if duration["mean"] is None else DurationEstimate(**duration)
-    values["failures"] = tuple(StepRisk(**_values(StepRisk, risk)) for risk in response.failures)
-    return Assessment(**values)
-
-
-def _values(record: type, message: Any) -> dict[str, Any]:
-    values = {field.name: getattr(message, field.name) for field in fields(record)}
-    for name, value in values.items():
-        if isinstance(value, float) and math.isnan(value):
-            values[name] = None
-        elif hasattr(value, "__iter__") and not isinstance(value, str):
-            values[name] = tuple(value)
-    return values
 
 
 def _global_id(given: str, robot: str) -> str:

@@ -33,6 +33,7 @@ PARTS = {
 DRIVE_CHANCE = 0.995
 PLACE_CHANCE = 0.98
 DELIVER_CHANCE = 0.92
+BATTERY_SECONDS = 7_200.0
 
 # The skills of the paper's table I, with their numbers of arguments.
 SKILLS = {
@@ -76,10 +77,15 @@ class Odds(NamedTuple):
 
 
 class FetchWorld:
-    """Where the robot is and what it holds. Each station is named for what lies on it."""
+    """Where the robot is and what it holds. Each station is named for what lies on it.
 
-    def __init__(self, random: np.random.Generator) -> None:
+    With `weak_below`, the arm picks things up half as often while the battery is under that charge.
+    """
+
+    def __init__(self, random: np.random.Generator, *, weak_below: float = 0.0) -> None:
+        self.battery = 1.0
         self._random = random
+        self._weak_below = weak_below
         self.reset()
 
     def reset(self) -> None:
@@ -96,6 +102,7 @@ class FetchWorld:
             return SkillRun(0.5, Fault.NOT_POSSIBLE, obstacle)
         chance, mean, spread = self.odds(skill, arguments)
         seconds = float(self._random.gamma((mean / spread) ** 2, spread**2 / mean))
+        self.battery = (self.battery - seconds / BATTERY_SECONDS) % 1.0  # Swapped when empty.
         if self._random.random() >= chance:
             return SkillRun(
                 seconds * self._random.uniform(0.4, 1.0), Fault.SKILL_FAILED, f"{skill} failed"
@@ -112,7 +119,8 @@ class FetchWorld:
         if skill in ("pick_up", "grasp"):
             part = PARTS[arguments[0]]
             lift = 8.0 * (skill == "grasp")
-            return Odds(part.pick_chance, part.pick_seconds - lift, part.pick_spread)
+            chance = part.pick_chance / (2 if self.battery < self._weak_below else 1)
+            return Odds(chance, part.pick_seconds - lift, part.pick_spread)
         return {
             "place": Odds(PLACE_CHANCE, 19.0, 2.2),
             "deliver": Odds(DELIVER_CHANCE, 55.0, 9.0),

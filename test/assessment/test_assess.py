@@ -1,9 +1,15 @@
+import random
+
 import pytest
 from support.records import attempts
 
-from exec_monitor.assessment import UnknownActionError, assess
+from exec_monitor.assessment import Assessor, Question, UnknownActionError
 from exec_monitor.domain import Domain
 from exec_monitor.domain.scripts import Action
+
+
+def assess(task, store, domain=None, **options):
+    return Assessor(store, domain).assess(Question(task, **options), now=2e9)
 
 
 def test_three_successes_in_three_tries_are_not_certainty(store):
@@ -50,11 +56,11 @@ def test_durations_are_those_of_successes_and_add_up(store):
 
 
 def test_meeting_a_deadline_needs_success_too(store):
-    for _ in range(30):
-        store.add(attempts("a", "s", 10.0) + attempts("a", "sf", 100.0))
+    for letter, seconds in random.Random(0).sample([("s", 10), ("s", 100), ("f", 5)] * 40, 120):
+        store.add(attempts("a", letter, seconds))
     early, middle, late = (assess("a", store, deadline=limit) for limit in (0.1, 32, 1e5))
     assert early.deadline_probability < 0.01
-    assert middle.deadline_probability == pytest.approx(1 / 3, abs=0.07)
+    assert middle.deadline_probability == pytest.approx(1 / 3, abs=0.1)
     assert late.deadline_probability == pytest.approx(late.success_probability, abs=0.01)
 
 

@@ -44,6 +44,29 @@ def test_import_list_assess_and_export(log, db, tmp_path):
     assert output("export", "--db", copy) == export.read_text(encoding="utf-8-sig")
 
 
+def test_backtest_writes_one_row_an_attempt_and_both_commands_draw(store, tmp_path):
+    store.add(attempts("=$a^{$", "ssfsc" * 4))
+    table, picture = tmp_path / "predictions.csv", tmp_path / "picture.png"
+    scores = json_output("backtest", "--db", store.path, "--predictions", table, "--plot", picture)
+    assert scores["attempts"] == 20
+    assert 0 < scores["learned"]["brier"] < scores["paper"]["brier"]
+    header, *rows = (line.split(",") for line in table.read_text().splitlines())
+    assert ",".join(header) == "action,start,outcome,duration,p_success,q05,q25,q50,q75,q95"
+    assert (len(rows), rows[0][0], rows[0][4:]) == (20, "'=$a^{$", ["0.5", "", "", "", "", ""])
+    assert float(rows[-1][7]) == pytest.approx(10, rel=0.01)
+
+    drawn = picture.read_bytes()
+    output("assess", "=$a^{$", "--db", store.path, "--deadline", "12", "--plot", picture)
+    assert drawn[:4] == picture.read_bytes()[:4] == b"\x89PNG"
+    assert drawn != picture.read_bytes()
+
+
+def test_priors_answer_with_no_store(tmp_path):
+    domain = tmp_path / "domain.yaml"
+    domain.write_text("actions: {dock: {prior: {success: 0.5, fixed: true}}}")
+    assert json_output("assess", "dock; dock", "--domain", domain)["success_probability"] == 0.25
+
+
 def test_one_bad_file_keeps_every_file_out(log, store, tmp_path):
     bad = tmp_path / "bad.csv"
     bad.write_text(LOG + "dock,ok,yesterday,1\n")
@@ -72,6 +95,9 @@ def test_export_does_not_overwrite_a_store(store):
         (["assess", "dock", "--deadline", "nan"], "above 0"),
         (["assess", "dock", "--domain", "none.yaml"], "none.yaml: Cannot read"),
         (["assess", "dock", "--live"], "Leave out --db"),
+        (["assess", "dock", "--method", "best"], "'best' is not a method"),
+        (["assess", "dock", "--replace", "dock"], "write STEP=TASK"),
+        (["assess", "dock", "--plot", "out.docx"], "ends in .png"),
         (["actions", "--namespace", "../up"], "not a ROS namespace"),
         (["import", "none.csv"], "none.csv: There is no such file"),
         (["import", "none.csv", "--outcome", "ok"], "write WORD="),
@@ -106,3 +132,11 @@ def test_the_real_navigation_log_and_bag(real_data, db):
     shares = [risk["share"] for risk in json_output("assess", ROUTE, "--db", db)["failures"]]
     assert (len(shares), sum(shares)) == (3, pytest.approx(1))
     assert "hidden" in refusal("import", real_data / "bags/wrench", "--db", db)
+
+
+def test_the_model_is_calibrated_on_the_real_navigation_log(real_data, db):
+    output("import", real_data / "navigation/strands.csv", "--db", db)
+    scores = json_output("backtest", "--db", db)["learned"]
+    assert scores["brier"] <= 0.055
+    assert scores["pinball"] <= 1.5
+    assert 0.88 <= scores["coverage"] <= 0.92

@@ -1,5 +1,6 @@
 """The assessor as a process."""
 
+import json
 import math
 
 import pytest
@@ -7,14 +8,20 @@ from diagnostic_msgs.msg import DiagnosticStatus
 from support.commands import json_output, refusal
 from support.records import attempts
 
+from benchmarks.assessment.fetch import Robot
 from exec_monitor.experience import Store
-from exec_monitor.srv import Assess
+from exec_monitor.srv import Assess, Explain
 
 Reply = Assess.Response
 
 
 def ask(graph, task, **request):
     return graph.call(Assess, "exec_monitor/assess", task=task, **request)
+
+
+def rounded(answer):
+    """Two answers are seconds apart, and the model knows the time."""
+    return json.loads(json.dumps(answer), parse_float=lambda text: round(float(text), 3))
 
 
 def test_the_answer_follows_a_server_that_was_never_seen(graph, skill):
@@ -33,7 +40,7 @@ def test_the_answer_follows_a_server_that_was_never_seen(graph, skill):
     assert math.isnan(answers[11].deadline_probability)
 
 
-def test_it_answers_in_mid_goal_and_with_no_logger(graph, store):
+def test_it_answers_with_no_logger(graph, store):
     store.add(attempts("undock", "ssssf") + attempts("dock", "sfsfs"))
     graph.start("assessor")
     answer = ask(graph, "undock; dock", deadline=60.0)
@@ -47,9 +54,12 @@ def test_it_answers_in_mid_goal_and_with_no_logger(graph, store):
 def test_live_and_offline_answers_are_the_same(graph, store):
     store.add(attempts("dock", "sfsss") + attempts("jam", "ff"))
     graph.start("assessor")
-    for question in (["dock; dock", "--deadline", "21"], ["dock; jam"]):
+    for question in (
+        ["dock; dock", "--deadline", "21"],
+        ["dock; jam", "--replace", "1=dock; dock", "--traces", "2", "--model", "paper"],
+    ):
         live = json_output("assess", *question, "--live", "--namespace", graph.namespace)
-        assert live == json_output("assess", *question, "--db", graph.db)
+        assert rounded(live) == rounded(json_output("assess", *question, "--db", graph.db))
     live = ["--live", "--namespace", graph.namespace]
     assert "Did you mean 'dock'?" in refusal("assess", "dokc", *live)
     assert "above 0" in refusal("assess", "dock", "--deadline", "0", *live)
@@ -80,3 +90,34 @@ def test_each_fault_has_its_code_and_mending_it_needs_no_restart(graph, tmp_path
     assert ask(graph, "").error_code == Reply.INVALID_REQUEST
     assert ask(graph, "home", deadline=-1.0).error_code == Reply.INVALID_REQUEST
     graph.until(lambda: graph.complaint("assessor") == "OK")
+
+
+def test_explain_never_delays_assess(graph, store):
+    store.add(Robot(0, weak_below=0.25).practise(60))
+    graph.start("assessor")
+    assess, explain = (
+        graph.node.create_client(service, f"exec_monitor/{service.__name__.lower()}")
+        for service in (Assess, Explain)
+    )
+    graph.until(lambda: assess.service_is_ready() and explain.service_is_ready())
+    explanation, second = (explain.call_async(Explain.Request(task="pick_up")) for _ in range(2))
+
+    assert graph.result(second).error_code == Explain.Response.BUSY
+    assert graph.result(assess.call_async(Assess.Request(task="go_to"))).error_code == Reply.NONE
+    assert not explanation.done()
+    assert graph.result(explanation).factors[0].name == "battery"
+    live = ["--live", "--namespace", graph.namespace]
+    assert json_output("explain", "pick_up", *live) == json_output(
+        "explain", "pick_up", "--db", graph.db
+    )
+    assert "Did you mean 'pick_up'" in refusal("explain", "pickup", *live)
+
+
+def test_an_endless_script_is_answered_and_drift_reaches_diagnostics(graph, store, tmp_path):
+    domain = tmp_path / "domain.yaml"
+    domain.write_text("scripts: {spin: {steps: [{goto: 1}]}}")
+    graph.start("assessor", domain=domain)
+    for method in ("auto", "sampling"):
+        assert ask(graph, "spin", method=method).endless_probability == 1
+    store.add(attempts("move", "s" * 50, 10.0) + attempts("move", "s" * 10, 20.0))
+    graph.until(lambda: "move has drifted" in graph.complaint("assessor"))

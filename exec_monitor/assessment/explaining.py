@@ -1,0 +1,91 @@
+"""Says what goes with the failures of a task's actions."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from exec_monitor.assessment.errors import AssessmentError
+from exec_monitor.assessment.extras import require_extra
+from exec_monitor.assessment.names import logged_names
+from exec_monitor.assessment.wording import counted, percent
+from exec_monitor.domain import Domain
+from exec_monitor.domain.errors import suggestion
+from exec_monitor.domain.grounding import ground
+from exec_monitor.experience import Outcome, Store
+from exec_monitor.models.causes import Factor, find_factors
+from exec_monitor.models.circumstances import HOUR, previous_outcomes, tabulate
+
+WINDOW = 5_000
+ROBOT_WINDOW = 30_000
+MAX_ACTIONS = 10
+FEW_FAILURES = 10
+
+
+@dataclass(frozen=True, kw_only=True)
+class Explanation:
+    """The fields of the reply of `Explain.srv`."""
+
+    summary: str
+    factors: tuple[Factor, ...]
+    attempts: int
+    considered: tuple[str, ...]
+    notes: tuple[str, ...]
+
+
+def explain(
+    task: str, store: Store, domain: Domain | None = None, *, context: Sequence[str] = ()
+) -> Explanation:
+    """`context` names the logged context to consider, or `hour`; empty takes all of it."""
+    require_extra("explain")
+    domain, notes = domain or Domain(), []
+    with store.snapshot():
+        totals = store.totals()
+        names = logged_names(ground(task, domain), totals, domain).values()
+        actions = [name for name in dict.fromkeys(names) if name in totals]
+        actions.sort(key=lambda name: -totals[name][Outcome.FAILED])
+        if len(actions) > MAX_ACTIONS:
+            notes.append(f"Only the {MAX_ACTIONS} actions with the most failures were examined.")
+        decided = {
+            name: [a for a in store.recent(WINDOW, action=name) if a.outcome.is_decided]
+            for name in actions[:MAX_ACTIONS]
+        }
+        robots_previous = previous_outcomes(store.recent(ROBOT_WINDOW))
+    logged = {
+        HOUR,
+        *(name for attempts in decided.values() for a in attempts for name in a.context),
+    }
+    for name in context:
+        if name not in logged:
+            cure = suggestion(name, logged) or f" There is only: {', '.join(sorted(logged))}."
+            raise AssessmentError(f"No attempt of this task has the context {name!r}.{cure}")
+
+    tables = {
+        name: tabulate(attempts, context, robots_previous) for name, attempts in decided.items()
+    }
+    tried, factors = sum(map(len, tables.values())), list[Factor]()
+    for name, attempts in decided.items():
+        failed = [attempt.outcome is Outcome.FAILED for attempt in attempts]
+        factors += find_factors(name, tables[name], failed, tried=tried)
+        if sum(failed) < FEW_FAILURES:
+            notes.append(f"{name} has {counted(sum(failed), 'failure')}: too few to show much.")
+    factors.sort(key=lambda factor: -factor.strength)
+    count = sum(map(len, decided.values()))
+    return Explanation(
+        summary=_summary(factors, count),
+        factors=tuple(factors),
+        attempts=count,
+        considered=tuple(dict.fromkeys(name for table in tables.values() for name in table)),
+        notes=tuple(notes),
+    )
+
+
+def _summary(factors: Sequence[Factor], attempts: int) -> str:
+    basis = f"In {counted(attempts, 'attempt')}"
+    if not factors:
+        return f"{basis}, nothing that was logged goes with failure more than chance would give."
+    factor, worst = factors[0], factors[0].levels[0]
+    return (
+        f"{basis}, {factor.action} fails {percent(worst.failure_rate)} of the time when "
+        f"{factor.name} is {worst.value}, against "
+        f"{percent(max(worst.failure_rate - factor.strength, 0))} otherwise; "
+        "this is an association, and need not be the cause."
+    )

@@ -1,0 +1,37 @@
+"""Finds a task's actions in the store."""
+
+from collections import Counter
+from collections.abc import Mapping
+
+from exec_monitor.assessment.errors import UnknownActionError
+from exec_monitor.domain import Domain
+from exec_monitor.domain.errors import suggestion
+from exec_monitor.domain.task import Task
+from exec_monitor.experience import Outcome
+
+
+def logged_names(
+    task: Task, totals: Mapping[str, Counter[Outcome]], domain: Domain
+) -> dict[str, str]:
+    """Each action's name in the store. Raises for one with neither experience nor a prior."""
+    names = {}
+    for act in task.acts():
+        name = act.call.name
+        # `ros2 action list` prints names with a slash.
+        names[name] = logged = name if name in totals else name.removeprefix("/")
+        if act.action.prior.success is not None:
+            continue
+        if logged not in totals:
+            declared = name in domain.actions
+            cure = "" if declared else suggestion(name, {*totals, *domain.scripts})
+            cure = cure or " Run it, import a log, or state a prior in the domain file."
+            near = suggestion(name, totals) if declared else ""
+            raise UnknownActionError(
+                f"{name!r} is unknown: no attempt of it has been logged.{cure}{near}"
+            )
+        if not any(outcome.is_decided for outcome in totals[logged]):
+            raise UnknownActionError(
+                f"{name!r} is unknown: every attempt of it so far was cancelled, replaced or lost. "
+                "Let one run to its end."
+            )
+    return names

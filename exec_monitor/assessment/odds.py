@@ -1,0 +1,133 @@
+"""The chances of a task's steps, under every assumption at once.
+
+A chance is an array. Column 0 is the best estimate. Then comes one column for each action, in which
+that action fails half as often. The rest are draws from what the rates might truly be.
+"""
+
+import math
+from collections.abc import Hashable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from exec_monitor.assessment.run_state import REPORTED_LAPSE, SILENT_LAPSE, RunState
+from exec_monitor.domain.calls import Call
+from exec_monitor.domain.facts import Change
+from exec_monitor.domain.task import Act
+from exec_monitor.experience import Outcome
+from exec_monitor.models.distribution import Distribution, Floats
+from exec_monitor.models.learner import Situation
+from exec_monitor.models.predictor import Predictor, Subject
+from exec_monitor.models.rates import Rate
+from exec_monitor.models.traits import traits_of
+
+DRAWS = 1_000
+MAX_IMPROVED = 200
+
+
+class Way(NamedTuple):
+    """One way in which a group of effects can turn out."""
+
+    chance: Floats
+    change: Change
+    lapse: str = ""
+
+
+class Report(NamedTuple):
+    """One of the two things that an action can report, and what follows from it."""
+
+    succeeded: bool
+    chance: Floats
+    groups: list[list[Way]]
+    seconds: Distribution | None
+
+
+class Odds:
+    """`names` gives each action's name in the store."""
+
+    def __init__(
+        self, predictor: Predictor, names: Mapping[str, str], now: float, seed: int
+    ) -> None:
+        self.improved = list(dict.fromkeys(names.values()))[:MAX_IMPROVED]
+        self.columns = 1 + len(self.improved) + DRAWS
+        self.draws = slice(self.columns - DRAWS, None)
+        self._predictor = predictor
+        self._names = names
+        self._now = now
+        self._random = np.random.default_rng(seed)
+        self._luck: dict[Hashable, Floats] = {}
+        self._bits: dict[Call, int] = {}
+        self._reports: dict[tuple[Call, int | None, Situation | None], list[Report]] = {}
+
+    def subject(self, act: Act, disjunct: int | None = None) -> Subject:
+        """What the models know the call as."""
+        traits = traits_of(act.call.arguments, act.action, disjunct)
+        return Subject(self._names[act.call.name], act.action, traits)
+
+    def bit(self, act: Act) -> int:
+        """The call's bit in a `RunState`; 0 if its chance is the same in every situation."""
+        if act.call not in self._bits:
+            self._bits[act.call] = self._predictor.is_situational(self.subject(act)) << len(
+                self._bits
+            )
+        return self._bits[act.call]
+
+    def reports(self, act: Act, state: RunState) -> list[Report]:
+        """What the action can report from this state. What cannot happen is left out."""
+        bit = self.bit(act)
+        key = act.call, act.pre.first_true(state.facts), state.situation(bit) if bit else None
+        if key not in self._reports:
+            subject = self.subject(act, key[1])
+            rate = self._predictor.rate(subject, self._now, key[2] or Situation())
+            chance = self._chances(rate, subject, "report")
+            self._reports[key] = [
+                self._report(act, subject, outcome, weight)
+                for outcome, weight in ((Outcome.SUCCEEDED, chance), (Outcome.FAILED, 1 - chance))
+                if weight[0] > 0
+            ]
+        return self._reports[key]
+
+    def _report(self, act: Act, subject: Subject, outcome: Outcome, chance: Floats) -> Report:
+        succeeded = outcome is Outcome.SUCCEEDED
+        sure = np.ones(self.columns)
+        # What a failed step did not bring about is its fault, if a later step needs it.
+        groups = [] if succeeded else [[Way(sure, g[0], REPORTED_LAPSE)] for g in act.success]
+        effects = self._predictor.effects(subject, outcome)
+        for index, changes in enumerate(act.success if succeeded else act.failure):
+            rate, shares = effects[index]
+            happens = self._chances(rate, subject, (outcome, index), can_improve=succeeded)
+            ways = [Way(happens * s, change) for s, change in zip(shares, changes, strict=True)]
+            ways.append(Way(1 - happens, changes[0] if succeeded else Change(), SILENT_LAPSE))
+            groups.append([way for way in ways if way.chance[0] > 0])
+        return Report(succeeded, chance, groups, self._predictor.duration(subject, outcome))
+
+    def _chances(
+        self, rate: Rate, subject: Subject, part: Hashable, *, can_improve: bool = True
+    ) -> Floats:
+        chances = np.full(self.columns, rate.mean)
+        if can_improve and rate.mean > 0 and subject.name in self.improved:
+            chances[1 + self.improved.index(subject.name)] = (1 + rate.mean) / 2
+        if math.isfinite(rate.weight):
+            # Calls of one action share their luck, as far as they share their evidence.
+            luck = math.sqrt(rate.borrowed) * self._luck_of((subject.name, part))
+            luck += math.sqrt(1 - rate.borrowed) * self._luck_of(
+                (subject.name, part, subject.traits)
+            )
+            chances[self.draws][np.argsort(luck)] = self._sorted_draws(rate)
+        return chances
+
+    def _luck_of(self, key: Hashable) -> Floats:
+        if key not in self._luck:
+            self._luck[key] = self._random.standard_normal(DRAWS)
+        return self._luck[key]
+
+    def _sorted_draws(self, rate: Rate) -> Floats:
+        """Beta draws with exactly the right mean, and never quite 0 or 1."""
+        mean = rate.mean
+        draws = np.sort(self._random.beta(mean * rate.weight, (1 - mean) * rate.weight, DRAWS))
+        drawn = float(draws.mean())
+        if drawn > mean:
+            draws *= mean / drawn
+        elif drawn < 1:
+            draws = 1 - (1 - draws) * (1 - mean) / (1 - drawn)
+        return np.clip(draws, 1e-9, 1 - 1e-9)

@@ -1,0 +1,47 @@
+"""A question about a task."""
+
+import math
+from dataclasses import dataclass, field
+
+from exec_monitor.assessment.errors import AssessmentError
+from exec_monitor.domain import WhatIf
+
+METHODS = ("auto", "exact", "sampling")
+MODELS = ("learned", "paper")
+MAX_RUNS = 100_000
+MAX_TRACES = 100
+
+
+@dataclass(frozen=True)
+class Question:
+    """A task and how to assess it. `deadline` is in seconds.
+
+    `runs` is for sampling, and `traces` is the number of sampled runs to return.
+    """
+
+    task: str
+    deadline: float | None = field(default=None, kw_only=True)
+    what_if: WhatIf = field(default_factory=WhatIf, kw_only=True)
+    method: str = field(default="auto", kw_only=True)
+    model: str = field(default="learned", kw_only=True)
+    runs: int = field(default=10_000, kw_only=True)
+    seed: int = field(default=0, kw_only=True)
+    traces: int = field(default=0, kw_only=True)
+
+    def __post_init__(self) -> None:
+        if self.deadline is not None and not (math.isfinite(self.deadline) and self.deadline > 0):
+            raise AssessmentError(
+                f"The deadline is {self.deadline:g}. Give a number of seconds above 0."
+            )
+        for name, choices in (("method", METHODS), ("model", MODELS)):
+            if getattr(self, name) not in choices:
+                raise AssessmentError(
+                    f"{getattr(self, name)!r} is not a {name}. Use one of: {', '.join(choices)}."
+                )
+        for name, low, high in (
+            ("runs", 1, MAX_RUNS),
+            ("traces", 0, MAX_TRACES),
+            ("seed", 0, 2**32 - 1),
+        ):
+            if not low <= getattr(self, name) <= high:
+                raise AssessmentError(f"Give {name} from {low} to {high:,}.")

@@ -1,0 +1,101 @@
+"""The state of one run of a task, and how steps change it. Both solvers share these rules."""
+
+from typing import NamedTuple
+
+from exec_monitor.domain.facts import Change
+from exec_monitor.domain.task import Requirement, Site
+from exec_monitor.models.learner import MAX_STREAK, Situation
+
+
+class Stop(NamedTuple):
+    """Where a run failed, which step caused that, and why."""
+
+    site: Site
+    cause: Site
+    reason: str
+
+
+class Blame(NamedTuple):
+    """The step that last changed some facts, or that should have and did not."""
+
+    facts: int
+    site: Site
+    lapse: str  # How it failed to; empty if it did what it is declared to do.
+
+
+class RunState(NamedTuple):
+    """The facts, and what of the past bears on the rest of the run.
+
+    A call that depends on its situation has a bit in `worked`, `failed` and `last_failed`.
+    """
+
+    facts: int
+    blame: tuple[Blame, ...] = ()
+    has_succeeded: bool = False
+    failures: int = 0
+    last_failed: int = 0
+    worked: int = 0
+    failed: int = 0
+
+    def situation(self, call: int) -> Situation:
+        """What the outcome model needs to know before this call."""
+        last_worked = bool(self.worked & call) if (self.worked | self.failed) & call else None
+        return Situation(self.has_succeeded, self.failures, self.last_failed == call, last_worked)
+
+    def after(self, call: int, succeeded: bool) -> "RunState":
+        """The state once an action has reported."""
+        facts, blame, has_succeeded, failures, _, worked, failed = self
+        if succeeded:
+            return RunState(facts, blame, True, 0, 0, worked | call, failed & ~call)
+        failures = min(failures + 1, MAX_STREAK)
+        return RunState(facts, blame, has_succeeded, failures, call, worked & ~call, failed | call)
+
+    def changed(self, change: Change, site: Site, lapse: str = "") -> "RunState":
+        """The state once a step has made a change or, with a `lapse`, has failed to."""
+        facts = change.applied(self.facts)
+        differing = facts ^ self.facts
+        if not differing:
+            return self
+        blame = (*_within(self.blame, ~differing), Blame(differing, site, lapse))
+        return RunState(self.facts if lapse else facts, blame, *self[2:])
+
+    def keeping(self, facts: int, blamed: int, calls: int) -> "RunState":
+        """The state with only what can still matter, so that equal futures are one state."""
+        blame = tuple(sorted(_within(self.blame, blamed), key=lambda entry: entry.facts))
+        if not calls:
+            return RunState(self.facts & facts, blame)
+        memory = (self.last_failed & calls, self.worked & calls, self.failed & calls)
+        return RunState(self.facts & facts, blame, self.has_succeeded, self.failures, *memory)
+
+    def stop(self, required: Requirement, site: Site) -> Stop | None:
+        """Why the step at `site` cannot go on, or None if the requirement is met."""
+        if required.test.first_true(self.facts) is not None:
+            return None
+        nearest = min(required.test.unmet(self.facts), key=len)
+        culprits = [
+            (entry, literal)
+            for mask, literal in nearest
+            for entry in self.blame
+            if entry.facts & mask
+        ]
+        if not culprits:
+            return Stop(site, site, f"its {required.kind} {nearest[0][1]} never held")
+        entry, literal = min(culprits, key=lambda pair: (not pair[0].lapse, pair[0].site.position))
+        how = entry.lapse or "undid it"
+        return Stop(
+            site, entry.site, f"its {required.kind} {literal} fails: {entry.site.call} {how}"
+        )
+
+
+REPORTED = "it reports failure"
+UNEXPLAINED = "one of its conditions fails"
+SILENT_LAPSE = "silently missed it"
+REPORTED_LAPSE = "had failed"
+
+
+def _within(blame: tuple[Blame, ...], facts: int) -> list[Blame]:
+    return [
+        entry if entry.facts & facts == entry.facts else entry._replace(facts=entry.facts & facts)
+        for entry in blame
+        if entry.facts & facts
+    ]

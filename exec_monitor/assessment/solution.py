@@ -1,0 +1,41 @@
+"""What either solver finds out about a task."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from exec_monitor.assessment.run_state import Stop
+from exec_monitor.models.distribution import Floats
+
+PERCENTS = tuple(percent / 100 for percent in range(1, 100))
+INTERVAL = (0.05, 0.95)
+
+
+class Ending(NamedTuple):
+    """How a run ends: in success if there is no `stop`."""
+
+    stop: Stop | None
+    facts: int
+
+
+class Timing(NamedTuple):
+    """Seconds given success: the mean, each of `PERCENTS`, and the share within the deadline."""
+
+    mean: float
+    percentiles: Floats
+    in_time: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Solution:
+    """`gains` is what halving each action's failures adds to the chance of success.
+
+    `size` is the number of states solved, or of runs sampled.
+    """
+
+    endings: dict[Ending, float]
+    endless: float
+    has_loop: bool
+    interval: tuple[float, float]
+    timing: Timing | None
+    gains: dict[str, float]
+    size: int

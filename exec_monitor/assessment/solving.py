@@ -1,0 +1,68 @@
+"""Chooses how to solve a task: exactly, in as much detail as fits, or else by sampling."""
+
+from collections import defaultdict
+from dataclasses import replace
+from typing import NamedTuple
+
+from exec_monitor.assessment import exact, sampling
+from exec_monitor.assessment.chain import Chain, Detail, TooLargeError
+from exec_monitor.assessment.errors import AssessmentError
+from exec_monitor.assessment.odds import Odds
+from exec_monitor.assessment.question import Question
+from exec_monitor.assessment.run_state import REPORTED, UNEXPLAINED
+from exec_monitor.assessment.solution import Ending, Solution
+from exec_monitor.assessment.wording import counted
+from exec_monitor.domain.task import Site, Task
+
+MAX_STATES = 20_000
+MAX_DETAILED_STATES = 2_000
+DETAIL_RUNS = 2_000
+
+
+class Solved(NamedTuple):
+    """`end_states` are endings that have all the facts. `notes` say what was sampled."""
+
+    solution: Solution
+    method: str
+    end_states: dict[Ending, float]
+    notes: tuple[str, ...] = ()
+
+
+def solve(task: Task, odds: Odds, question: Question) -> Solved:
+    """Raises if the question insists on an exact answer that is out of reach."""
+    levels = [Detail.END_STATES, Detail.CAUSES, Detail.STOPS] if task.facts else [Detail.END_STATES]
+    for detail in levels if question.method != "sampling" else ():
+        max_states = MAX_STATES if detail is levels[-1] else MAX_DETAILED_STATES
+        try:
+            solution = exact.solve(Chain(task, odds, detail, max_states), odds, question.deadline)
+        except TooLargeError:
+            continue
+        if detail is Detail.END_STATES:
+            return Solved(solution, "exact", solution.endings)
+        sampled = sampling.sample(task, odds, None, runs=DETAIL_RUNS, seed=question.seed)
+        what = "end states" if detail is Detail.CAUSES else "end states and the causes of stops"
+        note = f"The {what} are from {counted(sampled.size, 'sampled run')}."
+        return Solved(_with_causes(solution, sampled), "exact", sampled.endings, (note,))
+    if question.method == "exact":
+        raise AssessmentError(
+            f"The task has over {MAX_STATES:,} states, or loops too tangled to solve exactly. "
+            "Use the method 'auto' or 'sampling'."
+        )
+    sampled = sampling.sample(task, odds, question.deadline, runs=question.runs, seed=question.seed)
+    note = f"These figures are from {counted(sampled.size, 'sampled run')}."
+    return Solved(sampled, "sampling", sampled.endings, (note,))
+
+
+def _with_causes(solution: Solution, sampled: Solution) -> Solution:
+    """Shares each unexplained stop among the causes that sampling found for its step."""
+    causes: dict[Site, dict[Ending, float]] = defaultdict(dict)
+    for ending, chance in sampled.endings.items():
+        if ending.stop and ending.stop.reason != REPORTED:
+            causes[ending.stop.site][ending] = chance
+    endings: dict[Ending, float] = {}
+    for ending, chance in solution.endings.items():
+        stop = ending.stop
+        found = causes[stop.site] if stop and stop.reason == UNEXPLAINED else {}
+        total = sum(found.values())
+        endings |= {key: chance * part / total for key, part in found.items()} or {ending: chance}
+    return replace(solution, endings=endings)

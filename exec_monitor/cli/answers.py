@@ -1,0 +1,59 @@
+"""An assessment, printed for a person."""
+
+from collections.abc import Sequence
+
+from exec_monitor.assessment.answer import Assessment, StepRisk, Trace
+from exec_monitor.assessment.run_state import REPORTED
+from exec_monitor.assessment.wording import percent, span
+from exec_monitor.cli.output import print_notes, print_table
+
+SHOWN_STEPS = 10
+SHOWN_OTHERS = 3
+
+
+def print_assessment(answer: Assessment) -> None:
+    """The sentence, and the top of each list."""
+    print(answer.summary)
+    if answer.failures:
+        _print_failures(answer.failures)
+    if answer.improvements:
+        gains = (f"{i.action} +{100 * i.gain:.1f}" for i in answer.improvements[:SHOWN_OTHERS])
+        print(f"\nPoints gained if an action failed half as often: {', '.join(gains)}.")
+    if answer.end_states:
+        print("\nLikeliest end states:")
+        for end in answer.end_states[:SHOWN_OTHERS]:
+            verdict = "success" if end.succeeded else "failure"
+            print(f"  {percent(end.probability)}, {verdict}: {', '.join(end.facts) or 'no facts'}")
+    for number, trace in enumerate(answer.traces, start=1):
+        _print_trace(number, trace)
+    print(f"\nMethod: {answer.method}.")
+    print_notes(answer.notes)
+
+
+def _print_failures(failures: Sequence[StepRisk]) -> None:
+    shown = failures[:SHOWN_STEPS]
+    print()
+    print_table(
+        ["Step", "Call", ">Stops here", ">Share of risk", ">Attempts"],
+        (
+            (r.position, r.step, percent(r.probability), percent(r.share), f"{r.attempts:,}")
+            for r in shown
+        ),
+    )
+    if len(failures) > len(shown):
+        print(f"... and {len(failures) - len(shown)} safer steps; --json lists all.")
+    for risk in shown:
+        for cause in (cause for cause in risk.causes if cause.reason != REPORTED):
+            elsewhere = f" (step {cause.position})" * (cause.position != risk.position)
+            print(
+                f"In {percent(cause.probability)} of runs, step {risk.position} stops because "
+                f"{cause.reason}{elsewhere}."
+            )
+
+
+def _print_trace(number: int, trace: Trace) -> None:
+    print(f"\nSampled run {number}: {'success' if trace.succeeded else 'no success'}")
+    for step in trace.steps:
+        seconds = "" if step.duration is None else span(step.duration)
+        details = filter(None, ("ok" if step.succeeded else "FAILED", seconds, step.remark))
+        print(f"{'  ' * (step.position.count('.') + 1)}{step.step}: {', '.join(details)}")

@@ -1,0 +1,105 @@
+"""Pictures of an assessment and of a backtest."""
+
+import textwrap
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib import rc_context
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+from exec_monitor.assessment import Assessment
+from exec_monitor.assessment.solution import PERCENTS
+from exec_monitor.assessment.wording import percent
+from exec_monitor.cli.files import replacing_path
+from exec_monitor.cli.output import CommandError
+from exec_monitor.models.backtest import Trial, duration_errors, outcome_pairs
+from exec_monitor.models.distribution import QUANTILES
+
+BLUE, ORANGE, GREY = "#0072b2", "#d55e00", "#777777"
+SHOWN_STEPS = 8
+FORMATS = ("png", "svg", "pdf")
+# Names from a robot are text, even with a dollar sign in them.
+_STYLE: Any = {"text.parse_math": False, "axes.spines.top": False, "axes.spines.right": False}
+_MODELS = (("learned", BLUE, "o-"), ("paper", ORANGE, "s--"))
+
+
+def check_format(path: Path) -> None:
+    """Raises unless the file's ending names a format."""
+    if path.suffix.lower()[1:] not in FORMATS:
+        raise CommandError(f"{path}: Name a picture that ends in .{', .'.join(FORMATS)}.")
+
+
+@rc_context(_STYLE)
+def plot_assessment(task: str, answer: Assessment, deadline: float | None, path: Path) -> None:
+    """Draws the duration, and where runs end."""
+    figure = Figure(figsize=(11, 4.4), layout="constrained")
+    title = textwrap.shorten(task, 120) + "\n" + textwrap.fill(answer.summary, 140)
+    figure.suptitle(title, fontsize=10)
+    times, ends = figure.subplots(1, 2)
+    _draw_duration(times, answer, deadline)
+    _draw_ends(ends, answer)
+    _save(figure, path)
+
+
+@rc_context(_STYLE)
+def plot_backtest(trials: Sequence[Trial], path: Path) -> None:
+    """Draws predicted against observed, for chances and for quantiles of duration."""
+    figure = Figure(figsize=(10, 4.8), layout="constrained")
+    figure.suptitle(f"{len(trials):,} attempts, each predicted from earlier ones")
+    chances, times = figure.subplots(1, 2)
+    for model, colour, line in _MODELS:
+        pairs, errors = outcome_pairs(trials, model), duration_errors(trials, model)
+        tenths = np.minimum(pairs[:, 0] * 10, 9).astype(int)
+        bins = [pairs[tenths == tenth] for tenth in range(10) if (tenths == tenth).sum() >= 5]
+        if bins:
+            predicted, observed = np.array([group.mean(axis=0) for group in bins]).T
+            doubt = 1.645 * np.sqrt(observed * (1 - observed) / [len(group) for group in bins])
+            chances.errorbar(predicted, observed, doubt, fmt=line, color=colour, label=model)
+        if len(errors):
+            times.plot(QUANTILES, (errors <= 0).mean(axis=0), line, color=colour, label=model)
+    chances.set(title="Success, with 90% error bars", xlabel="Predicted", ylabel="Observed")
+    times.set(title="Duration", xlabel="Predicted quantile", ylabel="Successes that ended by it")
+    for axes in (chances, times):
+        axes.plot([0, 1], [0, 1], ":", color=GREY, label="perfect")
+        axes.xaxis.set_major_formatter(PercentFormatter(1))
+        axes.yaxis.set_major_formatter(PercentFormatter(1))
+        axes.legend(frameon=False, loc="upper left")
+    _save(figure, path)
+
+
+def _draw_duration(axes: Axes, answer: Assessment, deadline: float | None) -> None:
+    axes.set(title="Duration, given success", xlabel="Seconds", ylabel="Done by then", ylim=(0, 1))
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    if not (duration := answer.duration):
+        axes.text(0.5, 0.5, "Not known", ha="center", transform=axes.transAxes)
+        return
+    axes.plot(duration.percentiles, PERCENTS, color=BLUE)
+    axes.axvspan(duration.q05, duration.q95, color=BLUE, alpha=0.1, label="5% to 95%")
+    if deadline:
+        axes.axvline(deadline, color=ORANGE, linestyle="--", label="deadline")
+    axes.legend(frameon=False, loc="lower right")
+
+
+def _draw_ends(axes: Axes, answer: Assessment) -> None:
+    shown, rest = answer.failures[:SHOWN_STEPS], answer.failures[SHOWN_STEPS:]
+    bars = [("Success", answer.success_probability, BLUE)]
+    bars += [(f"{risk.position} {risk.step}"[:48], risk.probability, ORANGE) for risk in shown]
+    if rest:
+        bars.append((f"{len(rest)} other steps", sum(risk.probability for risk in rest), GREY))
+    if answer.endless_probability:
+        bars.append(("Never ends", answer.endless_probability, GREY))
+    names, chances, colours = zip(*bars, strict=True)
+    drawn = axes.barh(range(len(bars)), chances, color=colours, tick_label=names)
+    axes.bar_label(drawn, [percent(chance) for chance in chances], padding=3)
+    axes.set(title="Where runs end", xlim=(0, 1.15 * max(chances)))
+    axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    axes.invert_yaxis()
+
+
+def _save(figure: Figure, path: Path) -> None:
+    with replacing_path(path) as partial:
+        figure.savefig(partial, format=path.suffix.lower()[1:], dpi=110)
