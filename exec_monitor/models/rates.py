@@ -29,7 +29,7 @@ class Rate(NamedTuple):
     def from_moments(cls, mean: float, variance: float, borrowed: float = 0.0) -> "Rate":
         """The beta distribution with this mean and variance."""
         weight = mean * (1 - mean) / variance - 1 if variance > 0 else math.inf
-        return cls(mean, max(weight, 0.5), borrowed)
+        return cls(mean, max(weight, 0.5), min(borrowed, 1.0))
 
 
 UNINFORMED = Rate(0.5, 1.0)

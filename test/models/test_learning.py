@@ -114,6 +114,14 @@ def test_a_call_never_made_borrows_from_each_of_its_arguments(store, dice):
     assert egg.success_interval[1] - egg.success_interval[0] > 0.25
 
 
+def test_arguments_may_be_asked_of_an_action_logged_without_any(store, dice):
+    assessor = Assessor(store)
+    for letter in coin(dice, 0.7, 40):
+        store.add(attempts("put", letter))
+        answer = assessor.assess("put(cup)")
+        assert answer.success_interval[0] < answer.success_probability < answer.success_interval[1]
+
+
 def test_each_disjunct_of_a_precondition_has_its_own_model(store, assessor_for):
     for _ in range(20):
         store.add(attempts("open", "s", 5.0, conditions=["has(key)"]))
