@@ -1,26 +1,31 @@
 """Answers questions about tasks from a store."""
 
 import time
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 
 from exec_monitor.assessment import reporting, sampling
 from exec_monitor.assessment.answer import Assessment, Trace
-from exec_monitor.assessment.names import logged_names
+from exec_monitor.assessment.names import logged_name, logged_names
+from exec_monitor.assessment.notes import evidence_notes, spelling_notes
 from exec_monitor.assessment.odds import DRAWS, Odds
 from exec_monitor.assessment.question import Question
 from exec_monitor.assessment.solving import solve
-from exec_monitor.assessment.wording import counted, summarise
+from exec_monitor.assessment.wording import summarise
 from exec_monitor.domain import Domain
+from exec_monitor.domain.calls import Call
 from exec_monitor.domain.grounding import ground
-from exec_monitor.domain.task import Task
+from exec_monitor.domain.scripts import Action
+from exec_monitor.domain.task import Task, is_one_attempt, nominal_acts
 from exec_monitor.experience import Outcome, Store
 from exec_monitor.models.knowledge import Knowledge
-from exec_monitor.models.predictor import PaperPredictor, Predictor
+from exec_monitor.models.predictor import PaperPredictor, Predictor, Subject
+from exec_monitor.models.time_left import TimeLeft
+from exec_monitor.models.traits import traits_of
 
-FEW_ATTEMPTS = 5
 MAX_TRACE_STEPS = 1_000
-MAX_NOTES_OF_A_KIND = 10
 
 
 class Assessor:
@@ -30,27 +35,46 @@ class Assessor:
         self.store = store
         self.domain = domain or Domain()
         self._knowledge = Knowledge(store, self.domain)
+        self.predictor = Predictor(self._knowledge)
+        self.revision = 0
+        self._paper = PaperPredictor(self._knowledge)
+        self._changed_in: dict[str, int] = {}
         self._last_task: tuple[object, Task] | None = None
-        self._predictors = {
-            "learned": Predictor(self._knowledge),
-            "paper": PaperPredictor(self._knowledge),
-        }
+
+    @property
+    def totals(self) -> Mapping[str, Counter[Outcome]]:
+        """How often each action had ended each way, at the last `refresh`."""
+        return self._knowledge.totals
 
     def assess(self, question: Question | str, *, now: float | None = None) -> Assessment:
         """The answer for a task that starts at `now`, in calendar seconds; by default, at once."""
         question = Question(question) if isinstance(question, str) else question
         task = self._ground(question)
-        predictor = self._predictors[question.model]
+        predictor = self._paper if question.model == "paper" else self.predictor
+        now = time.time() if now is None else now
+        is_mid_step = question.elapsed and (question.what_if.from_step or is_one_attempt(task))
+        running = partial(predictor.time_left, now=now, elapsed=question.elapsed)
         with self.store.snapshot():
-            self._refresh()
+            self.refresh()
             names = logged_names(task, self._knowledge.totals, self.domain)
-            odds = Odds(predictor, names, time.time() if now is None else now, question.seed)
+            odds = Odds(
+                predictor, names, now, seed=question.seed, running=running if is_mid_step else None
+            )
             solution, method, end_states, sampled = solve(task, odds, question)
             loops = reporting.loop_notes(solution, is_sampled=method == "sampling")
-            notes = (*loops, *sampled, *_evidence_notes(task, odds, predictor))
+            notes = (
+                *loops,
+                *sampled,
+                *evidence_notes(task, odds, predictor, now),
+                *spelling_notes(task, self.domain),
+            )
+            if is_mid_step:
+                first = next(nominal_acts(task.root, task.entry), None)
+                if first and (left := running(odds.subject(first))) and left.is_overdue:
+                    notes = (f"{first.call} is overdue.", *notes)
             traces = _traces(task, odds, question)
 
-        success = min(sum(p for ending, p in solution.endings.items() if not ending.stop), 1.0)
+        success = solution.success
         timing, (low, high) = solution.timing, solution.interval
         in_time = timing.in_time if timing else None
         if question.deadline and not success:
@@ -75,9 +99,9 @@ class Assessor:
     def recent_drift(self) -> list[str]:
         """Warnings of changed durations or rates, for the actions of the latest attempts."""
         with self.store.snapshot():
-            self._refresh()
+            self.refresh()
             actions = dict.fromkeys(self._knowledge.latest_actions)
-            return [text for name in actions for text in self._predictors["learned"].drift(name)]
+            return [text for name in actions for text in self.predictor.drift(name)]
 
     def _ground(self, question: Question) -> Task:
         key = question.task, repr(question.what_if)
@@ -85,33 +109,30 @@ class Assessor:
             self._last_task = key, ground(question.task, self.domain, question.what_if)
         return self._last_task[1]
 
-    def _refresh(self) -> None:
-        changed = self._knowledge.refresh()
-        for predictor in self._predictors.values():
+    def refresh(self) -> None:
+        """Learns what is new in the store. `assess` does this by itself."""
+        with self.store.snapshot():
+            changed = self._knowledge.refresh()
+        self.revision += bool(changed)
+        self._changed_in |= dict.fromkeys(changed, self.revision)
+        for predictor in (self.predictor, self._paper):
             predictor.forget(changed)
 
+    def has_changed(self, actions: Iterable[str], revision: int) -> bool:
+        """Whether any of the actions has had attempts since that revision."""
+        changes = (self._changed_in.get(action, 0) for action in actions)
+        return revision != self.revision and any(change > revision for change in changes)
 
-def _evidence_notes(task: Task, odds: Odds, predictor: Predictor) -> Iterator[str]:
-    subjects = {act.call: odds.subject(act) for act in task.acts()}
-    drifted, untimed, thin = list[str](), [], []
-    for name in dict.fromkeys(subject.name for subject in subjects.values()):
-        drifted += predictor.drift(name)
-    for call, subject in subjects.items():
-        own, evidence = predictor.own_evidence(subject), predictor.evidence(subject.name)
-        if not predictor.duration(subject, Outcome.SUCCEEDED):
-            untimed.append(f"{call} has no timed success, so its duration is unknown.")
-        if not evidence:
-            thin.append(f"{call} has never run: its figures are the domain file's prior.")
-        elif own < min(FEW_ATTEMPTS, evidence):
-            thin.append(
-                f"{call} has {counted(own, 'attempt')} of its own, and borrows from others."
-            )
-        elif own < FEW_ATTEMPTS:
-            thin.append(f"{call} has only {counted(own, 'attempt')}.")
-    for notes in (drifted, untimed, thin):
-        yield from notes[:MAX_NOTES_OF_A_KIND]
-        if len(notes) > MAX_NOTES_OF_A_KIND:
-            yield f"The like is true of {len(notes) - MAX_NOTES_OF_A_KIND} more."
+    def time_left(
+        self, call: Call, elapsed: float, *, now: float, disjunct: int | None = None
+    ) -> TimeLeft | None:
+        """For a running attempt, by the last `refresh`. None if its duration is unknown."""
+        name = logged_name(call.name, self.totals)
+        action = self.domain.actions.get(name) or Action(name)
+        if not self.predictor.evidence(name) and action.prior.success is None:
+            return None
+        subject = Subject(name, action, traits_of(call.arguments, action, disjunct))
+        return self.predictor.time_left(subject, now, elapsed)
 
 
 def _traces(task: Task, odds: Odds, question: Question) -> tuple[Trace, ...]:

@@ -57,7 +57,9 @@ class Chain:
         self._moves_left = _MOVES_A_STATE * max_states
         self._known: dict[tuple[Instruction, RunState], State] = {}
         self.states: list[State] = []
-        self.start = State(compile_task(task, odds), RunState(task.initial))
+        self.start = State(
+            compile_task(task, odds), RunState(task.initial, is_mid_step=odds.is_mid_step)
+        )
         self.start.edges.append(Edge(self._advance(self.start.instruction, self.start.run)))
         for state in self.states:  # Grows as it is read.
             if act := state.instruction.act:

@@ -24,10 +24,10 @@ def solve(chain: Chain, odds: Odds, deadline: float | None) -> Solution:
         paths = elimination.sum_paths(chances)
     # Under a draw far out in the tails a loop's exit can round to 0; then the best estimate stands.
     ends = {key: np.where(np.isfinite(end), end, end[0]) for key, end in paths.items()}
-    means = {key: float(end[odds.draws].mean()) for key, end in ends.items()}
+    means = {key: float(end[odds.draws.start :].mean()) for key, end in ends.items()}
     total = sum(means.values())
     success = sum((end for key, end in ends.items() if key and not key.stop), 0 * certain)
-    low, high = np.clip(np.quantile(success[odds.draws], INTERVAL), 0, 1).tolist()
+    low, high = np.clip(np.quantile(success[odds.draws.start :], INTERVAL), 0, 1).tolist()
     return Solution(
         endings={ending: mean / total for ending, mean in means.items() if ending},
         endless=means.get(None, 0.0) / total,

@@ -10,6 +10,11 @@ from exec_monitor.domain.task import Task
 from exec_monitor.experience import Outcome
 
 
+def logged_name(name: str, totals: Mapping[str, Counter[Outcome]]) -> str:
+    """An action's name in the store. `ros2 action list` prints it with a slash."""
+    return name if name in totals else name.removeprefix("/")
+
+
 def logged_names(
     task: Task, totals: Mapping[str, Counter[Outcome]], domain: Domain
 ) -> dict[str, str]:
@@ -17,8 +22,7 @@ def logged_names(
     names = {}
     for act in task.acts():
         name = act.call.name
-        # `ros2 action list` prints names with a slash.
-        names[name] = logged = name if name in totals else name.removeprefix("/")
+        names[name] = logged = logged_name(name, totals)
         if act.action.prior.success is not None:
             continue
         if logged not in totals:

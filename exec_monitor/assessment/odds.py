@@ -5,7 +5,7 @@ that action fails half as often. The rest are draws from what the rates might tr
 """
 
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -19,10 +19,13 @@ from exec_monitor.models.distribution import Distribution, Floats
 from exec_monitor.models.learner import Situation
 from exec_monitor.models.predictor import Predictor, Subject
 from exec_monitor.models.rates import Rate
+from exec_monitor.models.time_left import TimeLeft
 from exec_monitor.models.traits import traits_of
 
 DRAWS = 1_000
 MAX_IMPROVED = 200
+_FIRST = Situation()
+_OUTCOMES = Outcome.SUCCEEDED, Outcome.FAILED
 
 
 class Way(NamedTuple):
@@ -43,21 +46,33 @@ class Report(NamedTuple):
 
 
 class Odds:
-    """`names` gives each action's name in the store."""
+    """`names` gives each action's name in the store. With no draws, there is only column 0.
+
+    `running` gives what is left of the task's first action, if that has already begun.
+    """
 
     def __init__(
-        self, predictor: Predictor, names: Mapping[str, str], now: float, seed: int
+        self,
+        predictor: Predictor,
+        names: Mapping[str, str],
+        now: float,
+        *,
+        seed: int = 0,
+        draws: int = DRAWS,
+        running: Callable[[Subject], TimeLeft | None] | None = None,
     ) -> None:
-        self.improved = list(dict.fromkeys(names.values()))[:MAX_IMPROVED]
-        self.columns = 1 + len(self.improved) + DRAWS
-        self.draws = slice(self.columns - DRAWS, None)
+        self.improved = list(dict.fromkeys(names.values()))[: MAX_IMPROVED if draws else 0]
+        self.columns = 1 + len(self.improved) + draws
+        self.draws = range(self.columns - max(draws, 1), self.columns)
+        self.is_mid_step = running is not None
+        self._running = running
         self._predictor = predictor
         self._names = names
         self._now = now
         self._random = np.random.default_rng(seed)
         self._luck: dict[Hashable, Floats] = {}
         self._bits: dict[Call, int] = {}
-        self._reports: dict[tuple[Call, int | None, Situation | None], list[Report]] = {}
+        self._reports: dict[Hashable, list[Report]] = {}
 
     def subject(self, act: Act, disjunct: int | None = None) -> Subject:
         """What the models know the call as."""
@@ -75,19 +90,36 @@ class Odds:
     def reports(self, act: Act, state: RunState) -> list[Report]:
         """What the action can report from this state. What cannot happen is left out."""
         bit = self.bit(act)
-        key = act.call, act.pre.first_true(state.facts), state.situation(bit) if bit else None
+        disjunct, situation = (
+            act.pre.first_true(state.facts),
+            state.situation(bit) if bit else _FIRST,
+        )
+        key = act.call, disjunct, situation, state.is_mid_step
         if key not in self._reports:
-            subject = self.subject(act, key[1])
-            rate = self._predictor.rate(subject, self._now, key[2] or Situation())
+            subject = self.subject(act, disjunct)
+            rate = self._predictor.rate(subject, self._now, situation)
+            seconds = [
+                self._predictor.duration(subject, o, situation.last_worked) for o in _OUTCOMES
+            ]
+            if state.is_mid_step and self._running and (left := self._running(subject)):
+                rate = rate._replace(mean=left.chance)
+                seconds = [left.if_success, left.if_failure]
             chance = self._chances(rate, subject, "report")
             self._reports[key] = [
-                self._report(act, subject, outcome, weight)
-                for outcome, weight in ((Outcome.SUCCEEDED, chance), (Outcome.FAILED, 1 - chance))
-                if weight[0] > 0
+                self._report(act, subject, *report)
+                for report in zip(_OUTCOMES, (chance, 1 - chance), seconds, strict=True)
+                if report[1][0] > 0
             ]
         return self._reports[key]
 
-    def _report(self, act: Act, subject: Subject, outcome: Outcome, chance: Floats) -> Report:
+    def _report(
+        self,
+        act: Act,
+        subject: Subject,
+        outcome: Outcome,
+        chance: Floats,
+        seconds: Distribution | None,
+    ) -> Report:
         succeeded = outcome is Outcome.SUCCEEDED
         sure = np.ones(self.columns)
         # What a failed step did not bring about is its fault, if a later step needs it.
@@ -99,7 +131,7 @@ class Odds:
             ways = [Way(happens * s, change) for s, change in zip(shares, changes, strict=True)]
             ways.append(Way(1 - happens, changes[0] if succeeded else Change(), SILENT_LAPSE))
             groups.append([way for way in ways if way.chance[0] > 0])
-        return Report(succeeded, chance, groups, self._predictor.duration(subject, outcome))
+        return Report(succeeded, chance, groups, seconds)
 
     def _chances(
         self, rate: Rate, subject: Subject, part: Hashable, *, can_improve: bool = True
@@ -107,24 +139,26 @@ class Odds:
         chances = np.full(self.columns, rate.mean)
         if can_improve and rate.mean > 0 and subject.name in self.improved:
             chances[1 + self.improved.index(subject.name)] = (1 + rate.mean) / 2
-        if math.isfinite(rate.weight):
+        if math.isfinite(rate.weight) and self.columns > 1 and 0 < rate.mean < 1:
             # Calls of one action share their luck, as far as they share their evidence.
             luck = math.sqrt(rate.borrowed) * self._luck_of((subject.name, part))
             luck += math.sqrt(1 - rate.borrowed) * self._luck_of(
                 (subject.name, part, subject.traits)
             )
-            chances[self.draws][np.argsort(luck)] = self._sorted_draws(rate)
+            chances[self.draws.start :][np.argsort(luck)] = self._sorted_draws(rate)
         return chances
 
     def _luck_of(self, key: Hashable) -> Floats:
         if key not in self._luck:
-            self._luck[key] = self._random.standard_normal(DRAWS)
+            self._luck[key] = self._random.standard_normal(len(self.draws))
         return self._luck[key]
 
     def _sorted_draws(self, rate: Rate) -> Floats:
         """Beta draws with exactly the right mean, and never quite 0 or 1."""
         mean = rate.mean
-        draws = np.sort(self._random.beta(mean * rate.weight, (1 - mean) * rate.weight, DRAWS))
+        draws = np.sort(
+            self._random.beta(mean * rate.weight, (1 - mean) * rate.weight, len(self.draws))
+        )
         drawn = float(draws.mean())
         if drawn > mean:
             draws *= mean / drawn

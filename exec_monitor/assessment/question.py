@@ -14,13 +14,15 @@ MAX_TRACES = 100
 
 @dataclass(frozen=True)
 class Question:
-    """A task and how to assess it. `deadline` is in seconds.
+    """A task and how to assess it. `deadline` is in seconds from now.
 
+    `elapsed` is the seconds spent so far in the task or, with `from_step`, in that step.
     `runs` is for sampling, and `traces` is the number of sampled runs to return.
     """
 
     task: str
     deadline: float | None = field(default=None, kw_only=True)
+    elapsed: float = field(default=0.0, kw_only=True)
     what_if: WhatIf = field(default_factory=WhatIf, kw_only=True)
     method: str = field(default="auto", kw_only=True)
     model: str = field(default="learned", kw_only=True)
@@ -33,6 +35,8 @@ class Question:
             raise AssessmentError(
                 f"The deadline is {self.deadline:g}. Give a number of seconds above 0."
             )
+        if not 0 <= self.elapsed < 1e9:
+            raise AssessmentError(f"The time elapsed is {self.elapsed:g}. Give seconds, from 0.")
         for name, choices in (("method", METHODS), ("model", MODELS)):
             if getattr(self, name) not in choices:
                 raise AssessmentError(

@@ -60,8 +60,13 @@ def step_risks(solution: Solution, evidence: Callable[[str], int]) -> tuple[Step
 
 def improvements(solution: Solution) -> tuple[Improvement, ...]:
     """The actions whose improvement would help, the most helpful first."""
+    room = 1 - solution.success  # A sampled gain is noisy, and may exceed it.
     ranked = sorted(solution.gains.items(), key=lambda item: -item[1])
-    return tuple(Improvement(action=name, gain=gain) for name, gain in ranked if gain > _NEGLIGIBLE)
+    return tuple(
+        Improvement(action=name, gain=min(gain, room))
+        for name, gain in ranked
+        if min(gain, room) > _NEGLIGIBLE
+    )
 
 
 def end_states(endings: Mapping[Ending, float], facts: FactTable) -> tuple[EndState, ...]:

@@ -36,6 +36,7 @@ class RunState(NamedTuple):
     last_failed: int = 0
     worked: int = 0
     failed: int = 0
+    is_mid_step: bool = False  # The next action is already running.
 
     def situation(self, call: int) -> Situation:
         """What the outcome model needs to know before this call."""
@@ -44,7 +45,7 @@ class RunState(NamedTuple):
 
     def after(self, call: int, succeeded: bool) -> "RunState":
         """The state once an action has reported."""
-        facts, blame, has_succeeded, failures, _, worked, failed = self
+        facts, blame, has_succeeded, failures, _, worked, failed, _ = self
         if succeeded:
             return RunState(facts, blame, True, 0, 0, worked | call, failed & ~call)
         failures = min(failures + 1, MAX_STREAK)
@@ -63,8 +64,13 @@ class RunState(NamedTuple):
         """The state with only what can still matter, so that equal futures are one state."""
         blame = tuple(sorted(_within(self.blame, blamed), key=lambda entry: entry.facts))
         if not calls:
-            return RunState(self.facts & facts, blame)
-        memory = (self.last_failed & calls, self.worked & calls, self.failed & calls)
+            return RunState(self.facts & facts, blame, is_mid_step=self.is_mid_step)
+        memory = (
+            self.last_failed & calls,
+            self.worked & calls,
+            self.failed & calls,
+            self.is_mid_step,
+        )
         return RunState(self.facts & facts, blame, self.has_succeeded, self.failures, *memory)
 
     def stop(self, required: Requirement, site: Site) -> Stop | None:

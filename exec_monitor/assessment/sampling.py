@@ -2,9 +2,11 @@
 
 import math
 from collections import Counter
+from itertools import cycle, islice
 
 import numpy as np
 
+from exec_monitor.assessment.errors import AssessmentError
 from exec_monitor.assessment.odds import DRAWS, Odds
 from exec_monitor.assessment.simulation import SampledRun, Simulator
 from exec_monitor.assessment.solution import INTERVAL, PERCENTS, Ending, Solution, Timing
@@ -15,6 +17,7 @@ from exec_monitor.models.rates import Rate
 # Sampling stops early once it has made this many moves for each run asked for.
 MOVES_A_RUN = 60
 _MIN_MOVES = 30_000
+_MIN_SURVIVORS = 20
 
 
 def simulator_for(task: Task, odds: Odds, seed: int) -> Simulator:
@@ -22,27 +25,38 @@ def simulator_for(task: Task, odds: Odds, seed: int) -> Simulator:
     return Simulator(task, odds, seed, max_moves=_MIN_MOVES if _has_loop(task) else 10**9)
 
 
-def sample(task: Task, odds: Odds, deadline: float | None, *, runs: int, seed: int) -> Solution:
-    """Each run takes the next draw of the rates."""
+def sample(
+    task: Task, odds: Odds, deadline: float | None, *, runs: int, seed: int, elapsed: float = 0.0
+) -> Solution:
+    """Each run takes the next draw of the rates. Only runs that outlast `elapsed` count."""
     simulator, budget = simulator_for(task, odds, seed), max(runs * MOVES_A_RUN, 10 * _MIN_MOVES)
     endings: Counter[Ending | None] = Counter()
     successes: list[SampledRun] = []
     worked: list[bool] = []
-    while len(worked) < runs and budget > 0:
-        run = simulator.run(odds.draws.start + len(worked) % DRAWS)
+    for column in islice(cycle(odds.draws), runs):
+        if budget <= 0:
+            break
+        run = simulator.run(column)
         budget -= run.moves
+        if elapsed and run.ending and not run.seconds > elapsed:
+            continue
         endings[run.ending] += 1
         worked.append(run.ending is not None and run.ending.stop is None)
         if worked[-1]:
             successes.append(run)
 
     count = len(worked)
+    if elapsed and count < _MIN_SURVIVORS:
+        raise AssessmentError(
+            f"Hardly any run of the task is known to last {elapsed:g} s, so it is overdue or has "
+            "untimed steps. Name the running step, and give the time spent in that."
+        )
     return Solution(
         endings={ending: number / count for ending, number in endings.items() if ending},
         endless=endings[None] / count,
         has_loop=_has_loop(task),
         interval=_interval(np.array(worked, dtype=float), seed),
-        timing=_timing(np.array([run.seconds for run in successes]), deadline),
+        timing=_timing(np.array([run.seconds for run in successes]) - elapsed, deadline),
         gains={
             name: float(sum(run.odds_ratios.get(column, 1.0) - 1 for run in successes)) / count
             for column, name in enumerate(odds.improved, start=1)
@@ -78,5 +92,5 @@ def _interval(worked: Floats, seed: int) -> tuple[float, float]:
 def _timing(seconds: Floats, deadline: float | None) -> Timing | None:
     if not len(seconds) or math.isnan(mean := float(seconds.mean())):
         return None
-    in_time = None if deadline is None else float(np.mean(seconds <= deadline))
+    in_time = None if deadline is None else float(np.mean(seconds <= deadline * (1 + 1e-9)))
     return Timing(mean, np.quantile(seconds, PERCENTS), in_time)

@@ -53,7 +53,7 @@ class Simulator:
     def run(self, column: int, *, traced: bool = False) -> SampledRun:
         """One run, with the chances in one column of the odds."""
         self._column, self._traced = column, traced
-        self._state = RunState(self._task.initial)
+        self._state = RunState(self._task.initial, is_mid_step=self._odds.is_mid_step)
         self._seconds, self._moves = 0.0, 0
         self._ratios: dict[int, float] = {}
         self._trace: list[TraceStep] = []

@@ -39,3 +39,8 @@ class Solution:
     timing: Timing | None
     gains: dict[str, float]
     size: int
+
+    @property
+    def success(self) -> float:
+        """The chance of success."""
+        return min(sum((chance for end, chance in self.endings.items() if not end.stop), 0.0), 1.0)

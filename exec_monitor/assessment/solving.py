@@ -30,8 +30,12 @@ class Solved(NamedTuple):
 
 def solve(task: Task, odds: Odds, question: Question) -> Solved:
     """Raises if the question insists on an exact answer that is out of reach."""
+    # Time spent somewhere in a longer task is allowed for by dropping the runs that end sooner.
+    elapsed = 0.0 if odds.is_mid_step else question.elapsed
+    if elapsed and question.method == "exact":
+        raise AssessmentError("For an exact answer with time elapsed, name the running step.")
     levels = [Detail.END_STATES, Detail.CAUSES, Detail.STOPS] if task.facts else [Detail.END_STATES]
-    for detail in levels if question.method != "sampling" else ():
+    for detail in levels if question.method != "sampling" and not elapsed else ():
         max_states = MAX_STATES if detail is levels[-1] else MAX_DETAILED_STATES
         try:
             solution = exact.solve(Chain(task, odds, detail, max_states), odds, question.deadline)
@@ -48,7 +52,9 @@ def solve(task: Task, odds: Odds, question: Question) -> Solved:
             f"The task has over {MAX_STATES:,} states, or loops too tangled to solve exactly. "
             "Use the method 'auto' or 'sampling'."
         )
-    sampled = sampling.sample(task, odds, question.deadline, runs=question.runs, seed=question.seed)
+    sampled = sampling.sample(
+        task, odds, question.deadline, runs=question.runs, seed=question.seed, elapsed=elapsed
+    )
     note = f"These figures are from {counted(sampled.size, 'sampled run')}."
     return Solved(sampled, "sampling", sampled.endings, (note,))
 

@@ -4,6 +4,7 @@ Durations add along a path, so their Fourier transforms multiply, and the same e
 chances sums transforms, loops included.
 """
 
+import math
 from collections.abc import Callable
 from functools import cache
 from typing import Any
@@ -69,13 +70,17 @@ def time_to_success(elimination: Elimination, deadline: float | None) -> Timing 
 
     def curve(span: float) -> tuple[Floats, Floats]:
         """Times up to `span`, and the share of successes that end by each."""
-        width = span / bins
+        width = _round_up(span / bins)
         transform = cache(lambda seconds: np.fft.rfft(_binned(seconds, width, bins) * damping))
         masses = np.fft.irfft(total(transform) * np.ones(bins // 2 + 1), bins) / damping / chance
         return (np.arange(bins) + 0.5) * width, np.minimum(np.cumsum(np.maximum(masses, 0)), 1)
 
-    times, shares = _covering_curve(curve, 3 * mean, deadline)
-    in_time = None if deadline is None else float(np.interp(deadline, times, shares))
+    times, shares = _covering_curve(curve, 2 * mean, deadline)
+    in_time = None
+    if deadline is not None:
+        # A run that ends at the deadline is in time, so all of the bin around it counts.
+        edge = min(int(np.searchsorted(times, deadline)), len(times) - 1)
+        in_time = float(shares[edge])
     return Timing(mean, np.interp(PERCENTS, shares, times), in_time)
 
 
@@ -92,13 +97,19 @@ def _covering_curve(
             new = later_times > times[-1]
             times, shares = np.append(times, later_times[new]), np.append(shares, later_shares[new])
         elif finest[1] > PERCENTS[0]:
-            early_times, early_shares = curve(4 * finest[0])
+            early_times, early_shares = curve(2 * finest[0])
             old = times > early_times[-1]
             times, shares = np.append(early_times, times[old]), np.append(early_shares, shares[old])
             finest = early_times[_RESOLVED], early_shares[_RESOLVED]
         else:
             break
     return np.append(0.0, times), np.maximum.accumulate(np.append(0.0, shares))
+
+
+def _round_up(width: float) -> float:
+    """To 1, 2 or 5 times a power of ten, so that round durations fall on the grid exactly."""
+    power = 10.0 ** math.floor(math.log10(width))
+    return next(step * power for step in (1, 2, 5, 10) if step * power >= width)
 
 
 def _binned(distribution: Distribution, width: float, bins: int) -> Floats:

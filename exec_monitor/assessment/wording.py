@@ -38,7 +38,7 @@ def summarise(answer: Assessment, deadline: float | None) -> str:
             f"({span(answer.duration.q05)} to {span(answer.duration.q95)})"
         )
     if deadline is not None and answer.deadline_probability is not None:
-        sentence += f"; of success within {span(deadline)}, {percent(answer.deadline_probability)}"
+        sentence += f"; of success within {deadline:g} s, {percent(answer.deadline_probability)}"
     if answer.endless_probability:
         sentence += f"; of never ending, {percent(answer.endless_probability)}"
     if answer.failures:

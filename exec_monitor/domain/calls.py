@@ -49,11 +49,16 @@ def parse_call(text: str) -> Call:
     return Call(_unquote(match["name"]), tuple(map(_unquote, arguments)))
 
 
-def parse_task(text: str) -> tuple[Call, ...]:
-    """Reads calls separated by semicolons."""
+def split_task(text: str) -> list[str]:
+    """The text between semicolons, where there is any."""
     cuts = [match.start() for match in _QUOTED_OR_SEMICOLON.finditer(text) if match[0] == ";"]
     parts = [text[start + 1 : end] for start, end in zip([-1, *cuts], [*cuts, None], strict=True)]
-    calls = tuple(parse_call(part) for part in parts if part.strip())
+    return [part for part in parts if part.strip()]
+
+
+def parse_task(text: str) -> tuple[Call, ...]:
+    """Reads calls separated by semicolons."""
+    calls = tuple(map(parse_call, split_task(text)))
     if not calls:
         raise DomainError("The task is empty. Name a script, or actions in a row: 'undock; dock'.")
     return calls

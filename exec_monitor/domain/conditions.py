@@ -1,7 +1,7 @@
 """Conditions over facts, kept in disjunctive normal form."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -24,6 +24,12 @@ class Literal(NamedTuple):
     fact: Call
     holds: bool = True
 
+    def is_met(self, facts: Collection[Call]) -> bool:
+        """Whether it is true where exactly these facts hold."""
+        if ANYTHING in self.fact.arguments:
+            return any(matches(self.fact, fact) for fact in facts) == self.holds
+        return (self.fact in facts) == self.holds
+
     def __str__(self) -> str:
         return str(self.fact) if self.holds else f"not {self.fact}"
 
@@ -45,6 +51,10 @@ class Condition:
                 for disjunct in self.disjuncts
             )
         )
+
+    def holds(self, facts: Collection[Call]) -> bool:
+        """Whether it holds where exactly these facts do."""
+        return any(all(x.is_met(facts) for x in disjunct) for disjunct in self.disjuncts)
 
     def __str__(self) -> str:
         return " or ".join(" and ".join(map(str, disjunct)) for disjunct in self.disjuncts)

@@ -4,16 +4,20 @@ import math
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 
-from exec_monitor.domain.calls import Call, parse_call
+from exec_monitor.domain.calls import Call, parse_call, split_task
 from exec_monitor.domain.domain_schema import (
     FORMAT_VERSION,
     ActionSection,
+    CaseSection,
     DomainSection,
     StepSection,
 )
 from exec_monitor.domain.errors import DomainError, suggestion
+from exec_monitor.domain.goal_template import fill_template
+from exec_monitor.domain.goals import Case, Goal, Varying
 from exec_monitor.domain.scripts import (
     Action,
+    Binding,
     Domain,
     Effect,
     Fallback,
@@ -23,6 +27,7 @@ from exec_monitor.domain.scripts import (
     Prior,
     Retry,
     Script,
+    StatedChiSquare,
     Step,
     Steps,
     While,
@@ -55,14 +60,33 @@ def load_domain(path: str | Path) -> Domain:
             section.operating,
             section.success,
             section.failure,
+            section.interruptible,
         )
     _check_for_recursion(file, scripts)
-    actions = {name: _action(name, section) for name, section in content.actions.items()}
-    return Domain(actions, scripts, content.initial)
+    actions = {name: _action(file, name, section) for name, section in content.actions.items()}
+    goals = {
+        name: Goal(
+            name,
+            tuple(section.parameters),
+            tuple(
+                reader.calls(text, ("goals", name, "plans", index))
+                for index, text in enumerate(section.plans)
+            ),
+            _varying(section.value, 0.0),
+            _varying(section.deadline, math.inf),
+            _varying(section.switch_cost, 0.0),
+        )
+        for name, section in content.goals.items()
+    }
+    return Domain(actions, scripts, content.initial, goals, content.values)
 
 
-def _action(name: str, section: ActionSection) -> Action:
+def _action(file: YamlFile, name: str, section: ActionSection) -> Action:
     prior = section.prior
+    try:
+        fill_template(section.goal, dict.fromkeys(section.parameters, ""), None)
+    except DomainError as error:
+        raise file.error(("actions", name, "goal"), str(error)) from None
     return Action(
         name,
         tuple(section.parameters),
@@ -73,7 +97,14 @@ def _action(name: str, section: ActionSection) -> Action:
         Prior(
             prior.success, prior.duration, prior.spread, math.inf if prior.fixed else prior.weight
         ),
+        tuple(StatedChiSquare(case.t0, case.dof, case.if_) for case in section.chi_square),
+        Binding(section.server, section.type, section.goal, section.timeout),
+        section.interruptible,
     )
+
+
+def _varying(cases: list[CaseSection], default: float) -> Varying:
+    return Varying(tuple(Case(c.then, c.if_, c.after, c.per_second) for c in cases), default)
 
 
 class _StepReader:
@@ -98,6 +129,10 @@ class _StepReader:
             self._step(section, (*at, index), labels, len(sections))
             for index, section in enumerate(sections)
         )
+
+    def calls(self, text: str, at: Location) -> tuple[Call, ...]:
+        """A plan: calls with semicolons between them."""
+        return tuple(self._call(part, at) for part in split_task(text) or [text])
 
     def _step(self, section: StepSection, at: Location, labels: frozenset[str], count: int) -> Step:
         def inner(sections: list[StepSection], *keys: str | int) -> Steps:

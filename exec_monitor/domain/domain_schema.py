@@ -1,6 +1,7 @@
 """The shape of a domain file."""
 
 import math
+import re
 from collections.abc import Callable
 from typing import Annotated, Any
 
@@ -20,6 +21,8 @@ from exec_monitor.domain.yaml_file import Section
 
 FORMAT_VERSION = 1
 MAX_EFFECTS = 32
+ROS_NAME = re.compile(r"/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
+ACTION_TYPE = re.compile(r"([a-z][a-z0-9_]*)/action/([A-Z]\w*)", re.ASCII)
 
 # The keys that may stand together in one step, and those of them that may be left out.
 _STEP_FORMS: tuple[tuple[set[str], set[str]], ...] = (
@@ -64,6 +67,18 @@ def _distinct(names: list[str]) -> list[str]:
     return names
 
 
+def _ros_name(name: str) -> str:
+    if not ROS_NAME.fullmatch(name):
+        raise ValueError("give a ROS name, such as arm_controller/follow_joint_trajectory")
+    return name
+
+
+def _action_type(name: str) -> str:
+    if not ACTION_TYPE.fullmatch(name):
+        raise ValueError("give an action type, such as nav2_msgs/action/NavigateToPose")
+    return name
+
+
 def _attempts(value: Any) -> float:
     if value == "unlimited":
         return math.inf
@@ -106,6 +121,14 @@ class PriorSection(Section):
     fixed: bool = False
 
 
+class ChiSquareSection(Section):
+    """A stated duration for the chi-square model."""
+
+    if_: _Condition = Field(ALWAYS, alias="if")
+    t0: float = Field(ge=0)
+    dof: float = Field(gt=0)
+
+
 class ActionSection(Section):
     """One action."""
 
@@ -115,6 +138,12 @@ class ActionSection(Section):
     success: _Effects = Field(default_factory=list)
     failure: _Effects = Field(default_factory=list)
     prior: PriorSection = PriorSection()
+    chi_square: Annotated[list[ChiSquareSection], _Listed] = Field(default_factory=list)
+    server: Annotated[str, AfterValidator(_ros_name)] = ""
+    type: Annotated[str, AfterValidator(_action_type)] = ""
+    goal: dict[str, Any] = Field(default_factory=dict)
+    timeout: float | None = Field(default=None, gt=0)
+    interruptible: bool = True
 
 
 class StepSection(Section):
@@ -160,7 +189,35 @@ class ScriptSection(Section):
     operating: _Condition = ALWAYS
     success: _Condition = ALWAYS
     failure: _Literals = ()
+    interruptible: bool = True
     steps: StepSections
+
+
+class CaseSection(Section):
+    """One case of a number that depends on the state and the time."""
+
+    if_: _Condition = Field(ALWAYS, alias="if")
+    after: float = Field(default=0.0, ge=0)
+    then: float = Field(ge=0)
+    per_second: float = 0.0
+
+    @model_validator(mode="before")
+    @classmethod
+    def _plain_number_always_applies(cls, value: Any) -> Any:
+        return value if isinstance(value, dict) else {"then": value}
+
+
+_Cases = Annotated[list[CaseSection], _Listed]
+
+
+class GoalSection(Section):
+    """One goal."""
+
+    parameters: _Parameters = Field(default_factory=list)
+    value: _Cases = Field(default_factory=lambda: [CaseSection.model_validate(1.0)])
+    deadline: _Cases = Field(default_factory=list)
+    switch_cost: _Cases = Field(default_factory=list)
+    plans: Annotated[list[str], Field(min_length=1), _Listed]
 
 
 class DomainSection(Section):
@@ -170,3 +227,5 @@ class DomainSection(Section):
     initial: _Literals = ()
     actions: dict[str, ActionSection] = Field(default_factory=dict)
     scripts: dict[str, ScriptSection] = Field(default_factory=dict)
+    goals: dict[str, GoalSection] = Field(default_factory=dict)
+    values: dict[str, Any] = Field(default_factory=dict)

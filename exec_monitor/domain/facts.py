@@ -26,6 +26,11 @@ class Test:
         """The facts that decide it."""
         return union(mask for disjunct in self.disjuncts for mask, _ in disjunct)
 
+    @cached_property
+    def condition(self) -> Condition:
+        """The same, in literals."""
+        return Condition(tuple(tuple(x for _, x in disjunct) for disjunct in self.disjuncts))
+
     def first_true(self, facts: int) -> int | None:
         """The index of the first disjunct that holds."""
         for index, disjunct in enumerate(self.disjuncts):
@@ -45,10 +50,11 @@ class Test:
 
 
 class Change(NamedTuple):
-    """Facts that end, and then facts that begin."""
+    """Facts that end, and then facts that begin, with the literals that say so."""
 
     ends: int = 0
     begins: int = 0
+    literals: Conjunction = ()
 
     def applied(self, facts: int) -> int:
         """The facts afterwards."""
@@ -59,8 +65,13 @@ class FactTable:
     """Gives each fact a bit when it is first met. A `*` matches only the facts met so far."""
 
     def __init__(self) -> None:
-        self.has_wildcards = False
         self._bits: dict[Call, int] = {}
+        self._patterns: set[Call] = set()
+
+    @property
+    def has_wildcards(self) -> bool:
+        """Whether a `*` has been met."""
+        return bool(self._patterns)
 
     def test(self, condition: Condition) -> Test:
         """A ground condition in bits."""
@@ -76,6 +87,15 @@ class FactTable:
         return Change(
             union(self._mask(fact) for fact, holds in literals if not holds),
             union(self._mask(fact) for fact, holds in literals if holds),
+            literals,
+        )
+
+    def bits_of(self, facts: Iterable[Call]) -> int:
+        """A state as bits. A fact that was never met sets the bit of each `*` that matches it."""
+        return union(
+            self._bits.get(fact)
+            or union(self._bits[pattern] for pattern in self._patterns if matches(pattern, fact))
+            for fact in facts
         )
 
     def names(self, facts: int) -> tuple[str, ...]:
@@ -89,7 +109,8 @@ class FactTable:
         return len(self._bits)
 
     def _mask(self, fact: Call) -> int:
-        if ANYTHING in fact.arguments:
-            self.has_wildcards = True
-            return union(bit for known, bit in self._bits.items() if matches(fact, known))
-        return self._bits.setdefault(fact, 1 << len(self._bits))
+        bit = self._bits.setdefault(fact, 1 << len(self._bits))
+        if ANYTHING not in fact.arguments:
+            return bit
+        self._patterns.add(fact)
+        return union(bit for known, bit in self._bits.items() if matches(fact, known))

@@ -99,13 +99,7 @@ class _Grounder:
         self._unused = [*what_if.done, *what_if.remove, *what_if.replace]
         self._has_edits = bool(self._unused)
         self._size = 0
-        self._made_by_actions = {
-            fact.name
-            for action in domain.actions.values()
-            for effect in action.success + action.failure
-            for disjunct in effect.condition.disjuncts
-            for fact, _ in disjunct
-        }
+        self._made_by_actions = domain.made_by_actions()
 
     def root(self, calls: Steps) -> Block:
         root = self._block(calls, _Scope())
@@ -132,7 +126,7 @@ class _Grounder:
         site = Site(scope.position, step if isinstance(step, Call) else None, scope.within)
         what_if = self._what_if
         if self._chosen(what_if.remove, site):
-            return Assume(site, ())
+            return Assume(site, (), is_removed=True)
         if name := self._chosen(list(what_if.replace), site):
             calls = tuple(call.bind(scope.values) for call in parse_task(what_if.replace[name]))
             scope = replace(scope, values={}, is_replacement=True)
@@ -171,7 +165,7 @@ class _Grounder:
             else self._block(steps, scope.at(number))
             for number, steps in enumerate(step.options, start=1)
         ]
-        return Alternatives(site, tuple(options))
+        return Alternatives(site, tuple([o for o in options if not _is_removed(o)] or options))
 
     def _conditional(self, step: scripts.If | scripts.While, scope: _Scope) -> Block:
         """Writes `if` and `while` as jumps."""
@@ -181,11 +175,11 @@ class _Grounder:
         )
         nodes = (
             self._jump(step.condition, False, key, 3, scope),
-            replace(self._block(first, scope), is_conditional=True),
+            replace(self._block(first, scope), is_branch=True),
             self._jump(ALWAYS, True, key, 0 if is_loop else 4, scope),
             self._block(second, scope, first=len(first) + 1),
         )
-        return Block(scope.site, nodes, key, is_conditional=True)
+        return Block(scope.site, nodes, key)
 
     def _jump(self, condition: Condition, when: bool, key: object, index: int, at: _Scope) -> Jump:
         return Jump(at.site, self._facts.test(condition.bind(at.values)), when, key, index)
@@ -203,7 +197,7 @@ class _Grounder:
 
         pre = self._facts.test(action.pre.bind(values))
         operating = self._facts.test(action.operating.bind(values))
-        own = Requirement(pre, "precondition"), Requirement(operating, "operating condition")
+        own = Requirement(pre, "precondition"), Requirement(operating, "operating condition", True)
         return Act(
             Site(scope.position, call, scope.within),
             call,
@@ -217,7 +211,7 @@ class _Grounder:
     def _script(self, call: Call, script: Script, scope: _Scope) -> Block:
         values, facts = _values(call, script.parameters), self._facts
         guard = Requirement(
-            facts.test(script.operating.bind(values)), f"operating condition of {call}"
+            facts.test(script.operating.bind(values)), f"operating condition of {call}", True
         )
         inside = replace(
             scope,
@@ -237,6 +231,7 @@ class _Grounder:
             site=Site(scope.position, call, scope.within),
             pre=Requirement(facts.test(script.pre.bind(values)), "precondition"),
             goal=Requirement(facts.test(goal), "success condition"),
+            is_interruptible=script.is_interruptible,
             success=asserted,
             failure=facts.change(Condition((script.failure,)).bind(values).disjuncts[0]),
         )
@@ -252,6 +247,12 @@ class _Grounder:
 def _values(call: Call, parameters: tuple[str, ...]) -> dict[str, str]:
     scripts.check_arguments(call, parameters)
     return dict(zip(parameters, call.arguments, strict=True))
+
+
+def _is_removed(node: Node) -> bool:
+    if isinstance(node, Block):
+        return bool(node.nodes) and all(map(_is_removed, node.nodes))
+    return isinstance(node, Assume) and node.is_removed
 
 
 def _is_named(site: Site, name: str) -> bool:

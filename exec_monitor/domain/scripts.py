@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 from exec_monitor.domain.calls import Call
 from exec_monitor.domain.conditions import ALWAYS, Condition, Conjunction
 from exec_monitor.domain.errors import DomainError
+from exec_monitor.domain.goals import Goal
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,25 @@ class Effect:
 
 
 @dataclass(frozen=True)
+class Binding:
+    """How to run an action. With no `server`, that has the action's name."""
+
+    server: str = ""
+    type_name: str = ""
+    goal: Mapping[str, Any] = field(default_factory=dict)
+    timeout: float | None = None
+
+
+@dataclass(frozen=True)
+class StatedChiSquare:
+    """A duration for the model of Ziparo et al., while a condition holds."""
+
+    t0: float
+    dof: float
+    condition: Condition = ALWAYS
+
+
+@dataclass(frozen=True)
 class Action:
     """Something that the robot does as one attempt."""
 
@@ -40,6 +61,9 @@ class Action:
     success: tuple[Effect, ...] = ()
     failure: tuple[Effect, ...] = ()
     prior: Prior = Prior()
+    chi_square: tuple[StatedChiSquare, ...] = ()
+    binding: Binding = field(default_factory=Binding)
+    is_interruptible: bool = True
 
 
 @dataclass(frozen=True)
@@ -104,6 +128,7 @@ class Script:
     operating: Condition = ALWAYS
     success: Condition = ALWAYS
     failure: Conjunction = ()
+    is_interruptible: bool = True
 
 
 @dataclass(frozen=True)
@@ -113,6 +138,18 @@ class Domain:
     actions: Mapping[str, Action] = field(default_factory=dict)
     scripts: Mapping[str, Script] = field(default_factory=dict)
     initial: Conjunction = ()
+    goals: Mapping[str, Goal] = field(default_factory=dict)
+    values: Mapping[str, Any] = field(default_factory=dict)
+
+    def made_by_actions(self) -> set[str]:
+        """The names of the facts that any action has an effect on."""
+        return {
+            fact.name
+            for action in self.actions.values()
+            for effect in action.success + action.failure
+            for disjunct in effect.condition.disjuncts
+            for fact, _ in disjunct
+        }
 
 
 def check_arguments(call: Call, parameters: tuple[str, ...]) -> None:

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from exec_monitor.domain.calls import Call
-from exec_monitor.domain.facts import Change, FactTable, Test
+from exec_monitor.domain.errors import DomainError
+from exec_monitor.domain.facts import Change, FactTable, Test, union
 from exec_monitor.domain.scripts import Action
 
 
@@ -27,6 +28,7 @@ class Requirement(NamedTuple):
 
     test: Test
     kind: str
+    is_lasting: bool = False  # It must hold while the step runs, too.
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +50,7 @@ class Assume:
 
     site: Site
     changes: tuple[Change, ...]
+    is_removed: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +71,8 @@ class Block:
     site: Site
     nodes: tuple["Node", ...]
     key: object = None
-    is_conditional: bool = False
+    is_branch: bool = False  # The `then` of an `if`, or the body of a `while`.
+    is_interruptible: bool = True
     pre: Requirement | None = None
     goal: Requirement | None = None
     success: Change = Change()  # noqa: RUF009 (immutable)
@@ -100,6 +104,17 @@ class Task:
         """Every call of an action, in the order in which they are written."""
         return [node for node in walk(self.root) if isinstance(node, Act)]
 
+    def node_at_entry(self) -> Node:
+        """Raises if there is none, as when two processes have different domain files."""
+        node: Node = self.root
+        for index in self.entry:
+            if not isinstance(node, Block | Alternatives) or index >= len(node.nodes):
+                raise DomainError(
+                    "The running step is not in the plan. Is the domain file the same?"
+                )
+            node = node.nodes[index]
+        return node
+
 
 def walk(node: Node) -> Iterator[Node]:
     """The node and all inside it. The steps of a retry come once."""
@@ -118,7 +133,51 @@ def sure_changes(node: Node) -> Iterator[Change]:
             yield from node.changes
         case Alternatives():
             yield from sure_changes(node.nodes[0])
-        case Block(is_conditional=False):
+        case Block() if not any(isinstance(n, Block) and n.is_branch for n in (node, *node.nodes)):
             for inner in node.nodes:
                 yield from sure_changes(inner)
             yield node.success
+
+
+def nominal_acts(node: Node, entry: tuple[int, ...] = ()) -> Iterator[Act]:
+    """The actions from `entry` on, if all goes well: `then` and not `else`, and each loop once."""
+    if isinstance(node, Act):
+        yield node
+    elif isinstance(node, Block | Alternatives):
+        first = entry[0] if entry else 0
+        for index, inner in enumerate(node.nodes[first:]):
+            yield from nominal_acts(inner, () if index else entry[1:])
+            if isinstance(node, Alternatives) or (isinstance(inner, Block) and inner.is_branch):
+                break
+
+
+def is_one_attempt(task: Task) -> bool:
+    """Whether the task makes just one attempt of one action."""
+    repeats = any(isinstance(node, Alternatives | Jump) for node in walk(task.root))
+    return len(task.acts()) == 1 and not repeats
+
+
+def can_start(node: Node, facts: int) -> bool:
+    """Whether the conditions that come before any action or jump hold."""
+    match node:
+        case Act():
+            return all(r.test.first_true(facts) is not None for r in node.requirements)
+        case Alternatives():
+            return any(can_start(inner, facts) for inner in node.nodes)
+        case Block():
+            is_met = node.pre is None or node.pre.test.first_true(facts) is not None
+            return is_met and all(can_start(inner, facts) for inner in node.nodes[:1])
+    return True
+
+
+def facts_read(root: Node) -> int:
+    """The facts that any condition in the tree reads."""
+    tests: list[Test] = []
+    for node in walk(root):
+        if isinstance(node, Act):
+            tests += (required.test for required in node.requirements)
+        elif isinstance(node, Block):
+            tests += (required.test for required in (node.pre, node.goal) if required)
+        elif isinstance(node, Jump):
+            tests.append(node.test)
+    return union(test.reads for test in tests)

@@ -30,6 +30,10 @@ class FeedbackSampler:
                 self._stride *= 2
         self._count += 1
 
+    def latest(self, decode: Decoder | None) -> dict[str, float | None]:
+        """The numbers in the last message."""
+        return numeric_fields(decode(self._last[1]), MAX_FIELDS) if decode and self._count else {}
+
     def summary(self, start: float | None, decode: Decoder | None) -> dict[str, Any]:
         """The `count`, and for each sample its `elapsed` seconds and its numeric `fields`."""
         if not self._count:

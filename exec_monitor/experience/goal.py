@@ -56,6 +56,11 @@ class Goal:
             return self.stamp_ns / 1e9
         return self.first_seen.ros if self.max_lag else None
 
+    def elapsed(self, now: Moment) -> float:
+        """Seconds that it is known to have run. Never negative."""
+        start = self.first_seen.ros if self.start is None else self.start
+        return 0.0 if start is None or now.ros is None else max(now.ros - start, 0.0)
+
     @property
     def duration(self) -> float | None:
         """Seconds to its end, or to its last sign of life if it is lost."""

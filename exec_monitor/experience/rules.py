@@ -15,6 +15,9 @@ from exec_monitor.experience.protocol import GoalState
 
 BUILT_IN_RULES = Path(__file__).with_name("built_in_rules.yaml")
 
+# Its steps are logged; logging the whole too would count each failure twice.
+_OWN_ACTION = "*exec_monitor/execute_task"
+
 _Status = Literal["succeeded", "aborted", "cancelled", "replaced"]
 _STATUSES: dict[GoalState | None, _Status] = {
     GoalState.SUCCEEDED: "succeeded",
@@ -113,7 +116,7 @@ class Rules:
     def __init__(self, path: str | Path | None = None) -> None:
         own = YamlFile(Path(path).expanduser()).validate(_RulesFile) if path else _RulesFile()
         built_in = YamlFile(BUILT_IN_RULES).validate(_RulesFile).actions if own.built_in else []
-        self._include, self._exclude = own.include, own.exclude
+        self._include, self._exclude = own.include, [*own.exclude, _OWN_ACTION]
         self._actions = own.actions + built_in
 
     def watches(self, name: ActionName) -> bool:

@@ -6,7 +6,7 @@ import sqlalchemy as sa
 
 from exec_monitor.experience.errors import StoreError
 
-SCHEMA_VERSION = 1
+SCHEMA_VERSION = 2
 VERSION_TABLE = "exec_monitor_schema"
 
 metadata = sa.MetaData()
@@ -19,6 +19,8 @@ attempts = sa.Table(
     sa.Column("robot", sa.Text, nullable=False),
     sa.Column("action", sa.Text, nullable=False),
     sa.Column("arguments", sa.JSON, nullable=False),
+    # The arguments' values, sorted: finds the attempts of one call.
+    sa.Column("argument_key", sa.Text, nullable=False),
     sa.Column("conditions", sa.JSON, nullable=False),
     sa.Column("effects", sa.JSON, nullable=False),
     sa.Column("context", sa.JSON, nullable=False),
@@ -33,6 +35,7 @@ attempts = sa.Table(
     sa.Column("feedback", sa.JSON, nullable=False),
     sa.Index("attempts_in_order", "happened", "start"),
     sa.Index("attempts_by_action", "action", "happened", "start"),
+    sa.Index("attempts_by_call", "action", "argument_key", "happened", "start"),
     sqlite_autoincrement=True,
 )
 
@@ -43,6 +46,19 @@ totals = sa.Table(
     sa.Column("action", sa.Text, primary_key=True),
     sa.Column("outcome", sa.Text, primary_key=True),
     sa.Column("attempts", sa.Integer, nullable=False),
+)
+
+switches = sa.Table(
+    "switches",
+    metadata,
+    sa.Column("id", sa.Text, primary_key=True),
+    sa.Column("time", sa.Double, nullable=False),
+    sa.Column("task_id", sa.Text, nullable=False),
+    sa.Column("elapsed", sa.Double, nullable=False),
+    sa.Column("from_plan", sa.Text, nullable=False),
+    sa.Column("to_plan", sa.Text, nullable=False),
+    sa.Column("reason", sa.Text, nullable=False),
+    sa.Column("plans", sa.JSON, nullable=False),
 )
 
 

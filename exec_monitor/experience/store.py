@@ -5,7 +5,7 @@ import time
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import fields
+from dataclasses import fields, replace
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -17,6 +17,7 @@ from sqlalchemy.dialects.sqlite import insert
 from exec_monitor.experience import schema
 from exec_monitor.experience.attempt import Attempt, Outcome
 from exec_monitor.experience.errors import StoreError
+from exec_monitor.experience.switch import Switch
 
 _BATCH = 500
 _TABLE = schema.attempts
@@ -75,22 +76,51 @@ class Store:
                 added += connection.scalars(statement.returning(_TABLE.c.id), batch)
         return added
 
+    def add_switches(self, switches: list[Switch]) -> None:
+        """Stores changes of plan, skipping known ids."""
+        if switches:
+            statement = insert(schema.switches).on_conflict_do_nothing()
+            with self._transaction(write=True) as connection:
+                connection.execute(statement, [vars(switch) for switch in switches])
+
+    def switches(self) -> list[Switch]:
+        """Every change of plan, oldest first."""
+        with self._transaction() as connection:
+            rows = connection.execute(sa.select(schema.switches).order_by("time"))
+            return [replace(Switch(**row._asdict()), plans=tuple(row.plans)) for row in rows]
+
     @contextmanager
     def snapshot(self) -> Iterator[None]:
         """Inside this block, every read sees the store as the first one did."""
+        outer = self._held
         with self._transaction() as self._held:
             try:
                 yield
             finally:
-                self._held = None
+                self._held = outer
 
     def attempts(self, *, action: str | None = None) -> Iterator[Attempt]:
         """Every attempt, or those of one action, oldest first."""
         return self._read(_select(action).order_by(*_ORDER))
 
-    def recent(self, limit: int, *, action: str | None = None) -> list[Attempt]:
-        """The latest attempts, of one action or of all, oldest first."""
+    def recent(
+        self,
+        limit: int,
+        *,
+        action: str | None = None,
+        arguments: Iterable[str] | None = None,
+        up_to: int | None = None,
+    ) -> list[Attempt]:
+        """The latest attempts, oldest first: of all, of an action, or with these argument values.
+
+        `up_to` is a number from `extent`.
+        """
         query = _select(action).order_by(*(column.desc() for column in _ORDER)).limit(limit)
+        if arguments is not None:
+            query = query.where(_TABLE.c.argument_key == _argument_key(arguments))
+        if up_to is not None:
+            # The sum keeps SQLite on the index by time.
+            query = query.where(_TABLE.c.number + 0 <= up_to)
         return list(self._read(query))[::-1]
 
     def added_after(self, number: int, limit: int) -> list[Attempt]:
@@ -187,4 +217,12 @@ def _select(action: str | None) -> sa.Select[Any]:
 
 
 def _row(attempt: Attempt) -> dict[str, Any]:
-    return vars(attempt) | {"outcome": attempt.outcome.value, "happened": attempt.happened}
+    return vars(attempt) | {
+        "outcome": attempt.outcome.value,
+        "happened": attempt.happened,
+        "argument_key": _argument_key(attempt.arguments.values()),
+    }
+
+
+def _argument_key(values: Iterable[str]) -> str:
+    return "\n".join(sorted(values))

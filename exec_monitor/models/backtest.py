@@ -11,6 +11,7 @@ import numpy as np
 from exec_monitor.domain import Domain
 from exec_monitor.experience import Attempt, Outcome
 from exec_monitor.models.distribution import QUANTILES, Distribution, Floats
+from exec_monitor.models.durations import SHORTEST
 from exec_monitor.models.learner import Learner
 from exec_monitor.models.observation import Observation
 from exec_monitor.models.paper import PaperModel
@@ -65,7 +66,7 @@ def backtest(attempts: Iterable[Attempt], domain: Domain | None = None) -> Itera
                 start,
                 Prediction(
                     learner.rate(action, traits, seen.start, robot=seen.robot).mean,
-                    quantiles(learner.duration(action, traits, Outcome.SUCCEEDED)),
+                    quantiles(learner.duration(learner.actions[action], traits)),
                 ),
                 Prediction(
                     paper.rate(action, traits).mean,
@@ -109,6 +110,6 @@ def score(trials: Sequence[Trial], model: str) -> Scores:
         return Scores(brier, None, None)
     shares = np.array(QUANTILES)
     pinball = np.maximum(shares * errors, (shares - 1) * errors).mean()
-    # The tolerance is for an action that always takes the same time.
-    covered = (errors[:, 0] >= -1e-9) & (errors[:, -1] <= 1e-9)
+    # The tolerance is for an action that always takes the same time, or none.
+    covered = (errors[:, 0] >= -1.01 * SHORTEST) & (errors[:, -1] <= 1e-9)
     return Scores(brier, float(pinball), float(covered.mean()))

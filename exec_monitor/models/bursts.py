@@ -14,6 +14,7 @@ from exec_monitor.models.rates import Rate, logistic, logit
 _SOON, _LATER = 30.0, 3_600.0
 _MEMORY = 0.8
 _OWN_NEWS = 2  # Its index among the signs. The last is the robot's recent surprise.
+_BURSTS_FOR_UNIT_PRIOR = 30.0
 _PRECISIONS = (1e4, 100.0, 10.0, 1.0, 0.25)
 
 
@@ -83,7 +84,9 @@ class BurstModel:
             self._weights = None
             return
         weights, best = np.zeros(features.shape[1]), -math.inf
-        for precision in _PRECISIONS:
+        # Strong effects need many bursts behind them, and not one long one.
+        loosest = _BURSTS_FOR_UNIT_PRIOR / (1 + np.count_nonzero(np.diff(outcomes)))
+        for precision in (precision for precision in _PRECISIONS if precision >= loosest):
             weights, curvature, evidence = _fit(features, offsets, outcomes, precision, weights)
             # A looser prior must earn its place.
             if evidence > best + 1.0:

@@ -32,6 +32,15 @@ class Distribution:
         """The expected seconds."""
         return float(self.seconds @ self.weights)
 
+    def mixed(
+        self, weight: float, other: "Distribution | None", its_weight: float
+    ) -> "Distribution":
+        """The mixture of the two, or this one if there is no other."""
+        if other is None:
+            return self
+        weights = np.append(self.weights * weight, other.weights * its_weight)
+        return Distribution.of(np.append(self.seconds, other.seconds), weights)
+
     def quantiles(self, shares: Sequence[float] | Floats = QUANTILES) -> Floats:
         """The seconds within which each share ends."""
         middles = np.cumsum(self.weights) - self.weights / 2

@@ -13,6 +13,8 @@ from exec_monitor.models.observation import Observation, Traits
 
 # After this many attempts a change is the new normal.
 NEWS_FOR = 60
+# Below this, durations are mostly the middleware and the load on the computer.
+_JITTER = math.log(0.1)
 
 
 def drift_warnings(action: str, decided: Sequence[Observation]) -> Iterator[str]:
@@ -22,7 +24,12 @@ def drift_warnings(action: str, decided: Sequence[Observation]) -> Iterator[str]
         for seen in decided
         if seen.outcome is Outcome.SUCCEEDED and seen.duration is not None
     ]
-    if (shift := duration_shift(timings)) and (since := len(timings) - shift[0]) <= NEWS_FOR:
+    is_slow_enough = any(timing.log_seconds > _JITTER for timing in timings[-NEWS_FOR:])
+    if (
+        is_slow_enough
+        and (shift := duration_shift(timings))
+        and (since := len(timings) - shift[0]) <= NEWS_FOR
+    ):
         yield (
             f"{action} has drifted: its last {since} successes took {math.exp(shift[1]):.2g} times "
             "as long as those before."

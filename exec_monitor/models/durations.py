@@ -65,11 +65,17 @@ class CommonShape:
         """Equally likely errors of a median of `experience` durations."""
         level = bisect_right(_EXPERIENCE_STEPS, experience)
         if level not in self._shapes:
-            errors = np.sort(np.concatenate([self._errors[level], _DEFAULT_SHAPE]))
-            self._shapes[level] = np.interp(
-                even_shares(_SHAPE_POINTS), even_shares(len(errors)), errors
-            )
+            self._shapes[level] = _evenly(self._errors[level])
         return self._shapes[level]
+
+    def overall(self) -> Floats:
+        """The same, however many durations the median rested on."""
+        return _evenly([error for errors in self._errors for error in errors])
+
+
+def _evenly(errors: Sequence[float]) -> Floats:
+    ordered = np.sort(np.concatenate([errors, _DEFAULT_SHAPE]))
+    return np.asarray(np.interp(even_shares(_SHAPE_POINTS), even_shares(len(ordered)), ordered))
 
 
 def duration_shift(timings: Sequence[Timing]) -> tuple[int, float] | None:

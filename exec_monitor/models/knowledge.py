@@ -11,10 +11,11 @@ from exec_monitor.models.traits import observe
 
 # Attempts are stored as they end, so a long one may come after others that began later.
 _MAX_LATENESS = 3_600.0
+_CALL_WINDOW = 60
 
 
 class Knowledge:
-    """Use it inside `Store.snapshot`, and call `refresh` first."""
+    """It knows the store as it was at the last `refresh`."""
 
     def __init__(self, store: Store, domain: Domain) -> None:
         self.store = store
@@ -40,7 +41,7 @@ class Knowledge:
         )
         changed = {attempt.action for attempt in new}
         if not is_continuation:  # An import of older attempts, a flood, or a deletion.
-            changed |= {*self._studied}
+            changed |= {*self._studied, *self.totals}
             new = self.store.recent(COMMON_WINDOW)
             self.learner, self._studied, self._latest = Learner(), {}, 0.0
             self._is_all_learned = len(new) == count
@@ -56,14 +57,33 @@ class Knowledge:
     def study(self, action: str) -> Sequence[Attempt]:
         """The action's latest attempts. The learner gets them, and the totals of the rest."""
         if action not in self._studied:
-            recent = self.store.recent(ACTION_WINDOW, action=action)
+            recent = self.store.recent(ACTION_WINDOW, action=action, up_to=self._last_number)
             self._studied[action] = deque(recent, maxlen=ACTION_WINDOW)
             if not self._is_all_learned:
                 older = self.totals.get(action, Counter()) - Counter(a.outcome for a in recent)
                 successes = older[Outcome.SUCCEEDED]
                 history = ActionHistory(successes, successes + older[Outcome.FAILED])
-                self.learner.relearn(action, (observe(a, self.domain) for a in recent), history)
+                self.learner.actions[action] = self.learner.taught(
+                    history, (observe(a, self.domain) for a in recent)
+                )
         return self._studied[action]
+
+    def history(self, action: str, arguments: Sequence[str]) -> ActionHistory:
+        """The action's history, reaching further back for a call that has become rare."""
+        recent = self.study(action)
+        shared = self.learner.actions[action]
+        wanted = sorted(arguments)
+        own = sum(sorted(attempt.arguments.values()) == wanted for attempt in recent)
+        if not arguments or len(recent) < ACTION_WINDOW or own >= _CALL_WINDOW:
+            return shared
+        older = self.store.recent(
+            _CALL_WINDOW, action=action, arguments=arguments, up_to=self._last_number
+        )
+        if len(older) <= own:
+            return shared
+        merged = {attempt.id: attempt for attempt in (*older, *list(recent)[_CALL_WINDOW:])}
+        in_order = sorted(merged.values(), key=lambda attempt: attempt.happened)
+        return self.learner.taught(ActionHistory(), (observe(a, self.domain) for a in in_order))
 
     def drift(self, action: str) -> list[str]:
         """Warnings that the action has lately changed."""

@@ -5,6 +5,8 @@ from collections import defaultdict, deque
 from collections.abc import Iterable
 from typing import NamedTuple
 
+import numpy as np
+
 from exec_monitor.experience import Outcome
 from exec_monitor.models.bursts import BurstModel, Run, call_of, signs
 from exec_monitor.models.distribution import Distribution
@@ -15,6 +17,7 @@ from exec_monitor.models.rates import UNINFORMED, Rate, RateRecord, common_rate,
 ACTION_WINDOW = 400
 COMMON_WINDOW = 5_000
 MAX_STREAK = 3
+_COMMON_FAILURES = 3.0
 
 
 class Situation(NamedTuple):
@@ -32,16 +35,24 @@ class ActionHistory:
     def __init__(self, older_successes: int = 0, older_attempts: int = 0) -> None:
         self.rates = RateRecord(older_successes, older_attempts)
         self.run = Run()
+        self._call_runs: dict[Traits, Run] = {}
         self.decided: deque[Observation] = deque(maxlen=ACTION_WINDOW)
-        self._timings: dict[Outcome, deque[tuple[float, Timing]]] = defaultdict(
+        self._timings: dict[object, deque[tuple[float, Timing]]] = defaultdict(
             lambda: deque(maxlen=ACTION_WINDOW)
         )
 
-    def timings(self, outcome: Outcome) -> list[Timing]:
-        """Oldest first. Those of successes come with the attempts cut off among them."""
-        cut_off = self._timings[Outcome.LOST] if outcome is Outcome.SUCCEEDED else ()
-        merged = sorted([*self._timings[outcome], *cut_off], key=lambda entry: entry[0])
-        return [timing for _, timing in merged]
+    def run_of(self, traits: Traits) -> Run:
+        """The latest attempts with these traits; with none, those of the action."""
+        return self._call_runs.get(traits, Run()) if traits else self.run
+
+    def success_timings(self) -> list[Timing]:
+        """Oldest first, with the attempts that were cut off among them."""
+        both = [*self._timings[Outcome.SUCCEEDED], *self._timings[Outcome.LOST]]
+        return [timing for _, timing in sorted(both, key=lambda entry: entry[0])]
+
+    def failure_timings(self, *, after_failure: bool) -> list[Timing]:
+        """Kept apart: the first failure of a burst often takes long, and the next ones no time."""
+        return [timing for _, timing in self._timings[Outcome.FAILED, after_failure]]
 
     def recent_logs(self, traits: Traits) -> list[float]:
         """The log seconds of the latest successes with these traits."""
@@ -58,12 +69,19 @@ class ActionHistory:
         is_decided = seen.outcome.is_decided
         if seen.duration is not None:
             timing = Timing(math.log(max(seen.duration, SHORTEST)), seen.traits, not is_decided)
-            self._timings[seen.outcome if is_decided else Outcome.LOST].append((seen.start, timing))
+            kind: object = seen.outcome if is_decided else Outcome.LOST
+            if kind is Outcome.FAILED:
+                kind = kind, self.run.failures > 0
+            self._timings[kind].append((seen.start, timing))
         if not is_decided:
             return None
         succeeded = seen.outcome is Outcome.SUCCEEDED
         expected = self.rates.learn(seen.traits, succeeded, prior)
         self.run = self.run.after(call_of(seen), seen.end, succeeded, expected)
+        own = self._call_runs.pop(seen.traits, Run())
+        self._call_runs[seen.traits] = own.after(call_of(seen), seen.end, succeeded, expected)
+        if len(self._call_runs) > ACTION_WINDOW:
+            del self._call_runs[next(iter(self._call_runs))]
         self.decided.append(seen)
         return expected
 
@@ -75,10 +93,12 @@ class Learner:
         self.actions: dict[str, ActionHistory] = defaultdict(ActionHistory)
         self._prior = UNINFORMED
         self._shape = CommonShape()
+        self._failure_shapes = {False: CommonShape(), True: CommonShape()}
         self._bursts = BurstModel()
         self._examples: deque[tuple[list[float], float, bool]] = deque(maxlen=COMMON_WINDOW)
         self._robots: dict[str, Run] = defaultdict(Run)
         self._last_robot = ""
+        self._longest_pause = 0.0
         self._learned = 0
         self._prior_due = 0.0
         self._fit_due = 0.0
@@ -87,10 +107,11 @@ class Learner:
         """Takes the next attempt."""
         history = self.actions[seen.action]
         succeeded = seen.outcome is Outcome.SUCCEEDED
-        if succeeded and seen.duration is not None:
+        if seen.outcome.is_decided and seen.duration is not None:
+            shape = self._shape if succeeded else self._failure_shapes[history.run.failures > 0]
             log_seconds = math.log(max(seen.duration, SHORTEST))
-            self._shape.learn(history.recent_logs(seen.traits), log_seconds)
-        own, robot = history.run, self._robots[seen.robot]
+            shape.learn(history.recent_logs(seen.traits), log_seconds)
+        own, robot = history.run_of(seen.traits), self._robots[seen.robot]
         expected = history.learn(seen, self._prior)
         if expected is None:
             return
@@ -98,16 +119,18 @@ class Learner:
         self._examples.append((signs(expected, call, seen.start, own, robot), expected, succeeded))
         self._robots[seen.robot] = robot.after(call, seen.end, succeeded, expected)
         self._last_robot = seen.robot
+        if robot.call:
+            self._longest_pause = max(self._longest_pause, seen.start - robot.end)
         self._learned += 1
         if self._learned >= self._prior_due:
             self._prior = common_rate(history.rates for history in self.actions.values())
             self._prior_due = self._next_refit()
 
-    def relearn(self, action: str, seen: Iterable[Observation], history: ActionHistory) -> None:
-        """Puts a longer history of one action in place of what the common window had of it."""
+    def taught(self, history: ActionHistory, seen: Iterable[Observation]) -> ActionHistory:
+        """Fills a history of one action, without counting it in what all actions share."""
         for observation in seen:
             history.learn(observation, self._prior)
-        self.actions[action] = history
+        return history
 
     def rate(
         self,
@@ -118,15 +141,21 @@ class Learner:
         *,
         prior: Rate | None = None,
         robot: str | None = None,
+        history: ActionHistory | None = None,
     ) -> Rate:
         """The chance that the action succeeds now. `prior` is what the user has stated."""
         if self._learned >= self._fit_due:
             self._bursts.fit(self._examples)
             self._fit_due = self._next_refit()
-        history, call = self.actions[action], (action, traits)
+        history, call = history or self.actions[action], (action, traits)
         prior = prior or self._prior
         base = history.rates.rate(traits, prior)
-        own, recent = history.run, self._robots[self._last_robot if robot is None else robot]
+        own, recent = (
+            history.run_of(traits),
+            self._robots[self._last_robot if robot is None else robot],
+        )
+        # Of a pause longer than any on record, nothing is known but that it is at least that long.
+        now = min(now, recent.end + self._longest_pause) if recent.call else now
         if situation.has_succeeded:
             recent = recent.after(None, now, True, base.mean)
         for _ in range(0 if situation.is_retry else situation.failures):
@@ -147,11 +176,27 @@ class Learner:
         mean = logistic(logit(rate.mean) + logit(base.mean) - logit(by_bayes))
         return Rate(min(max(mean, 1e-9), 1 - 1e-9), base.weight, base.borrowed)
 
-    def duration(self, action: str, traits: Traits, outcome: Outcome) -> Distribution | None:
-        """The seconds of an attempt that ends this way, or None if none has been timed."""
-        history = self.actions[action]
+    def duration(self, history: ActionHistory, traits: Traits) -> Distribution | None:
+        """The seconds of a success, or None if none has been timed."""
         chance = history.rates.rate(traits, self._prior).mean
-        return predict_duration(history.timings(outcome), traits, self._shape, chance=chance)
+        return predict_duration(history.success_timings(), traits, self._shape, chance=chance)
+
+    def failure_duration(
+        self,
+        history: ActionHistory,
+        traits: Traits,
+        last_worked: bool | None,
+        success: Distribution | None,
+    ) -> Distribution | None:
+        """The action's own failures, and a few like other actions' in proportion to `success`."""
+        after_failure = history.run.failures > 0 if last_worked is None else not last_worked
+        timings = history.failure_timings(after_failure=after_failure)
+        timings = timings or history.failure_timings(after_failure=not after_failure)
+        own = predict_duration(timings, traits, self._shape)
+        if success is None:
+            return own
+        usual = success.quantiles([0.5])[0] * np.exp(self._failure_shapes[after_failure].overall())
+        return Distribution.of(usual).mixed(_COMMON_FAILURES, own, min(len(timings), 30))
 
     def _next_refit(self) -> float:
         return self._learned + min(max(self._learned / 20, 1), 250)

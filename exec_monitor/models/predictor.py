@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Hashable
+from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -10,11 +11,13 @@ import numpy as np
 from exec_monitor.domain.scripts import Action, Prior
 from exec_monitor.experience import Outcome
 from exec_monitor.models.distribution import Distribution, normal_scores
+from exec_monitor.models.feedback_model import FeedbackModel, best_feedback_model
 from exec_monitor.models.knowledge import Knowledge
-from exec_monitor.models.learner import Situation
+from exec_monitor.models.learner import ActionHistory, Situation
 from exec_monitor.models.observation import Traits
 from exec_monitor.models.paper import PaperModel
 from exec_monitor.models.rates import Rate, RateRecord
+from exec_monitor.models.time_left import TimeLeft, after_waiting
 from exec_monitor.models.traits import attempt_traits, observe, observed_effect
 
 CERTAIN = Rate(1.0, math.inf)
@@ -47,6 +50,7 @@ class Predictor:
     def __init__(self, knowledge: Knowledge) -> None:
         self.knowledge = knowledge
         self._remembered: dict[str, dict[Hashable, Any]] = {}
+        self._feedback_models: dict[str, tuple[float, FeedbackModel | None]] = {}
 
     def forget(self, names: set[str]) -> None:
         """Drops what was worked out for actions that have new attempts."""
@@ -70,8 +74,7 @@ class Predictor:
         """Those among the action's latest that have all of the subject's traits."""
 
         def count() -> int:
-            self.knowledge.study(subject.name)
-            decided = self.knowledge.learner.actions[subject.name].decided
+            decided = self._history(subject).decided
             return sum({*subject.traits} <= {*seen.traits} for seen in decided)
 
         if not subject.traits:
@@ -89,19 +92,43 @@ class Predictor:
             return prior
         return self._learned_rate(subject, now, situation, prior)
 
-    def duration(self, subject: Subject, outcome: Outcome) -> Distribution | None:
-        """Seconds to end this way. A failure that was never timed takes as long as a success."""
+    def duration(
+        self, subject: Subject, outcome: Outcome, last_worked: bool | None = None
+    ) -> Distribution | None:
+        """Seconds to end this way. `last_worked` is as in a `Situation`."""
 
         def work_out() -> Distribution | None:
-            learned, prior = self._learned_duration(subject, outcome), subject.action.prior
-            if prior.duration is not None and math.isinf(prior.weight):
-                learned = None
+            prior = subject.action.prior
+            is_fixed = prior.duration is not None and math.isinf(prior.weight)
             if outcome is Outcome.FAILED:
-                return learned or self.duration(subject, Outcome.SUCCEEDED)
+                success = self.duration(subject, Outcome.SUCCEEDED)
+                is_learned = not is_fixed and self.evidence(subject.name)
+                return (
+                    self._failure_duration(subject, last_worked, success) if is_learned else success
+                )
             timed = self.knowledge.totals.get(subject.name, Counter())[Outcome.SUCCEEDED]
-            return _with_stated_duration(learned, timed, prior)
+            return _with_stated_duration(
+                None if is_fixed else self._success_duration(subject), timed, prior
+            )
 
-        return self._remember(subject.name, ("duration", subject.traits, outcome), work_out)
+        kind = outcome if outcome is Outcome.SUCCEEDED else last_worked
+        return self._remember(subject.name, ("duration", subject.traits, kind), work_out)
+
+    def time_left(self, subject: Subject, now: float, elapsed: float) -> TimeLeft | None:
+        """For an attempt that began `elapsed` seconds ago. None if its duration is unknown."""
+        success, failure = (self.duration(subject, o) for o in (Outcome.SUCCEEDED, Outcome.FAILED))
+        if success is None or failure is None:
+            return None
+        chance = self.rate(subject, now - elapsed, Situation()).mean
+        return after_waiting(TimeLeft(chance, success, failure), elapsed)
+
+    def feedback_model(self, name: str) -> FeedbackModel | None:
+        """The best use of the action's feedback, if it helps. Chosen anew as experience grows."""
+        count, (due, model) = self.evidence(name), self._feedback_models.get(name, (0.0, None))
+        if count >= due:
+            model = best_feedback_model(self.knowledge.study(name))
+            self._feedback_models[name] = count + min(max(count / 10, 1), 25), model
+        return model
 
     def effects(self, subject: Subject, outcome: Outcome) -> list[EffectOdds]:
         """One for each of the action's groups of effects on this outcome."""
@@ -113,17 +140,33 @@ class Predictor:
             lambda: [self._effect(subject, outcome, index) for index in range(count)],
         )
 
+    def _history(self, subject: Subject) -> ActionHistory:
+        arguments = tuple(value for name, value in subject.traits if name.isdecimal())
+        find = partial(self.knowledge.history, subject.name, arguments)
+        return self._remember(subject.name, ("history", arguments), find)
+
     def _learned_rate(
         self, subject: Subject, now: float, situation: Situation, prior: Rate | None
     ) -> Rate:
-        self.knowledge.study(subject.name)
         return self.knowledge.learner.rate(
-            subject.name, subject.traits, now, situation, prior=prior
+            subject.name,
+            subject.traits,
+            now,
+            situation,
+            prior=prior,
+            history=self._history(subject),
         )
 
-    def _learned_duration(self, subject: Subject, outcome: Outcome) -> Distribution | None:
-        self.knowledge.study(subject.name)
-        return self.knowledge.learner.duration(subject.name, subject.traits, outcome)
+    def _success_duration(self, subject: Subject) -> Distribution | None:
+        return self.knowledge.learner.duration(self._history(subject), subject.traits)
+
+    def _failure_duration(
+        self, subject: Subject, last_worked: bool | None, success: Distribution | None
+    ) -> Distribution | None:
+        history = self._history(subject)
+        return self.knowledge.learner.failure_duration(
+            history, subject.traits, last_worked, success
+        )
 
     def _effect(self, subject: Subject, outcome: Outcome, index: int) -> EffectOdds:
         action = subject.action
@@ -172,8 +215,16 @@ class PaperPredictor(Predictor):
     ) -> Rate:
         return self._model(subject.name).rate(subject.name, subject.traits)
 
-    def _learned_duration(self, subject: Subject, outcome: Outcome) -> Distribution | None:
-        return self._model(subject.name).duration(subject.name, subject.traits, outcome)
+    def _success_duration(self, subject: Subject) -> Distribution | None:
+        return self._model(subject.name).duration(subject.name, subject.traits, Outcome.SUCCEEDED)
+
+    def _failure_duration(
+        self, subject: Subject, last_worked: bool | None, success: Distribution | None
+    ) -> Distribution | None:
+        return (
+            self._model(subject.name).duration(subject.name, subject.traits, Outcome.FAILED)
+            or success
+        )
 
     def _effect_rate(
         self, hits: list[tuple[Traits, bool]], traits: Traits, stated: Rate | None
@@ -207,10 +258,6 @@ def _with_stated_duration(
         return learned
     relative = _DEFAULT_SPREAD if prior.spread is None else prior.spread / prior.duration
     shape = np.exp(math.sqrt(math.log1p(relative**2)) * normal_scores(200))
-    stated = Distribution.of(shape * prior.duration / shape.mean())
-    if learned is None:
-        return stated
-    return Distribution.of(
-        np.concatenate([stated.seconds, learned.seconds]),
-        np.concatenate([stated.weights * prior.weight, learned.weights * timed]),
+    return Distribution.of(shape * prior.duration / shape.mean()).mixed(
+        prior.weight, learned, timed
     )

@@ -41,15 +41,17 @@ class _View(NamedTuple):
     memory: float
     likeness: float
     credence: float
+    is_streak: bool = False  # It counts only the latest run of equal outcomes.
 
 
 _VIEWS = (
     _View(1.0, 2.0, 0.3),
     _View(1.0, 10.0, 0.3),
-    _View(1.0, 100.0, 0.3),
+    _View(1.0, 100.0, 0.28),
     _View(0.98, 5.0, 0.05),
     _View(0.9, 5.0, 0.03),
     _View(0.6, 5.0, 0.02),
+    _View(1.0, 2.0, 0.02, is_streak=True),
 )
 # The chance, at each attempt, that the robot changes so that another view fits.
 _CHANGE = 0.01
@@ -90,7 +92,10 @@ class RateRecord:
     def __init__(self, older_successes: int = 0, older_attempts: int = 0) -> None:
         """Older attempts are known only by number, and count only in views that never forget."""
         self.successes, self.attempts = older_successes, older_attempts
-        older = [(older_successes, older_attempts) if v.memory == 1 else (0, 0) for v in _VIEWS]
+        older = [
+            (older_successes, older_attempts) if v.memory == 1 and not v.is_streak else (0, 0)
+            for v in _VIEWS
+        ]
         self._all = _Tally([(float(s), float(n)) for s, n in older], older_attempts)
         self._tallies: dict[object, _Tally] = {}
         self._credences = [view.credence for view in _VIEWS]
@@ -140,9 +145,11 @@ class RateRecord:
         return copy
 
     def _counted(self, tally: _Tally, succeeded: bool) -> _Tally:
-        return _Tally(
-            [(s + succeeded, n + 1) for s, n in tally.faded(self.attempts)], self.attempts
+        kept = (
+            (0.0, 0.0) if view.is_streak and bool(counts[0]) != succeeded else counts
+            for view, counts in zip(_VIEWS, tally.faded(self.attempts), strict=True)
         )
+        return _Tally([(s + succeeded, n + 1) for s, n in kept], self.attempts)
 
     def _by_view(self, traits: Traits, prior: Rate) -> list[Rate]:
         everything = self._all.faded(self.attempts)
@@ -154,11 +161,13 @@ class RateRecord:
         rates = []
         for index, view in enumerate(_VIEWS):
             successes, attempts = own[index]
-            others = _after(prior, *_without(everything[index], own[index]))
+            # Other calls' latest streak says little of this one, so that view borrows the long run.
+            lent = 0 if view.is_streak else index
+            others = _after(prior, *_without(everything[lent], own[lent]))
             # Each trait shifts the odds by what it shows in the company of other traits.
             alike, log_odds = Rate(others.mean, view.likeness), logit(others.mean)
             shifted = log_odds + sum(
-                logit(_after(alike, *_without(counts[index], own[index])).mean) - log_odds
+                logit(_after(alike, *_without(counts[lent], own[lent])).mean) - log_odds
                 for counts in by_trait
             )
             weight = max(1 / (1 / view.likeness + 1 / others.weight), prior.weight)

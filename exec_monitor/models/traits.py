@@ -1,6 +1,6 @@
 """Reads an attempt in the terms of its action's declaration."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
 
 from exec_monitor.domain import Domain, DomainError
@@ -20,10 +20,8 @@ def traits_of(arguments: Sequence[str], action: Action | None, disjunct: int | N
 
 def attempt_traits(attempt: Attempt, action: Action | None) -> Traits:
     """The traits of a logged attempt."""
-    if action is None:
-        return traits_of(list(attempt.arguments.values()), None, None)
-    values, disjunct = _values(attempt, action), None
-    if attempt.conditions and len(action.pre.disjuncts) > 1:
+    values, disjunct = argument_values(attempt.arguments, action), None
+    if action and attempt.conditions and len(action.pre.disjuncts) > 1:
         held = _literals(attempt.conditions)
         # At the start, a fact that is not listed did not hold.
         fits = (
@@ -48,7 +46,9 @@ def observed_effect(attempt: Attempt, action: Action, effect: Condition) -> int 
         return None
     seen = _literals(attempt.effects)
     undecided = False
-    for index, literals in enumerate(effect.bind(_values(attempt, action)).disjuncts):
+    for index, literals in enumerate(
+        effect.bind(argument_values(attempt.arguments, action)).disjuncts
+    ):
         made = {literal.fact for literal in literals if literal.holds}
         # In `at(b) and not at(*)`, seeing `at(b)` does not contradict the second literal.
         rest = [literal for literal in seen if literal.fact not in made]
@@ -60,12 +60,14 @@ def observed_effect(attempt: Attempt, action: Action, effect: Condition) -> int 
     return None if undecided else len(effect.disjuncts)
 
 
-def _values(attempt: Attempt, action: Action) -> dict[str, str]:
-    """Arguments by parameter: by name where the names fit, else by order, else none."""
-    if all(name in attempt.arguments for name in action.parameters):
-        return {name: attempt.arguments[name] for name in action.parameters}
-    if len(attempt.arguments) == len(action.parameters):
-        return dict(zip(action.parameters, attempt.arguments.values(), strict=True))
+def argument_values(arguments: Mapping[str, str], action: Action | None) -> dict[str, str]:
+    """Logged arguments by parameter: by name where the names fit, else by order, else none."""
+    if action is None:
+        return dict(arguments)
+    if all(name in arguments for name in action.parameters):
+        return {name: arguments[name] for name in action.parameters}
+    if len(arguments) == len(action.parameters):
+        return dict(zip(action.parameters, arguments.values(), strict=True))
     return {}
 
 

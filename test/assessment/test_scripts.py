@@ -95,10 +95,12 @@ def test_a_failure_that_a_fallback_hid_is_the_cause(ask):
 
 
 def test_a_retry_adds_chances_and_the_time_of_its_failures(ask):
-    answer = ask("job", "  job: {steps: {retry: wave, attempts: 3}}", deadline=2.5)
+    answer = ask("job", "  job: {steps: {retry: wave, attempts: 3}}", deadline=2)
     assert answer.success_probability == ask.near(7 / 8)
     assert answer.duration.mean == ask.near((1 / 2 + 2 / 4 + 3 / 8) / (7 / 8))
-    assert answer.deadline_probability == pytest.approx(0.75, abs=0.03)
+    assert answer.deadline_probability == pytest.approx(
+        0.75, abs=0.03 if answer.method == "sampling" else 1e-4
+    )
     assert [risk.position for risk in answer.failures] == ["1.1.1"]
 
 
@@ -169,6 +171,30 @@ def test_what_if(ask, what_if, chance, seconds):
     answer = ask("bring", what_if=what_if)
     assert answer.success_probability == ask.near(chance)
     assert answer.duration is None if seconds is None else answer.duration.mean == ask.near(seconds)
+
+
+def test_removing_an_option_leaves_the_others(ask):
+    script = "  job: {steps: {fallback: [wave, move_to(x)]}}"
+    answer = ask("job", script, what_if=WhatIf(remove=["wave"]))
+    assert (answer.success_probability, answer.duration.mean) == (ask.near(0.75), ask.near(20))
+
+
+def test_a_misspelt_fact_is_pointed_out(ask):
+    answer = ask("job", "  job: {success: holdng(caddy), steps: pick_up(caddy)}")
+    assert "No action makes the fact 'holdng'. Is it 'holding', misspelt?" in answer.notes
+
+
+def test_time_spent_in_a_task_or_in_a_step(assessor_for):
+    assessor = assessor_for(CADDY)
+    in_task = assessor.assess(Question("bring", elapsed=12, runs=3_000))
+    assert (in_task.success_probability, in_task.duration.mean) == pytest.approx(
+        (0.6, 23), abs=0.03
+    )
+    in_step = assessor.assess(Question("bring", elapsed=2, what_if=WhatIf(from_step="1.2")))
+    assert in_step.method == "exact"
+    assert (in_step.success_probability, in_step.duration.q50) == pytest.approx((0.75, 23), abs=0.1)
+    with pytest.raises(AssessmentError, match="overdue"):
+        assessor.assess(Question("bring", elapsed=99, runs=100))
 
 
 def test_starting_inside_a_loop_can_still_go_back(ask):

@@ -73,6 +73,7 @@ SAVED_OTHERWISE = {
     "row of units": CLEAN.replace(HEADER, HEADER + ",,,ms\n")
     .replace("12.5", "12500")
     .replace("1234.25", "1234250"),
+    "minutes and seconds": CLEAN.replace("1234.25", "20m 34.25s"),
     "units in cells": CLEAN.replace("12.5", "12500 ms").replace("1234.25", "0:20:34.25"),
 }
 

@@ -28,6 +28,16 @@ def test_the_migrations_make_the_current_schema(store):
         assert compare_metadata(context, schema.metadata) == []
 
 
+def test_a_store_of_version_1_opens_whole(db, monkeypatch):
+    log = attempts("dock", "sf", arguments={"bay": "1"})
+    with monkeypatch.context() as older:
+        older.setattr(schema, "SCHEMA_VERSION", 1)
+        with Store(db, create=True) as store:
+            store.add(log)
+    with Store(db) as store:
+        assert (list(store.attempts()), store.switches()) == (log, [])
+
+
 def test_an_attempt_is_never_rewritten(store):
     (attempt,) = attempts("dock", "s")
     assert store.add([attempt, attempt]) == [attempt.id]

@@ -195,3 +195,28 @@ def test_a_backtest_never_sees_the_present_or_the_future(dice):
     before, after = ([(t.learned, t.paper) for t in backtest(each)] for each in (log, changed))
     assert before[:42] == after[:42]
     assert before[-1] != after[-1]
+
+
+def test_a_rare_call_keeps_its_own_history(store):
+    store.add(attempts("go", "f" * 30, arguments={"to": "bad"}))
+    store.add(attempts("go", "s" * 5, 5.0, arguments={"to": "near"}))
+    store.add(attempts("go", "s" * 500, 100.0, arguments={"to": "far"}))
+    bad, near = map(Assessor(store).assess, ("go(bad)", "go(near)"))
+    assert bad.success_probability < 0.3
+    assert near.duration.q50 == pytest.approx(5, rel=0.05)
+    assert not any("of its own" in note for note in (*bad.notes, *near.notes))
+
+
+def test_a_broken_action_does_not_heal_with_the_age_of_the_log(store):
+    log = attempts("dock", "s" * 100 + "f" * 30)
+    store.add(log)
+    answer = Assessor(store).assess("dock", now=log[-1].start + 400 * 86_400)
+    assert answer.success_probability < 0.05
+    assert answer.notes[-1] == "The latest attempt of these actions is 400 days old."
+
+
+def test_notes_tell_of_cancelled_goals_and_of_no_success(store):
+    store.add(attempts("slow", "sc" * 20) + attempts("broken", "f" * 20))
+    notes = " ".join(Assessor(store).assess("slow; broken").notes)
+    assert "50% of the attempts of slow were cancelled" in notes
+    assert "broken has never succeeded" in notes

@@ -98,7 +98,8 @@ def missing_column_error(role: str, header: Sequence[str], options: CsvOptions) 
         cure = suggestion(chosen, names) or f" The columns are {listed}."
         return ExperienceError(f"There is no column {chosen!r}.{cure}")
     return ExperienceError(
-        f"Cannot tell which column holds the {role}, among {listed}. Name it with --{role}-column."
+        f"Cannot tell which column holds the {role}, among {listed}. Name it with --{role}-column, "
+        "or add one."
     )
 
 

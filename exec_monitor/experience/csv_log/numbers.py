@@ -22,6 +22,7 @@ MISSING = {"", "-", "\u2014", "na", "n/a", "#n/a", "nan", "none", "null"}
 
 _QUANTITY = re.compile(r"(?P<digits>[-+]?[\d.,][\d.,' ]*(?:e[-+]?\d+)?) ?(?P<unit>[^\W\d]*)")
 _CLOCK_TIME = re.compile(r"(?:(\d+) days?,? )?(\d+):([0-5]?\d):([0-5]?\d(?:[.,]\d+)?)")
+_SPELT_OUT = re.compile(r"(?:(\d+) ?h ?)?(\d+) ?m(?:in)? ?(\d+(?:[.,]\d+)?) ?s")
 _THOUSANDS = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+(?:\{other}\d*)?")
     for mark, other in (".,", ",.")
@@ -96,6 +97,9 @@ def read_duration(text: str, numbers: NumberColumn, unit: str | None) -> float |
     if clock := _CLOCK_TIME.fullmatch(plain(text)):
         days, hours, minutes, seconds = (float(n.replace(",", ".")) for n in clock.groups("0"))
         return ((days * 24 + hours) * 60 + minutes) * 60 + seconds
+    if parts := _SPELT_OUT.fullmatch(plain(text)):
+        hours, minutes, seconds = (float(n.replace(",", ".")) for n in parts.groups("0"))
+        return (hours * 60 + minutes) * 60 + seconds
     quantity = numbers.quantity(text)
     if not quantity or quantity[0] < 0:
         raise ExperienceError(

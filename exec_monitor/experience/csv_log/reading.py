@@ -96,7 +96,10 @@ class _RowReader:
             roles = filter(None, ("action", "outcome", "start", self._length_role))
             yield "Columns: " + ", ".join(f"{r} is {table.columns[r].name!r}" for r in roles) + "."
         if not self._length_role:
-            yield "No column of durations was recognised. Name one with --duration-column."
+            yield (
+                "No column of durations was recognised. If there is one, import into a new store "
+                "with --duration-column: this store would count the rows twice."
+            )
         if self._dates.assumed_utc:
             yield "Times with no zone were read as UTC; --timezone changes that."
         if self._outcomes.read_as_flags:

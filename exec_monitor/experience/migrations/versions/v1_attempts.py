@@ -14,7 +14,7 @@ def upgrade() -> None:
         sa.Column("id", sa.Text, nullable=False, unique=True),
         *(
             sa.Column(name, sa.Text, nullable=False)
-            for name in ("robot", "action", "outcome", "error_code", "error_msg")
+            for name in ("robot", "action", "argument_key", "outcome", "error_code", "error_msg")
         ),
         sa.Column("start", sa.Double, nullable=False),
         sa.Column("wall_start", sa.Double),
@@ -28,6 +28,7 @@ def upgrade() -> None:
     )
     op.create_index("attempts_in_order", "attempts", ["happened", "start"])
     op.create_index("attempts_by_action", "attempts", ["action", "happened", "start"])
+    op.create_index("attempts_by_call", "attempts", ["action", "argument_key", "happened", "start"])
     op.create_table(
         "totals",
         sa.Column("action", sa.Text, primary_key=True),
