@@ -4,12 +4,16 @@ import argparse
 import os
 import sys
 import tempfile
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
-from benchmarks import assessment
+from benchmarks import assessment, switching
 from exec_monitor.cli.output import print_json, print_table
 
-BENCHMARKS = {"assessment": assessment.PARTS}
+BENCHMARKS: dict[str, Mapping[str, Callable[[Path, Path], Mapping[str, float]]]] = {
+    "assessment": assessment.PARTS,
+    "switching": switching.PARTS,
+}
 
 
 def main() -> None:

@@ -1,7 +1,6 @@
 """Calibration on the real STRANDS log."""
 
 import contextlib
-import csv
 from bisect import bisect_left
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict
@@ -10,28 +9,13 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.strands import edge_ends, real_attempts
 from exec_monitor.assessment import Assessment, Assessor, Question, UnknownActionError
 from exec_monitor.experience import Attempt, Outcome, Store
-from exec_monitor.experience.importing import import_logs
 from exec_monitor.models.backtest import backtest, score
 
 EDGES = 5
 MAX_PAUSE = 60.0
-
-
-def log_path(data: Path) -> Path:
-    """The log, or an exit that says where it was sought."""
-    path = data / "navigation/strands.csv"
-    if not path.exists():
-        raise SystemExit(f"{path} is missing. Set EXEC_MONITOR_DATA to the folder of data sets.")
-    return path
-
-
-def real_attempts(data: Path, scratch: Path) -> list[Attempt]:
-    """The log, oldest first."""
-    import_logs([log_path(data)], scratch / "log.db")
-    with Store(scratch / "log.db") as store:
-        return list(store.attempts())
 
 
 def single_attempts(data: Path, scratch: Path) -> dict[str, float]:
@@ -48,7 +32,7 @@ def single_attempts(data: Path, scratch: Path) -> dict[str, float]:
 
 def routes(data: Path, scratch: Path) -> dict[str, float]:
     """Runs of five successive edges. A run succeeds if none of its attempts fails."""
-    attempts, ends = real_attempts(data, scratch), _edge_ends(data)
+    attempts, ends = real_attempts(data, scratch), edge_ends(data)
     runs = [run for run in _runs(attempts, ends, past_failures=True) if len(_edges(run)) == EDGES]
     figures: dict[str, float] = {"routes_found": len(runs)}
     for model, suffix in (("learned", ""), ("paper", "_paper")):
@@ -74,7 +58,7 @@ def route_failures(data: Path, scratch: Path) -> dict[str, float]:
     Runs of five leave out those that the robot gave up. This does not: it scores each edge that
     was reached, by the chance of failing there that was predicted at the run's start.
     """
-    attempts, ends = real_attempts(data, scratch), _edge_ends(data)
+    attempts, ends = real_attempts(data, scratch), edge_ends(data)
     runs = [run for run in _runs(attempts, ends, past_failures=False) if len(run) > 1]
     expected, seen = 0.0, 0
     for run, answer in _assessed(runs, attempts, "learned", scratch):
@@ -96,11 +80,6 @@ def _assessed(
             question = Question("; ".join(_edges(run)), model=model)
             with contextlib.suppress(UnknownActionError):
                 yield run, assessor.assess(question, now=run[0].start)
-
-
-def _edge_ends(data: Path) -> dict[str, tuple[str, str]]:
-    with log_path(data).open(newline="") as file:
-        return {row["edge_id"]: (row["origin"], row["target"]) for row in csv.DictReader(file)}
 
 
 def _edges(run: Sequence[Attempt]) -> list[str]:

@@ -10,7 +10,7 @@ from pathlib import Path
 from std_srvs.srv import Trigger
 
 from benchmarks.assessment.fetch import DOMAIN, Robot
-from benchmarks.assessment.navigation import real_attempts
+from benchmarks.strands import real_attempts
 from benchmarks.timing import median_seconds
 from exec_monitor.assessment import Assessor, Question
 from exec_monitor.demo.fetchit import DOMAIN_FILE
@@ -49,7 +49,9 @@ def round_trip(_data: Path, scratch: Path) -> dict[str, float]:
     namespace = f"bench_{os.getpid()}"
     with (scratch / "output").open("w") as output, Processes(output) as processes:
         processes.start_nodes(
-            {"db": str(store.path), "domain": str(DOMAIN_FILE)}, namespace=namespace
+            {"db": str(store.path), "domain": str(DOMAIN_FILE)},
+            namespace=namespace,
+            nodes=["assessor"],
         )
         processes.start("benchmarks.empty_service", ["--ros-args", "-r", f"__ns:=/{namespace}"])
         with Client(namespace) as client:
