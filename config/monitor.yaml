@@ -10,3 +10,21 @@
   ros__parameters:
     db: ""
     domain: ""
+
+/**/plan_monitor:
+  ros__parameters:
+    db: ""
+    domain: ""
+    rules: ""
+    rate: 10.0
+    model: learned
+    advise_only: false
+    switch_margin: 0.05
+    switch_hold: 0.3
+
+/**/executor:
+  ros__parameters:
+    domain: ""
+    rules: ""
+    server_timeout: 10.0
+    cancel_timeout: 10.0

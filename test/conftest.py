@@ -53,3 +53,12 @@ def assessor_for(store, tmp_path):
         return Assessor(store, load_domain(tmp_path / "domain.yaml"))
 
     return make
+
+
+@pytest.fixture
+def graph(db):
+    from support.graph import Graph  # Only tests on ROS should need it.
+
+    graph = Graph(db)
+    yield graph
+    graph.close()

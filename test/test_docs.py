@@ -12,10 +12,17 @@ from exec_monitor.domain import load_domain
 from exec_monitor.experience.csv_log import CsvOptions, read_csv
 from exec_monitor.experience.rules import Rules
 from exec_monitor.nodes.assessor import AssessorNode
+from exec_monitor.nodes.executor import ExecutorNode
 from exec_monitor.nodes.experience_logger import ExperienceLogger
+from exec_monitor.nodes.plan_monitor import PlanMonitorNode
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-NODES = {"experience_logger": ExperienceLogger, "assessor": AssessorNode}
+NODES = {
+    "experience_logger": ExperienceLogger,
+    "assessor": AssessorNode,
+    "plan_monitor": PlanMonitorNode,
+    "executor": ExecutorNode,
+}
 
 
 def examples(language):
@@ -40,7 +47,7 @@ def test_the_parameter_table_and_the_shipped_file_match_the_nodes():
     rows = [
         f"| `{node}` | `{name}` | `{json.dumps(default)}` | {description} |"
         for node, kind in NODES.items()
-        for name, (default, description) in kind.PARAMETERS.items()
+        for name, (default, description, _) in kind.PARAMETERS.items()
     ]
     assert "|---|\n" + "\n".join(rows) + "\n\n" in (ROOT / "docs/nodes.md").read_text()
     assert yaml.safe_load((ROOT / "config/monitor.yaml").read_text()) == {

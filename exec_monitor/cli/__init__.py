@@ -6,7 +6,7 @@ import sys
 import typer
 
 from exec_monitor.assessment import AssessmentError
-from exec_monitor.cli import assess, backtest, demo, explain, logs, up
+from exec_monitor.cli import assess, backtest, demo, explain, logs, switches, up
 from exec_monitor.cli.output import CommandError
 from exec_monitor.domain import DomainError
 from exec_monitor.experience import ExperienceError
@@ -23,6 +23,7 @@ app.command("assess")(assess.assess)
 app.command("explain")(explain.explain)
 app.command("backtest")(backtest.backtest)
 app.command("actions")(logs.actions)
+app.command("switches")(switches.switches)
 app.command("import")(logs.import_)
 app.command("export")(logs.export)
 app.command("demo")(demo.demo)

@@ -34,6 +34,9 @@ def assess(
     db: Db = None,
     domain: DomainFile = None,
     deadline: Annotated[float | None, typer.Option(help="Seconds that the task may take.")] = None,
+    elapsed: Annotated[
+        float, typer.Option(help="Seconds spent in the task, or in --from-step.")
+    ] = 0.0,
     state: Annotated[
         str, typer.Option(help="Facts that differ at the start.", metavar="FACTS")
     ] = "",
@@ -64,6 +67,7 @@ def assess(
     question = Question(
         task,
         deadline=deadline,
+        elapsed=elapsed,
         what_if=what_if,
         method=method,
         model=model,

@@ -11,23 +11,57 @@ import typer
 
 from exec_monitor.assessment.wording import counted, percent
 from exec_monitor.cli.options import require_ros
-from exec_monitor.cli.output import print_table, progress
+from exec_monitor.cli.output import CommandError, print_table, progress
 
 if TYPE_CHECKING:
     from exec_monitor.demo.fetchit import Comparison
 
+_ROW_SECONDS = 6
+
 
 def demo(
+    name: Annotated[str, typer.Argument(help="fetch or switching.")] = "fetch",
     seed: Annotated[int, typer.Option(min=0, help="Seeds the simulated robot.")] = 0,
     practice: Annotated[int, typer.Option(min=1, help="Practice runs of each task.")] = 25,
-    runs: Annotated[int, typer.Option(min=1, help="Runs of each task after the prediction.")] = 60,
+    runs: Annotated[int, typer.Option(min=1, help="fetch: runs after the prediction.")] = 60,
     db: Annotated[Path | None, typer.Option(help="Keep the robot's experience here.")] = None,
 ) -> None:
-    """Let a simulated Fetch practise, predict two tasks, run them, and compare."""
+    """Run the monitor beside a simulated robot."""
+    if name not in ("fetch", "switching"):
+        raise CommandError(f"There is no demo {name!r}. Choose fetch or switching.")
     require_ros()
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
+    if name == "fetch":
+        _fetch(seed, practice, runs, db)
+    else:
+        _switching(seed, practice, db)
+
+
+def _switching(seed: int, practice: int, db: Path | None) -> None:
+    from exec_monitor.demo.switching import run_demo
+
+    with progress() as show:
+        delivery = run_demo(seed=seed, practice=practice, db=db, progress=show)
+    print(f"A simulated courier practised {counted(practice, 'time')}. Now the hall is blocked.\n")
+    rows = {int(moment[0] // _ROW_SECONDS): moment for moment in delivery.moments}
+    plans = list(delivery.moments[0][2]) if delivery.moments else []
+    print_table(
+        [">Seconds", "Step", *(f">Utility of {plan}" for plan in plans)],
+        (
+            (f"{seconds:.0f}", step, *(f"{u:.0f}" for u in utilities.values()))
+            for seconds, step, utilities in rows.values()
+        ),
+    )
+    for seconds, reason in delivery.reasons:
+        print(f"\nChanged plan at {seconds:.0f} s. {reason}")
+    result = delivery.result
+    verdict = "in time" if result.in_time else result.error_msg or "late"
+    print(f"\nEnded after {result.duration:.0f} s, on the plan {result.plan}: {verdict}.")
+
+
+def _fetch(seed: int, practice: int, runs: int, db: Path | None) -> None:
     from exec_monitor.demo.fetchit import run_demo
 
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
     with progress() as show:
         practised, comparisons = run_demo(
             seed=seed, practice=practice, runs=runs, db=db, progress=show

@@ -1,7 +1,5 @@
 """The ROS side of watching one action."""
 
-import importlib
-import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -9,8 +7,8 @@ from action_msgs.msg import GoalStatusArray
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
-from rclpy.type_support import check_for_type_support
 
+from exec_monitor.behaviours.action_types import installed_action, served_type
 from exec_monitor.experience import protocol
 from exec_monitor.experience.clocks import Moment
 from exec_monitor.experience.goal import Goal
@@ -57,11 +55,8 @@ class ActionWatcher:
                 self._status.close()
             topic = name + protocol.STATUS_SUFFIX
             self._status = Inbox(self._node, GoalStatusArray, topic, qos, raw=True)
-        if not self.log.type_name:
-            for publisher in self._node.get_publishers_info_by_topic(
-                name + protocol.FEEDBACK_SUFFIX
-            )[:1]:
-                self._use_type(publisher.topic_type.removesuffix(protocol.FEEDBACK_TYPE_SUFFIX))
+        if not self.log.type_name and (type_name := served_type(self._node, name)):
+            self._use_type(type_name)
 
     def collect(self, now: float) -> None:
         """Takes what has arrived. Status comes last, so that it lists every goal in the rest."""
@@ -115,7 +110,7 @@ class ActionWatcher:
 
     def _use_type(self, type_name: str) -> None:
         self.log.type_name = type_name
-        action = _installed_action(type_name)
+        action = installed_action(type_name)
         if action is None:
             self.is_type_missing = True
             return
@@ -144,15 +139,3 @@ def _status_qos(offered: Sequence[QoSProfile]) -> QoSProfile:
         reliability=ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT,
         durability=DurabilityPolicy.TRANSIENT_LOCAL if latched else DurabilityPolicy.VOLATILE,
     )
-
-
-def _installed_action(type_name: str) -> Any:
-    match = re.fullmatch(r"([a-z][a-z0-9_]*)/action/([A-Z]\w*)", type_name)
-    if not match:
-        return None
-    try:
-        action = getattr(importlib.import_module(f"{match[1]}.action"), match[2])
-        check_for_type_support(action)
-    except Exception:  # A half-installed package can raise anything.
-        return None
-    return action

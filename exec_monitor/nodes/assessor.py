@@ -13,7 +13,13 @@ from exec_monitor.assessment.sources import DomainFileError, Sources
 from exec_monitor.domain import DomainError
 from exec_monitor.experience import StoreError
 from exec_monitor.nodes import records
-from exec_monitor.nodes.base import DB_PARAMETER, Health, MonitorNode, Parameter, run
+from exec_monitor.nodes.base import (
+    DB_PARAMETER,
+    DOMAIN_PARAMETER,
+    Health,
+    MonitorNode,
+    run,
+)
 from exec_monitor.nodes.explain_worker import BusyError, ExplainWorker
 
 _ERRORS: dict[type[Exception], str] = {
@@ -33,7 +39,7 @@ class AssessorNode(MonitorNode):
 
     PARAMETERS: ClassVar = {
         "db": DB_PARAMETER,
-        "domain": Parameter("", "A domain file. It is read again when it changes"),
+        "domain": DOMAIN_PARAMETER,
     }
 
     def __init__(self) -> None:

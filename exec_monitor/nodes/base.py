@@ -12,10 +12,10 @@ from typing import Any, ClassVar, NamedTuple
 
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
-from rcl_interfaces.msg import ParameterDescriptor
+from rcl_interfaces.msg import FloatingPointRange, ParameterDescriptor
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.clock import Clock, ClockType
-from rclpy.exceptions import InvalidParameterTypeException
+from rclpy.exceptions import ParameterException
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
@@ -25,13 +25,20 @@ from exec_monitor.experience import default_store_path
 
 
 class Parameter(NamedTuple):
-    """A node parameter. Its type is that of its default."""
+    """A node parameter. Its type is that of its default. `allowed` is a range, or the choices."""
 
     default: str | bool | float
     description: str
+    allowed: tuple[float, float] | tuple[str, ...] = ()
 
 
 DB_PARAMETER = Parameter("", "The store. Empty for the one in the user's data folder")
+DOMAIN_PARAMETER = Parameter("", "A domain file. It is read again when it changes")
+RULES_PARAMETER = Parameter("", "A file of outcome rules and of actions to include or exclude")
+
+
+class ConfigurationError(Exception):
+    """A parameter has a value that the node cannot use."""
 
 
 @dataclass
@@ -50,12 +57,7 @@ class MonitorNode(Node):  # type: ignore[misc]
 
     def __init__(self, name: str) -> None:
         super().__init__(name)
-        self.settings: dict[str, Any] = {
-            key: self.declare_parameter(
-                key, default, ParameterDescriptor(description=description, read_only=True)
-            ).value
-            for key, (default, description) in self.PARAMETERS.items()
-        }
+        self.settings = {key: self._declare(key, spec) for key, spec in self.PARAMETERS.items()}
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._reported: set[str] = set()
         self.every(1.0, self._report_health)
@@ -72,9 +74,9 @@ class MonitorNode(Node):  # type: ignore[misc]
     def stop(self) -> None:
         """Called once at shutdown, while ROS still works."""
 
-    def every(self, seconds: float, callback: Callable[[], None]) -> None:
+    def every(self, seconds: float, callback: Callable[[], None]) -> Any:
         """A timer that keeps firing when simulated time pauses or never starts."""
-        self.create_timer(seconds, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        return self.create_timer(seconds, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
     def serve(
         self,
@@ -102,6 +104,22 @@ class MonitorNode(Node):  # type: ignore[misc]
                 return response
 
         self.create_service(service, name, reply, callback_group=ReentrantCallbackGroup())
+
+    def _declare(self, name: str, spec: Parameter) -> Any:
+        descriptor = ParameterDescriptor(description=spec.description, read_only=True)
+        if not isinstance(spec.default, float):
+            value = self.declare_parameter(name, spec.default, descriptor).value
+            if spec.allowed and value not in spec.allowed:
+                raise ConfigurationError(f"'{name}' is {value!r}. Use one of: {spec.allowed}.")
+            return value
+        # People write 10 for 10.0.
+        low, high = map(float, spec.allowed)
+        descriptor.dynamic_typing = True
+        descriptor.floating_point_range = [FloatingPointRange(from_value=low, to_value=high)]
+        value = self.declare_parameter(name, spec.default, descriptor).value
+        if type(value) not in (int, float) or not low <= value <= high:
+            raise ConfigurationError(f"'{name}' is {value!r}. Give a number from {low} to {high}.")
+        return float(value)
 
     def _report_health(self) -> None:
         health = self.health()
@@ -134,7 +152,7 @@ def run(make_node: Callable[[], MonitorNode]) -> None:
         sys.exit(str(error))
     try:
         node = make_node()
-    except (DomainError, InvalidParameterTypeException) as error:
+    except (ConfigurationError, DomainError, ParameterException) as error:
         sys.exit(str(error))
     executor = SingleThreadedExecutor()
     executor.add_node(node)

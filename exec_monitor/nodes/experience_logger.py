@@ -2,24 +2,29 @@
 
 import socket
 import time
-from collections import OrderedDict
 from typing import Any, ClassVar
-
-from rclpy.qos import QoSProfile
 
 import exec_monitor.msg as msg
 import exec_monitor.srv as srv
 from exec_monitor.experience import Attempt, ExperienceError, StoreError
-from exec_monitor.experience.goal_log import GoalContext
+from exec_monitor.experience.attempt import MAX_SECONDS
+from exec_monitor.experience.goal import Successor
 from exec_monitor.experience.rules import Rules
 from exec_monitor.experience.writer import Writer
 from exec_monitor.nodes import messages
-from exec_monitor.nodes.base import DB_PARAMETER, Health, MonitorNode, Parameter, run
+from exec_monitor.nodes.base import (
+    DB_PARAMETER,
+    RULES_PARAMETER,
+    Health,
+    MonitorNode,
+    Parameter,
+    run,
+)
+from exec_monitor.nodes.goal_contexts import GoalContexts
 from exec_monitor.nodes.graph_watcher import GraphWatcher
-from exec_monitor.nodes.polling import Delivery, Inbox
+from exec_monitor.nodes.task_messages import SWITCH_QOS, switch_record
 
 POLL_PERIOD = 0.02
-MAX_CONTEXTS = 5_000
 LAST_WRITE_SECONDS = 3.0
 
 
@@ -29,7 +34,7 @@ class ExperienceLogger(MonitorNode):
     PARAMETERS: ClassVar = {
         "db": DB_PARAMETER,
         "robot": Parameter("", "The robot's name. Empty for the namespace, or else the host name"),
-        "rules": Parameter("", "A file of outcome rules and of actions to include or exclude"),
+        "rules": RULES_PARAMETER,
         "request_results": Parameter(True, "Ask servers for each goal's result"),
     }
 
@@ -42,10 +47,9 @@ class ExperienceLogger(MonitorNode):
         )
         self._writer = Writer(self.store_path)
         self._writer.flush(time.monotonic())
-        self._goal_contexts: OrderedDict[bytes, GoalContext] = OrderedDict()
-        self._context_inbox = Inbox(
-            self, msg.GoalContext, "exec_monitor/goal_context", QoSProfile(depth=1_000), raw=False
-        )
+        self._hinted: set[str] = set()
+        self._contexts = GoalContexts(self)
+        self.create_subscription(msg.Switch, "exec_monitor/switches", self._on_switch, SWITCH_QOS)
         self._experience = self.create_publisher(msg.Attempt, "exec_monitor/experience", 1_000)
         codes: dict[type[Exception], str] = {
             StoreError: "STORE_UNAVAILABLE",
@@ -82,25 +86,26 @@ class ExperienceLogger(MonitorNode):
 
     def _poll(self, *, wait: bool = True) -> None:
         ended = list(self._graph.poll(wait=wait))
-        for delivery in self._context_inbox.take():
-            self._keep_context(delivery.message)
+        self._contexts.poll()
         for log, goal in ended:
+            if goal.successor is Successor.DISPLACING and log.name.full not in self._hinted:
+                self._hinted.add(log.name.full)
+                self.get_logger().info(
+                    f"A goal of {log.name.full} aborted just after a newer one came, so it counts "
+                    "as replaced. If this server runs goals side by side, set preempts: false."
+                )
             try:
-                self._writer.queue(log.attempt(goal, self._goal_contexts.pop(goal.id, None)))
+                self._writer.queue(log.attempt(goal, self._contexts.by_goal.pop(goal.id, None)))
             except ExperienceError as error:
                 self.get_logger().warning(f"A goal of {log.name.full} was not logged: {error}")
         self._publish(self._writer.flush(time.monotonic()))
 
-    def _keep_context(self, message: Any) -> None:
-        try:
-            self._goal_contexts[bytes(message.goal_id.uuid)] = GoalContext.from_message(message)
-        except ExperienceError as error:
-            self.get_logger().warning(f"A goal_context message was ignored: {error}")
-        if len(self._goal_contexts) > MAX_CONTEXTS:
-            self._goal_contexts.popitem(last=False)
+    def _on_switch(self, message: Any) -> None:
+        if 0 <= message.time < MAX_SECONDS and 0 <= message.elapsed < MAX_SECONDS:
+            self._writer.switches.append(switch_record(message))
 
     def _record(self, request: Any) -> Any:
-        now = self._graph.moment(Delivery(request, time.time(), time.time()))
+        now = self._graph.now()
         attempt = messages.recorded_attempt(request.attempt, self._robot, now)
         self._publish(self._writer.write([attempt]))
         return srv.Record.Response(id=attempt.id)

@@ -58,6 +58,18 @@ class GraphWatcher:
                 self.watchers.pop(name).close()
                 self._on_other_clock.pop(name, None)
 
+    def now(self) -> Moment:
+        """The time on the robot's clock."""
+        return self.moment(Delivery(None, time.time(), time.time()))
+
+    def running(self) -> Iterator[tuple[GoalLog, Goal, float]]:
+        """The goals that have not ended, each with the seconds that it has run."""
+        now = self.now()
+        for watcher in self.watchers.values():
+            for goal in watcher.tracker.goals.values():
+                if goal.state is None:
+                    yield watcher.log, goal, goal.elapsed(now)
+
     def moment(self, delivery: Delivery) -> Moment:
         """When a message was sent, on the robot's clock."""
         if self._clock_inbox is None:

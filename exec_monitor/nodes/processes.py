@@ -10,7 +10,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import IO
 
-NODES = ("experience_logger", "assessor")
+NODES = ("experience_logger", "assessor", "plan_monitor", "executor")
 STOP_SECONDS = 10.0
 _PR_SET_PDEATHSIG = 1
 
@@ -55,6 +55,7 @@ class Processes:
         *,
         namespace: str = "",
         params_file: Path | None = None,
+        nodes: Sequence[str] = NODES,
     ) -> None:
         """Runs the monitor's nodes. `parameters` override the file."""
         namespace = "/" + namespace.strip("/")
@@ -64,7 +65,7 @@ class Processes:
         arguments = ["--ros-args", "-r", f"__ns:={namespace}"]
         for file in filter(None, (params_file, parameters and own_file)):
             arguments += ["--params-file", str(file)]
-        for node in NODES:
+        for node in nodes:
             self.start(f"exec_monitor.nodes.{node}", arguments)
 
     def ended(self) -> list[str]:

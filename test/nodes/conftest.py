@@ -1,12 +1,5 @@
 import pytest
-from support.graph import Graph, Skill
-
-
-@pytest.fixture
-def graph(db):
-    graph = Graph(db)
-    yield graph
-    graph.close()
+from support.graph import Skill
 
 
 @pytest.fixture

@@ -7,13 +7,13 @@ import signal
 import subprocess
 
 import pytest
-from support.commands import EXEC_MONITOR, processes_mentioning, refusal, until
+from support.commands import EXEC_MONITOR, json_output, output, processes_mentioning, refusal, until
 from support.records import attempts
 
 from exec_monitor.experience import Outcome, Store
 from exec_monitor.srv import Assess
 
-NODES = {"assessor", "experience_logger"}
+NODES = {"assessor", "experience_logger", "plan_monitor", "executor"}
 
 
 @pytest.fixture
@@ -26,7 +26,7 @@ def params_file(tmp_path):
 
 def stores_in_use(graph):
     graph.until(lambda: set(graph.health) >= NODES)
-    return {graph.health[node]["store"] for node in NODES}
+    return {graph.health[node]["store"] for node in NODES - {"executor"}}
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
@@ -93,3 +93,10 @@ def test_the_demo_logs_every_goal_prints_both_tasks_and_ends(db):
     assert sum(attempt.action == "open_gripper" for attempt in stored) == 4 * 6 + 2 * 3
     places = [a for a in stored if a.action == "place" and a.outcome is Outcome.SUCCEEDED]
     assert all(10 < a.duration < 30 and a.arguments["container"] == "caddy" for a in places)
+
+
+def test_the_switching_demo_changes_plan_in_time(db):
+    printed = output("demo", "switching", "--practice", "12", "--db", db, timeout=200)
+    assert "on the plan by_the_lab: in time" in printed
+    (switch,) = json_output("switches", "--db", db)
+    assert (switch["from_plan"], switch["to_plan"]) == ("by_the_hall", "by_the_lab")

@@ -12,6 +12,7 @@ import rclpy
 from action_msgs.msg import GoalStatus, GoalStatusArray
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.action import ActionClient, ActionServer, CancelResponse
+from rclpy.clock import Clock, ClockType
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import qos_profile_action_status_default
 from rclpy.signals import SignalHandlerOptions
@@ -32,6 +33,7 @@ class Graph:
         self.db = db
         self.namespace = f"/robot_{uuid.uuid4().hex[:8]}"
         self.published = []
+        self.steady = Clock(clock_type=ClockType.STEADY_TIME)
         self.health = {}
         self._processes = []
         self._context = rclpy.Context()
@@ -54,6 +56,8 @@ class Graph:
                 process.wait(15)
             finally:
                 process.kill()
+        if commander := getattr(self.node, "_exec_monitor_commander", None):
+            self.until(lambda: not commander.halting(), seconds=10)
         self.executor.shutdown()
         self.node.destroy_node()
         self._context.shutdown()
@@ -105,6 +109,12 @@ class Graph:
         finally:
             self.node.destroy_client(client)
 
+    def listen(self, kind, topic, qos=100):
+        """A list that gets the topic's messages."""
+        heard = []
+        self.node.create_subscription(kind, topic, heard.append, qos)
+        return heard
+
     def stored(self, count):
         """The store's attempts, once there are `count` of them."""
         with Store(self.db) as store:
@@ -128,14 +138,14 @@ class Skill:
         self._graph = graph
         self._kind = kind
         self._endings = {}
+        self.arrived = []
         self.server = ActionServer(
             graph.node,
             kind,
             name,
             self._execute,
-            cancel_callback=lambda _: CancelResponse.ACCEPT,
             callback_group=rclpy.callback_groups.ReentrantCallbackGroup(),
-            **options,
+            **{"cancel_callback": lambda _: CancelResponse.ACCEPT} | options,
         )
         qos = {key.replace("_pub_", "_sub_"): q for key, q in options.items() if "_pub_" in key}
         self.client = ActionClient(graph.node, kind, name, **qos)
@@ -149,11 +159,19 @@ class Skill:
         )
         handle, _ = self._graph.until(lambda: self._endings.get(bytes(identity.uuid)))
         handle.client_side = accepted
+        self.arrived.remove(handle)
         return handle
+
+    def next_goal(self):
+        """The next goal that someone else sends."""
+        self._graph.until(lambda: self.arrived)
+        return self.arrived.pop(0)
 
     def end(self, handle, how="succeed", **result):
         if how == "canceled":
-            self._graph.result(handle.client_side.cancel_goal_async())
+            if hasattr(handle, "client_side"):
+                handle.client_side.cancel_goal_async()
+            self._graph.until(lambda: handle.is_cancel_requested)
         self._endings.pop(bytes(handle.goal_id.uuid))[1].set_result((how, result))
         self._graph.until(lambda: not handle.is_active)
 
@@ -163,6 +181,7 @@ class Skill:
     async def _execute(self, handle):
         ending = Future(executor=self._graph.executor)
         self._endings[bytes(handle.goal_id.uuid)] = handle, ending
+        self.arrived.append(handle)
         how, result = await ending
         getattr(handle, how)()
         return self._kind.Result(**result)

@@ -1,0 +1,147 @@
+"""All the goals that one node's behaviours have sent. None is forgotten until it is over."""
+
+import atexit
+import threading
+import time
+import uuid
+from typing import Any
+
+import rclpy
+from action_msgs.srv import CancelGoal
+from rclpy.clock import Clock, ClockType
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
+from unique_identifier_msgs.msg import UUID
+
+import exec_monitor.msg as msg
+from exec_monitor.behaviours.sent_goal import CANCEL_SUFFIX, SentGoal, ServerLink, cancel_request
+from exec_monitor.experience.goal_log import GoalContext
+
+POLL_SECONDS = 0.05
+SHUTDOWN_SECONDS = 5.0
+_ATTRIBUTE = "_exec_monitor_commander"
+
+
+class Commander:
+    """Keeps cancelling a halted goal, also when its behaviour is no longer ticked."""
+
+    def __init__(self, node: Node) -> None:
+        self._node = node
+        self._domain_id = node.context.get_domain_id()
+        self._lock = threading.RLock()
+        self._links: dict[tuple[str, Any], ServerLink] = {}
+        self._goals: list[SentGoal] = []
+        self._contexts = node.create_publisher(msg.GoalContext, "exec_monitor/goal_context", 100)
+        self._timer = node.create_timer(
+            POLL_SECONDS, self.poll, clock=Clock(clock_type=ClockType.STEADY_TIME)
+        )
+        self._timer.cancel()
+        atexit.register(self.shutdown)
+
+    @classmethod
+    def of(cls, node: Node) -> "Commander":
+        """The node's one commander."""
+        if not hasattr(node, _ATTRIBUTE):
+            setattr(node, _ATTRIBUTE, cls(node))
+        commander: Commander = getattr(node, _ATTRIBUTE)
+        return commander
+
+    def link(self, action: Any, server: str) -> ServerLink:
+        """The connection to a server, by its full name."""
+        with self._lock:
+            if (server, action) not in self._links:
+                self._links[server, action] = ServerLink(self._node, action, server)
+            return self._links[server, action]
+
+    def send(self, link: ServerLink, goal: Any, told: GoalContext | None) -> SentGoal:
+        """Sends a goal, and tells the logger about it first."""
+        goal_id = uuid.uuid4().bytes
+        if told:
+            self._contexts.publish(
+                msg.GoalContext(
+                    goal_id=UUID(uuid=list(goal_id)),
+                    action=told.action,
+                    arguments=[msg.NamedValue(name=k, value=v) for k, v in told.arguments.items()],
+                    conditions=told.conditions,
+                )
+            )
+        with self._lock:
+            sent = SentGoal(link, goal, goal_id)
+            self._goals.append(sent)
+            self._timer.reset()
+        sent.on_replies(lambda _: self.poll())
+        return sent
+
+    def halt(self, goal: SentGoal) -> None:
+        """Cancels the goal, now or as soon as its server knows it."""
+        goal.is_halted = True
+        self.poll()
+
+    def halting(self) -> list[str]:
+        """The servers whose halted goals have not ended yet."""
+        with self._lock:
+            return [goal.link.name for goal in self._goals if goal.is_halted and goal.state is None]
+
+    def poll(self) -> None:
+        """Moves every goal on."""
+        with self._lock:
+            if not self._node.context.ok():
+                return
+            for goal in self._goals:
+                goal.poll()
+            self._goals = [goal for goal in self._goals if goal.state is None]
+            if not self._goals and not self._timer.is_canceled():
+                self._timer.cancel()
+
+    def shutdown(self) -> None:
+        """Cancels every goal, in a context of its own: Ctrl-C may have ended the node's."""
+        with self._lock:
+            goals, self._goals = [goal for goal in self._goals if goal.state is None], []
+        if not goals:
+            return
+        context = rclpy.Context()
+        rclpy.init(
+            args=[],
+            context=context,
+            domain_id=self._domain_id,
+            signal_handler_options=SignalHandlerOptions.NO,
+        )
+        node = rclpy.create_node(
+            "_exec_monitor_shutdown", context=context, start_parameter_services=False
+        )
+        executor = SingleThreadedExecutor(context=context)
+        executor.add_node(node)
+        try:
+            for goal in _cancel_all(goals, node, executor):
+                node.get_logger().error(f"A goal of {goal.link.name} could not be cancelled.")
+        finally:
+            executor.shutdown()
+            node.destroy_node()
+            context.try_shutdown()
+
+
+def _cancel_all(goals: list[SentGoal], node: Node, executor: Any) -> list[SentGoal]:
+    """Returns the goals that may still be running."""
+    clients = {
+        goal: node.create_client(CancelGoal, goal.link.name + CANCEL_SUFFIX) for goal in goals
+    }
+    replies: list[tuple[SentGoal, Any]] = []
+    deadline, ask_at = time.monotonic() + SHUTDOWN_SECONDS, 0.0
+    while clients and time.monotonic() < deadline:
+        if time.monotonic() > ask_at:
+            ready = [goal for goal, client in clients.items() if client.service_is_ready()]
+            replies += ((goal, clients[goal].call_async(cancel_request(goal.id))) for goal in ready)
+            ask_at = time.monotonic() + (0.25 if ready else 0.0)
+        executor.spin_once(timeout_sec=0.02)
+        for goal, reply in replies:
+            if reply.done() and _is_settled(goal, reply.result()):
+                clients.pop(goal, None)
+    return list(clients)
+
+
+def _is_settled(goal: SentGoal, reply: Any) -> bool:
+    is_gone = reply.return_code == reply.ERROR_UNKNOWN_GOAL_ID and goal.is_accepted
+    return bool(
+        reply.goals_canceling or reply.return_code == reply.ERROR_GOAL_TERMINATED or is_gone
+    )

@@ -1,0 +1,130 @@
+"""One ROS goal, followed from its request until it is known to be over."""
+
+import time
+import uuid
+from typing import Any
+
+from action_msgs.srv import CancelGoal
+from rclpy.node import Node
+from unique_identifier_msgs.msg import UUID
+
+from exec_monitor.behaviours.action_types import name_of_type
+from exec_monitor.experience.protocol import ENDED_STATES, RESULT_SUFFIX, STATUS_SUFFIX, GoalState
+
+CANCEL_SUFFIX = "/_action/cancel_goal"
+_RETRY_SECONDS = 1.0
+_SERVER_CHECK_SECONDS = 0.25
+# An answer to a goal may be this late, on a server that says it has never heard of the goal.
+_LOST_REQUEST_SECONDS = 30.0
+
+
+class ServerLink:
+    """The three services of an action. Unlike `ActionClient`, it decodes no feedback or status."""
+
+    def __init__(self, node: Node, action: Any, name: str) -> None:
+        self.name = name
+        self.action = action
+        self.type_name = name_of_type(action)
+        self.send = node.create_client(action.Impl.SendGoalService, name + "/_action/send_goal")
+        self.result = node.create_client(action.Impl.GetResultService, name + RESULT_SUFFIX)
+        self.cancel = node.create_client(CancelGoal, name + CANCEL_SUFFIX)
+        self._node = node
+
+    def is_ready(self) -> bool:
+        """Whether all of the server has been found."""
+        clients = self.send, self.result, self.cancel
+        return all(client.service_is_ready() for client in clients) and bool(self.servers())
+
+    def servers(self) -> frozenset[bytes]:
+        """Ids that change when a server is restarted."""
+        publishers = self._node.get_publishers_info_by_topic(self.name + STATUS_SUFFIX)
+        return frozenset(bytes(publisher.endpoint_gid) for publisher in publishers)
+
+
+def cancel_request(goal_id: bytes) -> Any:
+    """Cancels one goal, and no other."""
+    request = CancelGoal.Request()
+    request.goal_info.goal_id.uuid = list(goal_id)
+    return request
+
+
+class SentGoal:
+    """`state` is None until the goal is over. If it is UNKNOWN, `problem` says why."""
+
+    def __init__(self, link: ServerLink, goal: Any, goal_id: bytes | None = None) -> None:
+        self.link = link
+        self.id = goal_id or uuid.uuid4().bytes
+        self.sent_at = self._checked_at = time.monotonic()
+        self.is_accepted = False
+        self.is_halted = False
+        self.state: GoalState | None = None
+        self.result: Any = None
+        self.problem = ""
+        self._servers = link.servers()
+        self._cancel_at = 0.0
+        self._cancelling: Any = None
+        self._ending: Any = None
+        request = link.action.Impl.SendGoalService.Request(
+            goal_id=UUID(uuid=list(self.id)), goal=goal
+        )
+        self._accepting = link.send.call_async(request)
+
+    def poll(self) -> None:
+        """Takes the replies that have come, and sends what is due."""
+        now = time.monotonic()
+        if self.state is None and not self.is_accepted and self._accepting.done():
+            self._on_reply(self._accepting.result().accepted)
+        if self.state is None and self._ending and self._ending.done():
+            self._on_result(self._ending.result())
+        if self.state is None and now > self._checked_at + _SERVER_CHECK_SECONDS:
+            self._checked_at = now
+            if not self._servers & self.link.servers():
+                self._end(GoalState.UNKNOWN, "its server died")
+        if self.state is None and self.is_halted:
+            self._keep_cancelling(now)
+
+    def on_replies(self, callback: Any) -> None:
+        """Has the reply to the goal polled at once, since a result can expire in an instant."""
+        self._accepting.add_done_callback(callback)
+
+    def _on_reply(self, is_accepted: bool) -> None:
+        if not is_accepted:
+            self._end(GoalState.UNKNOWN, "its server rejected the goal")
+            return
+        self.is_accepted, self._cancel_at = True, 0.0
+        request = self.link.action.Impl.GetResultService.Request(goal_id=UUID(uuid=list(self.id)))
+        self._ending = self.link.result.call_async(request)
+
+    def _on_result(self, reply: Any) -> None:
+        if reply.status in ENDED_STATES:
+            self.result = reply.result
+            self._end(GoalState(reply.status))
+        else:
+            self._end(GoalState.UNKNOWN, "its server no longer knows the goal")
+
+    def _keep_cancelling(self, now: float) -> None:
+        """Also before the goal is accepted: the server's reply may have been lost."""
+        if self._cancelling and self._cancelling.done() and not self.is_accepted:
+            code, reply = self._cancelling.result().return_code, CancelGoal.Response
+            is_long_unknown = (
+                code == reply.ERROR_UNKNOWN_GOAL_ID and now > self.sent_at + _LOST_REQUEST_SECONDS
+            )
+            if code == reply.ERROR_GOAL_TERMINATED or is_long_unknown:
+                self._end(GoalState.UNKNOWN, "its server never answered")
+                return
+        if now >= self._cancel_at:
+            if self._cancelling:
+                self.link.cancel.remove_pending_request(self._cancelling)
+            self._cancelling = self.link.cancel.call_async(cancel_request(self.id))
+            self._cancel_at = now + _RETRY_SECONDS
+
+    def _end(self, state: GoalState, problem: str = "") -> None:
+        self.state, self.problem = state, problem
+        link = self.link
+        for client, future in (
+            (link.send, self._accepting),
+            (link.result, self._ending),
+            (link.cancel, self._cancelling),
+        ):
+            if future:
+                client.remove_pending_request(future)

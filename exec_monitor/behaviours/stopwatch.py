@@ -1,0 +1,20 @@
+"""Seconds on the ROS clock."""
+
+from rclpy.node import Node
+
+
+class Stopwatch:
+    """Stands still while simulated time is unknown or paused, and does not follow it back."""
+
+    def __init__(self, node: Node) -> None:
+        self._clock = node.get_clock()
+        self._last = self._clock.now().nanoseconds
+        self._nanoseconds = 0
+
+    def read(self) -> float:
+        """The seconds since it was made."""
+        now = self._clock.now().nanoseconds
+        if self._last and now > self._last:
+            self._nanoseconds += now - self._last
+        self._last = now
+        return self._nanoseconds / 1e9

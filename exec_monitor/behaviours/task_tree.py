@@ -1,0 +1,83 @@
+"""A task as one behaviour."""
+
+from typing import Any, NamedTuple
+
+from py_trees.behaviour import Behaviour
+from py_trees.common import Status
+from py_trees.decorators import Decorator
+
+from exec_monitor.behaviours.action_types import installed_action, served_type
+from exec_monitor.behaviours.goal_messages import build_message
+from exec_monitor.behaviours.steps import ActStep, Branching, Shared, behaviour_for
+from exec_monitor.behaviours.world import World
+from exec_monitor.domain import Domain, DomainError
+from exec_monitor.domain.domain_schema import ROS_NAME
+from exec_monitor.domain.grounding import ground
+from exec_monitor.domain.task import Block
+
+
+class Place(NamedTuple):
+    """Where a running task is. `entry` is the path of indexes in its ground tree."""
+
+    entry: tuple[int, ...]
+    step: ActStep | None
+    is_interruptible: bool
+
+
+class TaskTree(Decorator):
+    """Runs a script call, or actions in a row. `feedback_message` says where and why it failed."""
+
+    def __init__(
+        self, task: str, domain: Domain | None = None, world: World | None = None, **options: Any
+    ) -> None:
+        """With no `world`, it has one of the domain's initial facts.
+
+        `options` are `server_timeout`, `cancel_timeout` and `rules`, as for `RunAction`.
+        """
+        domain = domain or Domain()
+        if world is None:
+            world = World()
+            world.assume(domain.initial, since=world.reports)
+        self.world = world
+        self._shared = Shared(domain, world, options)
+        super().__init__(task, behaviour_for(ground(task, domain).root, self._shared))
+        for step in self._steps():
+            if not ROS_NAME.fullmatch(step.server):
+                raise DomainError(f"{step.server!r} is no ROS name. Give the action a 'server'.")
+
+    def setup(self, **kwargs: Any) -> None:
+        """Checks each goal whose type is known by now, before the robot moves."""
+        for step in self._steps():
+            stated = step.act.action.binding.type_name
+            type_name = stated or served_type(
+                kwargs["node"], kwargs["node"].resolve_topic_name(step.server)
+            )
+            action = installed_action(type_name)
+            try:
+                if action:
+                    build_message(action.Goal, step.goal_fields)
+                elif type_name:
+                    raise DomainError(f"The type {type_name} is not installed.")
+            except DomainError as error:
+                raise DomainError(f"{step.act.call}: {error}") from None
+
+    def update(self) -> Status:
+        has_failed = self.decorated.status == Status.FAILURE
+        self.feedback_message = self._shared.failure if has_failed else ""
+        return self.decorated.status
+
+    def place(self) -> Place:
+        """Where it is running."""
+        entry, is_interruptible = list[int](), True
+        at: Behaviour = self.decorated
+        while isinstance(at, Branching) and at.status == Status.RUNNING:
+            is_interruptible &= not isinstance(at.node, Block) or at.node.is_interruptible
+            entry.append(at.index)
+            at = at.children[at.index]
+        step = at if isinstance(at, ActStep) and at.status == Status.RUNNING else None
+        if step and step.goal_id:
+            is_interruptible &= step.act.action.is_interruptible
+        return Place(tuple(entry), step, is_interruptible)
+
+    def _steps(self) -> list[ActStep]:
+        return [behaviour for behaviour in self.iterate() if isinstance(behaviour, ActStep)]

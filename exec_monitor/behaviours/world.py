@@ -1,0 +1,50 @@
+"""The facts that a tree believes, and the leaf that tests them."""
+
+from py_trees.behaviour import Behaviour
+from py_trees.common import Status
+
+from exec_monitor.domain.calls import Call
+from exec_monitor.domain.conditions import (
+    Conjunction,
+    check_effect,
+    matches,
+    parse_condition,
+    parse_literals,
+)
+
+
+class World:
+    """A fact that is not listed is false."""
+
+    def __init__(self, facts: str = "") -> None:
+        self.facts: frozenset[Call] = frozenset()
+        self.reports = 0
+        self._reported_in: dict[Call, int] = {}
+        self.report(facts)
+
+    def report(self, facts: str) -> None:
+        """Takes what is known to be so, such as `door_open and not holding(*)`."""
+        literals = check_effect(parse_literals(facts))
+        self.assume(literals, since=self.reports)
+        self.reports += 1
+        self._reported_in |= {literal.fact: self.reports for literal in literals}
+
+    def assume(self, literals: Conjunction, *, since: int) -> None:
+        """Takes a step's declared effects, but for facts that were reported while it ran."""
+        seen = [fact for fact, number in self._reported_in.items() if number > since]
+        ended = {f for f in self.facts for x in literals if not x.holds and matches(x.fact, f)}
+        begun = {literal.fact for literal in literals if literal.holds}
+        kept = {fact for fact in ended | begun if any(matches(other, fact) for other in seen)}
+        self.facts = self.facts - (ended - kept) | (begun - kept)
+
+
+class Holds(Behaviour):
+    """Succeeds if a condition holds in the world, and fails if not."""
+
+    def __init__(self, condition: str, world: World) -> None:
+        super().__init__(condition)
+        self._condition = parse_condition(condition)
+        self._world = world
+
+    def update(self) -> Status:
+        return Status.SUCCESS if self._condition.holds(self._world.facts) else Status.FAILURE

@@ -1,0 +1,35 @@
+"""Starts the monitor beside a simulated robot, away from everything else."""
+
+import os
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from exec_monitor.demo.isolation import keep_away_from_robots
+from exec_monitor.nodes.client import Client
+from exec_monitor.nodes.processes import Processes
+
+
+@contextmanager
+def stage(
+    robot: str, domain: Path, nodes: Sequence[str], *, seed: int, db: Path | None
+) -> Iterator[Client]:
+    """`robot` is the simulator's module. Everything ends with the block."""
+    keep_away_from_robots()
+    namespace = f"demo_{os.getpid()}"
+    with ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        os.environ["ROS_LOG_DIR"] = str(folder)
+        output = stack.enter_context((folder / "output").open("w"))
+        processes = stack.enter_context(Processes(output))
+        parameters = {"db": str(db or folder / "experience.db"), "domain": str(domain)}
+        processes.start_nodes(
+            {**parameters, "use_sim_time": True}, namespace=namespace, nodes=nodes
+        )
+        processes.start(robot, [f"--seed={seed}", "--ros-args", "-r", f"__ns:=/{namespace}"])
+        try:
+            yield stack.enter_context(Client(namespace))
+        except TimeoutError as error:
+            printed = (folder / "output").read_text()
+            raise TimeoutError(f"{error} The processes printed:\n{printed}") from None

@@ -1,0 +1,49 @@
+"""A simulated robot's node, which is the source of time."""
+
+import argparse
+import contextlib
+from collections.abc import Callable
+
+import rclpy
+from rclpy.clock import Clock, ClockType
+from rclpy.executors import ExternalShutdownException
+from rclpy.node import Node
+from rclpy.time import Time
+from rclpy.time_source import TimeSource
+from rosgraph_msgs import msg
+
+
+class ClockedNode(Node):  # type: ignore[misc]
+    """Publishes `/clock`, and sets its own clock directly."""
+
+    def __init__(self, name: str, period: float) -> None:
+        super().__init__(name)
+        self._period = period
+        self._seconds = 0.0
+        source = TimeSource()
+        source.ros_time_is_active = True
+        source.attach_clock(self.get_clock())
+        self._clock_topic = self.create_publisher(msg.Clock, "/clock", 100)
+        self.advance(1.0)
+        self.create_timer(period, self.tick, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+    def tick(self) -> None:
+        """Called once a period of wall time. By default, simulated time keeps pace."""
+        self.advance(self._period)
+
+    def advance(self, seconds: float) -> None:
+        """Moves simulated time on."""
+        self._seconds += seconds
+        now = Time(nanoseconds=round(self._seconds * 1e9), clock_type=ClockType.ROS_TIME)
+        self.get_clock().set_ros_time_override(now)
+        self._clock_topic.publish(msg.Clock(clock=now.to_msg()))
+
+
+def run(make_robot: Callable[[int], ClockedNode]) -> None:
+    """Runs a robot, with the seed from the command line."""
+    parser = argparse.ArgumentParser()
+    parser.add_argument("--seed", type=int, default=0)
+    seed = parser.parse_known_args()[0].seed
+    rclpy.init()
+    with contextlib.suppress(KeyboardInterrupt, ExternalShutdownException):
+        rclpy.spin(make_robot(seed))

@@ -1,0 +1,10 @@
+# What to expect of one running goal. No figure is ever negative or NaN.
+
+unique_identifier_msgs/UUID goal_id
+string action
+float64 elapsed                # Seconds
+bool is_estimated              # If not, the action has no timed success, and the figures below are 0
+float64 success_probability    # Given the time spent
+DurationEstimate time_left     # Given success
+bool is_overdue                # Fewer than 2% of successes would have taken as long
+string feedback_field          # The field of the feedback that the figures use, if any

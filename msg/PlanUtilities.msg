@@ -1,0 +1,9 @@
+# The plans of the executor's task, and which to run.
+
+builtin_interfaces/Time stamp
+string task_id
+uint32 revision                # Of the TaskState that this answers
+PlanUtility[] plans
+int32 choice                   # An index into plans; -1 if none can run
+string reason                  # One sentence, when the choice is not the running plan
+bool advise_only               # If set, the executor does not follow the choice

@@ -1,0 +1,181 @@
+"""The action leaf, ticked by hand against real servers. Docstrings name the upstream reports."""
+
+import signal
+import sys
+from functools import partial
+
+import py_trees
+import pytest
+from py_trees.common import Status
+from rclpy.action import CancelResponse, GoalResponse
+from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.parameter import Parameter
+from rclpy.task import Future
+from rclpy.time import Time
+from rosgraph_msgs.msg import Clock
+from support.graph import Skill
+from support.records import ROOT
+
+from exec_monitor.action import SimulatedSkill
+from exec_monitor.behaviours import Holds, RunAction, TaskTree, World
+from exec_monitor.experience.rules import Rules
+
+
+class Ticking:
+    """Ticks a behaviour whenever the graph spins, until it ends or is halted."""
+
+    def __init__(self, graph, behaviour):
+        self.behaviour = behaviour
+        self._graph = graph
+        py_trees.trees.setup(behaviour, node=graph.node)
+        self._timer = graph.node.create_timer(
+            0.01, self._tick, ReentrantCallbackGroup(), graph.steady
+        )
+
+    def _tick(self):
+        self.behaviour.tick_once()
+        if self.behaviour.status != Status.RUNNING:
+            self._timer.cancel()
+
+    def halt(self):
+        self._timer.cancel()
+        self.behaviour.stop(Status.INVALID)
+
+    def end(self):
+        self._graph.until(self._timer.is_canceled)
+        return self.behaviour.status, self.behaviour.feedback_message
+
+    def says(self, text):
+        self._graph.until(lambda: text in self.behaviour.feedback_message)
+
+
+def test_a_goal_is_filled_in_sent_and_judged(graph):
+    skill = Skill(graph, "pick")
+    leaf = Ticking(graph, RunAction("pick", "pick", {"arguments": ["gear", 7]}))
+    goal = skill.next_goal()
+    assert goal.request.arguments == ["gear", "7"]
+    skill.end(goal, "abort", error_code=3, error_msg="slipped")
+    assert leaf.end() == (Status.FAILURE, "it failed with error 3 (slipped)")
+
+
+def test_rules_overrule_the_status(graph, tmp_path):
+    """ros2_controllers 355."""
+    (tmp_path / "rules.yaml").write_text(
+        "actions: [{outcomes: [{result: {error_code: 1}, outcome: succeeded}]}]"
+    )
+    skill = Skill(graph, "grip")
+    leaf = Ticking(graph, RunAction("grip", "grip", rules=Rules(tmp_path / "rules.yaml")))
+    skill.end(skill.next_goal(), "abort", error_code=1)
+    assert leaf.end()[0] == Status.SUCCESS
+
+
+def test_a_leaf_halted_before_the_reply_has_its_goal_cancelled(graph):
+    """BehaviorTree.ROS2 18, 57."""
+    asked, may_reply = [], Future(executor=graph.executor)
+
+    async def slow_to_accept(request):
+        asked.append(request)
+        return await may_reply
+
+    skill = Skill(graph, "move", goal_callback=slow_to_accept)
+    leaf = Ticking(graph, RunAction("move", "move"))
+    graph.until(lambda: asked)
+    leaf.halt()
+    may_reply.set_result(GoalResponse.ACCEPT)
+    goal = skill.next_goal()
+    assert graph.until(lambda: goal.is_cancel_requested)
+    skill.end(goal, "canceled")
+
+
+def test_the_next_goal_waits_for_the_halted_one_and_ignores_its_late_result(graph):
+    """py_trees_ros 119, 213."""
+    skill, leaf = Skill(graph, "move"), RunAction("move", "move")
+    first = Ticking(graph, leaf)
+    old = skill.next_goal()
+    first.halt()
+    second = Ticking(graph, leaf)
+    second.says("waiting for a cancelled goal")
+    graph.until(lambda: old.is_cancel_requested)
+    assert skill.arrived == []
+
+    skill.end(old, "succeed")
+    skill.end(skill.next_goal(), "abort")
+    assert second.end() == (Status.FAILURE, "it failed")
+
+
+def test_a_refused_cancel_keeps_every_other_goal_back(graph):
+    refusals = []
+    base = Skill(
+        graph, "base", cancel_callback=lambda goal: refusals.append(goal) or CancelResponse.REJECT
+    )
+    arm, driving = Skill(graph, "arm"), Ticking(graph, RunAction("base", "base"))
+    goal = base.next_goal()
+    driving.halt()
+    status, reason = Ticking(graph, RunAction("arm", "arm", cancel_timeout=0.2)).end()
+    assert (status, arm.arrived) == (Status.FAILURE, [])
+    assert "base is still running" in reason
+    graph.until(lambda: len(refusals) > 1)
+    base.end(goal)
+
+
+def test_a_dead_server_fails_the_leaf(graph):
+    """rclcpp 2241."""
+    script = ROOT / "test/support/endless_server.py"
+    server = graph.spawn([sys.executable, script, "--ros-args", "-r", f"__ns:={graph.namespace}"])
+    feedback = graph.listen(SimulatedSkill.Impl.FeedbackMessage, "endless/_action/feedback")
+    leaf = Ticking(graph, RunAction("endless", "endless", server_timeout=45))
+    graph.until(lambda: feedback)
+    server.kill()
+    assert leaf.end() == (Status.FAILURE, "its server died")
+
+
+def test_a_missing_server_and_a_rejected_goal_each_give_a_reason(graph):
+    """PlanSys2 365."""
+    Skill(graph, "picky", goal_callback=lambda _: GoalResponse.REJECT)
+    assert "rejected" in Ticking(graph, RunAction("a", "picky")).end()[1]
+    assert "no server of" in Ticking(graph, RunAction("b", "absent", server_timeout=0.2)).end()[1]
+
+
+def test_the_timeout_follows_simulated_time_and_watchdogs_do_not(graph):
+    """rclpy 1490."""
+    graph.node.set_parameters([Parameter("use_sim_time", value=True)])
+    clock, skill = graph.node.create_publisher(Clock, "/clock", 10), Skill(graph, "move")
+    assert Ticking(graph, RunAction("b", "absent", server_timeout=0.2)).end()[0] == Status.FAILURE
+    leaf = Ticking(graph, RunAction("move", "move", timeout=60))
+    goal = skill.next_goal()
+
+    def set_clock(now):
+        clock.publish(Clock(clock=now.to_msg()))
+        return graph.node.get_clock().now().nanoseconds == now.nanoseconds
+
+    for seconds, elapsed in ((5_000, 0), (5_040, 40), (10, 40), (29, 59)):
+        graph.until(partial(set_clock, Time(seconds=seconds)))
+        assert (leaf.behaviour.elapsed, leaf.behaviour.status) == (elapsed, Status.RUNNING)
+    clock.publish(Clock(clock=Time(seconds=31).to_msg()))
+    assert leaf.end() == (Status.FAILURE, "it took over 60 s")
+    skill.end(goal, "canceled")
+
+
+@pytest.mark.parametrize("library", ["py_trees", "py_trees_ros"])
+def test_ctrl_c_in_a_users_tree_cancels_the_goal(graph, library):
+    """py_trees_ros 119."""
+    pytest.importorskip(library, reason=f"{library} is not installed")
+    skill, script = Skill(graph, "move"), ROOT / "test/support/users_tree.py"
+    user = graph.spawn(
+        [sys.executable, script, library, "--ros-args", "-r", f"__ns:={graph.namespace}"]
+    )
+    goal = skill.next_goal()
+    user.send_signal(signal.SIGINT)
+    graph.until(lambda: goal.is_cancel_requested)
+    graph.until(lambda: user.poll() is not None)
+
+
+def test_a_task_and_a_condition_work_inside_a_users_tree(graph):
+    skill, world = Skill(graph, "move"), World("door_open")
+    guarded = [Holds("door_open", world), TaskTree("move; move", world=world)]
+    tree = Ticking(graph, py_trees.composites.Sequence("guarded", memory=False, children=guarded))
+    skill.end(skill.next_goal())
+    goal = skill.next_goal()
+    world.report("not door_open")
+    assert tree.end()[0] == Status.FAILURE
+    skill.end(goal, "canceled")

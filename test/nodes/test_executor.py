@@ -1,0 +1,240 @@
+"""The executor and the plan monitor as processes."""
+
+import signal
+
+import pytest
+from action_msgs.msg import GoalStatus
+from rclpy.action import ActionClient, CancelResponse
+from support.graph import Skill
+from support.records import attempts
+
+from exec_monitor.action import ExecuteTask
+from exec_monitor.experience import Store
+from exec_monitor.msg import Facts, PlanUtilities
+
+Result = ExecuteTask.Result
+DOMAIN = """
+initial: at(dock) and power
+values:
+  kitchen: [x1, y2]
+actions:
+  go_to:
+    parameters: [place]
+    server: skill
+    goal: {arguments: $values.$place}
+    pre: at(dock) or at(hall)
+    operating: power
+    success: not at(*) and at(place)
+  say:
+    parameters: [text]
+    server: skill
+    goal: {arguments: [$text]}
+  pour: {server: skill, goal: {arguments: [pour]}, interruptible: false, pre: cup}
+  typo: {server: skill, goal: {argumnts: []}}
+scripts:
+  branches:
+    steps:
+      - {retry: say(try), attempts: 2}
+      - fallback: [say(first), say(second)]
+      - while: not ready
+        do: {if: power, then: say(wait), else: {goto: out}}
+      - say(never)
+      - label: out
+      - say(bye)
+goals:
+  either:
+    value: [{if: urgent, then: 100}, 1]
+    plans: [say(sorry), pour; say(served)]
+  escape:
+    value: [{if: fire, then: 1000}, 0.1]
+    plans: [say(run)]
+"""
+
+
+class Robot:
+    """An executor, the one server that it commands, and a client."""
+
+    def __init__(self, graph, tmp_path, skill_options=None, **parameters):
+        self.graph, self.domain = graph, tmp_path / "domain.yaml"
+        self.domain.write_text(DOMAIN)
+        self.skill = Skill(graph, "skill", **skill_options or {})
+        self.process = graph.start("executor", domain=self.domain, **parameters)
+        self._client = ActionClient(graph.node, ExecuteTask, "exec_monitor/execute_task")
+        self._facts = graph.node.create_publisher(Facts, "exec_monitor/facts", 10)
+        graph.until(lambda: self._client.server_is_ready() and self._facts.get_subscription_count())
+        self.states = []
+
+    def send(self, **goal):
+        def keep(message):
+            self.states.append(message.feedback.state)
+
+        handle = self.graph.result(self._client.send_goal_async(ExecuteTask.Goal(**goal), keep))
+        handle.ended = handle.get_result_async()
+        return handle
+
+    def result(self, handle):
+        return self.graph.result(handle.ended).result
+
+    def tell(self, fact):
+        self._facts.publish(Facts(facts=[fact]))
+
+    def step(self, expected, how="succeed"):
+        goal = self.skill.next_goal()
+        assert goal.request.arguments == [expected]
+        self.skill.end(goal, how)
+
+    def monitor(self, **parameters):
+        with Store(self.graph.db, create=True) as store:
+            store.add(attempts("pour", "s" * 30, 100.0) + attempts("say", "s" * 30, 100.0))
+        advice = self.graph.listen(PlanUtilities, "exec_monitor/plan_utilities")
+        self.graph.start("plan_monitor", domain=self.domain, **parameters)
+        return advice
+
+
+@pytest.fixture
+def robot(graph, tmp_path):
+    return Robot(graph, tmp_path)
+
+
+def test_a_bound_action_runs_and_is_logged_with_arguments_and_conditions(graph, robot):
+    graph.start("experience_logger")
+    graph.wait_until_watched("skill")
+    task = robot.send(task="go_to(kitchen); go_to(kitchen)")
+    goal = robot.skill.next_goal()
+    assert goal.request.arguments == ["x1", "y2"]
+    graph.until(lambda: robot.states and robot.states[-1].step == "go_to(kitchen)")
+    robot.skill.end(goal)
+
+    result = robot.result(task)
+    assert result.error_code == Result.STEP_FAILED
+    assert result.error_msg.startswith("Step 2, go_to(kitchen): its precondition does not hold")
+    (attempt,) = graph.stored(1)
+    assert (attempt.action, attempt.arguments) == ("go_to", {"place": "kitchen"})
+    assert attempt.conditions == ("at(dock)", "not at(hall)")
+    assert graph.watched() == [f"{graph.namespace}/skill"]
+
+
+def test_retries_fallbacks_loops_and_jumps_run_as_written(graph, robot):
+    task = robot.send(task="branches")
+    for text, how in (
+        ("try", "abort"),
+        ("try", "succeed"),
+        ("first", "abort"),
+        ("second", "succeed"),
+    ):
+        robot.step(text, how)
+    robot.step("wait")
+    goal = robot.skill.next_goal()
+    robot.tell("not power")
+    graph.until(lambda: "power" not in robot.states[-1].facts)
+    robot.skill.end(goal)
+    robot.step("bye")
+    assert robot.result(task).error_code == Result.NONE
+
+
+def test_a_broken_operating_condition_cancels_the_step(robot):
+    task = robot.send(task="go_to(kitchen)")
+    goal = robot.skill.next_goal()
+    robot.tell("not power")
+    robot.skill.end(goal, "canceled")
+    assert "its operating condition does not hold: power" in robot.result(task).error_msg
+
+
+def test_a_cancelled_task_ends_only_when_its_goal_has(graph, robot):
+    task = robot.send(task="say(a); say(b)")
+    goal = robot.skill.next_goal()
+    task.cancel_goal_async()
+    graph.until(lambda: goal.is_cancel_requested)
+    assert robot.result(robot.send(task="say(c)")).error_code == Result.BUSY
+    assert not task.ended.done()
+    robot.skill.end(goal, "canceled")
+    assert graph.result(task.ended).status == GoalStatus.STATUS_CANCELED
+    assert robot.skill.arrived == []
+
+
+def test_a_refused_cancel_is_reported_and_holds_back_the_next_task(graph, tmp_path):
+    robot = Robot(
+        graph, tmp_path, {"cancel_callback": lambda _: CancelResponse.REJECT}, cancel_timeout=1
+    )
+    task = robot.send(task="say(a)")
+    goal = robot.skill.next_goal()
+    task.cancel_goal_async()
+    assert robot.result(task).error_code == Result.STILL_MOVING
+    assert robot.result(robot.send(task="say(b)")).error_code == Result.STILL_MOVING
+    assert robot.skill.arrived == []
+    robot.skill.end(goal)
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+def test_shutdown_cancels_the_goal_and_tells_the_client(graph, robot, stop):
+    task = robot.send(task="say(a)")
+    goal = robot.skill.next_goal()
+    robot.process.send_signal(stop)
+    robot.skill.end(goal, "canceled")
+    assert robot.result(task).error_msg == "The executor was shut down."
+    assert graph.until(lambda: robot.process.poll() is not None)
+    assert robot.process.returncode == 0
+
+
+def test_a_bad_request_is_refused_before_the_robot_moves(robot):
+    for goal, cause in [
+        ({"task": "say(a); typo"}, "no field 'argumnts'"),
+        ({"task": "say(a); go_to(moon)"}, "no 'moon'"),
+        ({"task": "say(a); open door"}, "no ROS name"),
+        ({"task": "say(a)", "state": "a or b"}, "alternatives"),
+        ({"goals": ["eiter"]}, "Did you mean 'either'"),
+        ({}, "either a task or goals"),
+    ]:
+        result = robot.result(robot.send(**goal))
+        assert (result.error_code, robot.skill.arrived) == (Result.INVALID_REQUEST, [])
+        assert cause in result.error_msg
+
+
+def test_with_no_monitor_plans_run_in_order_until_none_is_left(robot):
+    task = robot.send(goals=["either"], state="cup")
+    robot.step("sorry", "abort")
+    robot.step("pour", "abort")
+    result = robot.result(task)
+    assert (result.error_code, result.switches) == (Result.NO_PLAN, 1)
+    assert "'pour; say(served)' failed" in result.error_msg
+
+
+def test_a_switch_waits_for_a_protected_step_and_for_the_old_goal_and_is_stored(graph, robot):
+    advice = robot.monitor()
+    task = robot.send(goals=["either", "escape"], state="cup")
+    robot.step("sorry", "abort")
+    pouring = robot.skill.next_goal()
+    robot.tell("fire")
+    graph.until(lambda: sum(message.plans[2].utility > 500 for message in advice) > 10)
+    assert not pouring.is_cancel_requested
+    robot.skill.end(pouring)
+
+    while (goal := robot.skill.next_goal()).request.arguments == ["served"]:
+        graph.until(lambda: goal.is_cancel_requested and robot.states[-1].plan == "say(run)")
+        assert robot.skill.arrived == []
+        robot.skill.end(goal, "canceled")
+    robot.skill.end(goal)
+    result = robot.result(task)
+    assert (result.error_code, result.plan, result.switches) == (Result.NONE, "say(run)", 2)
+
+    graph.start("experience_logger")  # Late, and it still gets them.
+    with Store(graph.db) as store:
+        graph.until(lambda: len(store.switches()) == 2)
+        after_failure, for_fire = store.switches()
+    assert after_failure.reason.startswith(
+        "'say(sorry)' failed, and 'pour; say(served)' is the best"
+    )
+    assert (for_fire.to_plan, for_fire.plans[2]["value"]) == ("say(run)", 1000)
+
+
+def test_advise_only_publishes_the_choice_and_changes_nothing(graph, robot):
+    advice = robot.monitor(advise_only=True)
+    task = robot.send(goals=["either", "escape"], state="not cup and fire")
+    goal = robot.skill.next_goal()
+    graph.until(
+        lambda: sum(message.choice == 2 and "less 0 to" in message.reason for message in advice) > 5
+    )
+    assert (goal.request.arguments, goal.is_cancel_requested) == (["sorry"], False)
+    assert not advice[-1].plans[1].can_run
+    robot.skill.end(goal)
+    assert robot.result(task).switches == 0

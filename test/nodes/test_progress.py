@@ -1,0 +1,64 @@
+"""The plan monitor's figures for running goals, with no configuration."""
+
+import numpy as np
+import pytest
+from support.commands import json_output
+from support.graph import Skill
+from support.records import attempts
+
+from exec_monitor.action import SimulatedSkill
+from exec_monitor.msg import Progress
+
+
+def watch(graph, action):
+    skill = Skill(graph, action)
+    graph.start("plan_monitor")
+    heard = graph.listen(Progress, "exec_monitor/progress")
+
+    def first(condition):
+        return graph.until(lambda: next((g for m in heard for g in m.goals if condition(g)), None))
+
+    return skill, first
+
+
+def test_a_goal_that_never_ends_is_overdue_and_assess_agrees(graph, store):
+    """UR driver 1250."""
+    for seconds in np.random.default_rng(0).uniform(0.8, 1.2, 60):
+        store.add(attempts("move", "s", seconds))
+    skill, first = watch(graph, "move")
+    skill.begin()
+    early, late = first(lambda goal: True), first(lambda goal: goal.elapsed > 3)
+
+    assert (late.action, late.is_overdue) == ("move", True)
+    assert 0 < late.time_left.q05 < late.time_left.q50 < late.time_left.q95
+    assert late.success_probability < early.success_probability
+    graph.until(lambda: "move is overdue" in graph.complaint("plan_monitor"))
+    for goal in (early, late):
+        answer = json_output("assess", "move", "--elapsed", goal.elapsed, "--db", graph.db)
+        assert answer["success_probability"] == pytest.approx(goal.success_probability, abs=1e-3)
+        assert answer["duration"]["q50"] == pytest.approx(goal.time_left.q50, rel=0.05, abs=0.01)
+    assert answer["notes"][0] == "move is overdue."
+
+
+def test_an_unknown_action_is_listed_without_figures(graph):
+    skill, first = watch(graph, "new")
+    skill.begin()
+    goal = first(lambda goal: True)
+    assert (goal.is_estimated, goal.is_overdue, goal.time_left.q50) == (False, False, 0)
+
+
+def test_feedback_sharpens_the_time_left(graph, store):
+    for seconds in np.random.default_rng(0).uniform(100, 1_000, 40):
+        times = np.linspace(0, seconds, 10)
+        feedback = {
+            "elapsed": times.tolist(),
+            "fields": {"progress": ((seconds - times) / 2).tolist()},
+        }
+        store.add(attempts("drive", "s", seconds, feedback=feedback))
+    skill, first = watch(graph, "drive")
+    handle = skill.begin()
+    graph.node.create_timer(
+        0.05, lambda: handle.publish_feedback(SimulatedSkill.Feedback(progress=100.0))
+    )
+    left = first(lambda goal: goal.feedback_field == "progress").time_left
+    assert (left.q05, left.q95) == pytest.approx((200, 200), rel=0.25)
