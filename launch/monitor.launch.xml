@@ -8,11 +8,12 @@
   <arg name="db" default="" description="The store; overrides params_file"/>
   <arg name="domain" default="" description="A domain file; overrides params_file"/>
 
-  <!-- A param takes no condition, so an empty argument goes to a name that no node declares. -->
+  <!-- A param takes no condition, so an empty argument goes to a name that no node declares.
+       The x is there because the parser does not read '' as empty. -->
   <let name="db_parameter" value="db"/>
-  <let name="db_parameter" value="unset_db" if="$(equals '$(var db)' '')"/>
+  <let name="db_parameter" value="unset_db" if="$(equals 'x$(var db)' x)"/>
   <let name="domain_parameter" value="domain"/>
-  <let name="domain_parameter" value="unset_domain" if="$(equals '$(var domain)' '')"/>
+  <let name="domain_parameter" value="unset_domain" if="$(equals 'x$(var domain)' x)"/>
 
   <node pkg="exec_monitor" exec="experience_logger" name="experience_logger"
         namespace="$(var namespace)" output="screen" respawn="$(var use_respawn)"

@@ -86,6 +86,7 @@ class ExecutorNode(MonitorNode):
 
     def health(self) -> Health:
         health = Health({"plan": self._active[0].last_plan if self._active else ""})
+        health.values["has_plan_monitor"] = self._has_monitor()
         health.warnings = [
             f"A cancelled goal of {s} has not ended." for s in self._commander.halting()
         ]
@@ -105,6 +106,9 @@ class ExecutorNode(MonitorNode):
             self.executor.spin_once(timeout_sec=0.01)
         self._commander.shutdown()
         self._server.destroy()
+
+    def _has_monitor(self) -> bool:
+        return bool(self.count_publishers("exec_monitor/plan_utilities"))
 
     def _current_domain(self) -> Domain:
         domain = self._domain.current()
@@ -191,10 +195,10 @@ class ExecutorNode(MonitorNode):
             who = "The executor was shut down." if self._is_stopping else "The task was cancelled."
             return Ending("CANCELLED", who)
         try:
-            has_monitor = mission.running < 0 and self.count_publishers(
-                "exec_monitor/plan_utilities"
+            is_choosing = mission.running < 0
+            return mission.tick(
+                expects_advice=is_choosing and self._is_advised and self._has_monitor()
             )
-            return mission.tick(expects_advice=self._is_advised and bool(has_monitor))
         except Exception as error:
             return self._ending_for(error)
 

@@ -88,6 +88,7 @@ class Robot:
             store.add(attempts("pour", "s" * 30, 100.0) + attempts("say", "s" * 30, 100.0))
         advice = self.graph.listen(PlanUtilities, "exec_monitor/plan_utilities")
         self.graph.start("plan_monitor", domain=self.domain, **parameters)
+        self.graph.until(lambda: self.graph.health["executor"]["has_plan_monitor"] == "True")
         return advice
 
 
