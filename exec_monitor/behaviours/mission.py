@@ -97,7 +97,9 @@ class Mission:
 
     def obey(self, advice: Advice) -> None:
         """Changes to the chosen plan, if that can run and the running step may be interrupted."""
-        is_change = advice.choice != self.running and len(advice.plans) == len(self.plans)
+        # The monitor may have read a newer domain file.
+        is_ours = [row.plan for row in advice.plans] == [plan.task for plan in self.plans]
+        is_change = is_ours and advice.choice != self.running
         if is_change and self.place().is_interruptible and advice.choice in self._open_plans():
             self.halt()
             self._start(advice.choice, advice)

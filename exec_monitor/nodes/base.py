@@ -59,6 +59,7 @@ class MonitorNode(Node):  # type: ignore[misc]
         super().__init__(name)
         self.settings = {key: self._declare(key, spec) for key, spec in self.PARAMETERS.items()}
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._fault = ""
         self._reported: set[str] = set()
         self.every(1.0, self._report_health)
 
@@ -75,8 +76,19 @@ class MonitorNode(Node):  # type: ignore[misc]
         """Called once at shutdown, while ROS still works."""
 
     def every(self, seconds: float, callback: Callable[[], None]) -> Any:
-        """A timer that keeps firing when simulated time pauses or never starts."""
-        return self.create_timer(seconds, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        """A timer that keeps firing when simulated time pauses or never starts.
+
+        A fault in one firing is reported, and does not end the node.
+        """
+
+        def guarded() -> None:
+            try:
+                callback()
+            except Exception as error:
+                self._fault = f"Internal error: {error!r}"
+                self.get_logger().error(traceback.format_exc(), throttle_duration_sec=10)
+
+        return self.create_timer(seconds, guarded, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
     def serve(
         self,
@@ -123,6 +135,8 @@ class MonitorNode(Node):  # type: ignore[misc]
 
     def _report_health(self) -> None:
         health = self.health()
+        health.errors += filter(None, [self._fault])
+        self._fault = ""
         problems = health.errors + health.warnings
         for problem in problems:
             if problem not in self._reported:

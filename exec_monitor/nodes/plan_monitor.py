@@ -148,6 +148,9 @@ class PlanMonitorNode(MonitorNode):
     ) -> None:
         if self._monitor is None or self._monitor[0] != state.task_id:
             plans, settings = plans_for(state.goals, assessor.domain), self.settings
+            running_plan = [plan.task for plan in plans[state.plan_index :][:1]]
+            if state.plan and running_plan != [state.plan]:
+                raise DomainError(f"The executor's plan '{state.plan}' is not in our domain file.")
             monitor = PlanMonitor(
                 plans, self._model, margin=settings["switch_margin"], hold=settings["switch_hold"]
             )

@@ -239,3 +239,15 @@ def test_advise_only_publishes_the_choice_and_changes_nothing(graph, robot):
     assert not advice[-1].plans[1].can_run
     robot.skill.end(goal)
     assert robot.result(task).switches == 0
+
+
+def test_editing_the_domain_in_mid_task_disturbs_nothing(graph, robot):
+    robot.monitor()
+    task = robot.send(goals=["either"], state="cup")
+    robot.step("sorry", "abort")
+    pouring = robot.skill.next_goal()
+    robot.domain.write_text(DOMAIN.replace(", pour; say(served)]", "]"))
+    graph.until(lambda: "is not in our domain file" in graph.complaint("plan_monitor"))
+    robot.skill.end(pouring)
+    robot.step("served")
+    assert robot.result(task).error_code == Result.NONE
