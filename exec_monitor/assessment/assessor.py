@@ -94,7 +94,9 @@ class Assessor:
             notes=notes,
             traces=traces,
         )
-        return replace(answer, summary=summarise(answer, question.deadline))
+        return replace(
+            answer, summary=summarise(answer, question.deadline, has_begun=question.elapsed > 0)
+        )
 
     def recent_drift(self) -> list[str]:
         """Warnings of changed durations or rates, for the actions of the latest attempts."""

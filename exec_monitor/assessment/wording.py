@@ -25,7 +25,7 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def summarise(answer: Assessment, deadline: float | None) -> str:
+def summarise(answer: Assessment, deadline: float | None, *, has_begun: bool) -> str:
     """The answer as one sentence."""
     low, high = map(percent, answer.success_interval)
     basis = counted(answer.attempts, "attempt") if answer.attempts else "the domain file alone"
@@ -34,7 +34,7 @@ def summarise(answer: Assessment, deadline: float | None) -> str:
         sentence += f" ({low} to {high})"
     if answer.duration:
         sentence += (
-            f", taking about {span(answer.duration.q50)} "
+            f", taking about {span(answer.duration.q50)}{' more' * has_begun} "
             f"({span(answer.duration.q05)} to {span(answer.duration.q95)})"
         )
     if deadline is not None and answer.deadline_probability is not None:

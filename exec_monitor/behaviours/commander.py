@@ -4,6 +4,7 @@ import atexit
 import threading
 import time
 import uuid
+from collections.abc import Sequence
 from typing import Any
 
 import rclpy
@@ -90,14 +91,17 @@ class Commander:
                 return
             for goal in self._goals:
                 goal.poll()
-            self._goals = [goal for goal in self._goals if goal.state is None]
+            self._goals = [goal for goal in self._goals if goal.state is None or goal.may_return]
             if not self._goals and not self._timer.is_canceled():
                 self._timer.cancel()
 
-    def shutdown(self) -> None:
-        """Cancels every goal, in a context of its own: Ctrl-C may have ended the node's."""
+    def shutdown(self, only: Sequence[SentGoal] | None = None) -> None:
+        """Cancels goals, by default all, in a context of its own: Ctrl-C may have ended ours."""
         with self._lock:
-            goals, self._goals = [goal for goal in self._goals if goal.state is None], []
+            chosen = self._goals if only is None else only
+            goals = [goal for goal in chosen if goal.state is None and not goal.is_shut_down]
+            for goal in goals:
+                goal.is_halted = goal.is_shut_down = True
         if not goals:
             return
         context = rclpy.Context()

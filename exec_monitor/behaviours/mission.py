@@ -61,6 +61,7 @@ class Mission:
             for behaviour in plan_tree.iterate():
                 behaviour.setup(node=node)
         self._failure = ""
+        self._advice: Advice | None = None
         self._choosing_since = time.monotonic()
         self.stopwatch = Stopwatch(node)
 
@@ -70,6 +71,10 @@ class Mission:
 
     def tick(self, *, expects_advice: bool) -> Ending | None:
         """Returns how the task ended, once it has."""
+        advice = self._advice
+        if advice and self.place().is_interruptible and advice.choice in self._open_plans():
+            self.halt()
+            self._start(advice.choice, advice)
         if self.running < 0:
             open_plans = self._open_plans()
             if not open_plans:
@@ -88,6 +93,8 @@ class Mission:
             deadline = self.plans[self.running].deadline.at(self._world.facts, elapsed)
             return Ending("NONE", in_time=elapsed <= deadline)
         if plan_tree.status == Status.FAILURE:
+            if plan_tree.is_cancelled:
+                return Ending("CANCELLED", plan_tree.feedback_message)
             if not self.goals:
                 return Ending("STEP_FAILED", plan_tree.feedback_message)
             self._failure = f"'{self.last_plan}' failed. {plan_tree.feedback_message}"
@@ -96,20 +103,17 @@ class Mission:
         return None
 
     def obey(self, advice: Advice) -> None:
-        """Changes to the chosen plan, if that can run and the running step may be interrupted."""
-        # The monitor may have read a newer domain file.
+        """Changes to the chosen plan at the first tick on which the step may be interrupted."""
+        # The monitor may have read another domain file.
         is_ours = [row.plan for row in advice.plans] == [plan.task for plan in self.plans]
-        is_change = is_ours and advice.choice != self.running
-        if is_change and self.place().is_interruptible and advice.choice in self._open_plans():
-            self.halt()
-            self._start(advice.choice, advice)
+        self._advice = advice if is_ours and advice.choice != self.running else None
 
     def halt(self) -> None:
         """Stops the running plan, which cancels its goal."""
         root: Any = self._tree.root
         root.stop(Status.INVALID)
         root.remove_all_children()
-        self.running, self.revision = -1, self.revision + 1
+        self.running, self.revision, self._advice = -1, self.revision + 1, None
         self._choosing_since = time.monotonic()
 
     def _open_plans(self) -> list[int]:

@@ -65,7 +65,7 @@ class RunAction(Behaviour):
         self._node: Any = None
         self._sent: SentGoal | None = None
         self._stopwatch: Stopwatch | None = None
-        self._waiting_since = 0.0
+        self._waiting_since, self._is_first_tick = 0.0, True
 
     @property
     def goal_id(self) -> bytes | None:
@@ -89,7 +89,7 @@ class RunAction(Behaviour):
         if self._node is None:
             raise RuntimeError(f"{self.name} was ticked before setup(node=node).")
         self.outcome = self.result = self._sent = self._stopwatch = None
-        self._waiting_since = time.monotonic()
+        self._waiting_since, self._is_first_tick = time.monotonic(), True
 
     def update(self) -> Status:
         self._commander.poll()
@@ -103,9 +103,9 @@ class RunAction(Behaviour):
             self._commander.halt(self._sent)
 
     def shutdown(self) -> None:
-        """Cancels the node's goals, also after Ctrl-C."""
-        if self._node is not None:
-            self._commander.shutdown()
+        """Cancels its goal, also after Ctrl-C."""
+        if self._sent:
+            self._commander.shutdown([self._sent])
 
     def _obstacle(self, *, is_running: bool) -> str:
         """Why the goal may not be sent, or may not go on."""
@@ -116,6 +116,10 @@ class RunAction(Behaviour):
         return GoalContext(arguments=self._arguments) if self._arguments else None
 
     def _dispatch(self) -> Status:
+        if self._is_first_tick:
+            # A selector halts the branch that we take over from only after it has ticked us.
+            self._is_first_tick = False
+            return self._wait("starting")
         waited = time.monotonic() - self._waiting_since
         if halting := self._commander.halting():
             if waited > self._cancel_timeout:

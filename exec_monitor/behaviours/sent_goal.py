@@ -16,6 +16,7 @@ _RETRY_SECONDS = 1.0
 _SERVER_CHECK_SECONDS = 0.25
 # An answer to a goal may be this late, on a server that says it has never heard of the goal.
 _LOST_REQUEST_SECONDS = 30.0
+_RETURN_SECONDS = 3_600.0
 
 
 class ServerLink:
@@ -57,6 +58,9 @@ class SentGoal:
         self.sent_at = self._checked_at = time.monotonic()
         self.is_accepted = False
         self.is_halted = False
+        self.is_shut_down = False
+        self._has_returned = False
+        self._lost_at: float | None = None
         self.state: GoalState | None = None
         self.result: Any = None
         self.problem = ""
@@ -69,6 +73,11 @@ class SentGoal:
         )
         self._accepting = link.send.call_async(request)
 
+    @property
+    def may_return(self) -> bool:
+        """Whether its server, given up for dead, may only be out of reach."""
+        return self._lost_at is not None and time.monotonic() < self._lost_at + _RETURN_SECONDS
+
     def poll(self) -> None:
         """Takes the replies that have come, and sends what is due."""
         now = time.monotonic()
@@ -76,16 +85,28 @@ class SentGoal:
             self._on_reply(self._accepting.result().accepted)
         if self.state is None and self._ending and self._ending.done():
             self._on_result(self._ending.result())
-        if self.state is None and now > self._checked_at + _SERVER_CHECK_SECONDS:
+        if (
+            self.state is None or self.may_return
+        ) and now > self._checked_at + _SERVER_CHECK_SECONDS:
             self._checked_at = now
-            if not self._servers & self.link.servers():
-                self._end(GoalState.UNKNOWN, "its server died")
+            self._check_server(now)
         if self.state is None and self.is_halted:
             self._keep_cancelling(now)
 
     def on_replies(self, callback: Any) -> None:
         """Has the reply to the goal polled at once, since a result can expire in an instant."""
         self._accepting.add_done_callback(callback)
+
+    def _check_server(self, now: float) -> None:
+        is_there = bool(self._servers & self.link.servers())
+        if self.state is None and not is_there:
+            self._lost_at = now
+            self._end(GoalState.UNKNOWN, "its server died")
+        elif self.state is not None and is_there and self.link.is_ready():
+            # The tree has moved on, so the goal must end.
+            self.state, self._lost_at, self.is_halted = None, None, True
+            self._has_returned = True
+            self._on_reply(is_accepted=True)
 
     def _on_reply(self, is_accepted: bool) -> None:
         if not is_accepted:
@@ -115,6 +136,10 @@ class SentGoal:
         if now >= self._cancel_at:
             if self._cancelling:
                 self.link.cancel.remove_pending_request(self._cancelling)
+            if self._ending and self._has_returned:
+                # A request that was sent while DDS was still matching gets no reply.
+                self.link.result.remove_pending_request(self._ending)
+                self._on_reply(is_accepted=True)
             self._cancelling = self.link.cancel.call_async(cancel_request(self.id))
             self._cancel_at = now + _RETRY_SECONDS
 

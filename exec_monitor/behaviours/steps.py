@@ -28,6 +28,7 @@ class Shared:
     leaf_options: dict[str, Any] = field(default_factory=dict)
     jump: Jump | None = None  # On its way up to the block that it leads into.
     failure: str = ""
+    is_cancelled: bool = False  # By someone else, who would not want the step tried again.
 
     def unmet(self, required: Requirement | None) -> str:
         """Why a requirement is not met; empty if it is."""
@@ -86,7 +87,8 @@ class ActStep(RunAction):
         status = super().update()
         if status == Status.FAILURE:
             self._shared.fail(self.act.site, self.feedback_message)
-        if self.outcome and self.outcome.is_decided:
+        self._shared.is_cancelled = self.outcome is Outcome.CANCELLED
+        if status != Status.RUNNING and self._sent and self._sent.is_accepted:
             for first, *others in (
                 self.act.success if self.outcome is Outcome.SUCCEEDED else self.act.failure
             ):
@@ -203,7 +205,7 @@ class _Tries(Branching):
     node: Alternatives
 
     def _after(self, status: Status) -> Status:
-        if status == Status.SUCCESS:
+        if status == Status.SUCCESS or self._shared.is_cancelled:
             return status
         self.index = (self.index + 1) % len(self.children) if self.node.repeats else self.index + 1
         return Status.RUNNING

@@ -61,6 +61,14 @@ class TaskTree(Decorator):
             except DomainError as error:
                 raise DomainError(f"{step.act.call}: {error}") from None
 
+    @property
+    def is_cancelled(self) -> bool:
+        """Whether it failed because someone else cancelled its goal at the server."""
+        return self._shared.is_cancelled
+
+    def initialise(self) -> None:
+        self._shared.is_cancelled = False
+
     def update(self) -> Status:
         has_failed = self.decorated.status == Status.FAILURE
         self.feedback_message = self._shared.failure if has_failed else ""

@@ -1,7 +1,9 @@
 """`exec-monitor up`."""
 
 import signal
+import sys
 import threading
+import time
 from pathlib import Path
 from typing import Annotated
 
@@ -11,7 +13,9 @@ from exec_monitor.cli.options import Db, DomainFile, Namespace, require_ros
 from exec_monitor.cli.output import CommandError
 from exec_monitor.domain import load_domain
 from exec_monitor.domain.yaml_file import YamlFile
-from exec_monitor.nodes.processes import Processes
+from exec_monitor.nodes.processes import NODES, Processes
+
+_START_SECONDS = 20.0
 
 
 def up(
@@ -42,6 +46,14 @@ def up(
             namespace=namespace,
             params_file=params_file,
         )
+        started, reported = time.monotonic(), set[str]()
         while not stopping.wait(0.2):
-            if ended := processes.ended():
-                raise CommandError(f"{' and '.join(ended)} stopped. The reason is printed above.")
+            ended = processes.ended()
+            for name in ended.keys() - reported:
+                if ended[name] > 0 and time.monotonic() < started + _START_SECONDS:
+                    raise CommandError(f"{name} could not start. The reason is printed above.")
+                # The others go on: stopping the executor would stop the robot.
+                print(f"{name} has stopped, with status {ended[name]}.", file=sys.stderr)
+            reported |= ended.keys()
+            if len(ended) == len(NODES):
+                raise CommandError("Every node has stopped.")

@@ -1,5 +1,6 @@
 """The node that runs a task as a behaviour tree."""
 
+import math
 import time
 import traceback
 from typing import Any, ClassVar
@@ -64,7 +65,7 @@ class ExecutorNode(MonitorNode):
         self._is_advised = True
         self._last_state: tuple[object, float] = (None, 0.0)
         self._switches_sent = 0
-        self._is_stopping = False
+        self._stop_by = math.inf
         self._state = self.create_publisher(msg.TaskState, "exec_monitor/task_state", 10)
         self._switches = self.create_publisher(
             msg.Switch, "exec_monitor/switches", task_messages.SWITCH_QOS
@@ -98,14 +99,17 @@ class ExecutorNode(MonitorNode):
 
     def stop(self) -> None:
         """Cancels the robot's goal, and tells the task's client."""
-        self._is_stopping = True
-        deadline = time.monotonic() + SHUTDOWN_SECONDS
-        while self._active and time.monotonic() < deadline:
+        self._stop_by = time.monotonic() + SHUTDOWN_SECONDS
+        while self._active and time.monotonic() < self._stop_by + 1:
             self.executor.spin_once(timeout_sec=0.05)
         for _ in range(10):  # For the result to go out.
             self.executor.spin_once(timeout_sec=0.01)
         self._commander.shutdown()
         self._server.destroy()
+
+    @property
+    def _is_stopping(self) -> bool:
+        return self._stop_by < math.inf
 
     def _has_monitor(self) -> bool:
         return bool(self.count_publishers("exec_monitor/plan_utilities"))
@@ -179,7 +183,7 @@ class ExecutorNode(MonitorNode):
             return
         ending, deadline = self._ending
         if halting := self._commander.halting():
-            if time.monotonic() < deadline:
+            if time.monotonic() < min(deadline, self._stop_by):
                 return
             ending = Ending(
                 "STILL_MOVING",

@@ -99,9 +99,12 @@ class PlanMonitorNode(MonitorNode):
             estimator = self._follow(self._sources.assessor())
             estimates = {entry[1].id: self._estimate(estimator, *entry) for entry in running}
             estimator.keep_only(set(estimates))
-            if self._task and time.monotonic() < self._task[1] + _STALE_SECONDS:
-                self._advise(self._task[0], estimator.assessor, estimates)
             self._problem = ""
+        except (DomainError, StoreError) as error:
+            self._problem = str(error)
+        try:
+            if self._task and time.monotonic() < self._task[1] + _STALE_SECONDS:
+                self._advise(self._task[0], estimates)
         except (DomainError, StoreError) as error:
             self._problem = str(error)
         goals = [self._goal_progress(*entry, estimates.get(entry[1].id)) for entry in running]
@@ -110,7 +113,7 @@ class PlanMonitorNode(MonitorNode):
 
     def _follow(self, assessor: Assessor) -> ProgressEstimator:
         if self._estimator is None or self._estimator.assessor is not assessor:
-            self._estimator, self._monitor = ProgressEstimator(assessor), None
+            self._estimator = ProgressEstimator(assessor)
             self._model = _MODELS[self.settings["model"]](assessor)
         assessor.refresh()
         return self._estimator
@@ -143,11 +146,10 @@ class PlanMonitorNode(MonitorNode):
                 setattr(progress.time_left, f"q{round(100 * share):02}", seconds)
         return progress
 
-    def _advise(
-        self, state: Any, assessor: Assessor, estimates: dict[Hashable, Estimate | None]
-    ) -> None:
+    def _advise(self, state: Any, estimates: dict[Hashable, Estimate | None]) -> None:
+        """A task keeps the domain that it began with, as it does in the executor."""
         if self._monitor is None or self._monitor[0] != state.task_id:
-            plans, settings = plans_for(state.goals, assessor.domain), self.settings
+            plans, settings = plans_for(state.goals, self._sources.assessor().domain), self.settings
             running_plan = [plan.task for plan in plans[state.plan_index :][:1]]
             if state.plan and running_plan != [state.plan]:
                 raise DomainError(f"The executor's plan '{state.plan}' is not in our domain file.")
@@ -162,7 +164,6 @@ class PlanMonitorNode(MonitorNode):
                 state.plan_index,
                 tuple(state.entry),
                 state.step_elapsed,
-                state.is_interruptible,
                 estimate.time_left if estimate and estimate.field else None,
             )
         situation = TaskSituation(

@@ -68,9 +68,10 @@ class Processes:
         for node in nodes:
             self.start(f"exec_monitor.nodes.{node}", arguments)
 
-    def ended(self) -> list[str]:
-        """The names of the children that are no longer running."""
-        return [name for name, child in self._children.items() if child.poll() is not None]
+    def ended(self) -> dict[str, int]:
+        """The exit status of each child that is no longer running."""
+        statuses = {name: child.poll() for name, child in self._children.items()}
+        return {name: status for name, status in statuses.items() if status is not None}
 
 
 def _end_with_parent() -> None:

@@ -71,9 +71,7 @@ class PlanMonitor:
         rows = tuple(self._evaluate(index, situation) for index in range(len(self._plans)))
         others = [i for i, row in enumerate(rows) if row.can_run and i != current]
         if situation.running is None:
-            # Of plans that are as good as equal, the one listed first.
-            enough = (1 - _TIE) * max((rows[i].utility for i in others), default=0.0)
-            best = next((i for i in others if rows[i].utility >= enough), -1)
+            best = self._first_choice(rows, others)
             return Advice(
                 plans=rows, choice=best, reason=_reason(None, rows[best]) if others else ""
             )
@@ -93,11 +91,23 @@ class PlanMonitor:
             self._leading_since is not None
             and situation.elapsed - self._leading_since >= self._hold
         )
-        if has_held and situation.running.is_interruptible:
+        if has_held:
             if (outlook := self._outlooks[current]) is not None:
                 self._left.setdefault(current, (outlook, situation.facts))
             return Advice(plans=rows, choice=best, reason=_reason(old, new))
         return Advice(plans=rows, choice=current, reason="")
+
+    def _first_choice(self, rows: Sequence[PlanUtility], others: Sequence[int]) -> int:
+        """Of plans that are as good as equal, the one listed first."""
+        worth = {index: rows[index].utility for index in others}
+        if all(rows[index].chance < _TIE for index in others):  # Late is still better than never.
+            outlooks = ((index, self._outlooks[index]) for index in others)
+            worth = {
+                i: 0.0 if o is None else rows[i].value * o.chance_within(math.inf)
+                for i, o in outlooks
+            }
+        enough = (1 - _TIE) * max(worth.values(), default=0.0)
+        return next((index for index in others if worth[index] >= enough), -1)
 
     def _pays_to_wait(
         self, running: RunningPlan, old: PlanUtility, new: PlanUtility, best: int

@@ -17,7 +17,6 @@ class RunningPlan:
     index: int
     entry: tuple[int, ...] = ()
     step_elapsed: float = 0.0
-    is_interruptible: bool = True
     time_left: TimeLeft | None = None
 
 

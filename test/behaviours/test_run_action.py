@@ -18,6 +18,7 @@ from support.records import ROOT
 
 from exec_monitor.action import SimulatedSkill
 from exec_monitor.behaviours import Holds, RunAction, TaskTree, World
+from exec_monitor.behaviours.commander import Commander
 from exec_monitor.experience.rules import Rules
 
 
@@ -118,15 +119,19 @@ def test_a_refused_cancel_keeps_every_other_goal_back(graph):
     base.end(goal)
 
 
-def test_a_dead_server_fails_the_leaf(graph):
-    """rclcpp 2241."""
+def test_a_silent_server_fails_the_leaf_and_is_cancelled_if_it_returns(graph):
+    """rclcpp 2241. A stopped process is as dead to DDS as a killed one."""
     script = ROOT / "test/support/endless_server.py"
     server = graph.spawn([sys.executable, script, "--ros-args", "-r", f"__ns:={graph.namespace}"])
     feedback = graph.listen(SimulatedSkill.Impl.FeedbackMessage, "endless/_action/feedback")
     leaf = Ticking(graph, RunAction("endless", "endless", server_timeout=45))
     graph.until(lambda: feedback)
-    server.kill()
+    server.send_signal(signal.SIGSTOP)
     assert leaf.end() == (Status.FAILURE, "its server died")
+    server.send_signal(signal.SIGCONT)
+    assert graph.until(lambda: server.poll() is not None)
+    assert server.returncode == 0
+    graph.until(lambda: not Commander.of(graph.node).halting())
 
 
 def test_a_missing_server_and_a_rejected_goal_each_give_a_reason(graph):
@@ -179,3 +184,33 @@ def test_a_task_and_a_condition_work_inside_a_users_tree(graph):
     world.report("not door_open")
     assert tree.end()[0] == Status.FAILURE
     skill.end(goal, "canceled")
+
+
+def test_a_branch_of_higher_priority_waits_for_the_one_that_it_interrupts(graph):
+    work, charge, world = Skill(graph, "work"), Skill(graph, "charge"), World()
+    urgent = RunAction("charge", "charge")
+    warm_up = Ticking(graph, RunAction("charge", "charge"))
+    charge.end(charge.next_goal())
+    warm_up.end()
+    when_low = py_trees.composites.Sequence(
+        "low", memory=True, children=[Holds("low", world), urgent]
+    )
+    branches = [when_low, RunAction("work", "work")]
+    tree = Ticking(graph, py_trees.composites.Selector("root", memory=False, children=branches))
+    working = work.next_goal()
+    world.report("low")
+    graph.until(lambda: working.is_cancel_requested and "waiting" in urgent.feedback_message)
+    assert charge.arrived == []
+    work.end(working, "canceled")
+    charge.end(charge.next_goal())
+    assert tree.end()[0] == Status.SUCCESS
+
+
+def test_shutting_one_tree_down_leaves_another_running(graph):
+    skill, idle = Skill(graph, "move"), RunAction("idle", "move")
+    idle.setup(node=graph.node)
+    busy = Ticking(graph, RunAction("busy", "move"))
+    goal = skill.next_goal()
+    idle.shutdown()
+    skill.end(goal)
+    assert busy.end()[0] == Status.SUCCESS

@@ -4,6 +4,7 @@ import signal
 
 import pytest
 from action_msgs.msg import GoalStatus
+from action_msgs.srv import CancelGoal
 from rclpy.action import ActionClient, CancelResponse
 from support.graph import Skill
 from support.records import attempts
@@ -25,6 +26,7 @@ actions:
     pre: at(dock) or at(hall)
     operating: power
     success: not at(*) and at(place)
+    failure: not at(*)
   say:
     parameters: [text]
     server: skill
@@ -139,6 +141,9 @@ def test_a_broken_operating_condition_cancels_the_step(robot):
     robot.tell("not power")
     robot.skill.end(goal, "canceled")
     assert "its operating condition does not hold: power" in robot.result(task).error_msg
+    assert (
+        "precondition" in robot.result(robot.send(task="go_to(kitchen)", state="power")).error_msg
+    )
 
 
 def test_a_cancelled_task_ends_only_when_its_goal_has(graph, robot):
@@ -163,6 +168,12 @@ def test_a_refused_cancel_is_reported_and_holds_back_the_next_task(graph, tmp_pa
     assert robot.result(task).error_code == Result.STILL_MOVING
     assert robot.result(robot.send(task="say(b)")).error_code == Result.STILL_MOVING
     assert robot.skill.arrived == []
+    robot.skill.end(goal)
+
+    task = robot.send(task="say(c)")
+    goal = robot.skill.next_goal()
+    robot.process.send_signal(signal.SIGINT)
+    assert robot.result(task).error_code == Result.STILL_MOVING
     robot.skill.end(goal)
 
 
@@ -200,7 +211,7 @@ def test_with_no_monitor_plans_run_in_order_until_none_is_left(robot):
     assert "'pour; say(served)' failed" in result.error_msg
 
 
-def test_a_switch_waits_for_a_protected_step_and_for_the_old_goal_and_is_stored(graph, robot):
+def test_a_switch_waits_for_a_protected_step_and_is_stored(graph, robot):
     advice = robot.monitor()
     task = robot.send(goals=["either", "escape"], state="cup")
     robot.step("sorry", "abort")
@@ -210,11 +221,7 @@ def test_a_switch_waits_for_a_protected_step_and_for_the_old_goal_and_is_stored(
     assert not pouring.is_cancel_requested
     robot.skill.end(pouring)
 
-    while (goal := robot.skill.next_goal()).request.arguments == ["served"]:
-        graph.until(lambda: goal.is_cancel_requested and robot.states[-1].plan == "say(run)")
-        assert robot.skill.arrived == []
-        robot.skill.end(goal, "canceled")
-    robot.skill.end(goal)
+    robot.step("run")
     result = robot.result(task)
     assert (result.error_code, result.plan, result.switches) == (Result.NONE, "say(run)", 2)
 
@@ -241,13 +248,26 @@ def test_advise_only_publishes_the_choice_and_changes_nothing(graph, robot):
     assert robot.result(task).switches == 0
 
 
-def test_editing_the_domain_in_mid_task_disturbs_nothing(graph, robot):
-    robot.monitor()
-    task = robot.send(goals=["either"], state="cup")
-    robot.step("sorry", "abort")
-    pouring = robot.skill.next_goal()
-    robot.domain.write_text(DOMAIN.replace(", pour; say(served)]", "]"))
-    graph.until(lambda: "is not in our domain file" in graph.complaint("plan_monitor"))
-    robot.skill.end(pouring)
-    robot.step("served")
+def test_a_switch_waits_for_the_old_goal_and_survives_a_broken_domain_file(graph, robot):
+    advice = robot.monitor()
+    task = robot.send(goals=["either", "escape"])
+    old = robot.skill.next_goal()
+    robot.domain.write_text("goals: [")
+    graph.until(lambda: "not YAML" in graph.complaint("plan_monitor"))
+    robot.tell("fire")
+    graph.until(lambda: old.is_cancel_requested and robot.states[-1].plan == "say(run)")
+    heard = len(advice)
+    graph.until(lambda: len(advice) > heard + 3)
+    assert robot.skill.arrived == []
+    robot.skill.end(old, "canceled")
+    robot.step("run")
     assert robot.result(task).error_code == Result.NONE
+
+
+def test_someone_elses_cancel_stops_the_task_and_is_not_retried(graph, robot):
+    for request in ({"task": "branches"}, {"goals": ["either"], "state": "cup"}):
+        task = robot.send(**request)
+        goal = robot.skill.next_goal()
+        graph.call(CancelGoal, "skill/_action/cancel_goal")
+        robot.skill.end(goal, "canceled")
+        assert (robot.result(task).error_code, robot.skill.arrived) == (Result.CANCELLED, [])

@@ -36,6 +36,7 @@ goals:
   dear: {value: 100, deadline: 130, switch_cost: 95, plans: [hall, lab]}
   close: {deadline: 300, plans: [hall, twin]}
   up: {deadline: 45, plans: [by_lift, hall; hall, new]}
+  late: {deadline: 1, plans: [lift, lab]}
   serve:
     parameters: [table]
     value: [{if: vip(table), then: 50}, {after: 20, then: 10, per_second: -0.5}, 10]
@@ -53,13 +54,13 @@ def monitor_of(assessor, goal, model=LearnedModel, **options):
     return PlanMonitor(plans_for([goal], assessor.domain), model(assessor), **options)
 
 
-def at(seconds, running=None, facts=(), **options):
-    plan = None if running is None else RunningPlan(running, (0,), seconds, **options)
+def at(seconds, running=None, facts=()):
+    plan = None if running is None else RunningPlan(running, (0,), seconds)
     return TaskSituation(facts=frozenset(facts), elapsed=seconds, running=plan)
 
 
-def first_switch(monitor, **options):
-    return next((t for t in range(200) if monitor.tick(at(t, 0, **options)).choice), None)
+def first_switch(monitor):
+    return next((t for t in range(200) if monitor.tick(at(t, 0)).choice), None)
 
 
 def test_a_stuck_plan_is_left_after_its_usual_time_and_before_it_is_too_late(assessor):
@@ -70,9 +71,12 @@ def test_a_stuck_plan_is_left_after_its_usual_time_and_before_it_is_too_late(ass
     assert 35 < first_switch(monitor) < 65
 
 
-def test_a_dear_switch_and_a_protected_step_are_respected(assessor):
+def test_a_switch_that_costs_too_much_is_not_made(assessor):
     assert first_switch(monitor_of(assessor, "dear")) is None
-    assert first_switch(monitor_of(assessor, "deliver"), is_interruptible=False) is None
+
+
+def test_past_all_hope_of_the_deadline_the_surest_plan_is_chosen(assessor):
+    assert monitor_of(assessor, "late").tick(at(0)).choice == 1
 
 
 def test_it_does_not_go_back_to_the_plan_that_was_stuck(assessor):
