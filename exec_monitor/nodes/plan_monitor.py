@@ -65,7 +65,6 @@ class PlanMonitorNode(MonitorNode):
         self._graph = GraphWatcher(self, Rules(self.settings["rules"]), "", request_results=False)
         self._contexts = GoalContexts(self)
         self._estimator: ProgressEstimator | None = None
-        self._model: Any = None
         self._monitor: tuple[str, PlanMonitor] | None = None
         self._task: tuple[Any, float] | None = None
         self._problem = ""
@@ -114,7 +113,6 @@ class PlanMonitorNode(MonitorNode):
     def _follow(self, assessor: Assessor) -> ProgressEstimator:
         if self._estimator is None or self._estimator.assessor is not assessor:
             self._estimator = ProgressEstimator(assessor)
-            self._model = _MODELS[self.settings["model"]](assessor)
         assessor.refresh()
         return self._estimator
 
@@ -149,12 +147,14 @@ class PlanMonitorNode(MonitorNode):
     def _advise(self, state: Any, estimates: dict[Hashable, Estimate | None]) -> None:
         """A task keeps the domain that it began with, as it does in the executor."""
         if self._monitor is None or self._monitor[0] != state.task_id:
-            plans, settings = plans_for(state.goals, self._sources.assessor().domain), self.settings
+            assessor, settings = self._sources.assessor(), self.settings
+            plans = plans_for(state.goals, assessor.domain)
             running_plan = [plan.task for plan in plans[state.plan_index :][:1]]
             if state.plan and running_plan != [state.plan]:
                 raise DomainError(f"The executor's plan '{state.plan}' is not in our domain file.")
+            model = _MODELS[settings["model"]](assessor)
             monitor = PlanMonitor(
-                plans, self._model, margin=settings["switch_margin"], hold=settings["switch_hold"]
+                plans, model, margin=settings["switch_margin"], hold=settings["switch_hold"]
             )
             self._monitor = state.task_id, monitor
         running = None
