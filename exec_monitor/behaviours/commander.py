@@ -21,6 +21,7 @@ from exec_monitor.experience.goal_log import GoalContext
 
 POLL_SECONDS = 0.05
 SHUTDOWN_SECONDS = 5.0
+_SHUTDOWN_TRIES = 3
 _ATTRIBUTE = "_exec_monitor_commander"
 
 
@@ -102,8 +103,16 @@ class Commander:
             goals = [goal for goal in chosen if goal.state is None and not goal.is_shut_down]
             for goal in goals:
                 goal.is_halted = goal.is_shut_down = True
-        if not goals:
-            return
+        # rclpy answers a signal on another thread, by ending every context: maybe also the new one.
+        for tries_left in reversed(range(_SHUTDOWN_TRIES if goals else 0)):
+            try:
+                self._cancel_in_new_context(goals)
+                return
+            except Exception:
+                if not tries_left:
+                    raise
+
+    def _cancel_in_new_context(self, goals: list[SentGoal]) -> None:
         context = rclpy.Context()
         rclpy.init(
             args=[],

@@ -1,7 +1,11 @@
 """Options and checks that several commands share."""
 
 import importlib.util
+import os
 import re
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -60,7 +64,8 @@ def require_ros() -> None:
         )
 
 
-def live_client(namespace: str, db: Path | None, domain: Path | None) -> "Client":
+@contextmanager
+def live_client(namespace: str, db: Path | None, domain: Path | None) -> Iterator["Client"]:
     """A client of the running nodes, for a command that was given `--live`."""
     if db or domain:
         raise CommandError(
@@ -69,4 +74,13 @@ def live_client(namespace: str, db: Path | None, domain: Path | None) -> "Client
     require_ros()
     from exec_monitor.nodes.client import Client
 
-    return Client(namespace)
+    # Fast DDS logs to standard output, which must hold only the answer.
+    sys.stdout.flush()
+    answer_goes_to = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with Client(namespace) as client:
+            yield client
+    finally:
+        os.dup2(answer_goes_to, 1)
+        os.close(answer_goes_to)
