@@ -96,7 +96,7 @@ def test_the_demo_logs_every_goal_prints_both_tasks_and_ends(db):
 
 
 def test_the_switching_demo_changes_plan_in_time(db):
-    printed = output("demo", "switching", "--practice", "12", "--db", db, timeout=200)
+    printed = output("demo", "switching", "--db", db, timeout=200)
     assert "on the plan by_the_lab: in time" in printed
     (switch,) = json_output("switches", "--db", db)
     assert (switch["from_plan"], switch["to_plan"]) == ("by_the_hall", "by_the_lab")
