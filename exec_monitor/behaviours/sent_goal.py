@@ -1,7 +1,6 @@
 """One ROS goal, followed from its request until it is known to be over."""
 
 import time
-import uuid
 from typing import Any
 
 from action_msgs.srv import CancelGoal
@@ -52,9 +51,9 @@ def cancel_request(goal_id: bytes) -> Any:
 class SentGoal:
     """`state` is None until the goal is over. If it is UNKNOWN, `problem` says why."""
 
-    def __init__(self, link: ServerLink, goal: Any, goal_id: bytes | None = None) -> None:
+    def __init__(self, link: ServerLink, goal: Any, goal_id: bytes) -> None:
         self.link = link
-        self.id = goal_id or uuid.uuid4().bytes
+        self.id = goal_id
         self.sent_at = self._checked_at = time.monotonic()
         self.is_accepted = False
         self.is_halted = False

@@ -10,7 +10,7 @@ import numpy as np
 
 from exec_monitor.domain import Domain
 from exec_monitor.experience import Attempt, Outcome
-from exec_monitor.models.distribution import QUANTILES, Distribution, Floats
+from exec_monitor.models.distribution import QUANTILES, Distribution, Floats, pinball_loss
 from exec_monitor.models.durations import SHORTEST
 from exec_monitor.models.learner import Learner
 from exec_monitor.models.observation import Observation
@@ -108,8 +108,6 @@ def score(trials: Sequence[Trial], model: str) -> Scores:
     brier = float(np.mean((pairs[:, 0] - pairs[:, 1]) ** 2)) if len(pairs) else None
     if not len(errors):
         return Scores(brier, None, None)
-    shares = np.array(QUANTILES)
-    pinball = np.maximum(shares * errors, (shares - 1) * errors).mean()
     # The tolerance is for an action that always takes the same time, or none.
     covered = (errors[:, 0] >= -1.01 * SHORTEST) & (errors[:, -1] <= 1e-9)
-    return Scores(brier, float(pinball), float(covered.mean()))
+    return Scores(brier, pinball_loss(errors), float(covered.mean()))

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from exec_monitor.models.observation import Observation
-from exec_monitor.models.rates import Rate, logistic, logit
+from exec_monitor.models.rates import Rate, logistic, logit, short_of_certain
 
 # Seconds over which the news of an outcome fades.
 _SOON, _LATER = 30.0, 3_600.0
@@ -97,7 +97,7 @@ class BurstModel:
         if self._weights is None:
             return base
         mean = logistic(logit(base.mean) + float(self._weights @ features))
-        mean = min(max(mean, 1e-9), 1 - 1e-9)
+        mean = short_of_certain(mean)
         slope = mean * (1 - mean)
         doubt = float(self._covariance @ features @ features)
         variance = slope / (base.weight + 1) + slope**2 * doubt

@@ -47,6 +47,12 @@ class Distribution:
         return np.asarray(np.interp(shares, middles, self.seconds))
 
 
+def pinball_loss(errors: Floats) -> float:
+    """The mean loss. Each row of `errors` is a true value less each of its `QUANTILES`."""
+    shares = np.array(QUANTILES)
+    return float(np.maximum(shares * errors, (shares - 1) * errors).mean())
+
+
 @cache
 def even_shares(count: int) -> Floats:
     """The middles of `count` equal parts of 0 to 1."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from exec_monitor.experience import Outcome
 from exec_monitor.models.drift import rate_change_point
-from exec_monitor.models.durations import SHORTEST, Timing, duration_shift
+from exec_monitor.models.durations import Timing, duration_shift, log_time
 from exec_monitor.models.observation import Observation, Traits
 
 # After this many attempts a change is the new normal.
@@ -20,7 +20,7 @@ _JITTER = math.log(0.1)
 def drift_warnings(action: str, decided: Sequence[Observation]) -> Iterator[str]:
     """From an action's latest successes and failures, oldest first."""
     timings = [
-        Timing(math.log(max(seen.duration, SHORTEST)), seen.traits)
+        Timing(log_time(seen.duration), seen.traits)
         for seen in decided
         if seen.outcome is Outcome.SUCCEEDED and seen.duration is not None
     ]

@@ -34,6 +34,11 @@ _KEPT_ERRORS = 1_000
 _DEFAULT_SHAPE = 0.15 * np.log(even_shares(8) / (1 - even_shares(8)))
 
 
+def log_time(seconds: float) -> float:
+    """The log of a duration, which may be zero."""
+    return math.log(max(seconds, SHORTEST))
+
+
 class Timing(NamedTuple):
     """One attempt's log seconds. If it was cut off, it would have taken longer."""
 

@@ -6,7 +6,11 @@ from typing import Any
 import numpy as np
 
 from exec_monitor.experience import Attempt, Outcome
-from exec_monitor.models.distribution import QUANTILES, Distribution, Floats, normal_scores
+from exec_monitor.models.distribution import (
+    Distribution,
+    normal_scores,
+    pinball_loss,
+)
 from exec_monitor.models.time_left import TimeLeft
 
 MIN_ATTEMPTS = 10
@@ -71,9 +75,7 @@ def _loss(earlier: FeedbackModel, later: FeedbackModel) -> float:
         return np.inf
     tested = tested[:: len(tested) // _TESTED_SAMPLES + 1]
     expected = [earlier.time_left(later.values[i], 0.5).if_success.quantiles() for i in tested]
-    errors: Floats = later.left[tested, None] - np.array(expected)
-    shares = np.array(QUANTILES)
-    return float(np.maximum(shares * errors, (shares - 1) * errors).mean())
+    return pinball_loss(later.left[tested, None] - np.array(expected))
 
 
 def _fields(attempt: Attempt) -> dict[str, Any]:

@@ -1,6 +1,5 @@
 """The default model: learns from attempts one at a time, and predicts the next."""
 
-import math
 from collections import defaultdict, deque
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -10,9 +9,17 @@ import numpy as np
 from exec_monitor.experience import Outcome
 from exec_monitor.models.bursts import BurstModel, Run, call_of, signs
 from exec_monitor.models.distribution import Distribution
-from exec_monitor.models.durations import RECENT, SHORTEST, CommonShape, Timing, predict_duration
+from exec_monitor.models.durations import RECENT, CommonShape, Timing, log_time, predict_duration
 from exec_monitor.models.observation import Observation, Traits
-from exec_monitor.models.rates import UNINFORMED, Rate, RateRecord, common_rate, logistic, logit
+from exec_monitor.models.rates import (
+    UNINFORMED,
+    Rate,
+    RateRecord,
+    common_rate,
+    logistic,
+    logit,
+    short_of_certain,
+)
 
 ACTION_WINDOW = 400
 COMMON_WINDOW = 5_000
@@ -68,7 +75,7 @@ class ActionHistory:
         """Takes an attempt. For a decided one, returns the rate that it was expected to have."""
         is_decided = seen.outcome.is_decided
         if seen.duration is not None:
-            timing = Timing(math.log(max(seen.duration, SHORTEST)), seen.traits, not is_decided)
+            timing = Timing(log_time(seen.duration), seen.traits, not is_decided)
             kind: object = seen.outcome if is_decided else Outcome.LOST
             if kind is Outcome.FAILED:
                 kind = kind, self.run.failures > 0
@@ -109,7 +116,7 @@ class Learner:
         succeeded = seen.outcome is Outcome.SUCCEEDED
         if seen.outcome.is_decided and seen.duration is not None:
             shape = self._shape if succeeded else self._failure_shapes[history.run.failures > 0]
-            log_seconds = math.log(max(seen.duration, SHORTEST))
+            log_seconds = log_time(seen.duration)
             shape.learn(history.recent_logs(seen.traits), log_seconds)
         own, robot = history.run_of(seen.traits), self._robots[seen.robot]
         expected = history.learn(seen, self._prior)
@@ -174,7 +181,7 @@ class Learner:
         # A task's steps share one draw of the rate, which already does what Bayes's rule would.
         by_bayes = (base.mean * base.weight + count * worked) / (base.weight + count)
         mean = logistic(logit(rate.mean) + logit(base.mean) - logit(by_bayes))
-        return Rate(min(max(mean, 1e-9), 1 - 1e-9), base.weight, base.borrowed)
+        return Rate(short_of_certain(mean), base.weight, base.borrowed)
 
     def duration(self, history: ActionHistory, traits: Traits) -> Distribution | None:
         """The seconds of a success, or None if none has been timed."""

@@ -58,9 +58,14 @@ _CHANGE = 0.01
 _MAX_TALLIES = 5_000
 
 
+def short_of_certain(chance: float) -> float:
+    """The chance, kept just clear of 0 and 1."""
+    return min(max(chance, 1e-9), 1 - 1e-9)
+
+
 def logit(chance: float) -> float:
     """The log odds."""
-    chance = min(max(chance, 1e-9), 1 - 1e-9)
+    chance = short_of_certain(chance)
     return math.log(chance / (1 - chance))
 
 
