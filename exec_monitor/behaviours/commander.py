@@ -69,9 +69,11 @@ class Commander:
                 )
             )
         with self._lock:
-            sent = SentGoal(link, goal, goal_id)
+            sent = SentGoal(link, goal_id)
+            # Listed before it is sent, or a Ctrl-C between the two would leave it running.
             self._goals.append(sent)
             self._timer.reset()
+            sent.send(goal)
         sent.on_replies(lambda _: self.poll())
         return sent
 

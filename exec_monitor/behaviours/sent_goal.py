@@ -5,6 +5,7 @@ from typing import Any
 
 from action_msgs.srv import CancelGoal
 from rclpy.node import Node
+from rclpy.task import Future
 from unique_identifier_msgs.msg import UUID
 
 from exec_monitor.behaviours.action_types import name_of_type
@@ -51,7 +52,7 @@ def cancel_request(goal_id: bytes) -> Any:
 class SentGoal:
     """`state` is None until the goal is over. If it is UNKNOWN, `problem` says why."""
 
-    def __init__(self, link: ServerLink, goal: Any, goal_id: bytes) -> None:
+    def __init__(self, link: ServerLink, goal_id: bytes) -> None:
         self.link = link
         self.id = goal_id
         self.sent_at = self._checked_at = time.monotonic()
@@ -67,10 +68,13 @@ class SentGoal:
         self._cancel_at = 0.0
         self._cancelling: Any = None
         self._ending: Any = None
-        request = link.action.Impl.SendGoalService.Request(
-            goal_id=UUID(uuid=list(self.id)), goal=goal
-        )
-        self._accepting = link.send.call_async(request)
+        self._accepting: Any = Future()
+
+    def send(self, goal: Any) -> None:
+        """Sends the request."""
+        service = self.link.action.Impl.SendGoalService
+        request = service.Request(goal_id=UUID(uuid=list(self.id)), goal=goal)
+        self._accepting = self.link.send.call_async(request)
 
     @property
     def may_return(self) -> bool:
