@@ -5,6 +5,7 @@ import contextlib
 from collections.abc import Callable
 
 import rclpy
+from rclpy.action import ActionServer
 from rclpy.clock import Clock, ClockType
 from rclpy.executors import ExternalShutdownException
 from rclpy.node import Node
@@ -45,5 +46,10 @@ def run(make_robot: Callable[[int], ClockedNode]) -> None:
     parser.add_argument("--seed", type=int, default=0)
     seed = parser.parse_known_args()[0].seed
     rclpy.init()
+    robot = make_robot(seed)
     with contextlib.suppress(KeyboardInterrupt, ExternalShutdownException):
-        rclpy.spin(make_robot(seed))
+        rclpy.spin(robot)
+    # An action server that is freed after its node's clock writes to freed memory.
+    for server in list(robot.waitables):
+        if isinstance(server, ActionServer):
+            server.destroy()

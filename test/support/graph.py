@@ -25,6 +25,10 @@ from exec_monitor.experience import Store
 from exec_monitor.msg import Attempt
 from support.records import goal_id
 
+# An action server writes to its node's clock when it is freed, and does not keep that clock alive.
+# A goal that a test still holds keeps its server, so the clocks are never let go.
+_clocks = []
+
 
 class Graph:
     """One namespace, with a node that hears what the monitor publishes."""
@@ -59,6 +63,10 @@ class Graph:
         if commander := getattr(self.node, "_exec_monitor_commander", None):
             self.until(lambda: not commander.halting(), seconds=10)
         self.executor.shutdown()
+        for waitable in list(self.node.waitables):
+            if isinstance(waitable, ActionServer | ActionClient):
+                waitable.destroy()
+        _clocks.append(self.node.get_clock())
         self.node.destroy_node()
         self._context.shutdown()
 
