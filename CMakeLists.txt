@@ -21,7 +21,8 @@ install(DIRECTORY ${PROJECT_NAME}/ DESTINATION "${PYTHON_INSTALL_DIR}/${PROJECT_
   PATTERN "__pycache__" EXCLUDE
   PATTERN "*.pyc" EXCLUDE)
 
-install(PROGRAMS bin/assessor bin/executor bin/experience_logger bin/plan_monitor
+install(PROGRAMS bin/assessor bin/executor bin/experience_logger bin/ft_classifier
+  bin/plan_monitor
   DESTINATION lib/${PROJECT_NAME})
 install(PROGRAMS bin/exec-monitor DESTINATION bin)
 install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME})

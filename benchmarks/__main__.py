@@ -7,12 +7,13 @@ import tempfile
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
-from benchmarks import assessment, switching
+from benchmarks import assessment, preemption, switching
 from exec_monitor.cli.output import print_json, print_table
 
 BENCHMARKS: dict[str, Mapping[str, Callable[[Path, Path], Mapping[str, float]]]] = {
     "assessment": assessment.PARTS,
     "switching": switching.PARTS,
+    "preemption": preemption.PARTS,
 }
 
 
@@ -39,4 +40,5 @@ def main() -> None:
         print_table(["Figure", ">Value"], ((k, f"{v:.4g}") for k, v in figures.items()))
 
 
-main()
+if __name__ == "__main__":
+    main()

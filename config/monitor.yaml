@@ -22,6 +22,16 @@
     switch_margin: 0.05
     switch_hold: 0.3
 
+/**/ft_classifier:
+  ros__parameters:
+    db: ""
+    rules: ""
+    topic: ""
+    actions: ""
+    mode: auto
+    spared_share: 0.1
+    quota_mb: 500.0
+
 /**/executor:
   ros__parameters:
     domain: ""

@@ -41,6 +41,14 @@
     <param name="$(var domain_parameter)" value="$(var domain)" type="str"/>
   </node>
 
+  <node pkg="exec_monitor" exec="ft_classifier" name="ft_classifier"
+        namespace="$(var namespace)" output="screen" respawn="$(var use_respawn)"
+        respawn_delay="2.0" ros_args="--log-level $(var log_level)">
+    <param from="$(var params_file)"/>
+    <param name="use_sim_time" value="$(var use_sim_time)"/>
+    <param name="$(var db_parameter)" value="$(var db)" type="str"/>
+  </node>
+
   <node pkg="exec_monitor" exec="executor" name="executor"
         namespace="$(var namespace)" output="screen" respawn="$(var use_respawn)"
         respawn_delay="2.0" ros_args="--log-level $(var log_level)">

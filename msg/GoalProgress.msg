@@ -8,3 +8,4 @@ float64 success_probability    # Given the time spent
 DurationEstimate time_left     # Given success
 bool is_overdue                # Fewer than 2% of successes would have taken as long
 string feedback_field          # The field of the feedback that the figures use, if any
+bool is_judged                 # success_probability is from ft_classifier

@@ -1,20 +1,25 @@
 """Keeps every test on this computer, away from robots and from the user's own store."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
+from benchmarks import pressing
 from exec_monitor.assessment import Assessor
 from exec_monitor.domain import load_domain
 from exec_monitor.experience import Store
+from exec_monitor.preemption.learning import train
+from exec_monitor.preemption.signals import WRENCH
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
 
 for name in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER", "FASTRTPS_DEFAULT_PROFILES_FILE"):
     os.environ.pop(name, None)
+os.environ["ORT_DISABLE_TELEMETRY"] = "1"
 os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
 os.environ["ROS_DOMAIN_ID"] = str(90 + int(os.environ.get("PYTEST_XDIST_WORKER", "gw9")[2:]) % 10)
 
@@ -53,6 +58,16 @@ def assessor_for(store, tmp_path):
         return Assessor(store, load_domain(tmp_path / "domain.yaml"))
 
     return make
+
+
+@pytest.fixture(scope="session")
+def pressing_model():
+    """Knows a push sideways for doom, in attempts of 4 s at 100 Hz in the frame `tool`."""
+    examples = [
+        replace(example, signal=replace(example.signal, frame="tool"))
+        for example in pressing.examples(40, 4.0, 100.0)
+    ]
+    return train(examples, WRENCH).model
 
 
 @pytest.fixture

@@ -14,6 +14,7 @@ from exec_monitor.experience.rules import Rules
 from exec_monitor.nodes.assessor import AssessorNode
 from exec_monitor.nodes.executor import ExecutorNode
 from exec_monitor.nodes.experience_logger import ExperienceLogger
+from exec_monitor.nodes.ft_classifier import FtClassifier
 from exec_monitor.nodes.plan_monitor import PlanMonitorNode
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -21,6 +22,7 @@ NODES = {
     "experience_logger": ExperienceLogger,
     "assessor": AssessorNode,
     "plan_monitor": PlanMonitorNode,
+    "ft_classifier": FtClassifier,
     "executor": ExecutorNode,
 }
 
@@ -58,7 +60,7 @@ def test_the_parameter_table_and_the_shipped_file_match_the_nodes():
 
 def test_every_command_and_service_is_listed():
     listed = re.findall(r"^\| `(\w+)", (ROOT / "docs/command-line.md").read_text(), re.MULTILINE)
-    assert set(listed) == {command.name for command in app.registered_commands}
+    assert set(listed) == {each.name for each in (*app.registered_commands, *app.registered_groups)}
     nodes_page = (ROOT / "docs/nodes.md").read_text()
     assert all(f"../srv/{path.name}" in nodes_page for path in (ROOT / "srv").iterdir())
 

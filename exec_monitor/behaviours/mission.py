@@ -10,8 +10,9 @@ from py_trees.common import Status
 from py_trees.trees import BehaviourTree
 from rclpy.node import Node
 
+from exec_monitor.behaviours.steps import Place
 from exec_monitor.behaviours.stopwatch import Stopwatch
-from exec_monitor.behaviours.task_tree import Place, TaskTree
+from exec_monitor.behaviours.task_tree import TaskTree
 from exec_monitor.behaviours.world import World
 from exec_monitor.domain import Domain
 from exec_monitor.domain.goals import NO_DEADLINE, Plan, Varying

@@ -77,6 +77,22 @@ class RunAction(Behaviour):
         """Seconds on the ROS clock since the goal was sent."""
         return self._stopwatch.read() if self._stopwatch else 0.0
 
+    @property
+    def is_cancelled(self) -> bool:
+        """Whether someone else cancelled its goal at the server."""
+        return self.outcome is Outcome.CANCELLED and not (self._sent and self._sent.is_halted)
+
+    @property
+    def is_void(self) -> bool:
+        """Whether it failed for a reason that says nothing of the action, such as a dead server."""
+        is_cut_off = self.outcome is not None and not self.outcome.is_decided
+        return self.status == Status.FAILURE and (self._sent is None or is_cut_off)
+
+    def cancel(self) -> None:
+        """Cancels its goal now, without waiting for a tick."""
+        if self._sent and self._sent.state is None and not self._sent.is_halted:
+            self._commander.halt(self._sent)
+
     def setup(self, **kwargs: Any) -> None:
         """Needs `node`, which `py_trees_ros` passes by itself. Something must spin that node."""
         if "node" not in kwargs:
@@ -99,8 +115,7 @@ class RunAction(Behaviour):
             return self._fail(str(error).rstrip("."))
 
     def terminate(self, new_status: Status) -> None:
-        if self._sent and self._sent.state is None and not self._sent.is_halted:
-            self._commander.halt(self._sent)
+        self.cancel()
 
     def shutdown(self) -> None:
         """Cancels its goal, also after Ctrl-C."""

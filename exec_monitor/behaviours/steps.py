@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from py_trees.behaviour import Behaviour
 from py_trees.common import Status
 from py_trees.composites import Composite
 
 from exec_monitor.behaviours.run_action import RunAction
+from exec_monitor.behaviours.watch import ClassifierLink, Watch
 from exec_monitor.behaviours.world import World
 from exec_monitor.domain import Domain
 from exec_monitor.domain.conditions import ANYTHING
@@ -29,6 +30,7 @@ class Shared:
     jump: Jump | None = None  # On its way up to the block that it leads into.
     failure: str = ""
     is_cancelled: bool = False  # By someone else, who would not want the step tried again.
+    preemption: str = ""  # Why the attempt that is being ticked must end.
 
     def unmet(self, required: Requirement | None) -> str:
         """Why a requirement is not met; empty if it is."""
@@ -52,11 +54,9 @@ def behaviour_for(node: Node, shared: Shared) -> Behaviour:
     if isinstance(node, Assume | Jump):
         return _Instant(node, shared)
     children = [behaviour_for(inner, shared) for inner in node.nodes]
-    return (
-        _Steps(node, shared, children)
-        if isinstance(node, Block)
-        else _Tries(node, shared, children)
-    )
+    if isinstance(node, Block):
+        return (_WatchedSteps if node.watched else _Steps)(node, shared, children)
+    return _Tries(node, shared, children)
 
 
 class ActStep(RunAction):
@@ -86,8 +86,8 @@ class ActStep(RunAction):
             self._reports_at_start = self._shared.world.reports
         status = super().update()
         if status == Status.FAILURE:
-            self._shared.fail(self.act.site, self.feedback_message)
-        self._shared.is_cancelled = self.outcome is Outcome.CANCELLED
+            self._shared.fail(self.act.site, self._shared.preemption or self.feedback_message)
+        self._shared.is_cancelled = self.is_cancelled
         if status != Status.RUNNING and self._sent and self._sent.is_accepted:
             for first, *others in (
                 self.act.success if self.outcome is Outcome.SUCCEEDED else self.act.failure
@@ -101,7 +101,7 @@ class ActStep(RunAction):
 
     def _obstacle(self, *, is_running: bool) -> str:
         checked = (r for r in self.act.requirements if r.is_lasting or not is_running)
-        return next(filter(None, map(self._shared.unmet, checked)), "")
+        return self._shared.preemption or next(filter(None, map(self._shared.unmet, checked)), "")
 
     def _told(self) -> GoalContext:
         facts = self._shared.world.facts
@@ -201,6 +201,55 @@ class _Steps(Branching):
         return Status.FAILURE if reason else Status.SUCCESS
 
 
+class _WatchedSteps(_Steps):
+    """One attempt of a `preempt`. It begins with its first goal."""
+
+    _watch: Watch | None = None
+
+    def setup(self, **kwargs: Any) -> None:
+        self._link = ClassifierLink.of(kwargs["node"])
+
+    def tick(self) -> Iterator[Behaviour]:
+        shared, outer = self._shared, self._shared.preemption
+        reason = self._watch.reason if self._watch else ""
+        # The running step fails by itself, so that its failure effects apply.
+        shared.preemption = outer or (reason and f"it was preempted. {reason.rstrip('.')}")
+        ticked = list(super().tick())
+        shared.preemption = outer
+        goals = [step.goal_id for step in self._steps() if step.status == Status.RUNNING]
+        if self.status != Status.RUNNING:
+            is_void = self.status == Status.FAILURE and any(s.is_void for s in self._steps())
+            self._end(None if is_void else self.status == Status.SUCCESS)
+        elif reason:
+            self.stop(Status.INVALID)
+            self.status = Status.FAILURE
+        elif self._watch or any(goals):
+            assert self.node.watched
+            name, may_preempt = self.node.watched
+            self._watch = self._watch or Watch(
+                self._link, name, may_preempt=may_preempt, halt=self._halt
+            )
+            self._watch.keep_up(next(iter(goals), None))
+        yield from ticked
+
+    def terminate(self, new_status: Status) -> None:
+        self._end(None)
+
+    def _end(self, has_succeeded: bool | None) -> None:
+        if self._watch:
+            self._watch.end(has_succeeded)
+        self._watch = None
+
+    def _steps(self) -> list[ActStep]:
+        return [behaviour for behaviour in self.iterate() if isinstance(behaviour, ActStep)]
+
+    def _halt(self) -> bool:
+        _, step, is_interruptible = place_in(self)
+        if is_interruptible and step:
+            step.cancel()
+        return is_interruptible
+
+
 class _Tries(Branching):
     node: Alternatives
 
@@ -209,3 +258,24 @@ class _Tries(Branching):
             return status
         self.index = (self.index + 1) % len(self.children) if self.node.repeats else self.index + 1
         return Status.RUNNING
+
+
+class Place(NamedTuple):
+    """Where a running task is. `entry` is the path of indexes in its ground tree."""
+
+    entry: tuple[int, ...]
+    step: ActStep | None
+    is_interruptible: bool
+
+
+def place_in(at: Behaviour) -> Place:
+    """Where a tree of steps is running."""
+    entry, is_interruptible = list[int](), True
+    while isinstance(at, Branching) and at.status == Status.RUNNING:
+        is_interruptible &= not isinstance(at.node, Block) or at.node.is_interruptible
+        entry.append(at.index)
+        at = at.children[at.index]
+    step = at if isinstance(at, ActStep) and at.status == Status.RUNNING else None
+    if step and step.goal_id:
+        is_interruptible &= step.act.action.is_interruptible
+    return Place(tuple(entry), step, is_interruptible)

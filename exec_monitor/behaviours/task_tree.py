@@ -1,27 +1,17 @@
 """A task as one behaviour."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
-from py_trees.behaviour import Behaviour
 from py_trees.common import Status
 from py_trees.decorators import Decorator
 
 from exec_monitor.behaviours.action_types import installed_action, served_type
 from exec_monitor.behaviours.goal_messages import build_message
-from exec_monitor.behaviours.steps import ActStep, Branching, Shared, behaviour_for
+from exec_monitor.behaviours.steps import ActStep, Place, Shared, behaviour_for, place_in
 from exec_monitor.behaviours.world import World
 from exec_monitor.domain import Domain, DomainError
 from exec_monitor.domain.domain_schema import ROS_NAME
 from exec_monitor.domain.grounding import ground
-from exec_monitor.domain.task import Block
-
-
-class Place(NamedTuple):
-    """Where a running task is. `entry` is the path of indexes in its ground tree."""
-
-    entry: tuple[int, ...]
-    step: ActStep | None
-    is_interruptible: bool
 
 
 class TaskTree(Decorator):
@@ -76,16 +66,7 @@ class TaskTree(Decorator):
 
     def place(self) -> Place:
         """Where it is running."""
-        entry, is_interruptible = list[int](), True
-        at: Behaviour = self.decorated
-        while isinstance(at, Branching) and at.status == Status.RUNNING:
-            is_interruptible &= not isinstance(at.node, Block) or at.node.is_interruptible
-            entry.append(at.index)
-            at = at.children[at.index]
-        step = at if isinstance(at, ActStep) and at.status == Status.RUNNING else None
-        if step and step.goal_id:
-            is_interruptible &= step.act.action.is_interruptible
-        return Place(tuple(entry), step, is_interruptible)
+        return place_in(self.decorated)
 
     def _steps(self) -> list[ActStep]:
         return [behaviour for behaviour in self.iterate() if isinstance(behaviour, ActStep)]

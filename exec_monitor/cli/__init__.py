@@ -6,10 +6,11 @@ import sys
 import typer
 
 from exec_monitor.assessment import AssessmentError
-from exec_monitor.cli import assess, backtest, demo, explain, logs, switches, up
+from exec_monitor.cli import assess, backtest, demo, explain, logs, preempt, switches, up
 from exec_monitor.cli.output import CommandError
 from exec_monitor.domain import DomainError
 from exec_monitor.experience import ExperienceError
+from exec_monitor.preemption import PreemptionError
 
 app = typer.Typer(
     help="Learn from a ROS 2 robot's actions whether a task will work, and how long it will take.",
@@ -26,6 +27,7 @@ app.command("actions")(logs.actions)
 app.command("switches")(switches.switches)
 app.command("import")(logs.import_)
 app.command("export")(logs.export)
+app.add_typer(preempt.app, name="preempt")
 app.command("demo")(demo.demo)
 
 
@@ -36,5 +38,12 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="exec-monitor")
-    except (AssessmentError, CommandError, DomainError, ExperienceError, TimeoutError) as error:
+    except (
+        AssessmentError,
+        CommandError,
+        DomainError,
+        ExperienceError,
+        PreemptionError,
+        TimeoutError,
+    ) as error:
         sys.exit(f"Error: {error}")

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import numpy as np
 import typer
 
+from exec_monitor.assessment.extras import require_extra
 from exec_monitor.assessment.wording import counted, percent
 from exec_monitor.cli.options import require_ros
 from exec_monitor.cli.output import CommandError, print_table, progress
@@ -20,21 +21,55 @@ _ROW_SECONDS = 6
 
 
 def demo(
-    name: Annotated[str, typer.Argument(help="fetch or switching.")] = "fetch",
+    name: Annotated[str, typer.Argument(help="fetch, switching or insertion.")] = "fetch",
     seed: Annotated[int, typer.Option(min=0, help="Seeds the simulated robot.")] = 0,
-    practice: Annotated[int, typer.Option(min=1, help="Practice runs of each task.")] = 25,
-    runs: Annotated[int, typer.Option(min=1, help="fetch: runs after the prediction.")] = 60,
+    practice: Annotated[
+        int | None, typer.Option(min=1, help="Practice runs of each task: 25, or 50 insertions.")
+    ] = None,
+    runs: Annotated[int, typer.Option(min=1, help="Runs after the learning.")] = 60,
     db: Annotated[Path | None, typer.Option(help="Keep the robot's experience here.")] = None,
 ) -> None:
     """Run the monitor beside a simulated robot."""
-    if name not in ("fetch", "switching"):
-        raise CommandError(f"There is no demo {name!r}. Choose fetch or switching.")
+    if name not in ("fetch", "switching", "insertion"):
+        raise CommandError(f"There is no demo {name!r}. Choose fetch, switching or insertion.")
     require_ros()
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
     if name == "fetch":
-        _fetch(seed, practice, runs, db)
+        _fetch(seed, practice or 25, runs, db)
+    elif name == "switching":
+        _switching(seed, practice or 25, db)
     else:
-        _switching(seed, practice, db)
+        _insertion(seed, practice or 50, runs, db)
+
+
+def _insertion(seed: int, practice: int, runs: int, db: Path | None) -> None:
+    require_extra("sim")
+    require_extra("train")
+    from exec_monitor.demo.insertion import run_demo
+
+    with progress() as show:
+        story = run_demo(seed=seed, practice=practice, runs=runs, db=db, progress=show)
+    phases = {"Collecting": story.collecting, "Shadow": story.shadow, "On": story.preemptive}
+    print("A simulated UR5e inserted bearings, trying each until it was seated.\n")
+    print_table(
+        ["Preemption", ">Bearings", ">Attempts", ">Preempted", ">Seconds a bearing"],
+        (
+            (name, len(p.makespans), p.attempts, p.preemptions, f"{np.mean(p.makespans):.1f}")
+            for name, p in phases.items()
+            if p.makespans
+        ),
+    )
+    model = story.training.model.description
+    print(
+        f"\nFrom the {model.evidence.attempts} recorded attempts, the method {model.method} was "
+        f"expected to save {model.evidence.saving:.0%}."
+    )
+    if not story.preemptive.makespans:
+        print("In shadow mode no saving was shown with 95% confidence, so preemption stayed off.")
+        return
+    before = np.mean(story.collecting.makespans + story.shadow.makespans)
+    saving = 1 - np.mean(story.preemptive.makespans) / before
+    print(f"The robot checked that in shadow mode, turned preemption on, and saved {saving:.0%}.")
 
 
 def _switching(seed: int, practice: int, db: Path | None) -> None:

@@ -9,8 +9,8 @@ import typer
 
 from exec_monitor.assessment.wording import counted, percent
 from exec_monitor.cli.files import replacing
-from exec_monitor.cli.options import AsJson, Db, Namespace
-from exec_monitor.cli.output import CommandError, print_json, print_table, progress
+from exec_monitor.cli.options import AsJson, Db, Namespace, word_and_outcome
+from exec_monitor.cli.output import print_json, print_table, progress
 from exec_monitor.experience import Outcome, Store, default_store_path
 from exec_monitor.experience.csv_log import CsvOptions, write_csv
 from exec_monitor.experience.csv_log.numbers import SECONDS_IN
@@ -100,7 +100,7 @@ def import_(
         start_column=start_column,
         duration_column=duration_column,
         context_columns=context_column or (),
-        outcomes=dict(map(_word_and_outcome, outcome or ())),
+        outcomes=dict(map(word_and_outcome, outcome or ())),
         encoding=encoding,
         decimal=decimal,
         date_order=date_order,
@@ -127,14 +127,6 @@ def import_(
             print(f"  {note}")
     known = report.read - report.added
     print(f"Added {counted(report.added, 'attempt')}; {known:,} already in the store.")
-
-
-def _word_and_outcome(text: str) -> tuple[str, Outcome]:
-    word, equals, meaning = text.rpartition("=")
-    names = [outcome.value for outcome in Outcome]
-    if not equals or meaning.lower() not in names:
-        raise CommandError(f"--outcome {text!r}: write WORD= and then one of {', '.join(names)}.")
-    return word, Outcome(meaning.lower())
 
 
 def export(

@@ -13,6 +13,7 @@ import typer
 
 from exec_monitor.assessment.extras import require_extra
 from exec_monitor.cli.output import CommandError
+from exec_monitor.experience import Outcome
 
 if TYPE_CHECKING:
     from exec_monitor.nodes.client import Client
@@ -48,6 +49,15 @@ Db = Annotated[
 DomainFile = Annotated[Path | None, typer.Option("--domain", help="A domain file.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print only JSON.")]
 Namespace = Annotated[str, typer.Option(help="The robot's namespace.", callback=_check_namespace)]
+
+
+def word_and_outcome(text: str) -> tuple[str, Outcome]:
+    """Reads one `--outcome`."""
+    word, equals, meaning = text.rpartition("=")
+    names = [outcome.value for outcome in Outcome]
+    if not equals or meaning.lower() not in names:
+        raise CommandError(f"--outcome {text!r}: write WORD= and then one of {', '.join(names)}.")
+    return word, Outcome(meaning.lower())
 
 
 def require_ros() -> None:

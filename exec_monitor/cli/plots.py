@@ -23,7 +23,7 @@ BLUE, ORANGE, GREY = "#0072b2", "#d55e00", "#777777"
 SHOWN_STEPS = 8
 FORMATS = ("png", "svg", "pdf")
 # Names from a robot are text, even with a dollar sign in them.
-_STYLE: Any = {"text.parse_math": False, "axes.spines.top": False, "axes.spines.right": False}
+STYLE: Any = {"text.parse_math": False, "axes.spines.top": False, "axes.spines.right": False}
 _MODELS = (("learned", BLUE, "o-"), ("paper", ORANGE, "s--"))
 
 
@@ -33,7 +33,7 @@ def check_format(path: Path) -> None:
         raise CommandError(f"{path}: Name a picture that ends in .{', .'.join(FORMATS)}.")
 
 
-@rc_context(_STYLE)
+@rc_context(STYLE)
 def plot_assessment(task: str, answer: Assessment, deadline: float | None, path: Path) -> None:
     """Draws the duration, and where runs end."""
     figure = Figure(figsize=(11, 4.4), layout="constrained")
@@ -42,10 +42,10 @@ def plot_assessment(task: str, answer: Assessment, deadline: float | None, path:
     times, ends = figure.subplots(1, 2)
     _draw_duration(times, answer, deadline)
     _draw_ends(ends, answer)
-    _save(figure, path)
+    save(figure, path)
 
 
-@rc_context(_STYLE)
+@rc_context(STYLE)
 def plot_backtest(trials: Sequence[Trial], path: Path) -> None:
     """Draws predicted against observed, for chances and for quantiles of duration."""
     figure = Figure(figsize=(10, 4.8), layout="constrained")
@@ -68,7 +68,7 @@ def plot_backtest(trials: Sequence[Trial], path: Path) -> None:
         axes.xaxis.set_major_formatter(PercentFormatter(1))
         axes.yaxis.set_major_formatter(PercentFormatter(1))
         axes.legend(frameon=False, loc="upper left")
-    _save(figure, path)
+    save(figure, path)
 
 
 def _draw_duration(axes: Axes, answer: Assessment, deadline: float | None) -> None:
@@ -100,6 +100,7 @@ def _draw_ends(axes: Axes, answer: Assessment) -> None:
     axes.invert_yaxis()
 
 
-def _save(figure: Figure, path: Path) -> None:
+def save(figure: Figure, path: Path) -> None:
+    """Writes a picture in the format that its name ends with."""
     with replacing_path(path) as partial:
         figure.savefig(partial, format=path.suffix.lower()[1:], dpi=110)

@@ -13,9 +13,18 @@ from exec_monitor.nodes.processes import Processes
 
 @contextmanager
 def stage(
-    robot: str, domain: Path, nodes: Sequence[str], *, seed: int, db: Path | None
+    robot: str,
+    domain: Path | None,
+    nodes: Sequence[str],
+    *,
+    seed: int,
+    db: Path | None,
+    has_tree: bool = False,
 ) -> Iterator[Client]:
-    """`robot` is the simulator's module. Everything ends with the block."""
+    """`robot` is the simulator's module. Everything ends with the block.
+
+    Following simulated time is costly, so the client does only if it `has_tree` to tick.
+    """
     keep_away_from_robots()
     namespace = f"demo_{os.getpid()}"
     with ExitStack() as stack:
@@ -23,13 +32,13 @@ def stage(
         os.environ["ROS_LOG_DIR"] = str(folder)
         output = stack.enter_context((folder / "output").open("w"))
         processes = stack.enter_context(Processes(output))
-        parameters = {"db": str(db or folder / "experience.db"), "domain": str(domain)}
+        parameters = {"db": str(db or folder / "experience.db"), "domain": str(domain or "")}
         processes.start_nodes(
             {**parameters, "use_sim_time": True}, namespace=namespace, nodes=nodes
         )
         processes.start(robot, [f"--seed={seed}", "--ros-args", "-r", f"__ns:=/{namespace}"])
         try:
-            yield stack.enter_context(Client(namespace))
+            yield stack.enter_context(Client(namespace, use_sim_time=has_tree))
         except TimeoutError as error:
             printed = (folder / "output").read_text()
             raise TimeoutError(f"{error} The processes printed:\n{printed}") from None

@@ -24,6 +24,7 @@ from exec_monitor.domain.scripts import (
     Goto,
     If,
     Label,
+    Preempt,
     Prior,
     Retry,
     Script,
@@ -148,6 +149,14 @@ class _StepReader:
             return If(section.if_, inner(section.then, "then"), inner(section.else_, "else"))
         if section.do:
             return While(section.while_, inner(section.do, "do"))
+        if section.preempt:
+            # A jump out of an attempt would leave it with no outcome.
+            steps = self.steps(section.preempt, (*at, "preempt"), frozenset())
+            first = next((call.name for call in calls_in(steps)), None)
+            if first is None:
+                raise self._file.error(at, "There is no action to preempt. Add a call.")
+            name = section.name.strip(" /") or first
+            return Preempt(steps, inner(section.retreat, "retreat"), int(section.attempts), name)
         if section.retry:
             attempts = None if section.attempts == math.inf else int(section.attempts)
             return Retry(inner(section.retry, "retry"), attempts)

@@ -21,6 +21,7 @@ from exec_monitor.domain.yaml_file import Section
 
 FORMAT_VERSION = 1
 MAX_EFFECTS = 32
+MAX_PREEMPTED_ATTEMPTS = 20
 ROS_NAME = re.compile(r"/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
 ACTION_TYPE = re.compile(r"([a-z][a-z0-9_]*)/action/([A-Z]\w*)", re.ASCII)
 
@@ -33,6 +34,7 @@ _STEP_FORMS: tuple[tuple[set[str], set[str]], ...] = (
     ({"while_", "do"}, set()),
     ({"retry", "attempts"}, set()),
     ({"fallback"}, set()),
+    ({"preempt", "attempts", "retreat", "name"}, {"retreat", "name"}),
 )
 
 
@@ -160,6 +162,9 @@ class StepSection(Section):
     retry: "StepSections" = Field(default_factory=list)
     attempts: Annotated[float, PlainValidator(_attempts)] = 1
     fallback: list["StepSections"] = Field(default_factory=list, min_length=1)
+    preempt: "StepSections" = Field(default_factory=list)
+    retreat: "StepSections" = Field(default_factory=list)
+    name: str = Field("", max_length=200)
 
     @model_validator(mode="before")
     @classmethod
@@ -172,8 +177,11 @@ class StepSection(Section):
         if not any(keys - optional <= given <= keys for keys, optional in _STEP_FORMS):
             raise ValueError(
                 "a step is a call, or has 'label', 'goto' (with 'if'), 'if' with 'then' (and "
-                "'else'), 'while' with 'do', 'retry' with 'attempts', or 'fallback'"
+                "'else'), 'while' with 'do', 'retry' with 'attempts', 'fallback', or 'preempt' "
+                "with 'attempts' (and 'retreat' and 'name')"
             )
+        if self.preempt and self.attempts > MAX_PREEMPTED_ATTEMPTS:
+            raise ValueError(f"give 'preempt' at most {MAX_PREEMPTED_ATTEMPTS} attempts")
         return self
 
 

@@ -19,6 +19,7 @@ from exec_monitor.domain.task import (
     Requirement,
     Site,
     Task,
+    Watched,
     sure_changes,
 )
 
@@ -159,6 +160,8 @@ class _Grounder:
                 body = self._block(step.steps, scope)
                 self._grow((self._size - before) * ((attempts or 1) - 1))
                 return Alternatives(site, (body,) * (attempts or 1), repeats=attempts is None)
+            case scripts.Preempt():
+                return self._preempt(step, scope)
         options = [
             self._edited(steps[0], scope.at(number), key)
             if len(steps) == 1 and isinstance(steps[0], Call)
@@ -166,6 +169,18 @@ class _Grounder:
             for number, steps in enumerate(step.options, start=1)
         ]
         return Alternatives(site, tuple([o for o in options if not _is_removed(o)] or options))
+
+    def _preempt(self, step: scripts.Preempt, scope: _Scope) -> Node:
+        """Each attempt's alternative is the retreat and then the rest, so a failed one ends it."""
+        before = self._size
+        body = self._block(step.steps, scope)
+        retreat = self._block(step.retreat, scope, first=len(step.steps) + 1)
+        self._grow((self._size - before) * (step.attempts - 1))
+        node: Node = replace(body, watched=Watched(step.name, may_preempt=False))
+        for _ in range(step.attempts - 1):
+            attempt = replace(body, watched=Watched(step.name, may_preempt=True))
+            node = Alternatives(scope.site, (attempt, Block(scope.site, (retreat, node), object())))
+        return node
 
     def _conditional(self, step: scripts.If | scripts.While, scope: _Scope) -> Block:
         """Writes `if` and `while` as jumps."""

@@ -113,7 +113,17 @@ class Fallback:
     options: tuple["Steps", ...]
 
 
-Step = Call | Label | Goto | If | While | Retry | Fallback
+@dataclass(frozen=True)
+class Preempt:
+    """A retry whose attempts are judged under `name`, with a retreat between them."""
+
+    steps: "Steps"
+    retreat: "Steps"
+    attempts: int
+    name: str
+
+
+Step = Call | Label | Goto | If | While | Retry | Fallback | Preempt
 Steps = tuple[Step, ...]
 
 
@@ -171,5 +181,7 @@ def calls_in(steps: Steps) -> Iterator[Call]:
                 yield from calls_in(step.then + step.otherwise)
             case While() | Retry():
                 yield from calls_in(step.steps)
+            case Preempt():
+                yield from calls_in(step.steps + step.retreat)
             case Fallback():
                 yield from calls_in(sum(step.options, ()))

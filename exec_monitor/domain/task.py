@@ -64,6 +64,13 @@ class Jump:
     index: int
 
 
+class Watched(NamedTuple):
+    """The name under which an attempt is judged, and whether another may follow it."""
+
+    name: str
+    may_preempt: bool
+
+
 @dataclass(frozen=True, eq=False)
 class Block:
     """Nodes in order: a script, or a list of steps inside one."""
@@ -73,6 +80,7 @@ class Block:
     key: object = None
     is_branch: bool = False  # The `then` of an `if`, or the body of a `while`.
     is_interruptible: bool = True
+    watched: Watched | None = None
     pre: Requirement | None = None
     goal: Requirement | None = None
     success: Change = Change()  # noqa: RUF009 (immutable)

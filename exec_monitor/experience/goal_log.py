@@ -9,7 +9,7 @@ from exec_monitor.experience.attempt import Attempt, Outcome, derived_id
 from exec_monitor.experience.feedback import Decoder
 from exec_monitor.experience.goal import Goal
 from exec_monitor.experience.protocol import GoalState
-from exec_monitor.experience.rules import ActionName, Rules
+from exec_monitor.experience.rules import ActionName, Rules, Verdict
 
 
 @dataclass(frozen=True)
@@ -52,10 +52,18 @@ class GoalLog:
     type_name: str = ""
     decode_feedback: Decoder | None = None
 
-    def attempt(self, goal: Goal, told: GoalContext | None = None) -> Attempt:
-        """The attempt for an ended goal. Its id is the same live, after a restart and in a bag."""
+    def attempt(
+        self, goal: Goal, told: GoalContext | None = None, preemption: str | None = None
+    ) -> Attempt:
+        """The attempt for an ended goal. Its id is the same live, after a restart and in a bag.
+
+        `preemption` is why the goal was given up as doomed. That is a failure: taking it for a
+        mere cancel would leave only the attempts that went well to learn from.
+        """
         told = told or GoalContext()
         verdict = self.rules.judge(goal, self.name, self.type_name)
+        if preemption is not None and verdict.outcome is Outcome.CANCELLED:
+            verdict = Verdict(Outcome.FAILED, "preempted", preemption)
         seen = goal.first_seen
         only_result_ended_it = goal.state == GoalState.UNKNOWN and goal.result_state is not None
         return Attempt(

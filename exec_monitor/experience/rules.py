@@ -1,5 +1,6 @@
 """Which actions are logged, and how a goal's status and result give its outcome."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from pathlib import Path
@@ -113,10 +114,13 @@ class Verdict:
 class Rules:
     """The user's rules file, if any, followed by the built-in rules."""
 
-    def __init__(self, path: str | Path | None = None) -> None:
+    def __init__(self, path: str | Path | None = None, *, only: Sequence[str] = ()) -> None:
+        """`only` takes the place of the file's patterns of what to watch."""
         own = YamlFile(Path(path).expanduser()).validate(_RulesFile) if path else _RulesFile()
         built_in = YamlFile(BUILT_IN_RULES).validate(_RulesFile).actions if own.built_in else []
         self._include, self._exclude = own.include, [*own.exclude, _OWN_ACTION]
+        if only:
+            self._include, self._exclude = list(only), [_OWN_ACTION]
         self._actions = own.actions + built_in
 
     def watches(self, name: ActionName) -> bool:

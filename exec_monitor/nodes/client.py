@@ -7,6 +7,7 @@ from typing import Any
 
 import rclpy
 from rclpy.executors import SingleThreadedExecutor
+from rclpy.parameter import Parameter
 from rclpy.signals import SignalHandlerOptions
 
 import exec_monitor.srv as srv
@@ -21,7 +22,7 @@ ANSWER_SECONDS = TIME_LIMIT + 10
 class Client:
     """A short-lived node. Every wait has a limit, and ends in `TimeoutError`."""
 
-    def __init__(self, namespace: str = "") -> None:
+    def __init__(self, namespace: str = "", *, use_sim_time: bool = False) -> None:
         self._context = rclpy.Context()
         rclpy.init(args=[], context=self._context, signal_handler_options=SignalHandlerOptions.NO)
         self.node = rclpy.create_node(
@@ -29,6 +30,7 @@ class Client:
             namespace=f"/{namespace.strip('/')}",
             context=self._context,
             start_parameter_services=False,
+            parameter_overrides=[Parameter("use_sim_time", value=use_sim_time)],
         )
         self._executor = SingleThreadedExecutor(context=self._context)
         self._executor.add_node(self.node)
@@ -42,13 +44,17 @@ class Client:
         self.node.destroy_node()
         self._context.shutdown()
 
-    def wait(self, condition: Callable[[], object], seconds: float, complaint: str) -> None:
-        """Spins until the condition holds."""
+    def wait(
+        self, condition: Callable[[], object], seconds: float, complaint: str, period: float = 0.0
+    ) -> None:
+        """Spins until the condition holds. It is tried after each callback, or once a `period`."""
         deadline = time.monotonic() + seconds
         while not condition():
-            if time.monotonic() > deadline:
+            if (now := time.monotonic()) > deadline:
                 raise TimeoutError(complaint)
-            self._executor.spin_once(timeout_sec=0.05)
+            self._executor.spin_once(timeout_sec=period or 0.05)
+            while (left := now + period - time.monotonic()) > 0:
+                self._executor.spin_once(timeout_sec=left)
 
     def call(self, service: Any, name: str, request: Any) -> Any:
         """The reply of a service."""

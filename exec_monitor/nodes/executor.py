@@ -17,6 +17,7 @@ from exec_monitor.behaviours import World
 from exec_monitor.behaviours.commander import Commander
 from exec_monitor.behaviours.mission import Ending, Mission
 from exec_monitor.behaviours.run_action import CANCEL_TIMEOUT, SERVER_TIMEOUT
+from exec_monitor.behaviours.watch import ClassifierLink
 from exec_monitor.domain import Domain, DomainError
 from exec_monitor.experience.rules import Rules
 from exec_monitor.nodes import records, task_messages
@@ -59,6 +60,7 @@ class ExecutorNode(MonitorNode):
         self._options["rules"] = Rules(self.settings["rules"])
         self._world, self._has_initial_facts = World(), False
         self._commander = Commander.of(self)
+        ClassifierLink.of(self)
         self._tree = _tree_on(self)
         self._active: tuple[Mission, Any, Future] | None = None
         self._ending: tuple[Ending, float] | None = None

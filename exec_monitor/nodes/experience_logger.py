@@ -23,6 +23,7 @@ from exec_monitor.nodes.base import (
 from exec_monitor.nodes.goal_contexts import GoalContexts
 from exec_monitor.nodes.graph_watcher import GraphWatcher
 from exec_monitor.nodes.task_messages import SWITCH_QOS, switch_record
+from exec_monitor.nodes.verdicts import Verdicts
 
 POLL_PERIOD = 0.02
 LAST_WRITE_SECONDS = 3.0
@@ -49,6 +50,7 @@ class ExperienceLogger(MonitorNode):
         self._writer.flush(time.monotonic())
         self._hinted: set[str] = set()
         self._contexts = GoalContexts(self)
+        self._verdicts = Verdicts(self)
         self.create_subscription(msg.Switch, "exec_monitor/switches", self._on_switch, SWITCH_QOS)
         self._experience = self.create_publisher(msg.Attempt, "exec_monitor/experience", 1_000)
         codes: dict[type[Exception], str] = {
@@ -87,6 +89,7 @@ class ExperienceLogger(MonitorNode):
     def _poll(self, *, wait: bool = True) -> None:
         ended = list(self._graph.poll(wait=wait))
         self._contexts.poll()
+        self._verdicts.poll()
         for log, goal in ended:
             if goal.successor is Successor.DISPLACING and log.name.full not in self._hinted:
                 self._hinted.add(log.name.full)
@@ -95,7 +98,8 @@ class ExperienceLogger(MonitorNode):
                     "as replaced. If this server runs goals side by side, set preempts: false."
                 )
             try:
-                self._writer.queue(log.attempt(goal, self._contexts.by_goal.pop(goal.id, None)))
+                told = self._contexts.by_goal.pop(goal.id, None)
+                self._writer.queue(log.attempt(goal, told, self._verdicts.preemption(goal.id)))
             except ExperienceError as error:
                 self.get_logger().warning(f"A goal of {log.name.full} was not logged: {error}")
         self._publish(self._writer.flush(time.monotonic()))

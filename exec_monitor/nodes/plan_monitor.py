@@ -29,6 +29,7 @@ from exec_monitor.nodes.base import (
 )
 from exec_monitor.nodes.goal_contexts import GoalContexts
 from exec_monitor.nodes.graph_watcher import GraphWatcher
+from exec_monitor.nodes.verdicts import Verdicts
 from exec_monitor.utility import (
     ChiSquareModel,
     LearnedModel,
@@ -64,6 +65,7 @@ class PlanMonitorNode(MonitorNode):
         self._sources = Sources(self.store_path, self.settings["domain"])
         self._graph = GraphWatcher(self, Rules(self.settings["rules"]), "", request_results=False)
         self._contexts = GoalContexts(self)
+        self._verdicts = Verdicts(self)
         self._estimator: ProgressEstimator | None = None
         self._monitor: tuple[str, PlanMonitor] | None = None
         self._task: tuple[Any, float] | None = None
@@ -92,6 +94,7 @@ class PlanMonitorNode(MonitorNode):
         for _, ended in self._graph.poll():
             self._contexts.by_goal.pop(ended.id, None)
         self._contexts.poll()
+        self._verdicts.poll()
         running = list(self._graph.running())
         estimates: dict[Hashable, Estimate | None] = {}
         try:
@@ -126,9 +129,10 @@ class PlanMonitorNode(MonitorNode):
         name, told = self._told(log, goal)
         values = argument_values(told.arguments, estimator.assessor.domain.actions.get(name))
         feedback = partial(goal.feedback.latest, log.decode_feedback)
-        return estimator.estimate(
+        estimate = estimator.estimate(
             goal.id, Call(name, tuple(values.values())), elapsed, time.time(), feedback
         )
+        return estimate and estimate.judged(self._verdicts.failure_probability(goal.id))
 
     def _goal_progress(
         self, log: GoalLog, goal: Goal, elapsed: float, estimate: Estimate | None
@@ -136,7 +140,7 @@ class PlanMonitorNode(MonitorNode):
         progress = msg.GoalProgress(action=self._told(log, goal)[0], elapsed=elapsed)
         progress.goal_id.uuid = list(goal.id)
         if estimate:
-            left, progress.feedback_field = estimate
+            left, progress.feedback_field, progress.is_judged = estimate
             progress.is_estimated, progress.is_overdue = True, left.is_overdue
             progress.success_probability = left.chance
             progress.time_left.mean = left.if_success.mean
@@ -164,7 +168,7 @@ class PlanMonitorNode(MonitorNode):
                 state.plan_index,
                 tuple(state.entry),
                 state.step_elapsed,
-                estimate.time_left if estimate and estimate.field else None,
+                estimate.time_left if estimate and (estimate.field or estimate.is_judged) else None,
             )
         situation = TaskSituation(
             facts=frozenset(map(parse_call, state.facts)),

@@ -10,7 +10,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import IO
 
-NODES = ("experience_logger", "assessor", "plan_monitor", "executor")
+NODES = ("experience_logger", "assessor", "plan_monitor", "ft_classifier", "executor")
 STOP_SECONDS = 10.0
 _PR_SET_PDEATHSIG = 1
 
@@ -67,6 +67,10 @@ class Processes:
             arguments += ["--params-file", str(file)]
         for node in nodes:
             self.start(f"exec_monitor.nodes.{node}", arguments)
+
+    def pid(self, name: str) -> int:
+        """A child's process id, by the last part of its module's name."""
+        return self._children[name].pid
 
     def ended(self) -> dict[str, int]:
         """The exit status of each child that is no longer running."""

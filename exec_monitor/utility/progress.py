@@ -14,6 +14,13 @@ class Estimate(NamedTuple):
 
     time_left: TimeLeft
     field: str = ""
+    is_judged: bool = False
+
+    def judged(self, failure_probability: float | None) -> "Estimate":
+        """With the classifier's chance, if it has one: that allows for the time spent, too."""
+        if failure_probability is None:
+            return self
+        return Estimate(self.time_left._replace(chance=1 - failure_probability), self.field, True)
 
 
 @dataclass

@@ -9,7 +9,6 @@ import py_trees
 import pytest
 from py_trees.common import Status
 from rclpy.action import CancelResponse, GoalResponse
-from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.parameter import Parameter
 from rclpy.task import Future
 from rclpy.time import Time
@@ -17,39 +16,12 @@ from rosgraph_msgs.msg import Clock
 from std_msgs.msg import Empty
 from support.graph import Skill
 from support.records import ROOT
+from support.ticking import Ticking
 
 from exec_monitor.action import SimulatedSkill
 from exec_monitor.behaviours import Holds, RunAction, TaskTree, World
 from exec_monitor.behaviours.commander import Commander
 from exec_monitor.experience.rules import Rules
-
-
-class Ticking:
-    """Ticks a behaviour whenever the graph spins, until it ends or is halted."""
-
-    def __init__(self, graph, behaviour):
-        self.behaviour = behaviour
-        self._graph = graph
-        py_trees.trees.setup(behaviour, node=graph.node)
-        self._timer = graph.node.create_timer(
-            0.01, self._tick, ReentrantCallbackGroup(), graph.steady
-        )
-
-    def _tick(self):
-        self.behaviour.tick_once()
-        if self.behaviour.status != Status.RUNNING:
-            self._timer.cancel()
-
-    def halt(self):
-        self._timer.cancel()
-        self.behaviour.stop(Status.INVALID)
-
-    def end(self):
-        self._graph.until(self._timer.is_canceled)
-        return self.behaviour.status, self.behaviour.feedback_message
-
-    def says(self, text):
-        self._graph.until(lambda: text in self.behaviour.feedback_message)
 
 
 def test_a_goal_is_filled_in_sent_and_judged(graph):

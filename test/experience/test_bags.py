@@ -4,11 +4,10 @@ from contextlib import closing
 
 import pytest
 import zstandard
-from action_msgs.msg import GoalStatus, GoalStatusArray
-from mcap.writer import Writer
 from rclpy.serialization import serialize_message
 from rclpy.time import Time
 from rosgraph_msgs.msg import Clock
+from support.bags import EPOCH, status, write_mcap
 from support.records import ROOT, goal_id
 
 from exec_monitor.action import SimulatedSkill
@@ -17,22 +16,12 @@ from exec_monitor.experience.importing import import_logs
 from exec_monitor.experience.rules import Rules
 from exec_monitor.msg import GoalContext, NamedValue
 
-EPOCH = 1_700_000_000
 SKILL = "exec_monitor/action/SimulatedSkill"
 RULE = "=" * 80
 SKILL_SCHEMA = f"{RULE}\nACTION: {SKILL}\n{(ROOT / 'action/SimulatedSkill.action').read_text()}"
 CONTEXT_SCHEMA = f"""{(ROOT / "msg/GoalContext.msg").read_text()}
 {RULE}\nMSG: unique_identifier_msgs/UUID\nuint8[16] uuid
 {RULE}\nMSG: exec_monitor/NamedValue\n{(ROOT / "msg/NamedValue.msg").read_text()}"""
-
-
-def status(seconds, *entries, origin=EPOCH):
-    statuses = [GoalStatus(status=state) for _, _, state in entries]
-    for entry, (number, start, _) in zip(statuses, entries, strict=True):
-        entry.goal_info.goal_id.uuid = list(goal_id(number))
-        entry.goal_info.stamp.sec = origin + start
-    data = serialize_message(GoalStatusArray(status_list=statuses))
-    return seconds, "/r1/pick/_action/status", "action_msgs/msg/GoalStatusArray", "", data
 
 
 def feedback(seconds, number, progress, schema):
@@ -65,22 +54,6 @@ def recording(schema=""):
         status(10, old, won, failed, (3, 10, 2)),
         feedback(14, 3, 0.25, schema),
     ]
-
-
-def write_mcap(path, messages):
-    with path.open("wb") as file:
-        writer, channels = Writer(file), {}
-        writer.start("ros2")
-        for seconds, topic, kind, schema, data in messages:
-            if topic not in channels:
-                known = writer.register_schema(
-                    kind, "ros2msg" if schema else "unknown", schema.encode()
-                )
-                channels[topic] = writer.register_channel(topic, "cdr", known)
-            stamp = (EPOCH + seconds) * 10**9
-            writer.add_message(channels[topic], stamp, data, stamp)
-        writer.finish()
-    return path
 
 
 def write_sqlite(path, messages):

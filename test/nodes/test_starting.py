@@ -13,7 +13,7 @@ from support.records import attempts
 from exec_monitor.experience import Outcome, Store
 from exec_monitor.srv import Assess
 
-NODES = {"assessor", "experience_logger", "plan_monitor", "executor"}
+NODES = {"assessor", "experience_logger", "plan_monitor", "ft_classifier", "executor"}
 
 
 @pytest.fixture
@@ -26,7 +26,7 @@ def params_file(tmp_path):
 
 def stores_in_use(graph):
     graph.until(lambda: set(graph.health) >= NODES)
-    return {graph.health[node]["store"] for node in NODES - {"executor"}}
+    return {graph.health[node]["store"] for node in NODES - {"executor", "ft_classifier"}}
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
@@ -100,3 +100,12 @@ def test_the_switching_demo_changes_plan_in_time(db):
     assert "on the plan by_the_lab: in time" in printed
     (switch,) = json_output("switches", "--db", db)
     assert (switch["from_plan"], switch["to_plan"]) == ("by_the_hall", "by_the_lab")
+
+
+def test_the_insertion_demo_records_trains_and_goes_on_in_shadow_mode(db):
+    printed = output("demo", "insertion", "--practice", 7, "--runs", 1, "--db", db, timeout=250)
+    collected, in_shadow = map(int, re.findall(r"(?:Collecting|Shadow) +\d+ +(\d+) +0 ", printed))
+    assert f"From the {collected} recorded attempts" in printed
+    assert "preemption stayed off" in printed
+    (row,) = json_output("preempt", "status", "--db", db)
+    assert (row["action"], row["recordings"]) == ("insert", collected + in_shadow)

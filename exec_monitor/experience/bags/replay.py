@@ -28,7 +28,7 @@ def read_bag(
     clock = SimulatedClock()
     actions: dict[str, _RecordedAction] = {}
     contexts: dict[bytes, GoalContext] = {}
-    for message in read_messages(path, lambda topic: topic == _CLOCK or topic.endswith(_SUFFIXES)):
+    for message in read_messages(path, lambda t: t.name == _CLOCK or t.name.endswith(_SUFFIXES)):
         topic = message.topic.name
         try:
             if topic == _CLOCK:

@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import zstandard
 from mcap.reader import make_reader
+from mcap.records import Channel, Schema
 
 from exec_monitor.experience.errors import ExperienceError
 
@@ -43,7 +44,7 @@ def is_bag(path: Path) -> bool:
     return path.is_dir() or path.name == "metadata.yaml" or bool(_BAG_FILE.fullmatch(path.name))
 
 
-def read_messages(path: Path, wanted: Callable[[str], bool]) -> Iterator[Message]:
+def read_messages(path: Path, wanted: Callable[[Topic], bool]) -> Iterator[Message]:
     """The messages of the wanted topics, in the order in which they were recorded."""
     for file in _files(path):
         try:
@@ -75,7 +76,7 @@ def _files(path: Path) -> list[Path]:
     return sorted(files, key=lambda file: [int(n) for n in re.findall(r"\d+", file.name)])
 
 
-def _read_file(file: Path, wanted: Callable[[str], bool]) -> Iterator[Message]:
+def _read_file(file: Path, wanted: Callable[[Topic], bool]) -> Iterator[Message]:
     if file.suffix.lower() == ".zstd":
         with tempfile.TemporaryDirectory() as folder:
             plain = Path(folder, file.stem)
@@ -88,23 +89,32 @@ def _read_file(file: Path, wanted: Callable[[str], bool]) -> Iterator[Message]:
         yield from _read_sqlite(file, wanted)
 
 
-def _read_mcap(file: Path, wanted: Callable[[str], bool]) -> Iterator[Message]:
+def _read_mcap(file: Path, wanted: Callable[[Topic], bool]) -> Iterator[Message]:
     with file.open("rb") as stream:
         reader = make_reader(stream, validate_crcs=True)
         summary = reader.get_summary()
-        names = [c.topic for c in summary.channels.values() if wanted(c.topic)] if summary else None
+        names = None
+        if summary:
+            listed = (
+                _topic(summary.schemas.get(c.schema_id), c) for c in summary.channels.values()
+            )
+            names = [topic.name for topic in listed if wanted(topic)]
         topics: dict[int, Topic] = {}
         for schema, channel, message in reader.iter_messages(topics=names):
-            if not wanted(channel.topic):
-                continue
             if channel.id not in topics:
-                definition = schema.data.decode(errors="replace") if schema else ""
-                topics[channel.id] = Topic(channel.topic, schema.name if schema else "", definition)
+                topics[channel.id] = _topic(schema, channel)
+            if not wanted(topics[channel.id]):
+                continue
             sent = message.publish_time or message.log_time
             yield Message(topics[channel.id], message.log_time / 1e9, sent / 1e9, message.data)
 
 
-def _read_sqlite(file: Path, wanted: Callable[[str], bool]) -> Iterator[Message]:
+def _topic(schema: Schema | None, channel: Channel) -> Topic:
+    definition = schema.data.decode(errors="replace") if schema else ""
+    return Topic(channel.topic, schema.name if schema else "", definition)
+
+
+def _read_sqlite(file: Path, wanted: Callable[[Topic], bool]) -> Iterator[Message]:
     # Immutable, so that a bag in a read-only folder opens, unless its journal holds messages.
     mode = "mode=ro" if file.with_name(f"{file.name}-wal").exists() else "immutable=1&mode=ro"
     with closing(sqlite3.connect(f"{file.resolve().as_uri()}?{mode}", uri=True)) as bag:
@@ -112,11 +122,11 @@ def _read_sqlite(file: Path, wanted: Callable[[str], bool]) -> Iterator[Message]
         if bag.execute("SELECT 1 FROM sqlite_master WHERE name = 'message_definitions'").fetchall():
             query = "SELECT topic_type, encoded_message_definition FROM message_definitions"
             definitions = dict(bag.execute(query))
-        topics = {
+        listed = {
             key: Topic(name, type_name, definitions.get(type_name, ""))
             for key, name, type_name in bag.execute("SELECT id, name, type FROM topics")
-            if wanted(name)
         }
+        topics = {key: topic for key, topic in listed.items() if wanted(topic)}
         marks = ", ".join("?" * len(topics))
         query = f"SELECT topic_id, timestamp, data FROM messages WHERE topic_id IN ({marks})"
         for key, stamp, data in bag.execute(f"{query} ORDER BY timestamp, id", list(topics)):

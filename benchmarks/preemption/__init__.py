@@ -1,0 +1,11 @@
+"""Preemption: what it saves on real and simulated insertions, and what it costs to run."""
+
+from benchmarks.preemption import live, real, simulated
+
+PARTS = {
+    "real": real.default_method,
+    "real_network": real.network,
+    "simulated": simulated.measure,
+    "cpu": live.cpu,
+    "cancel": live.cancel,
+}

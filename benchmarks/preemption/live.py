@@ -1,0 +1,84 @@
+"""The classifier node and the executor as processes, beside a sensor at 500 Hz in real time."""
+
+import os
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.preemption.press import RATE, SECONDS, Press
+from benchmarks.pressing import examples
+from exec_monitor.demo.isolation import keep_away_from_robots
+from exec_monitor.nodes.client import Client
+from exec_monitor.nodes.processes import Processes
+from exec_monitor.preemption.learning import train
+from exec_monitor.preemption.signals import WRENCH
+from exec_monitor.preemption.station import MODEL, folder_of, root_beside
+
+CPU_ATTEMPTS, CANCEL_TASKS, ATTEMPTS = 2, 15, 20
+DOMAIN = f"""
+actions: {{insert: {{}}}}
+scripts: {{assemble: {{steps: [{{preempt: insert, attempts: {ATTEMPTS}}}]}}}}
+"""
+
+
+def cpu(_data: Path, scratch: Path) -> dict[str, float]:
+    """Over whole attempts of 30 s that are judged and recorded, with the baseline beside them."""
+    with _rig(scratch) as (robot, processes):
+        processes.start("benchmarks.preemption.plain_subscriber")
+        robot.wait(lambda: robot.sensor.get_subscription_count() == 2)
+        pids = [processes.pid(name) for name in ("ft_classifier", "plain_subscriber")]
+        before, started = np.array([_cpu_seconds(pid) for pid in pids]), time.monotonic()
+        for _ in range(CPU_ATTEMPTS):
+            robot.run_task(failures=0, seconds=SECONDS)
+        lost = robot.stop_and_count_lost()
+        used = np.array([_cpu_seconds(pid) for pid in pids]) - before
+        ours, plain = used / (time.monotonic() - started)
+    return {
+        "cpu_ratio": ours / plain,
+        "cpu_share": ours,
+        "cpu_share_plain": plain,
+        "samples_lost": lost,
+        "verdicts_judged": robot.judged,
+    }
+
+
+def cancel(_data: Path, scratch: Path) -> dict[str, float]:
+    """From the stamp of the deciding sample to the cancel request's arrival at the server."""
+    with _rig(scratch) as (robot, _):
+        for _ in range(CANCEL_TASKS):
+            robot.run_task(failures=ATTEMPTS - 1, seconds=0.1)
+    delays = np.array([robot.cancelled[goal] - stamp for goal, stamp in robot.decided.items()])
+    median, p99 = np.quantile(delays * 1e3, [0.5, 0.99])
+    return {"cancel_ms_p50": median, "cancel_ms_p99": p99, "cancels": len(delays)}
+
+
+@contextmanager
+def _rig(scratch: Path) -> Iterator[tuple[Press, Processes]]:
+    keep_away_from_robots()
+    os.environ["ROS_LOG_DIR"] = str(scratch)
+    db, domain, params = scratch / "experience.db", scratch / "domain.yaml", scratch / "params.yaml"
+    model = train(examples(100, SECONDS, RATE), WRENCH).model
+    model.save(folder_of(root_beside(db), "insert") / MODEL)
+    domain.write_text(DOMAIN)
+    params.write_text("/**: {ros__parameters: {mode: active, spared_share: 0.0}}")
+    with (
+        (scratch / "output").open("w") as output,
+        Processes(output) as processes,
+        Client() as client,
+    ):
+        parameters = {"db": str(db), "domain": str(domain)}
+        processes.start_nodes(parameters, params_file=params, nodes=["ft_classifier", "executor"])
+        robot = Press(client)
+        try:
+            yield robot, processes
+        finally:
+            robot.close()
+
+
+def _cpu_seconds(pid: int) -> float:
+    """Of all the process's threads."""
+    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")

@@ -1,0 +1,14 @@
+"""The baseline: receives the wrench, and does nothing."""
+
+import contextlib
+
+import rclpy
+from geometry_msgs.msg import WrenchStamped
+from rclpy.executors import ExternalShutdownException
+from rclpy.qos import qos_profile_sensor_data
+
+rclpy.init()
+node = rclpy.create_node("plain_subscriber")
+node.create_subscription(WrenchStamped, "wrench", lambda _: None, qos_profile_sensor_data)
+with contextlib.suppress(KeyboardInterrupt, ExternalShutdownException):
+    rclpy.spin(node)

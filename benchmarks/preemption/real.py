@@ -1,0 +1,64 @@
+"""Savings on real nut insertions, each judged by a model and a rule that never saw it."""
+
+import sys
+import time
+from collections.abc import Sequence
+from functools import cache
+from pathlib import Path
+
+from exec_monitor.preemption.learning import train
+from exec_monitor.preemption.learning.training import FOLDS, folds_of
+from exec_monitor.preemption.reading.examples import TrainingSet, read_examples, training_set
+from exec_monitor.preemption.reading.options import SignalOptions
+from exec_monitor.preemption.rules import Decision
+from exec_monitor.preemption.signals import Example
+from exec_monitor.preemption.trials import Trials
+
+SEED = 0
+
+
+def default_method(data: Path, _scratch: Path) -> dict[str, float]:
+    """The whole of `preempt train`, its choice of method and its proof, runs inside each fold."""
+    examples, channels, _ = _attempts(data)
+
+    def decide(known: Sequence[Example], scored: Sequence[Example]) -> list[Decision]:
+        model = train(known, channels, seed=SEED).model
+        is_on = model.description.evidence.is_proven
+        return [model.replay(each.signal)[1] if is_on else Decision() for each in scored]
+
+    folds, started = folds_of(examples, SEED), time.monotonic()
+    scored, decisions = list[Example](), list[Decision]()
+    for fold in range(FOLDS):
+        held = [e for e, own in zip(examples, folds, strict=True) if own == fold]
+        decisions += decide([e for e in examples if e not in held], held)
+        scored += held
+    seconds = (time.monotonic() - started) / FOLDS
+    trials, split = Trials.of(scored, decisions), len(examples) * 2 // 3
+    later = Trials.of(examples[split:], decide(examples[:split], examples[split:]))
+    low, high = trials.saving_bounds(0.0, 0.025)
+    shares = trials.shares()
+    return {
+        "real_saving": trials.saving(0.0),
+        "real_saving_low": low,
+        "real_saving_high": high,
+        "real_failures_caught": shares.tn,
+        "real_successes_lost": shares.fn,
+        "real_abort_seconds": shares.mtn,
+        "real_saving_later": later.saving(0.0),
+        "train_seconds": seconds,
+    }
+
+
+def network(data: Path, _scratch: Path) -> dict[str, float]:
+    """The same folds. The paper's rule has nothing to choose, so one level of them is enough."""
+    examples, channels, _ = _attempts(data)
+    training = train(examples, channels, methods=("paper", "network", "time_limit"), seed=SEED)
+    return {f"real_saving_{c.method}": c.evidence.saving for c in training.candidates}
+
+
+@cache
+def _attempts(data: Path) -> TrainingSet:
+    manifest = data / "nut-insertion" / "attempts.csv"
+    if not manifest.is_file():
+        sys.exit(f"{manifest} is missing. Set EXEC_MONITOR_DATA to the folder that holds it.")
+    return training_set(list(read_examples([manifest], SignalOptions())))

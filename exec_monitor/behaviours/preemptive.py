@@ -1,0 +1,161 @@
+"""The preemptive behaviour tree of Watson and Correll, as one decorator."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from py_trees.behaviour import Behaviour
+from py_trees.common import ParallelPolicy, Status
+from py_trees.composites import Parallel, Selector
+from py_trees.decorators import Decorator, SuccessIsFailure
+
+from exec_monitor.behaviours.run_action import RunAction
+from exec_monitor.behaviours.watch import ClassifierLink, Watch
+
+
+class Preemptive(Decorator):
+    """Tries a subtree until it succeeds, and gives up early on an attempt that is doomed.
+
+    Each attempt records, runs and classifies in parallel. `retreat` runs between attempts, and if
+    it fails so does the whole. The last attempt is never preempted, since that could gain nothing.
+    """
+
+    def __init__(
+        self,
+        action: str,
+        child: Behaviour,
+        *,
+        retreat: Behaviour | None = None,
+        attempts: int | None = 3,
+    ) -> None:
+        """`action` names the model and the recordings. None for `attempts` sets no limit."""
+        if not action.strip(" /"):
+            raise ValueError("Name the action, such as 'insert': its model goes by that name.")
+        if attempts is not None and attempts < 1:
+            raise ValueError(f"attempts is {attempts}. Give at least 1, or None for no limit.")
+        self.attempts_made = self.preemptions = 0
+        self._attempts, self._retreat = attempts, retreat
+        self._record = _Record(self, action, child)
+        policy = ParallelPolicy.SuccessOnSelected([child], synchronise=False)
+        self._attempt = Parallel("attempt", policy, [self._record, child, _Classify(self._record)])
+        ways: list[Behaviour] = [self._attempt]
+        if retreat:
+            ways.append(_Between(self, retreat))
+        super().__init__(f"preemptive {action}", Selector("try", memory=True, children=ways))
+
+    @property
+    def failure_probability(self) -> float | None:
+        """Of the running attempt, if the classifier has given one."""
+        return self._record.watch.failure_probability if self._record.watch else None
+
+    @property
+    def has_attempts_left(self) -> bool:
+        """Whether another may follow the latest one."""
+        is_capped = self._attempts is not None and self.attempts_made >= self._attempts
+        return not is_capped and not self._record.is_cancelled
+
+    def initialise(self) -> None:
+        self.attempts_made = self.preemptions = 0
+
+    def update(self) -> Status:
+        if self.decorated.status != Status.FAILURE:
+            return self.decorated.status
+        if self._record.is_cancelled:
+            self.feedback_message = "its goal was cancelled"
+        elif not self.has_attempts_left:
+            self.feedback_message = f"attempt {self.attempts_made} failed, and it was the last"
+        elif self._retreat and self._retreat.status == Status.FAILURE:
+            self.feedback_message = f"the retreat failed: {self._retreat.feedback_message}"
+        else:
+            return Status.RUNNING
+        return Status.FAILURE
+
+
+class _Record(Behaviour):
+    """Has the classifier record the attempt, and tells it the outcome."""
+
+    def __init__(self, owner: Preemptive, action: str, subtree: Behaviour) -> None:
+        super().__init__("record")
+        self.watch: Watch | None = None
+        self.subtree = subtree
+        self.is_cancelled = False  # By someone else, who would not want it tried again.
+        self._owner, self._action = owner, action
+        self._link: ClassifierLink | None = None
+
+    def setup(self, **kwargs: Any) -> None:
+        if "node" not in kwargs:
+            raise KeyError(
+                f"{self._owner.name} needs a ROS node: call setup(node=node) on the tree."
+            )
+        self._link = ClassifierLink.of(kwargs["node"])
+
+    def initialise(self) -> None:
+        if self._link is None:
+            raise RuntimeError(f"{self._owner.name} was ticked before setup(node=node).")
+        self._owner.attempts_made += 1
+        self.is_cancelled = False
+        may_preempt = self._owner.has_attempts_left
+        self.watch = Watch(self._link, self._action, may_preempt=may_preempt, halt=self._halt)
+
+    def update(self) -> Status:
+        assert self.watch
+        # One goal among several says little about the whole.
+        leaf = self.subtree
+        goal_id = leaf.goal_id if isinstance(leaf, RunAction) else None
+        self.watch.keep_up(goal_id if leaf.status == Status.RUNNING else None)
+        return Status.RUNNING
+
+    def terminate(self, new_status: Status) -> None:
+        self.end(None)
+
+    def end(self, has_succeeded: bool | None) -> None:
+        """Ends the attempt, once."""
+        if watch := self.watch:
+            self.watch = None
+            watch.end(has_succeeded)
+            if watch.reason and not has_succeeded:
+                self._owner.preemptions += 1
+                self._owner.feedback_message = f"preempted: {watch.reason}"
+
+    def leaves(self) -> list[RunAction]:
+        """The subtree's actions."""
+        return [leaf for leaf in self.subtree.iterate() if isinstance(leaf, RunAction)]
+
+    def _halt(self) -> bool:
+        for leaf in self.leaves():
+            leaf.cancel()
+        return True
+
+
+class _Classify(Behaviour):
+    """Fails the attempt once it is preempted. It is ticked last, so it also sees how one ends."""
+
+    def __init__(self, record: _Record) -> None:
+        super().__init__("classify")
+        self._record = record
+
+    def update(self) -> Status:
+        watch, subtree = self._record.watch, self._record.subtree
+        if watch and subtree.status != Status.RUNNING:
+            failed = self._record.leaves() if subtree.status == Status.FAILURE else []
+            is_void = any(leaf.is_void for leaf in failed)
+            self._record.is_cancelled = any(leaf.is_void and leaf.is_cancelled for leaf in failed)
+            self._record.end(None if is_void else subtree.status == Status.SUCCESS)
+        elif watch and watch.reason:
+            self._record.end(has_succeeded=False)
+            return Status.FAILURE
+        return Status.RUNNING
+
+
+class _Between(SuccessIsFailure):
+    """Runs the retreat, unless no attempt is to follow."""
+
+    def __init__(self, owner: Preemptive, retreat: Behaviour) -> None:
+        super().__init__("between attempts", retreat)
+        self._owner = owner
+
+    def tick(self) -> Iterator[Behaviour]:
+        if self._owner.has_attempts_left:
+            yield from super().tick()
+        else:
+            self.stop(Status.FAILURE)
+            yield self

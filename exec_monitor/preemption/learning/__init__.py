@@ -1,0 +1,5 @@
+"""Trains classifiers and stopping rules. It needs the `train` extra."""
+
+from exec_monitor.preemption.learning.training import DEFAULT_METHODS, METHODS, Training, train
+
+__all__ = ["DEFAULT_METHODS", "METHODS", "Training", "train"]

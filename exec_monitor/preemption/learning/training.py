@@ -1,0 +1,220 @@
+"""Tries each method on attempts that it was not trained on, and keeps the best."""
+
+import hashlib
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from exec_monitor.assessment.extras import require_extra
+from exec_monitor.assessment.wording import counted
+from exec_monitor.preemption.errors import PreemptionError
+from exec_monitor.preemption.learning.grids import grid_for, traces_of
+from exec_monitor.preemption.model import Calibration, Classifier, Description, Evidence, Model
+from exec_monitor.preemption.rules import PAPER_RULE, Beliefs, Decision, Rule
+from exec_monitor.preemption.signals import Example
+from exec_monitor.preemption.trials import Trials
+from exec_monitor.preemption.views import VIEWS, WINDOW_PERIOD, Kind
+
+# Each method's classifier. `paper` has the 0.90 rule, and the others minimise the makespan.
+METHODS: dict[str, Kind | None] = {
+    "time_limit": None,
+    "trees": "trees",
+    "network": "network",
+    "paper": "network",
+}
+DEFAULT_METHODS = ("time_limit", "trees")
+FOLDS = 5
+DOUBT = 0.05
+_NONE = Beliefs(np.zeros(0), np.zeros(0))
+
+Progress = Callable[[str], None]
+
+
+class Candidate(NamedTuple):
+    """A method's beliefs and decisions on each attempt, made without that attempt."""
+
+    method: str
+    beliefs: Sequence[Beliefs]
+    trials: Trials
+    evidence: Evidence
+
+
+@dataclass(frozen=True)
+class Training:
+    """`candidates` are sorted, best first. The model is the first one's, trained on all."""
+
+    model: Model
+    examples: Sequence[Example]
+    candidates: Sequence[Candidate]
+    notes: Sequence[str]
+
+
+def train(
+    examples: Sequence[Example],
+    channels: Sequence[str],
+    *,
+    methods: Sequence[str] = DEFAULT_METHODS,
+    reset: float = 0.0,
+    seed: int = 0,
+    progress: Progress = lambda _: None,
+) -> Training:
+    """`reset` is the seconds between attempts. Attempts with no outcome are left out."""
+    require_extra("train")
+    examples = [example for example in examples if example.has_failed is not None]
+    folds = folds_of(examples, seed)
+    learners: dict[Kind | None, _Learner] = {}
+    candidates, notes = [], []
+    for method in dict.fromkeys(methods):
+        kind = METHODS[method]
+        try:
+            if kind and kind not in learners:
+                learners[kind] = _Learner(kind, examples, channels, folds, seed, progress)
+        except PreemptionError as error:
+            notes.append(f"The method {method} was left out. {error}")
+            continue
+        raw = learners[kind].beliefs if kind else [_NONE] * len(examples)
+        beliefs, trials = _cross_validate(method, raw, examples, folds, reset)
+        # The best of several looks better than it is, so each is held to a stricter bound.
+        evidence = _evidence(trials, reset, DOUBT / len(set(methods)))
+        candidates.append(Candidate(method, beliefs, trials, evidence))
+    if not candidates:
+        raise PreemptionError(" ".join(notes))
+    candidates.sort(key=lambda c: (c.evidence.is_proven, c.evidence.saving), reverse=True)
+
+    best = candidates[0]
+    learner = learners.get(METHODS[best.method])
+    calibration, rule = _fit_rule(best.method, learner.beliefs if learner else [], examples, reset)
+    classifier, onnx = learner.export(calibration) if learner else (None, b"")
+    description = Description(
+        method=best.method, reset=reset, evidence=best.evidence, classifier=classifier, rule=rule
+    )
+    return Training(Model(description, onnx), examples, candidates, notes)
+
+
+def folds_of(examples: Sequence[Example], seed: int) -> list[int]:
+    """Each attempt's fold. Successes and failures are spread evenly."""
+    failures = sum(bool(example.has_failed) for example in examples)
+    if min(failures, len(examples) - failures) < FOLDS:
+        raise PreemptionError(
+            f"Of {counted(len(examples), 'attempt')} that ran to the end, {failures} failed. "
+            f"Training needs at least {FOLDS} successes and {FOLDS} failures, and does well from "
+            "about 50 of each."
+        )
+    if not any(example.duration for example in examples):
+        raise PreemptionError("Every attempt takes no time. Check the files' time column.")
+    shuffled = np.random.default_rng(seed).permutation(len(examples)).tolist()
+    order = sorted(shuffled, key=lambda index: bool(examples[index].has_failed))
+    return [int(place) % FOLDS for place in np.argsort(order)]
+
+
+class _Learner:
+    """One kind of classifier, with its beliefs about each attempt from the other folds."""
+
+    def __init__(
+        self,
+        kind: Kind,
+        examples: Sequence[Example],
+        channels: Sequence[str],
+        folds: Sequence[int],
+        seed: int,
+        progress: Progress,
+    ) -> None:
+        self._kind, self._examples, self._seed, self._progress = kind, examples, seed, progress
+        self._signals = [e.signal for e in examples if e.signal.rate]
+        if not channels or not self._signals:
+            raise PreemptionError("The attempts have no signal.")
+        self._grid = grid_for(self._signals, channels, WINDOW_PERIOD if kind == "network" else None)
+        self._traces = traces_of([example.signal for example in examples], self._grid)
+        view = VIEWS[kind]
+        steps = [view.steps(trace) for trace in self._traces]
+        self._judged = [index for index, due in enumerate(steps) if len(due)]
+        if len({folds[index] for index in self._judged}) < FOLDS:
+            need = "7 s of signal after contact" if kind == "network" else "several samples"
+            raise PreemptionError(f"Too few attempts have the {need} that it needs.")
+        self.beliefs = [_NONE] * len(examples)
+        for fold in range(FOLDS):
+            progress(f"Training the {kind}: {fold + 1} of {FOLDS + 1}")
+            fitted = self._fit([index for index in self._judged if folds[index] != fold])
+            for index in (index for index in self._judged if folds[index] == fold):
+                trace, due = self._traces[index], steps[index]
+                chances = fitted.chances(view.inputs(trace, due))
+                self.beliefs[index] = Beliefs(trace.times[due], chances)
+
+    def export(self, calibration: Calibration | None) -> tuple[Classifier, bytes]:
+        """Trained on every attempt."""
+        self._progress(f"Training the {self._kind}: {FOLDS + 1} of {FOLDS + 1}")
+        onnx = self._fit(self._judged).to_onnx()
+        frames = Counter(signal.frame for signal in self._signals if signal.frame)
+        classifier = Classifier(
+            kind=self._kind,
+            sha256=hashlib.sha256(onnx).hexdigest(),
+            grid=self._grid,
+            frame=max(frames, key=frames.__getitem__, default=""),
+            rate=float(np.median([signal.rate for signal in self._signals])),
+            calibration=calibration,
+        )
+        return classifier, onnx
+
+    def _fit(self, chosen: Sequence[int]) -> Any:
+        data = [self._traces[i] for i in chosen], [self._examples[i] for i in chosen], self._seed
+        if self._kind == "trees":
+            from exec_monitor.preemption.learning.trees import Trees
+
+            return Trees(*data)
+        require_extra("network")
+        from exec_monitor.preemption.learning.network import Network
+
+        return Network(*data)
+
+
+def _cross_validate(
+    method: str,
+    raw: Sequence[Beliefs],
+    examples: Sequence[Example],
+    folds: Sequence[int],
+    reset: float,
+) -> tuple[list[Beliefs], Trials]:
+    """The rule, too, is fitted without the attempts that it is scored on."""
+    beliefs, decisions = list(raw), [Decision()] * len(examples)
+    for fold in range(FOLDS):
+        others = [index for index, own in enumerate(folds) if own != fold]
+        calibration, rule = _fit_rule(
+            method, [raw[i] for i in others], [examples[i] for i in others], reset
+        )
+        for index in (index for index, own in enumerate(folds) if own == fold):
+            beliefs[index] = _calibrated(raw[index], calibration)
+            decisions[index] = rule.decide(beliefs[index])
+    return beliefs, Trials.of(examples, decisions)
+
+
+def _fit_rule(
+    method: str, raw: Sequence[Beliefs], examples: Sequence[Example], reset: float
+) -> tuple[Calibration | None, Rule]:
+    from exec_monitor.preemption.learning import stopping
+
+    if method == "paper":
+        return None, PAPER_RULE
+    if method == "time_limit":
+        return None, stopping.time_limit_rule(examples, reset)
+    calibration = stopping.calibration_for(raw, examples)
+    beliefs = [_calibrated(belief, calibration) for belief in raw]
+    return calibration, stopping.makespan_rule(beliefs, examples, reset)
+
+
+def _calibrated(beliefs: Beliefs, calibration: Calibration | None) -> Beliefs:
+    return beliefs._replace(chances=calibration.apply(beliefs.chances)) if calibration else beliefs
+
+
+def _evidence(trials: Trials, reset: float, doubt: float) -> Evidence:
+    low, high = trials.saving_bounds(reset, doubt)
+    return Evidence(
+        attempts=len(trials.durations),
+        failures=int(trials.has_failed.sum()),
+        reactive_makespan=trials.reactive().makespan(reset),
+        saving=trials.saving(reset),
+        saving_low=low,
+        saving_high=high,
+    )

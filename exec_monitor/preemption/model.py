@@ -1,0 +1,166 @@
+"""A trained classifier with its stopping rule, as a folder: `model.json` and an ONNX file."""
+
+import hashlib
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from exec_monitor.assessment.extras import require_extra
+from exec_monitor.models.distribution import Floats
+from exec_monitor.models.onnx_model import OnnxModel
+from exec_monitor.preemption.errors import PreemptionError
+from exec_monitor.preemption.files import parse_document, read_whole, write_whole
+from exec_monitor.preemption.rules import Beliefs, Decision, Rule
+from exec_monitor.preemption.signals import Signal
+from exec_monitor.preemption.trace import Grid, Positive, Steps, Stored, Trace
+from exec_monitor.preemption.views import VIEWS, WINDOW, Kind
+
+DESCRIPTION = "model.json"
+_SUREST = 1e-3
+_BATCH = 1_000
+
+
+def log_odds(chances: Floats) -> Floats:
+    """Finite also for 0 and 1."""
+    chances = np.clip(chances, _SUREST, 1 - _SUREST)
+    return np.asarray(np.log(chances / (1 - chances)))
+
+
+class Calibration(Stored):
+    """A line from the classifier's log odds to those seen out of sample."""
+
+    slope: float
+    intercept: float
+
+    def apply(self, chances: Floats) -> Floats:
+        """The calibrated chances."""
+        return np.asarray((1 + np.tanh((self.slope * log_odds(chances) + self.intercept) / 2)) / 2)
+
+
+class Classifier(Stored):
+    """`frame` and `rate` are those of the sensor that it was trained on; `frame` may be unknown."""
+
+    kind: Kind
+    sha256: str = Field(pattern="^[0-9a-f]{64}$")
+    grid: Grid
+    frame: str
+    rate: Positive
+    calibration: Calibration | None
+
+    @property
+    def file_name(self) -> str:
+        """Each classifier has its own, so that replacing `model.json` replaces the whole model."""
+        return f"classifier-{self.sha256[:12]}.onnx"
+
+
+class Evidence(Stored):
+    """What the model did on attempts that it was not trained on. Savings are shares of 1."""
+
+    attempts: int
+    failures: int
+    reactive_makespan: Positive
+    saving: float
+    saving_low: float
+    saving_high: float
+
+    @property
+    def is_proven(self) -> bool:
+        """Whether the saving is positive with 95% confidence."""
+        return self.saving_low > 0
+
+
+class Description(Stored):
+    """The content of `model.json`."""
+
+    version: int = 1
+    method: str
+    reset: float = Field(ge=0)
+    evidence: Evidence
+    classifier: Classifier | None
+    rule: Rule
+
+    @model_validator(mode="after")
+    def _has_one_way_to_decide(self) -> "Description":
+        if self.classifier and self.rule.time_limit:
+            raise ValueError("a model has a classifier or a time limit, and not both")
+        return self
+
+
+@dataclass
+class Model:
+    """Running it needs `onnxruntime` only."""
+
+    description: Description
+    onnx: bytes = b""
+    _runner: OnnxModel | None = field(init=False, default=None)
+
+    def __post_init__(self) -> None:
+        if self.description.classifier:
+            require_extra("onnx")
+            self._runner = OnnxModel(self.onnx)
+
+    @property
+    def id(self) -> str:
+        """Changes with any part of the model."""
+        return hashlib.sha256(self.description.model_dump_json().encode()).hexdigest()[:12]
+
+    @classmethod
+    def load(cls, folder: Path) -> "Model":
+        """Reads a model, and checks that it runs."""
+        path = folder if folder.name == DESCRIPTION else folder / DESCRIPTION
+        if not path.exists():
+            raise PreemptionError(
+                f"{folder}: There is no {DESCRIPTION} here. Make one with 'preempt train'."
+            )
+        description = parse_document(Description, read_whole(path), path)
+        if (classifier := description.classifier) is None:
+            return cls(description)
+        file = path.with_name(classifier.file_name)
+        content = read_whole(file)
+        if hashlib.sha256(content).hexdigest() != classifier.sha256:
+            raise PreemptionError(f"{file}: The file is damaged. Copy or train the model again.")
+        trace = Trace(classifier.grid)
+        trace.values = np.zeros((WINDOW, len(classifier.grid.channels)))
+        try:
+            model = cls(description, content)
+            model.chances(trace, np.array([WINDOW - 1]))
+        except (ValueError, IndexError) as error:
+            raise PreemptionError(f"{file}: The classifier does not run: {error}") from None
+        return model
+
+    def save(self, folder: Path) -> None:
+        """Replaces the model in a folder in one step, so that a running node can load it."""
+        classifier = self.description.classifier
+        if classifier:
+            write_whole(folder / classifier.file_name, self.onnx)
+        write_whole(folder / DESCRIPTION, self.description.model_dump_json(indent=1).encode())
+        for old in folder.glob(f"classifier-{'[0-9a-f]' * 12}.onnx"):
+            if classifier is None or old.name != classifier.file_name:
+                old.unlink(missing_ok=True)
+
+    def believe(self, trace: Trace, since: int = 0) -> Beliefs:
+        """The chance of failure at each step that is due, from `since` on."""
+        assert self.description.classifier
+        steps = VIEWS[self.description.classifier.kind].steps(trace, since)
+        batches = (steps[first : first + _BATCH] for first in range(0, len(steps), _BATCH))
+        chances = [self.chances(trace, batch) for batch in batches]
+        return Beliefs(trace.times[steps], np.concatenate([np.zeros(0), *chances]))
+
+    def chances(self, trace: Trace, steps: Steps) -> Floats:
+        """The chance of failure at these steps."""
+        classifier = self.description.classifier
+        assert classifier
+        assert self._runner
+        (outputs,) = self._runner.run(VIEWS[classifier.kind].inputs(trace, steps))
+        chances = np.clip(outputs[:, -1].astype(float), 0, 1)
+        return classifier.calibration.apply(chances) if classifier.calibration else chances
+
+    def replay(self, signal: Signal) -> tuple[Beliefs, Decision]:
+        """What the live node would have made of a signal."""
+        beliefs = Beliefs(np.zeros(0), np.zeros(0))
+        if classifier := self.description.classifier:
+            grid = classifier.grid
+            beliefs = self.believe(Trace(grid).extend(signal.times, signal.columns(grid.channels)))
+        return beliefs, self.description.rule.decide(beliefs)

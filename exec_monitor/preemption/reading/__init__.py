@@ -1,0 +1,1 @@
+"""Reads attempts from manifests, CSV files, bags and recordings."""

@@ -1,0 +1,71 @@
+"""What a column of a signal holds, from its heading."""
+
+import re
+from typing import NamedTuple
+
+from exec_monitor.experience.csv_log.columns import fold
+from exec_monitor.experience.csv_log.numbers import SECONDS_IN, plain
+from exec_monitor.preemption.signals import WRENCH
+
+# To newtons and newton metres.
+_FORCE_UNITS = {"n": 1.0, "kn": 1e3, "mn": 1e-3, "lbf": 4.448222, "kgf": 9.80665}
+_TORQUE_UNITS = {"nm": 1.0, "nmm": 1e-3, "mnm": 1e-3, "ncm": 1e-2, "knm": 1e3, "lbfin": 0.112985}
+UNITS = _FORCE_UNITS | _TORQUE_UNITS | SECONDS_IN
+
+_UNIT = re.compile(r"(?P<name>.*?)\s*(?:[(\[](?P<bracketed>[^)\]]*)[)\]]|[_/ ](?P<bare>\w+))")
+_KIND = r"(?P<kind>forces?|torques?|moments?|tau|[ftm])"
+_AXES = (
+    re.compile(rf"(?:.* )?{_KIND} ?(?P<axis>[xyz])(?: .*)?"),
+    re.compile(rf"(?P<axis>[xyz]) {_KIND}"),
+)
+_UR_LOG = re.compile(r"(?:actual tcp force|ft raw wrench) ([0-5])")
+_LOAD = re.compile(r"force|torque|wrench|moment|load|effort|^tau|^(?:ft?|m) ?\d+$")
+# The first that a file has is its time.
+_TIMES = (
+    r"(?:.* )?stamp secs?|secs?",
+    r"(?:.* )?header stamp",
+    r"(?:elapsed |rel |relative |sample |sim |ros )?(?:time|t|time ?stamp|stamp|seconds)",
+    r"elapsed|zeit|tempo|temps|tiempo|date ?time|epoch|ts|ms|millis|us|micros|ns|s",
+    r".*\btime(?:stamp)?\b.*",
+)
+_NANOSECONDS = re.compile(r"(?:.* )?(?:nanosecs?|nsecs?)")
+
+
+class Heading(NamedTuple):
+    """`name` is one of `WRENCH` where it is recognised. `unit` is empty if none is stated."""
+
+    name: str
+    words: str
+    unit: str
+
+    @property
+    def is_load(self) -> bool:
+        """Whether it is some force or torque."""
+        return self.name in WRENCH or bool(_LOAD.search(self.words))
+
+    @property
+    def is_nanoseconds(self) -> bool:
+        """Whether it is the second half of a ROS stamp."""
+        return bool(_NANOSECONDS.fullmatch(self.words))
+
+    @property
+    def time_rank(self) -> int | None:
+        """Lower for a likelier time column."""
+        ranks = (rank for rank, words in enumerate(_TIMES) if re.fullmatch(words, self.words))
+        return None if self.is_load else next(ranks, None)
+
+
+def read_heading(text: str) -> Heading:
+    """`Force X [kN]`, `wrench.force.x` and `fx` all name `fx`."""
+    name, unit = text.strip(), ""
+    if match := _UNIT.fullmatch(name):
+        stated = fold(match["bracketed"] or match["bare"] or "")
+        is_stamp = match["name"].lower().endswith("stamp") and stated in ("sec", "secs", "nsec")
+        if match["name"] and stated in UNITS and not is_stamp:
+            name, unit = match["name"], stated
+    words = " ".join(re.findall(r"[^\W_]+", plain(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))))
+    if axis := next(filter(None, (pattern.fullmatch(words) for pattern in _AXES)), None):
+        return Heading(("f" if axis["kind"][0] == "f" else "t") + axis["axis"], words, unit)
+    if numbered := _UR_LOG.fullmatch(words):
+        return Heading(WRENCH[int(numbered[1])], words, unit)
+    return Heading(plain(name), words, unit or (words if words in SECONDS_IN else ""))

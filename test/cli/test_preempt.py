@@ -1,0 +1,60 @@
+import csv
+import json
+
+import numpy as np
+import pytest
+from support.commands import json_output, output, refusal
+
+from benchmarks.pressing import CONTACT, examples
+from exec_monitor.preemption.model import Model
+
+
+def write_set(folder, count, seed, columns="file,outcome"):
+    folder.mkdir()
+    rows = [columns]
+    for example in examples(count, 4.0, 50.0, seed):
+        signal, name = example.signal, f"<b>{example.name}"
+        table = np.column_stack([signal.times + 100, signal.values])
+        np.savetxt(folder / name, table, delimiter=",", header="t,fx,fy,fz,mx,my,mz", comments="")
+        rows.append(f"{name},{'failure' if example.has_failed else 'success'}")
+    (folder / "list.csv").write_text("\n".join(rows))
+    return folder / "list.csv"
+
+
+def test_train_reports_and_replay_decides_on_new_attempts(tmp_path):
+    model, decisions = tmp_path / "model", tmp_path / "decisions.csv"
+    printed = output("preempt", "train", write_set(tmp_path / "old", 30, 0), "--model", model)
+    assert "Channels: fx, fy, fz, tx, ty, tz." in printed
+    assert "The method trees saves 3" in printed
+    assert json.loads((model / "model.json").read_text())["version"] == 1
+    page = (model / "report/index.html").read_text()
+    for name in ("traces", "confusion", "makespans", "sweep"):
+        assert f'src="{name}.png"' in page
+        assert (model / f"report/{name}.png").read_bytes().startswith(b"\x89PNG")
+
+    new = write_set(tmp_path / "new", 5, 1, columns="file,note")
+    output("preempt", "replay", new, "--model", model, "--decisions", decisions)
+    rows = list(csv.DictReader(decisions.read_text().splitlines()))
+    assert [row["file"] for row in rows] == [f"<b>{number}.csv" for number in range(5)]
+    assert [bool(row["abort_time"]) for row in rows] == [False, True, False, True, False]
+    assert float(rows[1]["abort_time"]) == pytest.approx(CONTACT + 0.1, abs=0.1)
+    assert "is the manifest" in refusal(
+        "preempt", "replay", new, "--model", model, "--decisions", new
+    )
+
+
+def test_a_model_that_is_not_proven_aborts_nothing_unless_asked(tmp_path, pressing_model):
+    description = pressing_model.description
+    doubtful = description.evidence.model_copy(update={"saving_low": -0.01})
+    Model(description.model_copy(update={"evidence": doubtful}), pressing_model.onnx).save(tmp_path)
+    command = ["preempt", "replay", write_set(tmp_path / "new", 2, 1), "--model", tmp_path]
+    assert [row["abort_time"] for row in json_output(*command)] == [None, None]
+    assert json_output(*command, "--unproven")[1]["abort_time"] > CONTACT
+
+
+def test_bad_requests_are_refused_and_write_nothing(tmp_path, db):
+    few, model = write_set(tmp_path / "few", 5, 0), tmp_path / "model"
+    assert "at least 5 successes" in refusal("preempt", "train", few, "--model", model)
+    assert "no model.json" in refusal("preempt", "replay", few, "--model", model)
+    assert "No attempt of 'insert'" in refusal("preempt", "train", "--action", "insert", "--db", db)
+    assert not model.exists()
