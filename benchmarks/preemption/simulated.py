@@ -21,8 +21,7 @@ from exec_monitor.preemption.trials import Trials
 from exec_monitor.preemption.wrench import Wrenches
 from exec_monitor.sim.ur5_world import CONTROL_STEPS, SEATED, STEP, Ur5World
 
-# The paper's numbers of training attempts and of episodes.
-TRAINING, EPISODES, MANY_EPISODES = 250, 120, 700
+TRAINING, EPISODES, MANY_EPISODES = 500, 120, 600
 TRIES, ANGLE = 6, 0.25
 # Periods of the controller: from a verdict to the stop, and between the judge's turns.
 CANCEL_TICKS = POLL_TICKS = 3

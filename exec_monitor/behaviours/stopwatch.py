@@ -6,13 +6,13 @@ from rclpy.node import Node
 class Stopwatch:
     """Stands still while simulated time is unknown or paused, and does not follow it back."""
 
-    def __init__(self, node: Node) -> None:
+    def __init__(self, node: Node, start: float = 0.0) -> None:
         self._clock = node.get_clock()
         self._last = self._clock.now().nanoseconds
-        self._nanoseconds = 0
+        self._nanoseconds = round(start * 1e9)
 
     def read(self) -> float:
-        """The seconds since it was made."""
+        """The seconds since it was made, counted from `start`."""
         now = self._clock.now().nanoseconds
         if self._last and now > self._last:
             self._nanoseconds += now - self._last

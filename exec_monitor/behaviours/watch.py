@@ -1,5 +1,6 @@
 """Tells `ft_classifier` of an attempt, and hears its verdict."""
 
+import math
 import time
 import uuid
 from collections.abc import Callable
@@ -50,7 +51,7 @@ class Watch:
         self.failure_probability: float | None = None
         self._link, self._halt = link, halt
         self._stopwatch = Stopwatch(link.node)
-        self._told_at = 0.0
+        self._began, self._told_at = time.monotonic(), -math.inf
         self._message = msg.WatchedAttempt(
             id=str(uuid.uuid4()), action=action, may_preempt=may_preempt
         )
@@ -62,7 +63,7 @@ class Watch:
         if goal_id is not None:
             self._message.goal_id.uuid = list(goal_id)
         if is_new or time.monotonic() > self._told_at + HEARTBEAT_SECONDS:
-            self._tell("RUNNING" if self._told_at else "BEGAN")
+            self._tell("RUNNING")
 
     def end(self, has_succeeded: bool | None) -> None:
         """None is for an attempt that was stopped from outside."""
@@ -80,4 +81,5 @@ class Watch:
     def _tell(self, state: str) -> None:
         self._message.state = getattr(self._message, state)
         self._message.elapsed, self._told_at = self._stopwatch.read(), time.monotonic()
+        self._message.wall_elapsed = self._told_at - self._began
         self._link.publisher.publish(self._message)

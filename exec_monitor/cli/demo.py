@@ -24,7 +24,7 @@ def demo(
     name: Annotated[str, typer.Argument(help="fetch, switching or insertion.")] = "fetch",
     seed: Annotated[int, typer.Option(min=0, help="Seeds the simulated robot.")] = 0,
     practice: Annotated[
-        int | None, typer.Option(min=1, help="Practice runs of each task: 25, or 50 insertions.")
+        int | None, typer.Option(min=1, help="Practice runs of each task: 25, or 80 bearings.")
     ] = None,
     runs: Annotated[int, typer.Option(min=1, help="Runs after the learning.")] = 60,
     db: Annotated[Path | None, typer.Option(help="Keep the robot's experience here.")] = None,
@@ -39,7 +39,7 @@ def demo(
     elif name == "switching":
         _switching(seed, practice or 25, db)
     else:
-        _insertion(seed, practice or 50, runs, db)
+        _insertion(seed, practice or 80, runs, db)
 
 
 def _insertion(seed: int, practice: int, runs: int, db: Path | None) -> None:

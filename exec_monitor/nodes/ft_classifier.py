@@ -147,16 +147,17 @@ class FtClassifier(MonitorNode):
 
     def _on_told(self, message: Any, received: float) -> None:
         key, action = message.id, message.action.strip("/")[:MAX_TEXT]
-        if message.state == _Told.BEGAN and action and key not in self._followed:
+        is_timed = all(0 <= s < MAX_SECONDS for s in (message.elapsed, message.wall_elapsed))
+        if message.state == _Told.RUNNING and action and is_timed and key not in self._followed:
             # The tree's account of an attempt replaces ours of its goal.
             for other in [k for k in self._attempts_of(action) if not self._followed[k].heard]:
                 self._passed_over.add(self._followed.pop(other).goal_id)
                 del self._supervisor.running[other]
-            self._begin(key, action, received, message.may_preempt, Stopwatch(self).read)
+            began, stopwatch = received - message.wall_elapsed, Stopwatch(self, message.elapsed)
+            self._begin(key, action, began, message.may_preempt, stopwatch.read)
         if followed := self._followed.get(key):
             followed.goal_id, followed.heard = bytes(message.goal_id.uuid), time.monotonic()
             if message.state in _ENDINGS:
-                is_timed = 0 <= message.elapsed < MAX_SECONDS
                 ending = _ENDINGS[message.state] if is_timed else "cancelled"
                 self._end(key, ending, message.elapsed if is_timed else 0.0, received)
 

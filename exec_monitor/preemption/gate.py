@@ -9,8 +9,9 @@ from pydantic import Field
 from exec_monitor.preemption.model import Model
 from exec_monitor.preemption.trace import Positive, Stored
 
-# The odds that it takes to turn preemption on, or off: 95% confidence.
-ODDS = 20.0
+# The odds that it takes to turn preemption on and off. Training's proof counts for odds of 20, and
+# each of the two ways to turn on has half of the 5% of doubt.
+ON_ODDS, PROVEN_ODDS, OFF_ODDS = 40.0, 20.0, 20.0
 _STAKES = np.array([0.15, 0.3, 0.5, 0.7, 0.9])
 _MEMORY = 100.0  # Attempts, for the makespan.
 _PRIOR = 20.0
@@ -22,7 +23,7 @@ class Gate(Stored):
 
     That gain is the time that was left, less one makespan if it succeeded. Preemption saves time
     exactly if its mean is positive. In shadow mode, `wealth` bets on that at several stakes: with
-    no real gain, the chance that it ever grows twentyfold is under 5%, however often one looks.
+    no real gain, the chance that it ever grows n-fold is under 1 in n, however often one looks.
 
     Once on, `doubt` is Page's cumulative sum of log odds that as many verdicts are wrong as would
     cancel the gain, and not half as many. Its ratio needs the mean makespans `won` by a right
@@ -44,8 +45,13 @@ class Gate(Stored):
     @classmethod
     def for_model(cls, model: Model) -> "Gate":
         """Every new model starts in shadow mode."""
-        makespan = model.description.evidence.reactive_makespan
-        return cls(model=model.id, seconds=_PRIOR * makespan, successes=_PRIOR)
+        evidence = model.description.evidence
+        return cls(
+            model=model.id,
+            wealth=(PROVEN_ODDS if evidence.is_proven else 1.0,) * len(_STAKES),
+            seconds=_PRIOR * evidence.reactive_makespan,
+            successes=_PRIOR,
+        )
 
     @property
     def makespan(self) -> float:
@@ -54,7 +60,7 @@ class Gate(Stored):
 
     def spared_share(self, usual: float) -> float:
         """The share of doomed attempts to let run on. Doubt raises it, to be settled soon."""
-        return usual + (1 - usual) * min(self.doubt / math.log(ODDS), 1.0)
+        return usual + (1 - usual) * min(self.doubt / math.log(OFF_ODDS), 1.0)
 
     def after(
         self, *, seconds: float, has_failed: bool, weight: float, seconds_left: float | None
@@ -78,12 +84,12 @@ class Gate(Stored):
         wealth = np.array(self.wealth) * (1 + _STAKES * min(gain, 1.0))
         return {
             "wealth": tuple(wealth.tolist()),
-            "is_on": bool(wealth.mean() >= ODDS),
+            "is_on": bool(wealth.mean() >= ON_ODDS),
         }
 
     def _watched(self, is_right: bool) -> dict[str, object]:
         even = self.won / (self.won + self.lost)  # The share of wrong verdicts that leaves no gain.
         doubt = max(self.doubt + math.log((1 - even) / (1 - even / 2) if is_right else 2), 0.0)
-        if doubt < math.log(ODDS):
+        if doubt < math.log(OFF_ODDS):
             return {"doubt": doubt}
         return {"is_on": False, "doubt": 0.0, "wealth": (1.0,) * len(_STAKES)}

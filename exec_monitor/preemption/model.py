@@ -153,7 +153,7 @@ class Model:
         classifier = self.description.classifier
         assert classifier
         assert self._runner
-        (outputs,) = self._runner.run(VIEWS[classifier.kind].inputs(trace, steps))
+        *_, outputs = self._runner.run(VIEWS[classifier.kind].inputs(trace, steps))
         chances = np.clip(outputs[:, -1].astype(float), 0, 1)
         return classifier.calibration.apply(chances) if classifier.calibration else chances
 

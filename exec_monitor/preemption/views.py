@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from exec_monitor.models.distribution import Floats
 from exec_monitor.preemption.trace import Steps, Trace
 
-Kind = Literal["trees", "network"]
+Kind = Literal["light", "network"]
 Inputs = NDArray[np.float32]
 
 # Watson and Correll: 7 s at 50 Hz.
@@ -19,7 +19,7 @@ _RECENT = np.array([1, 5, 20, 80])
 _AFTER_CONTACT = np.array([0, 5, 15, 35, 75, 155])
 # A part may miss to any side, so these lengths say more than their components.
 _VECTORS = (("fx", "fy"), ("fx", "fy", "fz"), ("tx", "ty"))
-_LARGEST = 1e30
+_LARGEST = 1e12
 
 
 class View(NamedTuple):
@@ -99,6 +99,6 @@ def _single(values: Floats) -> Inputs:
 
 
 VIEWS: dict[Kind, View] = {
-    "trees": View(_from_contact, _summary),
+    "light": View(_from_contact, _summary),
     "network": View(_a_window_after_contact, _windows),
 }

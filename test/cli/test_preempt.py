@@ -25,7 +25,7 @@ def test_train_reports_and_replay_decides_on_new_attempts(tmp_path):
     model, decisions = tmp_path / "model", tmp_path / "decisions.csv"
     printed = output("preempt", "train", write_set(tmp_path / "old", 30, 0), "--model", model)
     assert "Channels: fx, fy, fz, tx, ty, tz." in printed
-    assert "The method trees saves 3" in printed
+    assert "The method light saves 3" in printed
     assert json.loads((model / "model.json").read_text())["version"] == 1
     page = (model / "report/index.html").read_text()
     for name in ("traces", "confusion", "makespans", "sweep"):

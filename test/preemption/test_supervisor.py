@@ -60,7 +60,7 @@ def root(tmp_path, pressing_model):
 
 def test_it_starts_in_shadow_mode_turns_on_and_remembers_that(root):
     cell = Cell(root)
-    assert 5 < cell.earn_trust() < 20
+    assert 2 < cell.earn_trust() < 6
     cell.supervisor.close()
     restarted = Cell(root)
     assert not restarted.attempt(looks_doomed=False, fails=False).preempt
@@ -81,20 +81,21 @@ def test_a_tenth_of_doomed_attempts_run_on_and_are_weighted_for_it(root):
 def test_it_turns_off_when_its_verdicts_stop_being_right(root):
     cell = Cell(root)
     cell.earn_trust()
-    lost = 0
-    while cell.is_on:
-        lost += cell.attempt(looks_doomed=True, fails=False).preempt
-        assert lost < 40
-    assert not cell.attempt(looks_doomed=True, fails=False).preempt
+    lost = [cell.attempt(looks_doomed=True, fails=False).preempt for _ in range(80)]
+    assert lost[: max(np.flatnonzero(lost))].count(False) < 5
+    assert not cell.is_on
+    assert not any(lost[-10:])
 
 
-def test_it_stays_on_while_a_fifth_of_its_verdicts_are_wrong_and_that_still_pays():
+def test_it_is_mostly_on_while_a_fifth_of_its_verdicts_are_wrong_and_that_still_pays():
     chance, gate = random.Random(0), Gate(model="", seconds=900, successes=20, is_on=True)
-    for _ in range(300):
+    was_on = 0
+    for _ in range(2_000):
         for is_failure in (False, False, True):
             gate = gate.after(seconds=30, has_failed=is_failure, weight=1, seconds_left=None)
         gate = gate.after(seconds=30, has_failed=chance.random() < 0.8, weight=1, seconds_left=27)
-        assert gate.is_on
+        was_on += gate.is_on
+    assert was_on > 1_600
 
 
 def test_shadow_mode_can_be_kept(root):

@@ -72,14 +72,14 @@ def test_a_gap_is_never_judged():
     times, values = signal(100, 4.0)
     values[100:200] = np.nan
     trace = Trace(GRID).extend(times, values)
-    judged = VIEWS["trees"].steps(trace) * GRID.period
+    judged = VIEWS["light"].steps(trace) * GRID.period
     assert not ((judged > 1) & (judged < 1.98)).any()
     assert judged.min() < 1 < 3 < judged.max()
 
 
 def test_an_attempt_that_touches_nothing_is_judged_in_the_end():
     trace = Trace(GRID).extend(np.arange(200) / 50, np.zeros((200, 6)))
-    assert VIEWS["trees"].steps(trace)[0] == GRID.latest_contact
+    assert VIEWS["light"].steps(trace)[0] == GRID.latest_contact
     assert not len(VIEWS["network"].steps(trace))
 
 

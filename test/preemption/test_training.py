@@ -20,7 +20,7 @@ def timed(*rows):
 
 
 def test_it_aborts_new_failures_just_after_contact_and_no_success(pressing_model):
-    assert pressing_model.description.method == "trees"
+    assert pressing_model.description.method == "light"
     assert pressing_model.description.evidence.is_proven
     for example in examples(10, 4.0, 333.0, seed=1):
         abort_time = pressing_model.replay(example.signal)[1].abort_time

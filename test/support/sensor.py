@@ -75,7 +75,7 @@ class Classifier:
     def begin(self):
         """Tells it of an attempt, as a tree does."""
         self._id = str(uuid.uuid4())
-        self.tell("BEGAN")
+        self.tell("RUNNING", elapsed=0.0)
         self.verdict()
 
     def tell(self, state, elapsed=1.0):

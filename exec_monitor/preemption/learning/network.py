@@ -76,7 +76,7 @@ class Network:
             return np.asarray(self._network(torch.from_numpy(inputs))[:, 1].numpy(), dtype=float)
 
     def to_onnx(self) -> bytes:
-        """A model whose output's last column is the chance of failure."""
+        """A model whose last output's last column is the chance of failure."""
         file = io.BytesIO()
         with warnings.catch_warnings():
             # The newer exporter would need another library.

@@ -21,13 +21,14 @@ from exec_monitor.preemption.views import VIEWS, WINDOW_PERIOD, Kind
 # Each method's classifier. `paper` has the 0.90 rule, and the others minimise the makespan.
 METHODS: dict[str, Kind | None] = {
     "time_limit": None,
-    "trees": "trees",
+    "light": "light",
     "network": "network",
     "paper": "network",
 }
-DEFAULT_METHODS = ("time_limit", "trees")
+DEFAULT_METHODS = ("time_limit", "light")
 FOLDS = 5
 DOUBT = 0.05
+_BATCH = 8  # Attempts.
 _NONE = Beliefs(np.zeros(0), np.zeros(0))
 
 Progress = Callable[[str], None]
@@ -128,24 +129,21 @@ class _Learner:
             raise PreemptionError("The attempts have no signal.")
         self._grid = grid_for(self._signals, channels, WINDOW_PERIOD if kind == "network" else None)
         self._traces = traces_of([example.signal for example in examples], self._grid)
-        view = VIEWS[kind]
-        steps = [view.steps(trace) for trace in self._traces]
-        self._judged = [index for index, due in enumerate(steps) if len(due)]
+        self._judged = [i for i, trace in enumerate(self._traces) if len(VIEWS[kind].steps(trace))]
         if len({folds[index] for index in self._judged}) < FOLDS:
             need = "7 s of signal after contact" if kind == "network" else "several samples"
             raise PreemptionError(f"Too few attempts have the {need} that it needs.")
         self.beliefs = [_NONE] * len(examples)
         for fold in range(FOLDS):
-            progress(f"Training the {kind}: {fold + 1} of {FOLDS + 1}")
+            progress(f"Training the {kind} model: {fold + 1} of {FOLDS + 1}")
             fitted = self._fit([index for index in self._judged if folds[index] != fold])
-            for index in (index for index in self._judged if folds[index] == fold):
-                trace, due = self._traces[index], steps[index]
-                chances = fitted.chances(view.inputs(trace, due))
-                self.beliefs[index] = Beliefs(trace.times[due], chances)
+            held = [index for index in self._judged if folds[index] == fold]
+            for first in range(0, len(held), _BATCH):
+                self._believe(fitted, held[first : first + _BATCH])
 
     def export(self, calibration: Calibration | None) -> tuple[Classifier, bytes]:
         """Trained on every attempt."""
-        self._progress(f"Training the {self._kind}: {FOLDS + 1} of {FOLDS + 1}")
+        self._progress(f"Training the {self._kind} model: {FOLDS + 1} of {FOLDS + 1}")
         onnx = self._fit(self._judged).to_onnx()
         frames = Counter(signal.frame for signal in self._signals if signal.frame)
         classifier = Classifier(
@@ -158,12 +156,20 @@ class _Learner:
         )
         return classifier, onnx
 
+    def _believe(self, fitted: Any, chosen: Sequence[int]) -> None:
+        view, traces = VIEWS[self._kind], [self._traces[index] for index in chosen]
+        inputs = [view.inputs(trace, view.steps(trace)) for trace in traces]
+        ends = np.cumsum([len(part) for part in inputs])[:-1]
+        parts = np.split(fitted.chances(np.concatenate(inputs)), ends)
+        for index, trace, chances in zip(chosen, traces, parts, strict=True):
+            self.beliefs[index] = Beliefs(trace.times[view.steps(trace)], chances)
+
     def _fit(self, chosen: Sequence[int]) -> Any:
         data = [self._traces[i] for i in chosen], [self._examples[i] for i in chosen], self._seed
-        if self._kind == "trees":
-            from exec_monitor.preemption.learning.trees import Trees
+        if self._kind == "light":
+            from exec_monitor.preemption.learning.light import Light
 
-            return Trees(*data)
+            return Light(*data)
         require_extra("network")
         from exec_monitor.preemption.learning.network import Network
 

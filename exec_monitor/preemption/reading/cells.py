@@ -39,6 +39,7 @@ def read_cells(path: Path, merit: Callable[[list[str], list[str]], float]) -> Ce
         (number, separator, _split(line.lstrip("#% "), separator))
         for number, line in top
         for separator in _SEPARATORS
+        if separator in line or separator == ","
     ]
     number, separator, header = max(candidates, key=lambda c: merit(c[2], _split(later, c[1])))
     body = lines[number + 1 :]

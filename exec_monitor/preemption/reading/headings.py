@@ -1,6 +1,7 @@
 """What a column of a signal holds, from its heading."""
 
 import re
+from functools import lru_cache
 from typing import NamedTuple
 
 from exec_monitor.experience.csv_log.columns import fold
@@ -55,6 +56,7 @@ class Heading(NamedTuple):
         return None if self.is_load else next(ranks, None)
 
 
+@lru_cache(maxsize=1_000)
 def read_heading(text: str) -> Heading:
     """`Force X [kN]`, `wrench.force.x` and `fx` all name `fx`."""
     name, unit = text.strip(), ""
