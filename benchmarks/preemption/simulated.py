@@ -23,8 +23,8 @@ from exec_monitor.sim.ur5_world import CONTROL_STEPS, SEATED, STEP, Ur5World
 
 TRAINING, EPISODES, MANY_EPISODES = 500, 120, 600
 TRIES, ANGLE = 6, 0.25
-# Periods of the controller: from a verdict to the stop, and between the judge's turns.
-CANCEL_TICKS = POLL_TICKS = 3
+# Periods of the controller, of 20 ms: between the judge's turns, and from a verdict to the stop.
+POLL_TICKS, CANCEL_TICKS = 2, 3
 _PERIOD = STEP * CONTROL_STEPS
 _TRAINING_SEEDS, _PAIRED_SEEDS, _REACTIVE_SEEDS, _PREEMPTIVE_SEEDS = range(4)
 

@@ -33,7 +33,7 @@ from exec_monitor.preemption.recordings import Ending
 from exec_monitor.preemption.station import root_beside
 from exec_monitor.preemption.supervisor import MODES, SPARED_SHARE, Supervisor
 
-POLL_PERIOD = 0.02
+POLL_PERIOD = 1 / 30
 # A tree that has not spoken of its attempt for this long has died.
 LOST_SECONDS = 10.0
 _Told = msg.WatchedAttempt
@@ -136,7 +136,7 @@ class FtClassifier(MonitorNode):
         for key, followed in list(self._followed.items()):
             if followed.heard and time.monotonic() > followed.heard + LOST_SECONDS:
                 self._end(key, "cancelled", self._supervisor.running[key].elapsed(), now)
-            else:
+            elif not self._supervisor.running[key].judge.can_wait(self._sensor.stamp, now):
                 self._feed(key)
         for verdict in self._supervisor.verdicts(now):
             message, key = records.fill(msg.Verdict(), verdict), verdict.attempt_id

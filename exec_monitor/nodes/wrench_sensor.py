@@ -11,7 +11,13 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from exec_monitor.models.distribution import Floats
 from exec_monitor.nodes.polling import Delivery, Inbox
-from exec_monitor.preemption.wrench import WRENCH_TYPE, Wrenches, read_wrenches, usual_topic
+from exec_monitor.preemption.wrench import (
+    WRENCH_TYPE,
+    Wrenches,
+    read_stamp,
+    read_wrenches,
+    usual_topic,
+)
 
 SILENCE = 3.0
 # Best effort hears both kinds of publisher, and can never hold one up. Five seconds at 1 kHz.
@@ -38,6 +44,11 @@ class WrenchSensor:
         """The usual seconds between arrivals; 0 if that is not known."""
         arrivals = [self._latest[-i].received for i in range(1, min(len(self._latest), 9) + 1)]
         return -float(np.median(np.diff(arrivals))) if len(arrivals) > 1 else 0.0
+
+    @property
+    def stamp(self) -> int:
+        """Nanoseconds, of the latest sample."""
+        return read_stamp(self._latest[-1].message) if self._latest else 0
 
     def discover(self) -> None:
         """Looks for a sensor, unless one is named or is being heard."""

@@ -11,11 +11,12 @@ from exec_monitor.preemption.model import Model
 from exec_monitor.preemption.rules import Decision
 from exec_monitor.preemption.signals import WRENCH, Signal
 from exec_monitor.preemption.trace import Trace
+from exec_monitor.preemption.views import VIEWS
 from exec_monitor.preemption.wrench import Wrenches
 
 MAX_SAMPLES = 1_000_000
 SILENCE = 0.5  # Seconds, and at least three samples' time.
-_JUMP_BACK = 0.25
+_JUMP_BACK, _LONGEST_WAIT = 0.25, 0.15
 _RATE_TOLERANCE = 1.25
 _SAMPLES_FOR_A_RATE = 50
 
@@ -46,6 +47,7 @@ class Judge:
         self._first: tuple[int, float] | None = None
         self._chunks: list[Floats] = []
         self._count, self._seconds = 0, 0.0
+        self._due = 0.0
         self._chance: float | None = None
         self._missing: list[str] = []
         self._spoilt = ""
@@ -54,6 +56,13 @@ class Judge:
     def has_contact(self) -> bool:
         """Whether first contact has been found."""
         return self._trace is not None and self._trace.contact is not None
+
+    def can_wait(self, stamp: int, now: float) -> bool:
+        """Whether samples up to this stamp could change nothing yet. Fewer feeds cost less."""
+        if self._first is None or now > self._last_news + _LONGEST_WAIT:
+            return False
+        seconds = (stamp - self._first[0]) / 1e9
+        return self._trace is None or (self.is_stamped and seconds < self._due)
 
     def feed(self, wrenches: Wrenches, arrivals: Floats) -> bool:
         """Takes the samples since the last call. Returns whether there is a new chance."""
@@ -77,6 +86,8 @@ class Judge:
             name for name, is_there in zip(channels, is_known, strict=True) if not is_there
         ]
         self._trace.extend(times, values)
+        if self._classifier:
+            self._due = VIEWS[self._classifier.kind].due(self._trace)
         return self._judge(self._trace, known)
 
     def opinion(self, elapsed: float, now: float) -> Opinion:

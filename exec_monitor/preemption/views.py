@@ -30,10 +30,18 @@ class View(NamedTuple):
 
     def steps(self, trace: Trace, since: int = 0) -> Steps:
         """The steps to judge, from `since` on."""
-        first, stride = self.first_step(trace)
-        skipped = max(-((first - since) // stride), 0)
-        steps = np.arange(first + skipped * stride, len(trace), stride)
+        first, stride = self._next(trace, since)
+        steps = np.arange(first, len(trace), stride)
         return steps[trace.is_fresh[steps]]
+
+    def due(self, trace: Trace) -> float:
+        """No sample before this time can bring another step to judge. Contact may come at any."""
+        step = len(trace) if trace.contact is None else self._next(trace, len(trace))[0]
+        return (step + 0.99) * trace.grid.period
+
+    def _next(self, trace: Trace, since: int) -> tuple[int, int]:
+        first, stride = self.first_step(trace)
+        return first + max(-((first - since) // stride), 0) * stride, stride
 
 
 def _from_contact(trace: Trace) -> tuple[int, int]:

@@ -40,6 +40,12 @@ def read_wrenches(messages: Sequence[bytes]) -> Wrenches:
     return Wrenches(np.array(stamps, dtype=np.int64), values, frame.decode(errors="replace"))
 
 
+def read_stamp(data: bytes) -> int:
+    """Only the stamp, in nanoseconds."""
+    seconds, nanoseconds, _ = _LAYOUTS[data[1] & 1][0].unpack_from(data, _ENCODING)
+    return int(seconds * 1_000_000_000 + nanoseconds)
+
+
 def usual_topic(topics: Sequence[str]) -> str:
     """The only one, or else the only one of a `ros2_control` broadcaster; or none."""
     if len(topics) > 1:

@@ -60,8 +60,9 @@ def test_what_is_seen_live_is_what_was_seen_in_training(kind, seed, cuts):
     view, whole, live = VIEWS[kind], Trace(GRID).extend(times, values), Trace(GRID)
     steps, inputs = [], []
     for part in np.split(np.arange(800), sorted(cuts)):
-        known = len(live)
+        known, not_before = len(live), view.due(live)
         if len(due := view.steps(live.extend(times[part], values[part]), known)):
+            assert times[part].max() >= not_before
             steps += due.tolist()
             inputs.append(view.inputs(live, due))
     assert steps == view.steps(whole).tolist() != []
