@@ -35,6 +35,7 @@ from exec_monitor.domain.scripts import (
     calls_in,
     check_arguments,
 )
+from exec_monitor.domain.sight import RELATIONS, Sight
 from exec_monitor.domain.yaml_file import Location, YamlFile
 
 
@@ -79,7 +80,26 @@ def load_domain(path: str | Path) -> Domain:
         )
         for name, section in content.goals.items()
     }
-    return Domain(actions, scripts, content.initial, goals, content.values)
+    return Domain(actions, scripts, content.initial, goals, content.values, _sight(file, content))
+
+
+def _sight(file: YamlFile, content: DomainSection) -> Sight:
+    section, facts = content.perception, {}
+    for fact, shown_by in section.facts.items():
+        try:
+            facts[parse_call(fact)] = relation = parse_call(shown_by)
+            if RELATIONS.get(relation.name) != len(relation.arguments):
+                known = ", ".join(str(Call(name, ("a", "b")[:n])) for name, n in RELATIONS.items())
+                raise DomainError(f"'{relation}' is not a relation. Use one of: {known}.")
+        except DomainError as error:
+            raise file.error(("perception", "facts", fact), str(error)) from None
+    search = (content.actions | content.scripts).get(section.search)
+    if section.search and (search is None or len(search.parameters) > 1):
+        raise file.error(
+            ("perception", "search"),
+            f"{section.search!r} must be an action or a script with one parameter, or none.",
+        )
+    return Sight(facts, section.labels, section.search, section.search_time)
 
 
 def _action(file: YamlFile, name: str, section: ActionSection) -> Action:

@@ -8,6 +8,7 @@ from exec_monitor.domain.calls import Call
 from exec_monitor.domain.conditions import ALWAYS, Condition, Conjunction
 from exec_monitor.domain.errors import DomainError
 from exec_monitor.domain.goals import Goal
+from exec_monitor.domain.sight import Sight
 
 
 @dataclass(frozen=True)
@@ -150,6 +151,7 @@ class Domain:
     initial: Conjunction = ()
     goals: Mapping[str, Goal] = field(default_factory=dict)
     values: Mapping[str, Any] = field(default_factory=dict)
+    sight: Sight = field(default_factory=Sight)
 
     def made_by_actions(self) -> set[str]:
         """The names of the facts that any action has an effect on."""

@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field
 
+from exec_monitor.domain.comparison import Comparison, OneOrMany
 from exec_monitor.domain.yaml_file import Section, YamlFile
 from exec_monitor.experience.attempt import Outcome
 from exec_monitor.experience.fields import read_field
@@ -25,39 +26,12 @@ _STATUSES: dict[GoalState | None, _Status] = {
     GoalState.ABORTED: "aborted",
     GoalState.CANCELED: "cancelled",
 }
-_OneOrMany = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
-_Patterns = Annotated[list[str], _OneOrMany]
-
-
-class _Comparison(Section):
-    one_of: Annotated[list[Any], _OneOrMany] | None = Field(None, alias="is")
-    none_of: Annotated[list[Any], _OneOrMany] = Field(default_factory=list, alias="not")
-    above: float | None = None
-    below: float | None = None
-    contains: str | None = None
-
-    @model_validator(mode="before")
-    @classmethod
-    def _plain_value_means_is(cls, value: Any) -> Any:
-        if value is None or value == {}:
-            raise ValueError("give a value, or one of 'is', 'not', 'above', 'below', 'contains'")
-        return value if isinstance(value, dict) else {"is": value}
-
-    def holds(self, value: Any) -> bool:
-        is_number = isinstance(value, int | float)
-        return (
-            value is not None
-            and (self.one_of is None or value in self.one_of)
-            and value not in self.none_of
-            and (self.above is None or (is_number and value > self.above))
-            and (self.below is None or (is_number and value < self.below))
-            and (self.contains is None or self.contains in str(value))
-        )
+_Patterns = Annotated[list[str], OneOrMany]
 
 
 class _OutcomeRule(Section):
-    status: Annotated[list[_Status], _OneOrMany] | None = None
-    result: dict[str, _Comparison] = Field(default_factory=dict)
+    status: Annotated[list[_Status], OneOrMany] | None = None
+    result: dict[str, Comparison] = Field(default_factory=dict)
     outcome: Outcome
 
     def applies(self, status: _Status, result: object) -> bool:
