@@ -31,14 +31,14 @@ _TABLE = 1
 
 
 class Tally:
-    """ "Not seen" counts as wrong."""
+    """An answer of "not seen" counts as wrong."""
 
     def __init__(self) -> None:
         self.marks: dict[str, dict[bool, list[bool]]] = defaultdict(lambda: defaultdict(list))
 
     def add(self, truths: Mapping[Call, bool], answers: Mapping[Call, bool | None]) -> None:
         for question, truth in truths.items():
-            self.marks[question.name][truth].append(answers[question] is truth)
+            self.marks[question.name][truth].append(answers[question] == truth)
 
     def by_relation(self) -> dict[str, float]:
         """Balanced accuracy: the mean of the shares right among true cases and among false ones."""
@@ -163,7 +163,7 @@ def real_frame(folder: Path, name: str) -> Frame:
     detections = []
     for value in np.unique(masks[masks > 0]):
         rows, columns = np.nonzero(masks == value)
-        box = Box(columns.min(), rows.min(), columns.max() + 1, rows.max() + 1)
+        box = Box(*map(float, (columns.min(), rows.min(), columns.max() + 1, rows.max() + 1)))
         detections.append(Detection(str(value), box))
     return Frame(np.where(depth > 0, depth / 1000, np.nan).astype("f4"), _REAL_LENS, detections)
 

@@ -1,6 +1,5 @@
 """Listens to an RGB-D camera and its detector, only while somebody wants frames."""
 
-import time
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -48,7 +47,7 @@ class _Topic:
     def take(self) -> list[Delivery]:
         deliveries = self._inbox.take() if self._inbox else []
         if deliveries:
-            self.heard = time.time()
+            self.heard = deliveries[-1].received
         return deliveries
 
     def close(self) -> None:

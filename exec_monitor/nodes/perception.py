@@ -69,7 +69,10 @@ class PerceptionNode(MonitorNode):
         self._timer = self.every(TICK_SECONDS, self._end_looks)
         self._timer.cancel()
         self._search = SearchServer(self, self._domain, self._viewer, self._classes)
-        codes = {DomainFileError: "INVALID_DOMAIN", DomainError: "INVALID_REQUEST"}
+        codes: dict[type[Exception], str] = {
+            DomainFileError: "INVALID_DOMAIN",
+            DomainError: "INVALID_REQUEST",
+        }
         self.serve(Check, "exec_monitor/look", self._look, codes)
 
     def health(self) -> Health:

@@ -44,7 +44,7 @@ class Viewer:
         self._timer.cancel()
         self._began: dict[Inquiry, float] = {}
         self._pool = ThreadPoolExecutor(1)
-        self._job: tuple[Future[Answers], list[Inquiry]] | None = None
+        self._job: tuple[Future[Answers], list[Inquiry], float] | None = None
         self._wanted_until = self._reopen_at = 0.0
 
     @property
@@ -93,7 +93,11 @@ class Viewer:
         if not self._job and (capture := self._feed.capture()):
             served = [each for each, began in self._began.items() if began <= capture.received]
             if questions := {question for each in served for question in each.questions}:
-                self._job = self._pool.submit(self._answer, capture, questions), served
+                self._job = (
+                    self._pool.submit(self._answer, capture, questions),
+                    served,
+                    capture.received,
+                )
 
     def _answer(self, capture: Capture, questions: set[Call]) -> Answers:
         scene = self._scene_of(capture.decode())
@@ -102,13 +106,13 @@ class Viewer:
     def _collect(self) -> None:
         if not (self._job and self._job[0].done()):
             return
-        (job, served), self._job = self._job, None
+        (job, served, received), self._job = self._job, None
         try:
             answers = job.result()
         except PerceptionError as error:
             self._frame_problem = str(error)
             return
-        self.frames, self._last_frame = self.frames + 1, time.time()
+        self.frames, self._last_frame = self.frames + 1, received
         self.problem = self._frame_problem = ""
         for inquiry in served:
             if inquiry in self._began:

@@ -63,7 +63,7 @@ def hold(holder: Body, x: Body, bodies: Sequence[Body]) -> bool:
 
 
 def free(holder: Body, bodies: Sequence[Body]) -> bool:
-    """Whether it holds nothing. An undetected thing must be gripped, or it could be the arm."""
+    """Whether it holds nothing. An undetected thing must be in its jaws, or it could be the arm."""
     for x in bodies:
         if x.label == holder.label or x.size > _MOST_HELD or x.is_apart(holder, holder.size):
             continue
@@ -71,8 +71,10 @@ def free(holder: Body, bodies: Sequence[Body]) -> bool:
             is_beneath = x.top < holder.bottom + holder.slack and on(holder, x, bodies)
             if not is_beneath and hold(holder, x, bodies):
                 return False
-        elif _is_thing(x) and not x.is_cut_off and x not in holder.pieces and _grips(holder, x):
-            return False
+        elif _is_thing(x) and not x.is_cut_off and x not in holder.pieces:
+            is_in_jaws = np.mean(holder.inset(x.points) > 0) > 0.2 and not x.is_apart(holder, 0)
+            if _grips(holder, x) or (is_in_jaws and hold(holder, x, bodies)):
+                return False
     return True
 
 

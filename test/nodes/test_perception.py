@@ -113,6 +113,11 @@ def answers(site, *facts):
     return [ANSWERS[fact.answer] for fact in look(site, *facts).facts]
 
 
+def switch_off(site, camera):
+    camera.is_on = False
+    look(site, "at(table)")  # There and back, so that the last frame has arrived.
+
+
 def search(site, *objects, time_limit=0.0):
     goal = Search.Goal(objects=objects, time_limit=time_limit)
     return site.result(site.searches.send_goal_async(goal))
@@ -189,7 +194,7 @@ class TestWithAPlainCamera:
 
     def test_a_waiting_look_blocks_nothing_and_uses_no_earlier_frame(self, site, camera, shots):
         assert answers(site, "found(table)") == [True]
-        camera.is_on = False
+        switch_off(site, camera)
         waiting = site.looks.call_async(Check.Request(facts=["found(table)"]))
         assert answers(site, "at(table)") == [None]
         assert not waiting.done()
@@ -226,7 +231,7 @@ class TestWithAPlainCamera:
         assert site.result(result).status == GoalStatus.STATUS_CANCELED
 
     def test_a_search_that_hears_nothing_names_the_topic(self, site, camera):
-        camera.is_on = False
+        switch_off(site, camera)
         result = ending(site, search(site, "brush", time_limit=0.3)).result
         assert result.error_code == result.NO_CAMERA
         assert DEPTH in result.error_msg
@@ -274,7 +279,7 @@ def test_the_warehouse_robot_is_seen_right_at_every_stage(site):
 def test_a_look_ends_in_time_and_names_what_is_wrong(graph, parameters, shots):
     camera = PlainCamera(graph, shots["table"])
     camera.depth_encoding = "8UC4"
-    graph.start("perception", look_time=0.5, **parameters)
+    graph.start("perception", look_time=0.3, **parameters)
 
     def complains():
         reply = graph.call(Check, "exec_monitor/look", facts=["found(table)"])
