@@ -8,7 +8,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, Field, PlainValidator, model_validator
 
 from exec_monitor.domain.calls import clean_text
-from exec_monitor.domain.comparison import OneOrMany
+from exec_monitor.domain.comparison import Comparison, OneOrMany
 from exec_monitor.domain.conditions import (
     ALWAYS,
     Condition,
@@ -238,6 +238,29 @@ class SightSection(Section):
     search_time: float = Field(default=SEARCH_TIME, gt=0, le=3600)
 
 
+class SensorSection(Comparison):
+    """A fact that a topic shows. With no comparison, its field must be true or not zero."""
+
+    topic: Annotated[str, AfterValidator(_ros_name)]
+    field: str = "data"
+    lifetime: float | None = Field(default=None, gt=0)
+
+
+class PddlSection(Section):
+    """The planning domain, and the problem that lists its objects and first facts."""
+
+    domain: str
+    problem: str = ""
+
+
+class TaskSection(Section):
+    """A task that is asked for in a sentence."""
+
+    say: Annotated[list[str], Field(min_length=1), OneOrMany]
+    types: dict[str, str] = Field(default_factory=dict)
+    goals: Annotated[list[str], Field(min_length=1), OneOrMany]
+
+
 class DomainSection(Section):
     """The whole file."""
 
@@ -248,3 +271,6 @@ class DomainSection(Section):
     goals: dict[str, GoalSection] = Field(default_factory=dict)
     values: dict[str, Any] = Field(default_factory=dict)
     perception: SightSection = SightSection()
+    sensors: dict[str, SensorSection] = Field(default_factory=dict)
+    pddl: PddlSection | None = None
+    tasks: list[TaskSection] = Field(default_factory=list)

@@ -17,8 +17,8 @@ from exec_monitor.experience.protocol import GoalState
 
 BUILT_IN_RULES = Path(__file__).with_name("built_in_rules.yaml")
 
-# Its steps are logged; logging the whole too would count each failure twice.
-_OWN_ACTION = "*exec_monitor/execute_task"
+# Their steps are logged; logging the whole too would count each failure twice.
+_OWN_ACTIONS = ["*exec_monitor/execute_task", "*exec_monitor/search"]
 
 _Status = Literal["succeeded", "aborted", "cancelled", "replaced"]
 _STATUSES: dict[GoalState | None, _Status] = {
@@ -92,9 +92,9 @@ class Rules:
         """`only` takes the place of the file's patterns of what to watch."""
         own = YamlFile(Path(path).expanduser()).validate(_RulesFile) if path else _RulesFile()
         built_in = YamlFile(BUILT_IN_RULES).validate(_RulesFile).actions if own.built_in else []
-        self._include, self._exclude = own.include, [*own.exclude, _OWN_ACTION]
+        self._include, self._exclude = own.include, [*own.exclude, *_OWN_ACTIONS]
         if only:
-            self._include, self._exclude = list(only), [_OWN_ACTION]
+            self._include, self._exclude = list(only), _OWN_ACTIONS
         self._actions = own.actions + built_in
 
     def watches(self, name: ActionName) -> bool:
