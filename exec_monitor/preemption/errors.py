@@ -1,7 +1,5 @@
 """The preemption layer's error."""
 
-from exec_monitor.models.files import ModelError
 
-
-class PreemptionError(ModelError):
+class PreemptionError(Exception):
     """A signal, a manifest or a model is wrong. The message names the place and the cure."""

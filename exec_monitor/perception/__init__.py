@@ -1,1 +1,0 @@
-"""Spatial relations from boxes and depth."""

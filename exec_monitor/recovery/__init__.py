@@ -1,1 +1,0 @@
-"""What is true, what to do next, and the way on after a failure."""
