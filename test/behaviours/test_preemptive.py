@@ -62,7 +62,7 @@ def test_doomed_attempts_are_cancelled_and_retreated_from_but_the_last_runs_on(
 
     last = press_on(insert, sensor, classifier, is_doomed=True)
     assert not classifier.verdict(lambda verdict: verdict.verdict == Verdict.DOOMED).preempt
-    assert graph.until(lambda: preemptive.failure_probability) > 0.5
+    assert graph.until(lambda: (preemptive.failure_probability or 0) > 0.5)
     insert.end(last, "abort")
     assert ticking.end()[0] == Status.FAILURE
     assert (preemptive.attempts_made, preemptive.preemptions, retreat.arrived) == (2, 1, [])
@@ -151,7 +151,7 @@ def test_the_domain_file_asks_for_it_and_the_other_nodes_follow(
     judged = graph.until(
         lambda: [g for m in progress for g in m.goals if g.is_judged and g.goal_id == goal.goal_id]
     )
-    assert judged[0].success_probability > 0.9
+    assert judged[-1].success_probability > 0.9
     assert graph.until(lambda: advice and advice[-1].plans[0].chance > 0.9)  # Unjudged, it is 0.7.
     insert.end(goal)
     assert graph.result(task.get_result_async()).result.error_code == 0

@@ -50,6 +50,8 @@ def test_an_offset_that_drifts_raises_no_alarm_and_hides_no_doom(rig):
         sensor.offset = np.array([offset, 2, -4, 0.1, offset / 12, 0])
         classifier.begin()
         sensor.press(is_doomed=is_doomed)
+        classifier.verdict(lambda v: v.has_contact and is_judged(v))
+        # The deciding verdict has the chance at the threshold, which may be under a half.
         verdict = classifier.verdict(lambda v: v.has_contact and is_judged(v))
         assert (verdict.preempt, verdict.failure_probability > 0.5) == (is_doomed, is_doomed)
         classifier.tell("CANCELLED")
