@@ -14,7 +14,9 @@ def test_a_seed_fixes_an_attempt_and_some_of_both_outcomes_come():
     for run in runs:
         push = run.signal.values[:, 2] - run.signal.values[:100, 2].mean()
         assert abs(push[10:500]).max() < 2.5  # In the air.
-        assert PUSH_FORCE - 1 < np.convolve(push, np.ones(10) / 10).max() < 2 * PUSH_FORCE
+        # A bearing that goes in may reach its depth before the full force.
+        least = PUSH_FORCE - 1 if run.has_failed else PUSH_FORCE / 3
+        assert least < np.convolve(push, np.ones(10) / 10).max() < 2 * PUSH_FORCE
 
 
 def test_geometry_decides_the_outcome(monkeypatch):
