@@ -22,7 +22,7 @@ install(DIRECTORY ${PROJECT_NAME}/ DESTINATION "${PYTHON_INSTALL_DIR}/${PROJECT_
   PATTERN "*.pyc" EXCLUDE)
 
 install(PROGRAMS bin/assessor bin/executor bin/experience_logger bin/ft_classifier
-  bin/plan_monitor
+  bin/perception bin/plan_monitor bin/recovery bin/world_state
   DESTINATION lib/${PROJECT_NAME})
 install(PROGRAMS bin/exec-monitor DESTINATION bin)
 install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME})

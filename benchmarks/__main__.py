@@ -7,13 +7,14 @@ import tempfile
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
-from benchmarks import assessment, preemption, switching
+from benchmarks import assessment, preemption, recovery, switching
 from exec_monitor.cli.output import print_json, print_table
 
 BENCHMARKS: dict[str, Mapping[str, Callable[[Path, Path], Mapping[str, float]]]] = {
     "assessment": assessment.PARTS,
     "switching": switching.PARTS,
     "preemption": preemption.PARTS,
+    "recovery": recovery.PARTS,
 }
 
 

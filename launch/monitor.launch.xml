@@ -49,6 +49,31 @@
     <param name="$(var db_parameter)" value="$(var db)" type="str"/>
   </node>
 
+  <node pkg="exec_monitor" exec="world_state" name="world_state"
+        namespace="$(var namespace)" output="screen" respawn="$(var use_respawn)"
+        respawn_delay="2.0" ros_args="--log-level $(var log_level)">
+    <param from="$(var params_file)"/>
+    <param name="use_sim_time" value="$(var use_sim_time)"/>
+    <param name="$(var domain_parameter)" value="$(var domain)" type="str"/>
+  </node>
+
+  <node pkg="exec_monitor" exec="perception" name="perception"
+        namespace="$(var namespace)" output="screen" respawn="$(var use_respawn)"
+        respawn_delay="2.0" ros_args="--log-level $(var log_level)">
+    <param from="$(var params_file)"/>
+    <param name="use_sim_time" value="$(var use_sim_time)"/>
+    <param name="$(var domain_parameter)" value="$(var domain)" type="str"/>
+  </node>
+
+  <node pkg="exec_monitor" exec="recovery" name="recovery"
+        namespace="$(var namespace)" output="screen" respawn="$(var use_respawn)"
+        respawn_delay="2.0" ros_args="--log-level $(var log_level)">
+    <param from="$(var params_file)"/>
+    <param name="use_sim_time" value="$(var use_sim_time)"/>
+    <param name="$(var db_parameter)" value="$(var db)" type="str"/>
+    <param name="$(var domain_parameter)" value="$(var domain)" type="str"/>
+  </node>
+
   <node pkg="exec_monitor" exec="executor" name="executor"
         namespace="$(var namespace)" output="screen" respawn="$(var use_respawn)"
         respawn_delay="2.0" ros_args="--log-level $(var log_level)">

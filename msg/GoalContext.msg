@@ -5,3 +5,8 @@ string action                  # Logs the goal under this name; empty keeps the 
 NamedValue[] arguments
 string[] conditions            # What holds at the start: "at(table)", "not holding(gear)"
 NamedValue[] context           # Anything else that may matter: battery, payload, place
+
+# To add what the goal was seen to do, set effects_follow, and publish again once it has ended.
+bool effects_follow            # The logger waits up to a minute for that second message
+string[] effects               # Written like the conditions
+string silent_failure          # If the goal succeeded without its effects: which is missing

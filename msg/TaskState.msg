@@ -5,6 +5,7 @@ uint32 revision                # Goes up whenever a plan starts or fails
 string[] goals                 # Empty for a plain task
 float64 elapsed                # Seconds since the task began
 string[] facts                 # All that hold
+string goal                    # Of a sentence: the one being reached
 string plan                    # Empty while one is being chosen
 int32 plan_index               # Among the goals' plans; -1 while one is being chosen
 int32[] failed_plans

@@ -1,12 +1,13 @@
 """The store and the domain file of a process that outlives changes to them."""
 
+import time
 from pathlib import Path
 
 from exec_monitor.assessment.assessor import Assessor
 from exec_monitor.domain import Domain, DomainError, load_domain
 from exec_monitor.experience import Store
 
-_LOCK_SECONDS = 2.0
+_LOCK_SECONDS, _RETRY_SECONDS = 2.0, 5.0
 _NO_DOMAIN = Domain()
 
 
@@ -20,15 +21,23 @@ class DomainSource:
     def __init__(self, path: str) -> None:
         self._path = Path(path).expanduser() if path else None
         self._read: tuple[object, Domain | str] | None = None
+        self._others: tuple[Path, ...] = ()
+        self._retry_at = 0.0
 
     def current(self) -> Domain:
         """Raises `DomainFileError` until the file is right."""
         if self._path is None:
             return _NO_DOMAIN
-        state = _state(self._path)
-        if self._read is None or self._read[0] != state:
+        state = [_state(path) for path in (self._path, *self._others)]
+        # The fault may be in a file that we do not know of yet.
+        is_due = self._read and isinstance(self._read[1], str) and time.monotonic() > self._retry_at
+        if self._read is None or self._read[0] != state or is_due:
+            self._retry_at = time.monotonic() + _RETRY_SECONDS
             try:
-                self._read = state, load_domain(self._path)
+                domain = load_domain(self._path)
+                if domain.files != self._others:
+                    state[1:], self._others = map(_state, domain.files), domain.files
+                self._read = state, domain
             except DomainError as error:
                 self._read = state, str(error)
         if isinstance(self._read[1], str):

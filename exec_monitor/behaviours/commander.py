@@ -16,20 +16,20 @@ from rclpy.signals import SignalHandlerOptions
 from unique_identifier_msgs.msg import UUID
 
 import exec_monitor.msg as msg
+from exec_monitor.behaviours.per_node import OnePerNode
 from exec_monitor.behaviours.sent_goal import CANCEL_SUFFIX, SentGoal, ServerLink, cancel_request
 from exec_monitor.experience.goal_log import GoalContext
 
 POLL_SECONDS = 0.05
 SHUTDOWN_SECONDS = 5.0
 _SHUTDOWN_TRIES = 3
-_ATTRIBUTE = "_exec_monitor_commander"
 
 
-class Commander:
+class Commander(OnePerNode):
     """Keeps cancelling a halted goal, also when its behaviour is no longer ticked."""
 
     def __init__(self, node: Node) -> None:
-        self._node = node
+        super().__init__(node)
         self._domain_id = node.context.get_domain_id()
         self._lock = threading.RLock()
         self._links: dict[tuple[str, Any], ServerLink] = {}
@@ -41,33 +41,18 @@ class Commander:
         self._timer.cancel()
         atexit.register(self.shutdown)
 
-    @classmethod
-    def of(cls, node: Node) -> "Commander":
-        """The node's one commander."""
-        if not hasattr(node, _ATTRIBUTE):
-            setattr(node, _ATTRIBUTE, cls(node))
-        commander: Commander = getattr(node, _ATTRIBUTE)
-        return commander
-
     def link(self, action: Any, server: str) -> ServerLink:
         """The connection to a server, by its full name."""
         with self._lock:
             if (server, action) not in self._links:
-                self._links[server, action] = ServerLink(self._node, action, server)
+                self._links[server, action] = ServerLink(self.node, action, server)
             return self._links[server, action]
 
     def send(self, link: ServerLink, goal: Any, told: GoalContext | None) -> SentGoal:
         """Sends a goal, and tells the logger about it first."""
         goal_id = uuid.uuid4().bytes
         if told:
-            self._contexts.publish(
-                msg.GoalContext(
-                    goal_id=UUID(uuid=list(goal_id)),
-                    action=told.action,
-                    arguments=[msg.NamedValue(name=k, value=v) for k, v in told.arguments.items()],
-                    conditions=told.conditions,
-                )
-            )
+            self.tell(goal_id, told)
         with self._lock:
             sent = SentGoal(link, goal_id)
             # Listed before it is sent, or a Ctrl-C between the two would leave it running.
@@ -76,6 +61,20 @@ class Commander:
             sent.send(goal)
         sent.on_replies(lambda _: self.poll())
         return sent
+
+    def tell(self, goal_id: bytes, told: GoalContext) -> None:
+        """Gives the logger what it cannot see of a goal."""
+        if self.node.context.ok():
+            message = msg.GoalContext(
+                goal_id=UUID(uuid=list(goal_id)),
+                action=told.action,
+                arguments=[msg.NamedValue(name=k, value=v) for k, v in told.arguments.items()],
+                conditions=told.conditions,
+                effects_follow=told.effects_follow,
+                effects=told.effects,
+                silent_failure=told.silent_failure,
+            )
+            self._contexts.publish(message)
 
     def halt(self, goal: SentGoal) -> None:
         """Cancels the goal, now or as soon as its server knows it."""
@@ -90,7 +89,7 @@ class Commander:
     def poll(self) -> None:
         """Moves every goal on."""
         with self._lock:
-            if not self._node.context.ok():
+            if not self.node.context.ok():
                 return
             for goal in self._goals:
                 goal.poll()

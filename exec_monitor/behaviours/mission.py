@@ -1,39 +1,29 @@
-"""One task of the executor: which plan is running, and when it changes."""
+"""A task of the executor that chooses among plans: which plan is running, and when it changes."""
 
 import time
 import uuid
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict
-from typing import Any, NamedTuple
+from typing import Any
 
 from py_trees.common import Status
 from py_trees.trees import BehaviourTree
 from rclpy.node import Node
 
-from exec_monitor.behaviours.steps import Place
-from exec_monitor.behaviours.stopwatch import Stopwatch
-from exec_monitor.behaviours.task_tree import TaskTree
+from exec_monitor.behaviours.job import Ending, Job
 from exec_monitor.behaviours.world import World
 from exec_monitor.domain import Domain
 from exec_monitor.domain.goals import NO_DEADLINE, Plan, Varying
 from exec_monitor.domain.plans import plans_for
-from exec_monitor.experience.switch import Switch
+from exec_monitor.experience.events import Switch
 from exec_monitor.utility import Advice
 from exec_monitor.utility.ground_plans import GroundPlans
 
 ADVICE_SECONDS = 5.0
 
 
-class Ending(NamedTuple):
-    """`code` names a constant of `ExecuteTask`'s result."""
-
-    code: str
-    message: str = ""
-    in_time: bool = False
-
-
-class Mission:
-    """Runs each plan as the one child of `tree`'s root. A plan that has failed is not run again."""
+class Mission(Job):
+    """A plain task, or the plans of some goals. A plan that has failed is not run again."""
 
     def __init__(
         self,
@@ -43,39 +33,27 @@ class Mission:
         world: World,
         node: Node,
         tree: BehaviourTree,
+        *,
+        has_monitor: Callable[[], bool],
         **options: Any,
     ) -> None:
         """Raises `DomainError` for a fault in any of the plans, before the robot moves."""
-        self.id = str(uuid.uuid4())
+        super().__init__(world, node, tree)
         self.goals = list(goals)
         self.plans = plans_for(goals, domain) or [Plan(task, "", Varying(), NO_DEADLINE, Varying())]
-        self.revision = 0
-        self.running = -1
-        self.last_plan = ""
-        self.failed: set[int] = set()
-        self.switches: list[Switch] = []
-        self._world = world
-        self._tree = tree
+        self._has_monitor = has_monitor
+        self.is_advised = True  # False if the monitor only publishes its choice.
         self._ground = GroundPlans(domain)
-        self._trees = [TaskTree(plan.task, domain, world, **options) for plan in self.plans]
-        for plan_tree in self._trees:
-            for behaviour in plan_tree.iterate():
-                behaviour.setup(node=node)
+        self._trees = [self._prepare(plan.task, domain, **options) for plan in self.plans]
         self._failure = ""
         self._advice: Advice | None = None
         self._choosing_since = time.monotonic()
-        self.stopwatch = Stopwatch(node)
 
-    def place(self) -> Place:
-        """Where the running plan is."""
-        return self._trees[self.running].place() if self.running >= 0 else Place((), None, True)
-
-    def tick(self, *, expects_advice: bool) -> Ending | None:
-        """Returns how the task ended, once it has."""
+    def tick(self) -> Ending | None:
         advice = self._advice
         if advice and self.place().is_interruptible and advice.choice in self._open_plans():
             self.halt()
-            self._start(advice.choice, advice)
+            self._switch_to(advice.choice, advice)
         if self.running < 0:
             open_plans = self._open_plans()
             if not open_plans:
@@ -83,11 +61,12 @@ class Mission:
                 return Ending("NO_PLAN", f"No plan can run. {reason}")
             if (
                 self.goals
-                and expects_advice
+                and self.is_advised
+                and self._has_monitor()
                 and time.monotonic() < self._choosing_since + ADVICE_SECONDS
             ):
                 return None
-            self._start(open_plans[0], Advice(plans=(), choice=open_plans[0], reason=""))
+            self._switch_to(open_plans[0], Advice(plans=(), choice=open_plans[0], reason=""))
         self._tree.tick()
         plan_tree, elapsed = self._trees[self.running], self.stopwatch.read()
         if plan_tree.status == Status.SUCCESS:
@@ -110,11 +89,8 @@ class Mission:
         self._advice = advice if is_ours and advice.choice != self.running else None
 
     def halt(self) -> None:
-        """Stops the running plan, which cancels its goal."""
-        root: Any = self._tree.root
-        root.stop(Status.INVALID)
-        root.remove_all_children()
-        self.running, self.revision, self._advice = -1, self.revision + 1, None
+        super().halt()
+        self._advice = None
         self._choosing_since = time.monotonic()
 
     def _open_plans(self) -> list[int]:
@@ -126,13 +102,13 @@ class Mission:
             and (not self.goals or self._ground.starting(plan.task, self._world.facts, None))
         ]
 
-    def _start(self, index: int, advice: Advice) -> None:
+    def _switch_to(self, index: int, advice: Advice) -> None:
         plan = self.plans[index].task
         if self.last_plan:
             reason = advice.reason or f"'{plan}' is the first listed plan that can run."
             if self._failure:
                 reason = f"'{self.last_plan}' failed, and {reason}"
-            self.switches.append(
+            self.events.append(
                 Switch(
                     id=str(uuid.uuid4()),
                     time=time.time(),
@@ -144,7 +120,5 @@ class Mission:
                     plans=tuple(map(asdict, advice.plans)),
                 )
             )
-        self.running, self.last_plan, self._failure = index, plan, ""
-        self.revision += 1
-        root: Any = self._tree.root
-        root.add_child(self._trees[index])
+        self._failure = ""
+        self._start(index, self._trees[index])

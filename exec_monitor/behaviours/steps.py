@@ -1,50 +1,15 @@
 """One behaviour for each kind of node in a ground task."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from py_trees.behaviour import Behaviour
 from py_trees.common import Status
 from py_trees.composites import Composite
 
-from exec_monitor.behaviours.run_action import RunAction
+from exec_monitor.behaviours.act_step import ActStep, Shared
 from exec_monitor.behaviours.watch import ClassifierLink, Watch
-from exec_monitor.behaviours.world import World
-from exec_monitor.domain import Domain
-from exec_monitor.domain.conditions import ANYTHING
-from exec_monitor.domain.facts import Change
-from exec_monitor.domain.goal_template import fill_template
-from exec_monitor.domain.task import Act, Alternatives, Assume, Block, Jump, Node, Requirement, Site
-from exec_monitor.experience import Outcome
-from exec_monitor.experience.goal_log import GoalContext
-
-
-@dataclass
-class Shared:
-    """What the behaviours of one task have in common."""
-
-    domain: Domain
-    world: World
-    leaf_options: dict[str, Any] = field(default_factory=dict)
-    jump: Jump | None = None  # On its way up to the block that it leads into.
-    failure: str = ""
-    is_cancelled: bool = False  # By someone else, who would not want the step tried again.
-    preemption: str = ""  # Why the attempt that is being ticked must end.
-
-    def unmet(self, required: Requirement | None) -> str:
-        """Why a requirement is not met; empty if it is."""
-        if required is None or required.test.condition.holds(self.world.facts):
-            return ""
-        return f"its {required.kind} does not hold: {required.test.condition}"
-
-    def apply(self, change: Change) -> None:
-        """Makes a change that needs no action."""
-        self.world.assume(change.literals, since=self.world.reports)
-
-    def fail(self, site: Site, reason: str) -> None:
-        """Notes the latest failure."""
-        self.failure = f"Step {site.number}, {site.call}: {reason}."
+from exec_monitor.domain.task import Act, Alternatives, Assume, Block, Jump, Node
 
 
 def behaviour_for(node: Node, shared: Shared) -> Behaviour:
@@ -59,59 +24,6 @@ def behaviour_for(node: Node, shared: Shared) -> Behaviour:
     return _Tries(node, shared, children)
 
 
-class ActStep(RunAction):
-    """Checks an action's conditions, runs it, and takes its effects as true."""
-
-    def __init__(self, act: Act, shared: Shared) -> None:
-        binding, parameters = act.action.binding, act.action.parameters
-        names = parameters or [str(number + 1) for number in range(len(act.call.arguments))]
-        arguments = dict(zip(names, act.call.arguments, strict=True))
-        self.act = act
-        self.server = binding.server or act.call.name
-        self.goal_fields = fill_template(binding.goal, arguments, shared.domain.values)
-        super().__init__(
-            str(act.call),
-            self.server,
-            self.goal_fields,
-            action_type=binding.type_name,
-            arguments=arguments,
-            timeout=binding.timeout,
-            **shared.leaf_options,
-        )
-        self._shared = shared
-        self._reports_at_start = 0
-
-    def update(self) -> Status:
-        if self.goal_id is None:
-            self._reports_at_start = self._shared.world.reports
-        status = super().update()
-        if status == Status.FAILURE:
-            self._shared.fail(self.act.site, self._shared.preemption or self.feedback_message)
-        self._shared.is_cancelled = self.is_cancelled
-        if status != Status.RUNNING and self._sent and self._sent.is_accepted:
-            for first, *others in (
-                self.act.success if self.outcome is Outcome.SUCCEEDED else self.act.failure
-            ):
-                # Which alternative came about only a sensor can tell.
-                sure = tuple(
-                    x for x in first.literals if all(x in other.literals for other in others)
-                )
-                self._shared.world.assume(sure, since=self._reports_at_start)
-        return status
-
-    def _obstacle(self, *, is_running: bool) -> str:
-        checked = (r for r in self.act.requirements if r.is_lasting or not is_running)
-        return self._shared.preemption or next(filter(None, map(self._shared.unmet, checked)), "")
-
-    def _told(self) -> GoalContext:
-        facts = self._shared.world.facts
-        literals = (x for disjunct in self.act.pre.condition.disjuncts for x in disjunct)
-        held = (x._replace(holds=x._replace(holds=True).is_met(facts)) for x in literals)
-        conditions = [str(x) for x in held if not (x.holds and ANYTHING in x.fact.arguments)]
-        name = self.act.call.name if self.act.action.binding.server else ""
-        return GoalContext(name, self._arguments, tuple(dict.fromkeys(conditions)))
-
-
 class _Instant(Behaviour):
     def __init__(self, node: Assume | Jump, shared: Shared) -> None:
         name = f"{node.site.number} goes on"
@@ -124,7 +36,7 @@ class _Instant(Behaviour):
         node = self._node
         if isinstance(node, Assume):
             for change in node.changes:
-                self._shared.apply(change)
+                self._shared.assume(change.literals)
         elif node.test.condition.holds(self._shared.world.facts) == node.when:
             self._shared.jump = node
         return Status.SUCCESS
@@ -140,14 +52,15 @@ class Branching(Composite):
         super().__init__(str(node.site.call or kind), list(children))
         self.node = node
         self.index = 0
+        self.resume_index: int | None = None  # Where its next run begins, if in the middle.
         self._shared = shared
 
     def tick(self) -> Iterator[Behaviour]:
         status = Status.RUNNING
         if self.status != Status.RUNNING:
             self.stop(Status.INVALID)
-            self.index = 0
-            status = self._begin()
+            status = self._begin() if self.resume_index is None else Status.RUNNING
+            self.index, self.resume_index = self.resume_index or 0, None
         while status == Status.RUNNING and self.index < len(self.children):
             before, child = self.index, self.children[self.index]
             self.current_child = child
@@ -184,7 +97,7 @@ class _Steps(Branching):
     def _after(self, status: Status) -> Status:
         shared = self._shared
         if status == Status.FAILURE:
-            shared.apply(self.node.failure)
+            shared.assume(self.node.failure.literals)
             return status
         if shared.jump is None:
             self.index += 1
@@ -197,7 +110,7 @@ class _Steps(Branching):
     def _finish(self) -> Status:
         if reason := self._shared.unmet(self.node.goal):
             self._shared.fail(self.node.site, reason)
-        self._shared.apply(self.node.failure if reason else self.node.success)
+        self._shared.assume((self.node.failure if reason else self.node.success).literals)
         return Status.FAILURE if reason else Status.SUCCESS
 
 
@@ -245,9 +158,11 @@ class _WatchedSteps(_Steps):
 
     def _halt(self) -> bool:
         _, step, is_interruptible = place_in(self)
-        if is_interruptible and step:
+        if not is_interruptible or (step and step.outcome):  # Or its goal has ended already.
+            return False
+        if step:
             step.cancel()
-        return is_interruptible
+        return True
 
 
 class _Tries(Branching):

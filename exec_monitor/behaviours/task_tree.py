@@ -2,16 +2,20 @@
 
 from typing import Any
 
+from py_trees.behaviour import Behaviour
 from py_trees.common import Status
 from py_trees.decorators import Decorator
 
+from exec_monitor.behaviours.act_step import ActStep, Shared
 from exec_monitor.behaviours.action_types import installed_action, served_type
+from exec_monitor.behaviours.checks import WorldLink
 from exec_monitor.behaviours.goal_messages import build_message
-from exec_monitor.behaviours.steps import ActStep, Place, Shared, behaviour_for, place_in
+from exec_monitor.behaviours.steps import Branching, Place, behaviour_for, place_in
 from exec_monitor.behaviours.world import World
 from exec_monitor.domain import Domain, DomainError
 from exec_monitor.domain.domain_schema import ROS_NAME
 from exec_monitor.domain.grounding import ground
+from exec_monitor.domain.task import Act
 
 
 class TaskTree(Decorator):
@@ -37,6 +41,7 @@ class TaskTree(Decorator):
 
     def setup(self, **kwargs: Any) -> None:
         """Checks each goal whose type is known by now, before the robot moves."""
+        self._shared.link = WorldLink.of(kwargs["node"])
         for step in self._steps():
             stated = step.act.action.binding.type_name
             type_name = stated or served_type(
@@ -67,6 +72,30 @@ class TaskTree(Decorator):
     def place(self) -> Place:
         """Where it is running."""
         return place_in(self.decorated)
+
+    def acts(self) -> list[Act]:
+        """Every call of an action."""
+        return [step.act for step in self._steps()]
+
+    def failed_entry(self) -> tuple[int, ...]:
+        """The path to the step or the script at which it failed."""
+        entry: list[int] = []
+        at: Behaviour = self.decorated
+        while isinstance(at, Branching) and at.children:
+            index = min(at.index, len(at.children) - 1)
+            if (at := at.children[index]).status != Status.FAILURE:
+                break
+            entry.append(index)
+        return tuple(entry)
+
+    def resume_at(self, entry: tuple[int, ...], *, is_done_by_hand: bool = False) -> None:
+        """Has the next run begin at the step with this path, or take that step as done."""
+        at: Behaviour = self.decorated
+        for index in entry:
+            if not isinstance(at, Branching) or not 0 <= index < len(at.children):
+                raise DomainError("The step is not in the plan. Is the domain file the same?")
+            at.resume_index, at = index, at.children[index]
+        self._shared.is_done_by_hand = is_done_by_hand and isinstance(at, ActStep)
 
     def _steps(self) -> list[ActStep]:
         return [behaviour for behaviour in self.iterate() if isinstance(behaviour, ActStep)]

@@ -9,28 +9,20 @@ from typing import Any
 from rclpy.node import Node
 
 import exec_monitor.msg as msg
+from exec_monitor.behaviours.per_node import OnePerNode
 from exec_monitor.behaviours.stopwatch import Stopwatch
 
 HEARTBEAT_SECONDS = 1.0
-_ATTRIBUTE = "_exec_monitor_classifier"
 
 
-class ClassifierLink:
+class ClassifierLink(OnePerNode):
     """A node's two topics. They are made early, so that DDS has matched by the first attempt."""
 
     def __init__(self, node: Node) -> None:
-        self.node = node
+        super().__init__(node)
         self.watches: dict[str, Watch] = {}
         self.publisher = node.create_publisher(msg.WatchedAttempt, "exec_monitor/watch", 100)
         node.create_subscription(msg.Verdict, "exec_monitor/verdict", self._on_verdict, 100)
-
-    @classmethod
-    def of(cls, node: Node) -> "ClassifierLink":
-        """The node's one link."""
-        if not hasattr(node, _ATTRIBUTE):
-            setattr(node, _ATTRIBUTE, cls(node))
-        link: ClassifierLink = getattr(node, _ATTRIBUTE)
-        return link
 
     def _on_verdict(self, verdict: Any) -> None:
         if watch := self.watches.get(verdict.attempt_id):

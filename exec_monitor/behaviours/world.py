@@ -24,18 +24,22 @@ class World:
 
     def report(self, facts: str) -> None:
         """Takes what is known to be so, such as `door_open and not holding(*)`."""
-        literals = check_effect(parse_literals(facts))
+        self.observe(check_effect(parse_literals(facts)))
+
+    def observe(self, literals: Conjunction) -> None:
+        """The same, already read."""
         self.assume(literals, since=self.reports)
         self.reports += 1
         self._reported_in |= {literal.fact: self.reports for literal in literals}
 
-    def assume(self, literals: Conjunction, *, since: int) -> None:
-        """Takes a step's declared effects, but for facts that were reported while it ran."""
+    def assume(self, literals: Conjunction, *, since: int) -> Conjunction:
+        """Takes a step's declared effects, but for facts reported while it ran; returns those."""
         seen = [fact for fact, number in self._reported_in.items() if number > since]
         ended = {f for f in self.facts for x in literals if not x.holds and matches(x.fact, f)}
         begun = {literal.fact for literal in literals if literal.holds}
         kept = {fact for fact in ended | begun if any(matches(other, fact) for other in seen)}
         self.facts = self.facts - (ended - kept) | (begun - kept)
+        return tuple(x for x in literals if not any(matches(x.fact, fact) for fact in kept))
 
 
 class Holds(Behaviour):

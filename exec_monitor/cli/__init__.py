@@ -6,11 +6,22 @@ import sys
 import typer
 
 from exec_monitor.assessment import AssessmentError
-from exec_monitor.cli import assess, backtest, demo, explain, logs, preempt, switches, up
+from exec_monitor.cli import (
+    assess,
+    backtest,
+    demo,
+    explain,
+    logs,
+    plan,
+    preempt,
+    recoveries,
+    switches,
+    up,
+)
 from exec_monitor.cli.output import CommandError
 from exec_monitor.domain import DomainError
 from exec_monitor.experience import ExperienceError
-from exec_monitor.preemption import PreemptionError
+from exec_monitor.models.files import ModelError
 
 app = typer.Typer(
     help="Learn from a ROS 2 robot's actions whether a task will work, and how long it will take.",
@@ -25,8 +36,11 @@ app.command("explain")(explain.explain)
 app.command("backtest")(backtest.backtest)
 app.command("actions")(logs.actions)
 app.command("switches")(switches.switches)
+app.command("recoveries")(recoveries.recoveries)
+app.command("train-goals")(recoveries.train_goals)
 app.command("import")(logs.import_)
 app.command("export")(logs.export)
+app.command("plan")(plan.plan)
 app.add_typer(preempt.app, name="preempt")
 app.command("demo")(demo.demo)
 
@@ -43,7 +57,7 @@ def main() -> None:
         CommandError,
         DomainError,
         ExperienceError,
-        PreemptionError,
+        ModelError,
         TimeoutError,
     ) as error:
         sys.exit(f"Error: {error}")

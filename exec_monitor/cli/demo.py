@@ -17,11 +17,12 @@ from exec_monitor.cli.output import CommandError, print_table, progress
 if TYPE_CHECKING:
     from exec_monitor.demo.fetchit import Comparison
 
+_DEMOS = ("fetch", "switching", "insertion", "recovery")
 _ROW_SECONDS = 6
 
 
 def demo(
-    name: Annotated[str, typer.Argument(help="fetch, switching or insertion.")] = "fetch",
+    name: Annotated[str, typer.Argument(help=", ".join(_DEMOS))] = "fetch",
     seed: Annotated[int, typer.Option(min=0, help="Seeds the simulated robot.")] = 0,
     practice: Annotated[
         int | None, typer.Option(min=1, help="Practice runs of each task: 25, or 80 bearings.")
@@ -30,16 +31,35 @@ def demo(
     db: Annotated[Path | None, typer.Option(help="Keep the robot's experience here.")] = None,
 ) -> None:
     """Run the monitor beside a simulated robot."""
-    if name not in ("fetch", "switching", "insertion"):
-        raise CommandError(f"There is no demo {name!r}. Choose fetch, switching or insertion.")
+    if name not in _DEMOS:
+        raise CommandError(f"There is no demo {name!r}. Choose one of: {', '.join(_DEMOS)}.")
     require_ros()
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
     if name == "fetch":
         _fetch(seed, practice or 25, runs, db)
     elif name == "switching":
         _switching(seed, practice or 25, db)
+    elif name == "recovery":
+        _recovery(seed, db)
     else:
         _insertion(seed, practice or 80, runs, db)
+
+
+def _recovery(seed: int, db: Path | None) -> None:
+    for extra in ("sim", "train", "plan"):
+        require_extra(extra)
+    from exec_monitor.demo.recovery import SENTENCE, run_demo
+
+    with progress() as show:
+        story = run_demo(seed=seed, db=db, progress=show)
+    print(f'A simulated robot was told: "{SENTENCE}".\n')
+    print_table(["Goal", "Step"], (step for _, *step in story.steps))
+    for recovery in story.recoveries:
+        ending = "worked" if recovery.succeeded else "failed"
+        print(f"\n{recovery.failure}\n{recovery.reason} That {ending}.")
+    if story.result.error_code:
+        raise CommandError(story.result.error_msg)
+    print("\nThe task is done.")
 
 
 def _insertion(seed: int, practice: int, runs: int, db: Path | None) -> None:

@@ -1,6 +1,7 @@
 """Options and checks that several commands share."""
 
 import importlib.util
+import math
 import os
 import re
 import sys
@@ -25,6 +26,13 @@ def _check_namespace(namespace: str) -> str:
             f"{namespace!r} is not a ROS namespace. Use letters, digits and '_', as in /robot1."
         )
     return namespace
+
+
+def check_finite(number: float | None) -> float | None:
+    """A range does not refuse NaN."""
+    if number is not None and not math.isfinite(number):
+        raise typer.BadParameter("give a number")
+    return number
 
 
 def _check_plot(path: Path | None) -> Path | None:

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from datetime import datetime
 
 from rich import box
 from rich.console import Console
@@ -15,6 +16,11 @@ _PIPE_WIDTH = 400
 
 class CommandError(Exception):
     """The command cannot do what was asked. The message says why, and what to do."""
+
+
+def local_time(seconds: float) -> str:
+    """Calendar seconds, in the user's zone."""
+    return datetime.fromtimestamp(seconds).astimezone().isoformat(" ", "seconds")
 
 
 def print_json(value: object) -> None:

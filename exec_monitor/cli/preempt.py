@@ -12,7 +12,7 @@ import typer
 from exec_monitor.assessment.extras import require_extra
 from exec_monitor.assessment.wording import counted
 from exec_monitor.cli.files import replacing
-from exec_monitor.cli.options import AsJson, Db, Namespace, word_and_outcome
+from exec_monitor.cli.options import AsJson, Db, Namespace, check_finite, word_and_outcome
 from exec_monitor.cli.output import CommandError, print_json, print_notes, print_table, progress
 from exec_monitor.experience import default_store_path
 from exec_monitor.experience.csv_log.numbers import SECONDS_IN
@@ -39,12 +39,6 @@ def _check_unit(unit: str) -> str:
     return unit
 
 
-def _check_finite(number: float | None) -> float | None:
-    if number is not None and not math.isfinite(number):
-        raise typer.BadParameter("give a number")
-    return number
-
-
 Sources = Annotated[
     list[Path] | None,
     typer.Argument(help="Manifests, bags or folders of recorded attempts.", metavar="[PATH...]"),
@@ -62,9 +56,7 @@ TimeUnit = Annotated[
 ]
 Rate = Annotated[
     float | None,
-    typer.Option(
-        min=1e-6, help="CSV: samples a second, in place of times.", callback=_check_finite
-    ),
+    typer.Option(min=1e-6, help="CSV: samples a second, in place of times.", callback=check_finite),
 ]
 
 
@@ -80,7 +72,7 @@ def train_(
         typer.Option(help=f"{', '.join(METHODS)}; repeatable. By default, the first two compete."),
     ] = None,
     reset: Annotated[
-        float, typer.Option(min=0, help="Seconds between two attempts.", callback=_check_finite)
+        float, typer.Option(min=0, help="Seconds between two attempts.", callback=check_finite)
     ] = 0.0,
     channels: Annotated[str, typer.Option(help="Columns to use, with commas between.")] = "",
     outcome: Annotated[

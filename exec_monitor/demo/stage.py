@@ -2,7 +2,7 @@
 
 import os
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
@@ -20,8 +20,9 @@ def stage(
     seed: int,
     db: Path | None,
     has_tree: bool = False,
+    more: Mapping[str, str] | None = None,
 ) -> Iterator[Client]:
-    """`robot` is the simulator's module. Everything ends with the block.
+    """`robot` is the simulator's module; `more` are parameters. Everything ends with the block.
 
     Following simulated time is costly, so the client does only if it `has_tree` to tick.
     """
@@ -34,7 +35,7 @@ def stage(
         processes = stack.enter_context(Processes(output))
         parameters = {"db": str(db or folder / "experience.db"), "domain": str(domain or "")}
         processes.start_nodes(
-            {**parameters, "use_sim_time": True}, namespace=namespace, nodes=nodes
+            {**parameters, **(more or {}), "use_sim_time": True}, namespace=namespace, nodes=nodes
         )
         processes.start(robot, [f"--seed={seed}", "--ros-args", "-r", f"__ns:=/{namespace}"])
         try:

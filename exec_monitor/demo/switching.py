@@ -13,10 +13,10 @@ import exec_monitor.msg as msg
 from exec_monitor.action import ExecuteTask
 from exec_monitor.demo.stage import stage
 from exec_monitor.nodes.client import Client
-from exec_monitor.nodes.processes import NODES
-from exec_monitor.nodes.task_messages import SWITCH_QOS
+from exec_monitor.nodes.event_messages import EVENT_QOS
 
 DOMAIN_FILE = Path(__file__).with_name("courier.yaml")
+NODES = ("experience_logger", "plan_monitor", "executor")
 START_SECONDS = 60.0
 TASK_SECONDS = 90.0
 
@@ -35,9 +35,8 @@ def run_demo(
 ) -> Delivery:
     """Lets the courier practise both routes, blocks the hall, and asks for a delivery."""
     progress("Starting the monitor and a simulated courier")
-    nodes = [node for node in NODES if node != "assessor"]
     with (
-        stage("exec_monitor.sim.courier", DOMAIN_FILE, nodes, seed=seed, db=db) as client,
+        stage("exec_monitor.sim.courier", DOMAIN_FILE, NODES, seed=seed, db=db) as client,
         closing(_Dispatcher(client)) as dispatcher,
     ):
         dispatcher.wait_until_ready()
@@ -61,7 +60,7 @@ class _Dispatcher:
         node.create_subscription(
             msg.PlanUtilities, "exec_monitor/plan_utilities", self._on_utilities, 100
         )
-        node.create_subscription(msg.Switch, "exec_monitor/switches", self._on_switch, SWITCH_QOS)
+        node.create_subscription(msg.Switch, "exec_monitor/switches", self._on_switch, EVENT_QOS)
 
     def close(self) -> None:
         self._executor.destroy()

@@ -57,6 +57,8 @@ class Condition:
         return any(all(x.is_met(facts) for x in disjunct) for disjunct in self.disjuncts)
 
     def __str__(self) -> str:
+        if not self.disjuncts:
+            return "never"
         return " or ".join(" and ".join(map(str, disjunct)) for disjunct in self.disjuncts)
 
 

@@ -5,6 +5,7 @@ from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 
 from exec_monitor.domain.calls import Call, parse_call, split_task
+from exec_monitor.domain.conditions import Conjunction, Literal, matches
 from exec_monitor.domain.domain_schema import (
     FORMAT_VERSION,
     ActionSection,
@@ -15,6 +16,16 @@ from exec_monitor.domain.domain_schema import (
 from exec_monitor.domain.errors import DomainError, suggestion
 from exec_monitor.domain.goal_template import fill_template
 from exec_monitor.domain.goals import Case, Goal, Varying
+from exec_monitor.domain.pddl import Pddl
+from exec_monitor.domain.pddl.reading import read_pddl
+from exec_monitor.domain.recovery_sections import (
+    merged,
+    pddl_actions,
+    read_sensors,
+    read_sight,
+    read_tasks,
+    with_parameters,
+)
 from exec_monitor.domain.scripts import (
     Action,
     Binding,
@@ -40,7 +51,11 @@ from exec_monitor.domain.yaml_file import Location, YamlFile
 
 def load_domain(path: str | Path) -> Domain:
     """Reads and checks a domain file. A `DomainError` gives the file, the line and the cure."""
-    file = YamlFile(Path(path).expanduser())
+    path = Path(path).expanduser()
+    if path.suffix.lower() == ".pddl":
+        alone = read_pddl(path)
+        return Domain(pddl_actions(path, alone), pddl=alone)
+    file = YamlFile(path)
     if (version := file.top_level("version")) not in (None, FORMAT_VERSION, str(FORMAT_VERSION)):
         raise file.error(
             ("version",),
@@ -48,6 +63,11 @@ def load_domain(path: str | Path) -> Domain:
             "Upgrade exec_monitor.",
         )
     content = file.validate(DomainSection)
+    names = filter(None, (content.pddl.domain, content.pddl.problem)) if content.pddl else ()
+    files = tuple(path.parent / Path(name).expanduser() for name in names)
+    pddl = read_pddl(*files) if files else None
+    planned = pddl_actions(files[0], pddl) if files else {}
+    content = with_parameters(file, content, planned)
     reader = _StepReader(file, content)
     scripts = {}
     for name, section in content.scripts.items():
@@ -79,7 +99,25 @@ def load_domain(path: str | Path) -> Domain:
         )
         for name, section in content.goals.items()
     }
-    return Domain(actions, scripts, content.initial, goals, content.values)
+    return Domain(
+        {name: merged(action, planned.get(name)) for name, action in actions.items()},
+        scripts,
+        _initial(pddl, content.initial),
+        goals,
+        content.values,
+        read_sight(file, content),
+        tuple(read_sensors(file, content)),
+        pddl,
+        tuple(read_tasks(file, content, pddl)),
+        files,
+    )
+
+
+def _initial(pddl: Pddl | None, stated: Conjunction) -> Conjunction:
+    denied = [fact for fact, holds in stated if not holds]
+    planned = sorted(pddl.initial) if pddl else []
+    kept = (fact for fact in planned if not any(matches(other, fact) for other in denied))
+    return (*map(Literal, kept), *stated)
 
 
 def _action(file: YamlFile, name: str, section: ActionSection) -> Action:

@@ -5,9 +5,10 @@ import re
 from collections.abc import Callable
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, model_validator
+from pydantic import AfterValidator, Field, PlainValidator, model_validator
 
 from exec_monitor.domain.calls import clean_text
+from exec_monitor.domain.comparison import Comparison, OneOrMany
 from exec_monitor.domain.conditions import (
     ALWAYS,
     Condition,
@@ -17,6 +18,7 @@ from exec_monitor.domain.conditions import (
     parse_literals,
 )
 from exec_monitor.domain.errors import DomainError
+from exec_monitor.domain.sight import SEARCH_TIME
 from exec_monitor.domain.yaml_file import Section
 
 FORMAT_VERSION = 1
@@ -89,7 +91,6 @@ def _attempts(value: Any) -> float:
     return value
 
 
-_Listed = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
 _Parameters = Annotated[list[str], AfterValidator(_distinct)]
 _Condition = Annotated[
     Condition, _from_text(lambda text: parse_condition(text) if text else ALWAYS)
@@ -110,7 +111,7 @@ class EffectSection(Section):
         return {"effect": value} if isinstance(value, str) else value
 
 
-_Effects = Annotated[list[EffectSection], Field(max_length=MAX_EFFECTS), _Listed]
+_Effects = Annotated[list[EffectSection], Field(max_length=MAX_EFFECTS), OneOrMany]
 
 
 class PriorSection(Section):
@@ -140,7 +141,7 @@ class ActionSection(Section):
     success: _Effects = Field(default_factory=list)
     failure: _Effects = Field(default_factory=list)
     prior: PriorSection = PriorSection()
-    chi_square: Annotated[list[ChiSquareSection], _Listed] = Field(default_factory=list)
+    chi_square: Annotated[list[ChiSquareSection], OneOrMany] = Field(default_factory=list)
     server: Annotated[str, AfterValidator(_ros_name)] = ""
     type: Annotated[str, AfterValidator(_action_type)] = ""
     goal: dict[str, Any] = Field(default_factory=dict)
@@ -185,7 +186,7 @@ class StepSection(Section):
         return self
 
 
-StepSections = Annotated[list[StepSection], Field(min_length=1), _Listed]
+StepSections = Annotated[list[StepSection], Field(min_length=1), OneOrMany]
 StepSection.model_rebuild()
 
 
@@ -215,7 +216,7 @@ class CaseSection(Section):
         return value if isinstance(value, dict) else {"then": value}
 
 
-_Cases = Annotated[list[CaseSection], _Listed]
+_Cases = Annotated[list[CaseSection], OneOrMany]
 
 
 class GoalSection(Section):
@@ -225,7 +226,39 @@ class GoalSection(Section):
     value: _Cases = Field(default_factory=lambda: [CaseSection.model_validate(1.0)])
     deadline: _Cases = Field(default_factory=list)
     switch_cost: _Cases = Field(default_factory=list)
-    plans: Annotated[list[str], Field(min_length=1), _Listed]
+    plans: Annotated[list[str], Field(min_length=1), OneOrMany]
+
+
+class SightSection(Section):
+    """The camera."""
+
+    facts: dict[str, str] = Field(default_factory=dict)
+    labels: dict[str, str] = Field(default_factory=dict)
+    search: str = ""
+    search_time: float = Field(default=SEARCH_TIME, gt=0, le=3600)
+
+
+class SensorSection(Comparison):
+    """A fact that a topic shows. With no comparison, its field must be true or not zero."""
+
+    topic: Annotated[str, AfterValidator(_ros_name)]
+    field: str = "data"
+    lifetime: float | None = Field(default=None, gt=0)
+
+
+class PddlSection(Section):
+    """The planning domain, and the problem that lists its objects and first facts."""
+
+    domain: str
+    problem: str = ""
+
+
+class TaskSection(Section):
+    """A task that is asked for in a sentence."""
+
+    say: Annotated[list[str], Field(min_length=1), OneOrMany]
+    types: dict[str, str] = Field(default_factory=dict)
+    goals: Annotated[list[str], Field(min_length=1), OneOrMany]
 
 
 class DomainSection(Section):
@@ -237,3 +270,7 @@ class DomainSection(Section):
     scripts: dict[str, ScriptSection] = Field(default_factory=dict)
     goals: dict[str, GoalSection] = Field(default_factory=dict)
     values: dict[str, Any] = Field(default_factory=dict)
+    perception: SightSection = SightSection()
+    sensors: dict[str, SensorSection] = Field(default_factory=dict)
+    pddl: PddlSection | None = None
+    tasks: list[TaskSection] = Field(default_factory=list)

@@ -2,12 +2,17 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from exec_monitor.domain.calls import Call
 from exec_monitor.domain.conditions import ALWAYS, Condition, Conjunction
 from exec_monitor.domain.errors import DomainError
 from exec_monitor.domain.goals import Goal
+from exec_monitor.domain.pddl import Pddl
+from exec_monitor.domain.sensors import Sensor
+from exec_monitor.domain.sentences import SentenceTask
+from exec_monitor.domain.sight import Sight
 
 
 @dataclass(frozen=True)
@@ -150,6 +155,11 @@ class Domain:
     initial: Conjunction = ()
     goals: Mapping[str, Goal] = field(default_factory=dict)
     values: Mapping[str, Any] = field(default_factory=dict)
+    sight: Sight = field(default_factory=Sight)
+    sensors: tuple[Sensor, ...] = ()
+    pddl: Pddl | None = None
+    tasks: tuple[SentenceTask, ...] = ()
+    files: tuple[Path, ...] = ()  # Others that it was read from.
 
     def made_by_actions(self) -> set[str]:
         """The names of the facts that any action has an effect on."""

@@ -57,7 +57,7 @@ class YamlFile:
         self.path = path
         self._lines: dict[Location, int] = {}
         try:
-            root = yaml.compose(self._read_text(), Loader=yaml.BaseLoader)
+            root = yaml.compose(read_text(path), Loader=yaml.BaseLoader)
         except yaml.MarkedYAMLError as error:
             line = error.problem_mark.line + 1 if error.problem_mark else 1
             raise DomainError(
@@ -99,21 +99,6 @@ class YamlFile:
             location = location[:-1]
         return DomainError(f"{self.path}:{self._lines.get(location, 1)}: {message}")
 
-    def _read_text(self) -> str:
-        try:
-            with self.path.open("rb") as file:
-                data = file.read(MAX_BYTES + 1)
-        except OSError as error:
-            raise DomainError(f"{self.path}: Cannot read the file: {error.strerror}.") from None
-        if len(data) > MAX_BYTES:
-            raise DomainError(f"{self.path}: The file is over {MAX_BYTES:,} bytes. Shorten it.")
-        is_utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        try:
-            return data.decode("utf-16" if is_utf16 else "utf-8-sig")
-        except UnicodeDecodeError as error:
-            line = data.count(b"\n", 0, error.start) + 1
-            raise DomainError(f"{self.path}:{line}: Not UTF-8. Save the file as UTF-8.") from None
-
     def _plain(self, node: yaml.Node, location: Location) -> Any:
         self._lines.setdefault(location, node.start_mark.line + 1)
         if len(self._lines) > MAX_VALUES or len(location) > MAX_NESTING:
@@ -142,6 +127,23 @@ class YamlFile:
         if not isinstance(inherited, dict):
             raise self.error((*location, "<<"), "'<<' must name one mapping.")
         return inherited | mapping
+
+
+def read_text(path: Path, errors: str = "strict") -> str:
+    """A file of limited size, in UTF-8 or UTF-16."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise DomainError(f"{path}: Cannot read the file: {error.strerror}.") from None
+    if len(data) > MAX_BYTES:
+        raise DomainError(f"{path}: The file is over {MAX_BYTES:,} bytes. Shorten it.")
+    is_utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        return data.decode("utf-16" if is_utf16 else "utf-8-sig", errors)
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise DomainError(f"{path}:{line}: Not UTF-8. Save the file as UTF-8.") from None
 
 
 def _scalar(text: str) -> Any:

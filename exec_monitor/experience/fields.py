@@ -4,15 +4,22 @@ import math
 from collections import deque
 from collections.abc import Sized
 from dataclasses import fields, is_dataclass
+from itertools import islice
 from numbers import Real
-from typing import Any
+from typing import Any, cast
 
 
 def read_field(message: object, path: str) -> Any:
-    """The value at a dotted path; an array gives its length, and a missing field None."""
+    """The value at a dotted path; an array gives its length, and a missing field None.
+
+    A number in the path picks an array's item.
+    """
     value: Any = message
     for name in path.split("."):
-        value = getattr(value, name) if name in _field_names(value) else None
+        if name.isdecimal() and isinstance(value, Sized) and not isinstance(value, str):
+            value = next(islice(cast(Any, value), int(name), None), None)
+        else:
+            value = getattr(value, name) if name in _field_names(value) else None
     return _plain(value)
 
 

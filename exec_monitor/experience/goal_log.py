@@ -20,6 +20,9 @@ class GoalContext:
     arguments: Mapping[str, str] = field(default_factory=dict)
     conditions: tuple[str, ...] = ()
     context: Mapping[str, str] = field(default_factory=dict)
+    effects_follow: bool = False
+    effects: tuple[str, ...] = ()
+    silent_failure: str = ""
 
     @classmethod
     def from_message(cls, message: Any) -> "GoalContext":
@@ -29,11 +32,19 @@ class GoalContext:
             arguments=named_values(message.arguments),
             conditions=tuple(message.conditions),
             context=named_values(message.context),
+            effects=tuple(message.effects),
+            error_msg=message.silent_failure,
             outcome=Outcome.LOST,
             start=0.0,
         )
         return cls(
-            clean_text(message.action), checked.arguments, checked.conditions, checked.context
+            clean_text(message.action),
+            checked.arguments,
+            checked.conditions,
+            checked.context,
+            message.effects_follow,
+            checked.effects,
+            checked.error_msg,
         )
 
 
@@ -64,6 +75,8 @@ class GoalLog:
         verdict = self.rules.judge(goal, self.name, self.type_name)
         if preemption is not None and verdict.outcome is Outcome.CANCELLED:
             verdict = Verdict(Outcome.FAILED, "preempted", preemption)
+        if told.silent_failure and verdict.outcome is Outcome.SUCCEEDED:
+            verdict = Verdict(Outcome.SUCCEEDED, "silent_failure", told.silent_failure)
         seen = goal.first_seen
         only_result_ended_it = goal.state == GoalState.UNKNOWN and goal.result_state is not None
         return Attempt(
@@ -72,6 +85,7 @@ class GoalLog:
             action=told.action or self.name.logged,
             arguments=told.arguments,
             conditions=told.conditions,
+            effects=told.effects,
             context=told.context,
             start=goal.start or seen.ros or 0.0,
             wall_start=seen.wall if seen.simulated else None,

@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field
 
+from exec_monitor.domain.comparison import Comparison, OneOrMany
 from exec_monitor.domain.yaml_file import Section, YamlFile
 from exec_monitor.experience.attempt import Outcome
 from exec_monitor.experience.fields import read_field
@@ -16,8 +17,8 @@ from exec_monitor.experience.protocol import GoalState
 
 BUILT_IN_RULES = Path(__file__).with_name("built_in_rules.yaml")
 
-# Its steps are logged; logging the whole too would count each failure twice.
-_OWN_ACTION = "*exec_monitor/execute_task"
+# Their steps are logged; logging the whole too would count each failure twice.
+_OWN_ACTIONS = ["*exec_monitor/execute_task", "*exec_monitor/search"]
 
 _Status = Literal["succeeded", "aborted", "cancelled", "replaced"]
 _STATUSES: dict[GoalState | None, _Status] = {
@@ -25,39 +26,12 @@ _STATUSES: dict[GoalState | None, _Status] = {
     GoalState.ABORTED: "aborted",
     GoalState.CANCELED: "cancelled",
 }
-_OneOrMany = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
-_Patterns = Annotated[list[str], _OneOrMany]
-
-
-class _Comparison(Section):
-    one_of: Annotated[list[Any], _OneOrMany] | None = Field(None, alias="is")
-    none_of: Annotated[list[Any], _OneOrMany] = Field(default_factory=list, alias="not")
-    above: float | None = None
-    below: float | None = None
-    contains: str | None = None
-
-    @model_validator(mode="before")
-    @classmethod
-    def _plain_value_means_is(cls, value: Any) -> Any:
-        if value is None or value == {}:
-            raise ValueError("give a value, or one of 'is', 'not', 'above', 'below', 'contains'")
-        return value if isinstance(value, dict) else {"is": value}
-
-    def holds(self, value: Any) -> bool:
-        is_number = isinstance(value, int | float)
-        return (
-            value is not None
-            and (self.one_of is None or value in self.one_of)
-            and value not in self.none_of
-            and (self.above is None or (is_number and value > self.above))
-            and (self.below is None or (is_number and value < self.below))
-            and (self.contains is None or self.contains in str(value))
-        )
+_Patterns = Annotated[list[str], OneOrMany]
 
 
 class _OutcomeRule(Section):
-    status: Annotated[list[_Status], _OneOrMany] | None = None
-    result: dict[str, _Comparison] = Field(default_factory=dict)
+    status: Annotated[list[_Status], OneOrMany] | None = None
+    result: dict[str, Comparison] = Field(default_factory=dict)
     outcome: Outcome
 
     def applies(self, status: _Status, result: object) -> bool:
@@ -118,9 +92,9 @@ class Rules:
         """`only` takes the place of the file's patterns of what to watch."""
         own = YamlFile(Path(path).expanduser()).validate(_RulesFile) if path else _RulesFile()
         built_in = YamlFile(BUILT_IN_RULES).validate(_RulesFile).actions if own.built_in else []
-        self._include, self._exclude = own.include, [*own.exclude, _OWN_ACTION]
+        self._include, self._exclude = own.include, [*own.exclude, *_OWN_ACTIONS]
         if only:
-            self._include, self._exclude = list(only), [_OWN_ACTION]
+            self._include, self._exclude = list(only), _OWN_ACTIONS
         self._actions = own.actions + built_in
 
     def watches(self, name: ActionName) -> bool:

@@ -6,7 +6,7 @@ import sqlalchemy as sa
 
 from exec_monitor.experience.errors import StoreError
 
-SCHEMA_VERSION = 2
+SCHEMA_VERSION = 3
 VERSION_TABLE = "exec_monitor_schema"
 
 metadata = sa.MetaData()
@@ -59,6 +59,35 @@ switches = sa.Table(
     sa.Column("to_plan", sa.Text, nullable=False),
     sa.Column("reason", sa.Text, nullable=False),
     sa.Column("plans", sa.JSON, nullable=False),
+)
+
+recoveries = sa.Table(
+    "recoveries",
+    metadata,
+    sa.Column("id", sa.Text, primary_key=True),
+    sa.Column("time", sa.Double, nullable=False, index=True),
+    sa.Column("task_id", sa.Text, nullable=False),
+    sa.Column("failure", sa.Text, nullable=False),
+    sa.Column("kind", sa.Text, nullable=False),
+    sa.Column("plan", sa.Text, nullable=False),
+    sa.Column("step", sa.Text, nullable=False),
+    sa.Column("assessed", sa.Double, nullable=False),
+    sa.Column("chance", sa.Double, nullable=False),
+    sa.Column("reason", sa.Text, nullable=False),
+    sa.Column("succeeded", sa.Boolean, nullable=False),
+    sa.Column("duration", sa.Double, nullable=False),
+)
+
+goal_runs = sa.Table(
+    "goal_runs",
+    metadata,
+    sa.Column("id", sa.Text, primary_key=True),
+    sa.Column("time", sa.Double, nullable=False, index=True),
+    sa.Column("task_id", sa.Text, nullable=False),
+    sa.Column("sentence", sa.Text, nullable=False),
+    sa.Column("facts", sa.JSON, nullable=False),
+    sa.Column("goal", sa.Text, nullable=False),
+    sa.Column("succeeded", sa.Boolean, nullable=False),
 )
 
 

@@ -5,10 +5,10 @@ import time
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import fields, replace
+from dataclasses import fields
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import sqlalchemy as sa
 from platformdirs import user_data_path
@@ -17,8 +17,11 @@ from sqlalchemy.dialects.sqlite import insert
 from exec_monitor.experience import schema
 from exec_monitor.experience.attempt import Attempt, Outcome
 from exec_monitor.experience.errors import StoreError
-from exec_monitor.experience.switch import Switch
+from exec_monitor.experience.events import Event, GoalRun, Recovery, Switch
 
+EventT = TypeVar("EventT", Switch, Recovery, GoalRun)
+
+_EVENTS = {Switch: schema.switches, Recovery: schema.recoveries, GoalRun: schema.goal_runs}
 _BATCH = 500
 _TABLE = schema.attempts
 _NAMES = [field.name for field in fields(Attempt)]
@@ -76,18 +79,24 @@ class Store:
                 added += connection.scalars(statement.returning(_TABLE.c.id), batch)
         return added
 
-    def add_switches(self, switches: list[Switch]) -> None:
-        """Stores changes of plan, skipping known ids."""
-        if switches:
-            statement = insert(schema.switches).on_conflict_do_nothing()
-            with self._transaction(write=True) as connection:
-                connection.execute(statement, [vars(switch) for switch in switches])
+    def add_events(self, events: Iterable[Event]) -> None:
+        """Stores the executor's decisions, skipping known ids."""
+        with self._transaction(write=True) as connection:
+            for event in events:
+                connection.execute(
+                    insert(_EVENTS[type(event)]).on_conflict_do_nothing(), vars(event)
+                )
 
-    def switches(self) -> list[Switch]:
-        """Every change of plan, oldest first."""
+    def events(self, kind: type[EventT], limit: int | None = None) -> list[EventT]:
+        """All of one kind, or the latest, oldest first."""
+        table = _EVENTS[kind]
         with self._transaction() as connection:
-            rows = connection.execute(sa.select(schema.switches).order_by("time"))
-            return [replace(Switch(**row._asdict()), plans=tuple(row.plans)) for row in rows]
+            rows = connection.execute(sa.select(table).order_by(table.c.time.desc()).limit(limit))
+            cells = [row._asdict().items() for row in rows]
+        return [
+            kind(**{name: tuple(v) if isinstance(v, list) else v for name, v in row})  # type: ignore[arg-type]
+            for row in reversed(cells)
+        ]
 
     @contextmanager
     def snapshot(self) -> Iterator[None]:

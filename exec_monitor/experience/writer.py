@@ -5,8 +5,8 @@ from pathlib import Path
 
 from exec_monitor.experience.attempt import Attempt
 from exec_monitor.experience.errors import StoreError
+from exec_monitor.experience.events import Event
 from exec_monitor.experience.store import Store
-from exec_monitor.experience.switch import Switch
 
 MAX_WAITING = 20_000
 RETRY_SECONDS = 1.0
@@ -14,12 +14,12 @@ LOCK_SECONDS = 0.25
 
 
 class Writer:
-    """Holds attempts and switches in memory until the store takes them."""
+    """Holds attempts and events in memory until the store takes them."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
         self.waiting: deque[Attempt] = deque(maxlen=MAX_WAITING)
-        self.switches: deque[Switch] = deque(maxlen=MAX_WAITING)
+        self.events: deque[Event] = deque(maxlen=MAX_WAITING)
         self.written = 0
         self.dropped = 0
         self.problem = ""
@@ -33,7 +33,7 @@ class Writer:
 
     def flush(self, now: float) -> list[Attempt]:
         """Writes what is waiting, and returns the attempts that were new to the store."""
-        if now < self._retry_at or (self._store and not self.waiting and not self.switches):
+        if now < self._retry_at or (self._store and not self.waiting and not self.events):
             return []
         try:
             added = self.write(list(self.waiting))
@@ -50,8 +50,9 @@ class Writer:
                 # Rows written to a deleted file would vanish with this process.
                 self.close()
             self._store = self._store or Store(self.path, create=True, timeout=LOCK_SECONDS)
-            self._store.add_switches(list(self.switches))
-            self.switches.clear()
+            if self.events:
+                self._store.add_events(self.events)
+                self.events.clear()
             added = self._store.add(attempts)
         except (StoreError, OSError) as error:
             self.close()

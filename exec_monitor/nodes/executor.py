@@ -11,16 +11,22 @@ from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.task import Future
 
 import exec_monitor.msg as msg
+import exec_monitor.srv as srv
 from exec_monitor.action import ExecuteTask
 from exec_monitor.assessment.sources import DomainFileError, DomainSource
 from exec_monitor.behaviours import World
+from exec_monitor.behaviours.checks import WorldLink
 from exec_monitor.behaviours.commander import Commander
-from exec_monitor.behaviours.mission import Ending, Mission
+from exec_monitor.behaviours.errand import ANSWERS, Errand
+from exec_monitor.behaviours.job import Ending, Job
+from exec_monitor.behaviours.mission import Mission
 from exec_monitor.behaviours.run_action import CANCEL_TIMEOUT, SERVER_TIMEOUT
 from exec_monitor.behaviours.watch import ClassifierLink
 from exec_monitor.domain import Domain, DomainError
+from exec_monitor.domain.conditions import check_effect, parse_literals
+from exec_monitor.experience.events import Switch
 from exec_monitor.experience.rules import Rules
-from exec_monitor.nodes import records, task_messages
+from exec_monitor.nodes import records
 from exec_monitor.nodes.base import (
     DOMAIN_PARAMETER,
     RULES_PARAMETER,
@@ -29,6 +35,11 @@ from exec_monitor.nodes.base import (
     Parameter,
     run,
 )
+from exec_monitor.nodes.event_messages import EVENT_QOS, EVENT_TOPICS, event_message
+from exec_monitor.nodes.recovery_link import RecoveryLink
+from exec_monitor.nodes.task_state import task_state
+from exec_monitor.recovery.beliefs import LEAST_CONFIDENCE
+from exec_monitor.recovery.pursuit import BUDGET, Pursuit
 from exec_monitor.utility import Advice
 
 TICK_SECONDS = 0.02
@@ -51,6 +62,10 @@ class ExecutorNode(MonitorNode):
         "cancel_timeout": Parameter(
             CANCEL_TIMEOUT, "Seconds to wait for a cancelled goal to end", (0.1, 3600.0)
         ),
+        "recovery_budget": Parameter(float(BUDGET), "Recoveries in one task", (0.0, 1000.0)),
+        "help_timeout": Parameter(
+            120.0, "Seconds to wait for a person's answer; 0 never asks", (0.0, 86_400.0)
+        ),
     }
 
     def __init__(self) -> None:
@@ -62,15 +77,19 @@ class ExecutorNode(MonitorNode):
         self._commander = Commander.of(self)
         ClassifierLink.of(self)
         self._tree = _tree_on(self)
-        self._active: tuple[Mission, Any, Future] | None = None
+        self._active: tuple[Job, Any, Future] | None = None
         self._ending: tuple[Ending, float] | None = None
-        self._is_advised = True
         self._last_state: tuple[object, float] = (None, 0.0)
-        self._switches_sent = 0
+        self._events_sent = 0
         self._stop_by = math.inf
         self._state = self.create_publisher(msg.TaskState, "exec_monitor/task_state", 10)
-        self._switches = self.create_publisher(
-            msg.Switch, "exec_monitor/switches", task_messages.SWITCH_QOS
+        self._events = {
+            kind: self.create_publisher(getattr(msg, kind.__name__), topic, EVENT_QOS)
+            for kind, topic in EVENT_TOPICS.items()
+        }
+        self._world_link, self._recovery = WorldLink.of(self), RecoveryLink(self)
+        self.serve(
+            srv.Answer, "exec_monitor/answer", self._answer, {DomainError: "INVALID_REQUEST"}
         )
         self.create_subscription(msg.Facts, "exec_monitor/facts", self._on_facts, 100)
         self.create_subscription(
@@ -90,6 +109,8 @@ class ExecutorNode(MonitorNode):
     def health(self) -> Health:
         health = Health({"plan": self._active[0].last_plan if self._active else ""})
         health.values["has_plan_monitor"] = self._has_monitor()
+        health.values["has_world_state"] = self._world_link.client.service_is_ready()
+        health.values["has_recovery"] = self._recovery.is_ready
         health.warnings = [
             f"A cancelled goal of {s} has not ended." for s in self._commander.halting()
         ]
@@ -129,13 +150,14 @@ class ExecutorNode(MonitorNode):
             begun = self._begin(handle)
         except Exception as error:
             begun = self._ending_for(error)
-        if isinstance(begun, Mission):
+        if isinstance(begun, Job):
             done = Future(executor=self.executor)
-            self._active, self._ending, self._switches_sent = (begun, handle, done), None, 0
-            self._is_advised = True
+            self._active, self._ending, self._events_sent = (begun, handle, done), None, 0
             self._timer.reset()
             ending = await done
-            result.plan, result.switches = begun.last_plan, len(begun.switches)
+            result.plan = begun.last_plan
+            result.switches = sum(isinstance(event, Switch) for event in begun.events)
+            result.recoveries = len(begun.pursuit.recoveries) if isinstance(begun, Errand) else 0
             result.duration = begun.stopwatch.read()
         else:
             ending = begun
@@ -149,18 +171,54 @@ class ExecutorNode(MonitorNode):
             handle.abort()
         return result
 
-    def _begin(self, handle: Any) -> Mission | Ending:
+    def _begin(self, handle: Any) -> Job | Ending:
         request = handle.request
+        task, sentence = request.task.strip(), request.sentence.strip()
         if self._active or self._is_stopping:
             return Ending("BUSY", "The executor is running another task. Cancel it, or wait.")
-        if bool(request.task.strip()) == bool(request.goals):
-            return Ending("INVALID_REQUEST", "Give either a task or goals.")
-        domain = self._current_domain()
-        mission = Mission(
-            request.task, request.goals, domain, self._world, self, self._tree, **self._options
-        )
-        self._world.report(request.state)
-        return mission
+        if bool(task) + bool(request.goals) + bool(sentence) != 1:
+            return Ending("INVALID_REQUEST", "Give either a task or goals, or else a sentence.")
+        recovers = bool(sentence or (task and request.recover))
+        if not request.deadline >= 0 or ((request.deadline or request.recover) and not recovers):
+            problem = "A deadline is seconds from 0, for a sentence or for a task with 'recover'."
+            return Ending(
+                "INVALID_REQUEST", f"{problem} Goals have deadlines and plans of their own."
+            )
+        stated = check_effect(parse_literals(request.state))
+        place = self._current_domain(), self._world, self, self._tree
+        job: Job
+        if recovers:
+            budget, patience = int(self.settings["recovery_budget"]), self.settings["help_timeout"]
+            pursuit = Pursuit(sentence=sentence, budget=budget, deadline=request.deadline)
+            ask = self._recovery.ask
+            job = Errand(task, pursuit, *place, ask=ask, help_timeout=patience, **self._options)
+        else:
+            job = Mission(
+                task, request.goals, *place, has_monitor=self._has_monitor, **self._options
+            )
+        self._world.observe(stated)
+        self._world_link.tell(stated)
+        return job
+
+    def _answer(self, request: Any) -> Any:
+        errand = self._active[0] if self._active and not self._ending else None
+        if not (isinstance(errand, Errand) and errand.help) or request.id not in (
+            "",
+            errand.help.id,
+        ):
+            raise DomainError("No such request for help is open.")
+        if request.answer not in ANSWERS:
+            raise DomainError(f"{request.answer!r} is no answer. Use one of: {', '.join(ANSWERS)}.")
+        stated = check_effect(parse_literals(request.facts))
+        self._world.observe(stated)
+        self._world_link.tell(stated)
+        if ending := errand.answer(request.answer):
+            self._end(errand, ending)
+        return srv.Answer.Response()
+
+    def _end(self, job: Job, ending: Ending) -> None:
+        job.halt()
+        self._ending = ending, time.monotonic() + self.settings["cancel_timeout"]
 
     def _ending_for(self, error: Exception) -> Ending:
         if isinstance(error, DomainError):
@@ -172,16 +230,17 @@ class ExecutorNode(MonitorNode):
     def _tick(self) -> None:
         if not self._active:
             return
-        mission, handle, done = self._active
-        if self._ending is None and (ending := self._advance(mission, handle)):
-            mission.halt()
-            self._ending = ending, time.monotonic() + self.settings["cancel_timeout"]
-        for switch in mission.switches[self._switches_sent :]:
-            self.get_logger().info(f"Changed plan: {switch.reason}")
-            self._switches.publish(task_messages.switch_message(switch))
-        self._switches_sent = len(mission.switches)
+        job, handle, done = self._active
+        if self._ending is None and (ending := self._advance(job, handle)):
+            self._end(job, ending)
+        for event in job.events[self._events_sent :]:
+            if isinstance(event, Switch):
+                self.get_logger().info(f"Changed plan: {event.reason}")
+            self._events[type(event)].publish(event_message(event))
+        self._events_sent = len(job.events)
+        self._recovery.show_help(job if isinstance(job, Errand) and not self._ending else None)
         if self._ending is None:
-            self._publish_state(mission, handle)
+            self._publish_state(job, handle)
             return
         ending, deadline = self._ending
         if halting := self._commander.halting():
@@ -193,37 +252,37 @@ class ExecutorNode(MonitorNode):
             )
         self._active = None
         self._timer.cancel()
-        self._state.publish(msg.TaskState(task_id=mission.id, plan_index=-1))
+        self._state.publish(msg.TaskState(task_id=job.id, plan_index=-1))
         done.set_result(ending)
 
-    def _advance(self, mission: Mission, handle: Any) -> Ending | None:
+    def _advance(self, job: Job, handle: Any) -> Ending | None:
         if handle.is_cancel_requested or self._is_stopping:
             who = "The executor was shut down." if self._is_stopping else "The task was cancelled."
             return Ending("CANCELLED", who)
         try:
-            is_choosing = mission.running < 0
-            return mission.tick(
-                expects_advice=is_choosing and self._is_advised and self._has_monitor()
-            )
+            return job.tick()
         except Exception as error:
             return self._ending_for(error)
 
-    def _publish_state(self, mission: Mission, handle: Any) -> None:
-        news, now = (mission.id, mission.revision, mission.place()), time.monotonic()
+    def _publish_state(self, job: Job, handle: Any) -> None:
+        news, now = (job.id, job.revision, job.place()), time.monotonic()
         if news != self._last_state[0] or now >= self._last_state[1] + STATE_SECONDS:
             self._last_state = news, now
-            state = task_messages.task_state(mission, self._world)
+            state = task_state(job, self._world)
             self._state.publish(state)
             handle.publish_feedback(ExecuteTask.Feedback(state=state))
 
     def _on_advice(self, message: Any) -> None:
         mission = self._active[0] if self._active and not self._ending else None
-        if mission and (message.task_id, message.revision) == (mission.id, mission.revision):
-            self._is_advised = not message.advise_only
-            if self._is_advised:
+        asked = message.task_id, message.revision
+        if isinstance(mission, Mission) and asked == (mission.id, mission.revision):
+            mission.is_advised = not message.advise_only
+            if mission.is_advised:
                 mission.obey(records.read(Advice, message))
 
     def _on_facts(self, message: Any) -> None:
+        if message.is_assumed or not message.confidence >= LEAST_CONFIDENCE:
+            return
         for text in message.facts:
             try:
                 self._world.report(text)

@@ -2,13 +2,15 @@
 
 import socket
 import time
+from functools import partial
 from typing import Any, ClassVar
 
 import exec_monitor.msg as msg
 import exec_monitor.srv as srv
 from exec_monitor.experience import Attempt, ExperienceError, StoreError
-from exec_monitor.experience.attempt import MAX_SECONDS
-from exec_monitor.experience.goal import Successor
+from exec_monitor.experience.events import Event
+from exec_monitor.experience.goal import Goal, Successor
+from exec_monitor.experience.goal_log import GoalLog
 from exec_monitor.experience.rules import Rules
 from exec_monitor.experience.writer import Writer
 from exec_monitor.nodes import messages
@@ -20,13 +22,14 @@ from exec_monitor.nodes.base import (
     Parameter,
     run,
 )
+from exec_monitor.nodes.event_messages import EVENT_QOS, EVENT_TOPICS, event_record
 from exec_monitor.nodes.goal_contexts import GoalContexts
 from exec_monitor.nodes.graph_watcher import GraphWatcher
-from exec_monitor.nodes.task_messages import SWITCH_QOS, switch_record
 from exec_monitor.nodes.verdicts import Verdicts
 
 POLL_PERIOD = 0.02
 LAST_WRITE_SECONDS = 3.0
+EFFECT_SECONDS = 60.0
 
 
 class ExperienceLogger(MonitorNode):
@@ -51,7 +54,10 @@ class ExperienceLogger(MonitorNode):
         self._hinted: set[str] = set()
         self._contexts = GoalContexts(self)
         self._verdicts = Verdicts(self)
-        self.create_subscription(msg.Switch, "exec_monitor/switches", self._on_switch, SWITCH_QOS)
+        self._awaiting_effects: list[tuple[GoalLog, Goal, float]] = []
+        for kind, topic in EVENT_TOPICS.items():
+            keep = partial(self._on_event, kind)
+            self.create_subscription(getattr(msg, kind.__name__), topic, keep, EVENT_QOS)
         self._experience = self.create_publisher(msg.Attempt, "exec_monitor/experience", 1_000)
         codes: dict[type[Exception], str] = {
             StoreError: "STORE_UNAVAILABLE",
@@ -97,16 +103,24 @@ class ExperienceLogger(MonitorNode):
                     f"A goal of {log.name.full} aborted just after a newer one came, so it counts "
                     "as replaced. If this server runs goals side by side, set preempts: false."
                 )
+        now = time.monotonic()
+        waiting = self._awaiting_effects + [(*entry, now + EFFECT_SECONDS) for entry in ended]
+        self._awaiting_effects = []
+        for log, goal, deadline in waiting:
+            told = self._contexts.by_goal.get(goal.id)
+            if told and told.effects_follow and wait and now < deadline:
+                self._awaiting_effects.append((log, goal, deadline))
+                continue
             try:
-                told = self._contexts.by_goal.pop(goal.id, None)
+                self._contexts.by_goal.pop(goal.id, None)
                 self._writer.queue(log.attempt(goal, told, self._verdicts.preemption(goal.id)))
             except ExperienceError as error:
                 self.get_logger().warning(f"A goal of {log.name.full} was not logged: {error}")
         self._publish(self._writer.flush(time.monotonic()))
 
-    def _on_switch(self, message: Any) -> None:
-        if 0 <= message.time < MAX_SECONDS and 0 <= message.elapsed < MAX_SECONDS:
-            self._writer.switches.append(switch_record(message))
+    def _on_event(self, kind: type[Event], message: Any) -> None:
+        if event := event_record(kind, message):
+            self._writer.events.append(event)
 
     def _record(self, request: Any) -> Any:
         now = self._graph.now()

@@ -10,7 +10,16 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import IO
 
-NODES = ("experience_logger", "assessor", "plan_monitor", "ft_classifier", "executor")
+NODES = (
+    "experience_logger",
+    "assessor",
+    "plan_monitor",
+    "ft_classifier",
+    "world_state",
+    "perception",
+    "recovery",
+    "executor",
+)
 STOP_SECONDS = 10.0
 _PR_SET_PDEATHSIG = 1
 

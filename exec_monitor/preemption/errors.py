@@ -1,5 +1,7 @@
 """The preemption layer's error."""
 
+from exec_monitor.models.files import ModelError
 
-class PreemptionError(Exception):
+
+class PreemptionError(ModelError):
     """A signal, a manifest or a model is wrong. The message names the place and the cure."""

@@ -6,8 +6,9 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
+from exec_monitor.models.files import Stored
 from exec_monitor.preemption.model import Model
-from exec_monitor.preemption.trace import Positive, Stored
+from exec_monitor.preemption.trace import Positive
 
 # The odds that it takes to turn preemption on and off. Training's proof counts for odds of 20, and
 # each of the two ways to turn on has half of the 5% of doubt.

@@ -9,12 +9,20 @@ from pydantic import Field, model_validator
 
 from exec_monitor.assessment.extras import require_extra
 from exec_monitor.models.distribution import Floats
+from exec_monitor.models.files import (
+    Sha256,
+    Stored,
+    onnx_name,
+    parse_document,
+    read_checked,
+    read_whole,
+    save_model,
+)
 from exec_monitor.models.onnx_model import OnnxModel
 from exec_monitor.preemption.errors import PreemptionError
-from exec_monitor.preemption.files import parse_document, read_whole, write_whole
 from exec_monitor.preemption.rules import Beliefs, Decision, Rule
 from exec_monitor.preemption.signals import Signal
-from exec_monitor.preemption.trace import Grid, Positive, Steps, Stored, Trace
+from exec_monitor.preemption.trace import Grid, Positive, Steps, Trace
 from exec_monitor.preemption.views import VIEWS, WINDOW, Kind
 
 DESCRIPTION = "model.json"
@@ -43,16 +51,11 @@ class Classifier(Stored):
     """`frame` and `rate` are those of the sensor that it was trained on; `frame` may be unknown."""
 
     kind: Kind
-    sha256: str = Field(pattern="^[0-9a-f]{64}$")
+    sha256: Sha256
     grid: Grid
     frame: str
     rate: Positive
     calibration: Calibration | None
-
-    @property
-    def file_name(self) -> str:
-        """Each classifier has its own, so that replacing `model.json` replaces the whole model."""
-        return f"classifier-{self.sha256[:12]}.onnx"
 
 
 class Evidence(Stored):
@@ -117,10 +120,8 @@ class Model:
         description = parse_document(Description, read_whole(path), path)
         if (classifier := description.classifier) is None:
             return cls(description)
-        file = path.with_name(classifier.file_name)
-        content = read_whole(file)
-        if hashlib.sha256(content).hexdigest() != classifier.sha256:
-            raise PreemptionError(f"{file}: The file is damaged. Copy or train the model again.")
+        file = path.with_name(onnx_name(classifier.sha256))
+        content = read_checked(file, classifier.sha256)
         trace = Trace(classifier.grid)
         trace.values = np.zeros((WINDOW, len(classifier.grid.channels)))
         try:
@@ -132,13 +133,7 @@ class Model:
 
     def save(self, folder: Path) -> None:
         """Replaces the model in a folder in one step, so that a running node can load it."""
-        classifier = self.description.classifier
-        if classifier:
-            write_whole(folder / classifier.file_name, self.onnx)
-        write_whole(folder / DESCRIPTION, self.description.model_dump_json(indent=1).encode())
-        for old in folder.glob(f"classifier-{'[0-9a-f]' * 12}.onnx"):
-            if classifier is None or old.name != classifier.file_name:
-                old.unlink(missing_ok=True)
+        save_model(folder / DESCRIPTION, self.description, self.onnx)
 
     def believe(self, trace: Trace, since: int = 0) -> Beliefs:
         """The chance of failure at each step that is due, from `since` on."""

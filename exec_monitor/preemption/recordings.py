@@ -13,10 +13,10 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
+from exec_monitor.models.files import Stored, parse_document, write_whole
 from exec_monitor.preemption.errors import PreemptionError
-from exec_monitor.preemption.files import parse_document, write_whole
 from exec_monitor.preemption.signals import Signal
-from exec_monitor.preemption.trace import Positive, Stored
+from exec_monitor.preemption.trace import Positive
 
 ATTEMPTS = "attempts"
 _MARK = "# exec_monitor attempt "

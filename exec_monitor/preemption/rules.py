@@ -7,7 +7,8 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from exec_monitor.models.distribution import Floats
-from exec_monitor.preemption.trace import Positive, Stored
+from exec_monitor.models.files import Stored
+from exec_monitor.preemption.trace import Positive
 
 Chance = Annotated[float, Field(ge=0, le=1)]
 

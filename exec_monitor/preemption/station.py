@@ -5,8 +5,7 @@ from pathlib import Path
 from urllib.parse import quote
 
 from exec_monitor.assessment.errors import MissingExtraError
-from exec_monitor.preemption.errors import PreemptionError
-from exec_monitor.preemption.files import parse_document, read_whole
+from exec_monitor.models.files import ModelError, parse_document, read_whole
 from exec_monitor.preemption.gate import Gate
 from exec_monitor.preemption.model import DESCRIPTION, Model
 
@@ -51,7 +50,7 @@ class Station:
         self._seen, self.problem = seen, ""
         try:
             self.model = Model.load(folder) if seen else None
-        except (PreemptionError, MissingExtraError) as error:
+        except (ModelError, MissingExtraError) as error:
             self.problem = str(error)
         if self.model is None:
             self.gate = None
@@ -62,6 +61,6 @@ class Station:
         path = self.folder / GATE
         try:
             stored = parse_document(Gate, read_whole(path), path) if path.exists() else None
-        except PreemptionError as error:
+        except ModelError as error:
             stored, self.problem = None, f"{error} Preemption starts over in shadow mode."
         return stored if stored and stored.model == model.id else Gate.for_model(model)

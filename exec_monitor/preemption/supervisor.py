@@ -10,8 +10,7 @@ from pathlib import Path
 from urllib.parse import unquote
 
 from exec_monitor.models.distribution import Floats
-from exec_monitor.preemption.errors import PreemptionError
-from exec_monitor.preemption.files import write_whole
+from exec_monitor.models.files import ModelError, write_whole
 from exec_monitor.preemption.judge import Judge
 from exec_monitor.preemption.recordings import Ending, Label, Recorder
 from exec_monitor.preemption.station import GATE, MODEL, Station, folder_of
@@ -176,7 +175,7 @@ class Supervisor:
             try:
                 write()
                 self.write_problem = ""
-            except PreemptionError as error:
+            except ModelError as error:
                 self.write_problem = str(error)
 
         self._writer.submit(guarded)

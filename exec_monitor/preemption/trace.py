@@ -8,19 +8,14 @@ from typing import Annotated
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import Field, model_validator
 
 from exec_monitor.models.distribution import Floats
+from exec_monitor.models.files import Stored
 
 MAX_STEPS = 200_000
 Positive = Annotated[float, Field(gt=0)]
 Steps = NDArray[np.intp]
-
-
-class Stored(BaseModel):
-    """A part of a JSON file."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
 
 class Grid(Stored):

@@ -10,6 +10,7 @@ from alembic.migration import MigrationContext
 from support.records import attempts
 
 from exec_monitor.experience import Outcome, Store, StoreError, schema
+from exec_monitor.experience.events import Switch
 from exec_monitor.experience.writer import RETRY_SECONDS, Writer
 
 
@@ -35,7 +36,7 @@ def test_a_store_of_version_1_opens_whole(db, monkeypatch):
         with Store(db, create=True) as store:
             store.add(log)
     with Store(db) as store:
-        assert (list(store.attempts()), store.switches()) == (log, [])
+        assert (list(store.attempts()), store.events(Switch)) == (log, [])
 
 
 def test_an_attempt_is_never_rewritten(store):

@@ -11,6 +11,7 @@ from support.records import attempts
 
 from exec_monitor.action import ExecuteTask
 from exec_monitor.experience import Store
+from exec_monitor.experience.events import Switch
 from exec_monitor.msg import Facts, PlanUtilities
 
 Result = ExecuteTask.Result
@@ -227,8 +228,8 @@ def test_a_switch_waits_for_a_protected_step_and_is_stored(graph, robot):
 
     graph.start("experience_logger")  # Late, and it still gets them.
     with Store(graph.db) as store:
-        graph.until(lambda: len(store.switches()) == 2)
-        after_failure, for_fire = store.switches()
+        graph.until(lambda: len(store.events(Switch)) == 2)
+        after_failure, for_fire = store.events(Switch)
     assert after_failure.reason.startswith(
         "'say(sorry)' failed, and 'pour; say(served)' is the best"
     )

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from benchmarks.pressing import CONTACT, examples, pressing
+from exec_monitor.models.files import ModelError
 from exec_monitor.preemption import PreemptionError
 from exec_monitor.preemption.learning import train
 from exec_monitor.preemption.learning.stopping import makespan_rule, time_limit_rule
@@ -149,14 +150,14 @@ def test_a_damaged_description_is_refused(pressing_model, tmp_path, damage, mess
     content = json.loads((tmp_path / "model.json").read_text())
     damage(content)
     (tmp_path / "model.json").write_text(json.dumps(content))
-    with pytest.raises(PreemptionError, match=message):
+    with pytest.raises(ModelError, match=message):
         Model.load(tmp_path)
 
 
 def test_a_cut_off_classifier_is_refused(pressing_model, tmp_path):
     pressing_model.save(tmp_path)
     next(tmp_path.glob("*.onnx")).write_bytes(pressing_model.onnx[:-9])
-    with pytest.raises(PreemptionError, match=r"\.onnx: The file is damaged"):
+    with pytest.raises(ModelError, match=r"\.onnx: The file is damaged"):
         Model.load(tmp_path)
 
 

@@ -4,8 +4,6 @@ The paper gives the layers and the 250 epochs. The rest is ours: ReLU, Adam, bat
 channels scaled to unit variance, and an epoch of two random windows from each attempt.
 """
 
-import io
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -13,6 +11,7 @@ import torch
 from torch import nn
 
 from exec_monitor.models.distribution import Floats
+from exec_monitor.models.torch_export import to_onnx
 from exec_monitor.preemption.signals import Example
 from exec_monitor.preemption.trace import Trace
 from exec_monitor.preemption.views import VIEWS, WINDOW, Inputs
@@ -77,18 +76,5 @@ class Network:
 
     def to_onnx(self) -> bytes:
         """A model whose last output's last column is the chance of failure."""
-        file = io.BytesIO()
-        with warnings.catch_warnings():
-            # The newer exporter would need another library.
-            warnings.simplefilter("ignore", DeprecationWarning)
-            torch.onnx.export(
-                self._network,
-                (torch.zeros(1, self._channels, WINDOW),),
-                file,  # type: ignore[arg-type]
-                input_names=["windows"],
-                output_names=["chances"],
-                dynamic_axes={"windows": {0: "batch"}, "chances": {0: "batch"}},
-                opset_version=15,
-                dynamo=False,
-            )
-        return file.getvalue()
+        windows = torch.zeros(1, self._channels, WINDOW)
+        return to_onnx(self._network, {"windows": windows}, batched=["windows"])

@@ -1,0 +1,69 @@
+"""`exec-monitor recoveries` and `train-goals`."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from exec_monitor.assessment.wording import counted, percent
+from exec_monitor.cli.options import AsJson, Db, Namespace
+from exec_monitor.cli.output import CommandError, local_time, print_json, progress
+from exec_monitor.domain import load_domain
+from exec_monitor.domain.calls import clean_text
+from exec_monitor.experience import Store, default_store_path
+from exec_monitor.experience.events import GoalRun, Recovery
+
+
+def recoveries(db: Db = None, namespace: Namespace = "", as_json: AsJson = False) -> None:
+    """List the executor's recoveries: what had failed, what it chose, and how that went."""
+    with Store(db or default_store_path(namespace)) as store:
+        stored = store.events(Recovery)
+    if as_json:
+        print_json([asdict(recovery) for recovery in stored])
+        return
+    for recovery in stored:
+        story = clean_text(f"{recovery.failure} {recovery.reason}")
+        ending = "worked" if recovery.succeeded else "failed"
+        print(f"{local_time(recovery.time)}: {story} That {ending}.")
+    if not stored:
+        print("The executor has not had to recover.")
+
+
+def train_goals(
+    domain: Annotated[Path, typer.Option(help="A domain file with tasks.")],
+    db: Db = None,
+    namespace: Namespace = "",
+    pairs: Annotated[
+        int, typer.Option(min=64, max=1_000_000, help="States to make from the plan library.")
+    ] = 20_000,
+    seed: Annotated[int, typer.Option(min=0, max=2**31, help="Seeds the training.")] = 0,
+    as_json: AsJson = False,
+) -> None:
+    """Train the network that predicts a sentence's next goal, from the library and logged runs."""
+    from exec_monitor.recovery.library import Library
+    from exec_monitor.recovery.prediction.trained import folder_beside
+    from exec_monitor.recovery.prediction.training import train
+
+    library, path, runs = Library(load_domain(domain)), db or default_store_path(namespace), []
+    if not library.domain.tasks:
+        raise CommandError(f"{domain}: The file has no 'tasks', so there are no goals to predict.")
+    if path.exists():
+        with Store(path) as store:
+            runs = store.events(GoalRun)
+    with progress() as show:
+        network = train(library, runs, pairs=pairs, seed=seed, progress=show)
+    folder, contest = folder_beside(path), network.description.contest
+    network.save(folder)
+    if as_json:
+        print_json({"folder": str(folder), "contest": contest and contest.model_dump()})
+        return
+    print(f"Trained on the plan library and {counted(len(runs), 'logged goal')}. Wrote {folder}.")
+    if contest:
+        print(
+            f"Of {counted(contest.goals, 'goal')} in the latest runs, which neither had seen, the "
+            f"network proposed {percent(contest.network)} first, and counting "
+            f"{percent(contest.counting)}."
+        )
+    has_won = contest and contest.network_wins
+    print("Recovery will use the network." if has_won else "Recovery will go on counting.")

@@ -1,0 +1,81 @@
+"""A simulated robot is told to bring the brush, which is not where it should be, and slips."""
+
+import tempfile
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.action import ActionClient
+
+import exec_monitor.msg as msg
+from exec_monitor.action import ExecuteTask
+from exec_monitor.demo.detector import write_detector
+from exec_monitor.demo.stage import stage
+from exec_monitor.demo.warehouse import DOMAIN
+from exec_monitor.nodes.client import Client
+
+SENTENCE = "bring the brush to the technician"
+NODES = ("experience_logger", "world_state", "perception", "recovery", "executor")
+START_SECONDS, TASK_SECONDS = 120.0, 300.0
+
+
+@dataclass
+class Story:
+    """Each step with its goal, and each recovery, in the order in which they began."""
+
+    steps: list[tuple[int, str, str]] = field(default_factory=list)  # With the plan's revision.
+    recoveries: list[Any] = field(default_factory=list)
+    result: Any = None
+
+
+def run_demo(*, seed: int, db: Path | None, progress: Callable[[str], None]) -> Story:
+    """The camera's frames go through `perception`, with a detector that is trained first."""
+    with tempfile.TemporaryDirectory() as folder:
+        progress("Training the detector on rendered frames")
+        more = write_detector(Path(folder))
+        progress("Starting the robot and the nodes")
+        with stage(
+            "exec_monitor.sim.warehouse", DOMAIN, NODES, seed=seed, db=db, more=more
+        ) as client:
+            return _follow(client, progress)
+
+
+def _follow(client: Client, progress: Callable[[str], None]) -> Story:
+    story, node = Story(), client.node
+
+    def keep(message: Any) -> None:
+        state = message.feedback.state
+        if state.step and (step := (state.revision, state.goal, state.step)) not in story.steps:
+            story.steps.append(step)
+            progress(state.step)
+
+    node.create_subscription(msg.Recovery, "exec_monitor/recoveries", story.recoveries.append, 100)
+    tasks = ActionClient(node, ExecuteTask, "exec_monitor/execute_task")
+    try:
+        _wait_for_nodes(client)
+        client.wait(tasks.server_is_ready, START_SECONDS, "The executor did not start.")
+        accepted = tasks.send_goal_async(ExecuteTask.Goal(sentence=SENTENCE), keep)
+        client.wait(accepted.done, START_SECONDS, "The executor did not take the task.")
+        ended = accepted.result().get_result_async()
+        client.wait(ended.done, TASK_SECONDS, "The task did not end.")
+        story.result = result = ended.result().result
+        client.wait(
+            lambda: len(story.recoveries) >= result.recoveries, 10, "A recovery was not published."
+        )
+    finally:
+        tasks.destroy()
+    return story
+
+
+def _wait_for_nodes(client: Client) -> None:
+    """Until each says that it has found those that it needs."""
+    waiting = {"has_world_state", "has_recovery", "has_perception", "actions"}
+
+    def keep(report: Any) -> None:
+        entries = (entry for status in report.status for entry in status.values)
+        waiting.difference_update(e.key for e in entries if e.value not in ("", "False"))
+
+    client.node.create_subscription(DiagnosticArray, "/diagnostics", keep, 50)
+    client.wait(lambda: not waiting, START_SECONDS, "The robot and the nodes did not start.")

@@ -1,0 +1,133 @@
+"""A PDDL domain with its objects, as plain data whose actions take no time."""
+
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from exec_monitor.domain.calls import Call
+from exec_monitor.domain.errors import DomainError, suggestion
+
+ROOT_TYPE = "object"
+
+
+class UnsupportedError(DomainError):
+    """The PDDL is right, but uses something that cannot be planned here."""
+
+
+class Formula(NamedTuple):
+    """An S-expression: `(and ...)`, `(at ?x table)`, `(forall (?x - place) ...)`."""
+
+    head: str
+    parts: tuple["Formula | str", ...] = ()
+    variables: tuple[tuple[str, str], ...] = ()
+
+    def terms(self) -> set[str]:
+        """The objects and variables that it names."""
+        return {
+            t for part in self.parts for t in ({part} if isinstance(part, str) else part.terms())
+        }
+
+    def __str__(self) -> str:
+        variables = [f"({typed(self.variables)})"] if self.variables else []
+        return f"({' '.join([self.head, *variables, *map(str, self.parts)])})"
+
+
+class Schema(NamedTuple):
+    """An action. Each parameter is its name, with the `?`, and its type."""
+
+    name: str
+    parameters: tuple[tuple[str, str], ...]
+    precondition: Formula
+    effect: Formula
+    invariant: Formula = Formula("and")  # What must also hold while it runs.
+    duration: float | None = None
+
+    def constants(self) -> set[str]:
+        """The objects that it names itself."""
+        return {term for term in self.precondition.terms() | self.effect.terms() if term[0] != "?"}
+
+
+def typed(entries: Iterable[tuple[str, str]]) -> str:
+    """Names with their types, as PDDL lists them."""
+    return " ".join(f"{name} - {kind}" for name, kind in entries)
+
+
+def atom(fact: Call) -> Formula:
+    """A fact in PDDL."""
+    return Formula(fact.name, fact.arguments)
+
+
+@dataclass(frozen=True)
+class Pddl:
+    """`types` gives each type's parent, `objects` each one's type, `predicates` their types."""
+
+    types: Mapping[str, str]
+    objects: Mapping[str, str]
+    predicates: Mapping[str, tuple[str, ...]]
+    schemas: tuple[Schema, ...]
+    initial: frozenset[Call]
+    goal: Formula
+    was_durative: bool
+
+    def is_a(self, kind: str, wanted: str) -> bool:
+        """Whether a type is another, or under it."""
+        while kind not in (wanted, ROOT_TYPE):
+            kind = self.types[kind]
+        return kind == wanted
+
+    def objects_of(self, kind: str) -> list[str]:
+        """In the order of the files."""
+        return [name for name, own in self.objects.items() if self.is_a(own, kind)]
+
+    def fault_in(self, fact: Call, variables: Mapping[str, str] | None = None) -> str:
+        """Why a fact is not well typed; empty if it is. `variables` gives further names' types."""
+        if fact.name not in self.predicates:
+            return f"{fact.name!r} is not a predicate.{suggestion(fact.name, self.predicates)}"
+        kinds = self.predicates[fact.name]
+        if len(kinds) != len(fact.arguments):
+            return f"'{fact}' must have the form '{Call(fact.name, kinds)}'."
+        for name, wanted in zip(fact.arguments, kinds, strict=True):
+            kind = (variables or {}).get(name) or self.objects.get(name)
+            if kind is None:
+                return f"{name!r} is not an object.{suggestion(name, self.objects)}"
+            if not self.is_a(kind, wanted):
+                return f"In '{fact}', {name!r} is of the type {kind}, and not {wanted}."
+        return ""
+
+    def known(self, facts: Iterable[Call]) -> frozenset[Call]:
+        """The facts that the planner can use."""
+        return frozenset(f for f in facts if f.name in self.predicates and not self.fault_in(f))
+
+    def domain_text(self, banned: Collection[Call] = ()) -> str:
+        """For a planner. The `banned` calls can never be made."""
+        predicates = (
+            f"({name} {typed((f'?x{i}', kind) for i, kind in enumerate(kinds))})"
+            for name, kinds in self.predicates.items()
+        )
+        lines = [
+            "(define (domain robot) (:requirements :adl)",
+            f"(:types {typed(self.types.items())})",
+            f"(:constants {typed(self.objects.items())})",
+            f"(:predicates {' '.join(predicates)})",
+        ]
+        for name, parameters, precondition, effect, *_ in self.schemas:
+            bans = (
+                Formula("not", (Formula("and", tuple(_equalities(parameters, call))),))
+                for call in sorted(banned)
+                if call.name == name and len(call.arguments) == len(parameters)
+            )
+            lines.append(
+                f"(:action {name} :parameters ({typed(parameters)}) "
+                f":precondition {Formula('and', (precondition, *bans))} :effect {effect})"
+            )
+        return "\n".join([*lines, ")"])
+
+    def problem_text(self, facts: Iterable[Call], goal: Formula) -> str:
+        """For a planner."""
+        initial = " ".join(str(atom(fact)) for fact in sorted(facts))
+        return f"(define (problem task) (:domain robot)\n(:init {initial})\n(:goal {goal}))"
+
+
+def _equalities(parameters: Iterable[tuple[str, str]], call: Call) -> Iterable[Formula]:
+    pairs = zip(parameters, call.arguments, strict=True)
+    return (Formula("=", (parameter, value)) for (parameter, _), value in pairs)

@@ -1,0 +1,28 @@
+"""Writes a `torch` network as ONNX."""
+
+import io
+import warnings
+from collections.abc import Mapping, Sequence
+
+import torch
+
+
+def to_onnx(
+    network: torch.nn.Module, inputs: Mapping[str, torch.Tensor], *, batched: Sequence[str]
+) -> bytes:
+    """`inputs` are samples. The first axis of the `batched` ones, and of the output, may vary."""
+    file = io.BytesIO()
+    with warnings.catch_warnings():
+        # It advises the newer exporter, which would need another library.
+        warnings.simplefilter("ignore")
+        torch.onnx.export(
+            network,
+            tuple(inputs.values()),
+            file,  # type: ignore[arg-type]
+            input_names=list(inputs),
+            output_names=["output"],
+            dynamic_axes={name: {0: "batch"} for name in (*batched, "output")},
+            opset_version=15,
+            dynamo=False,
+        )
+    return file.getvalue()

@@ -1,0 +1,41 @@
+"""Converts between the executor's events and ROS messages."""
+
+from dataclasses import asdict, fields, replace
+from typing import Any
+
+from rclpy.qos import DurabilityPolicy, QoSProfile
+
+import exec_monitor.msg as msg
+from exec_monitor.experience.attempt import MAX_SECONDS
+from exec_monitor.experience.events import Event, GoalRun, Recovery, Switch
+from exec_monitor.nodes import records
+from exec_monitor.utility.monitor import PlanUtility
+
+# Kept, so that a logger that was down still gets them.
+EVENT_QOS = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+EVENT_TOPICS: dict[type[Event], str] = {
+    Switch: "exec_monitor/switches",
+    Recovery: "exec_monitor/recoveries",
+    GoalRun: "exec_monitor/goal_runs",
+}
+
+
+def event_message(event: Event) -> Any:
+    """For the event's topic."""
+    if not isinstance(event, Switch):
+        return records.fill(getattr(msg, type(event).__name__)(), event)
+    message = records.fill(msg.Switch(), replace(event, plans=()))
+    message.plans = [records.fill(msg.PlanUtility(), PlanUtility(**row)) for row in event.plans]
+    return message
+
+
+def event_record(kind: type[Event], message: Any) -> Event | None:
+    """The event in a message; None if it has a number that no event has."""
+    numbers = (getattr(message, field.name) for field in fields(kind))
+    if not all(0 <= number < MAX_SECONDS for number in numbers if isinstance(number, float)):
+        return None
+    if kind is not Switch:
+        return records.read(kind, message)
+    values = {field.name: getattr(message, field.name) for field in fields(Switch)}
+    values["plans"] = tuple(asdict(records.read(PlanUtility, row)) for row in message.plans)
+    return Switch(**values)

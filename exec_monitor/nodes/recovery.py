@@ -1,0 +1,97 @@
+"""The node that proposes the next goal and its plan, and the ways on after a failure."""
+
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, ClassVar
+
+from rclpy.task import Future
+
+import exec_monitor.srv as srv
+from exec_monitor.assessment import AssessmentError
+from exec_monitor.assessment.sources import DomainFileError, DomainSource
+from exec_monitor.domain import DomainError
+from exec_monitor.nodes import records
+from exec_monitor.nodes.base import (
+    DB_PARAMETER,
+    DOMAIN_PARAMETER,
+    Health,
+    MonitorNode,
+    Parameter,
+    run,
+)
+from exec_monitor.recovery.advisor import ASK_WEIGHT
+from exec_monitor.recovery.desk import PREDICTORS, Desk
+from exec_monitor.recovery.options import Situation
+from exec_monitor.recovery.planner import TIME_LIMIT
+
+
+class RecoveryNode(MonitorNode):
+    """It only advises. Planning runs on another thread, so that it keeps reporting meanwhile."""
+
+    PARAMETERS: ClassVar = {
+        "db": DB_PARAMETER,
+        "domain": DOMAIN_PARAMETER,
+        "predictor": Parameter(
+            "auto", "Of goals: `auto` counts until a network has won", PREDICTORS
+        ),
+        "plan_timeout": Parameter(TIME_LIMIT, "Seconds of search for one plan", (0.1, 100.0)),
+        "ask_weight": Parameter(
+            ASK_WEIGHT, "The share of a person's chance to help that counts in ranking", (0.0, 1.0)
+        ),
+    }
+
+    def __init__(self) -> None:
+        super().__init__("recovery")
+        settings = self.settings
+        self._domain = DomainSource(settings["domain"])
+        self._desk = Desk(
+            self.store_path,
+            predictor=settings["predictor"],
+            time_limit=settings["plan_timeout"],
+            ask_weight=settings["ask_weight"],
+        )
+        self._worker = ThreadPoolExecutor(1)
+        self._waiting: list[tuple[Any, Future]] = []
+        self._timer = self.every(0.01, self._hand_back)
+        self._timer.cancel()
+        codes: dict[type[Exception], str] = {
+            DomainFileError: "INVALID_DOMAIN",
+            DomainError: "INVALID_REQUEST",
+            AssessmentError: "INVALID_REQUEST",
+        }
+        self.serve(srv.Recover, "exec_monitor/recover", self._recover, codes)
+
+    def health(self) -> Health:
+        health = Health({"store": self.store_path, "predictor": self._desk.predictor_name})
+        health.warnings = list(self._desk.problems)
+        try:
+            self._domain.current()
+        except DomainFileError as error:
+            health.errors.append(str(error))
+        return health
+
+    def stop(self) -> None:
+        self._worker.shutdown(cancel_futures=True)
+        self._desk.close()
+
+    async def _recover(self, request: Any) -> Any:
+        situation = records.read(Situation, request)
+        work = self._worker.submit(self._desk.propose, self._domain.current(), situation)
+        self._waiting.append((work, done := Future(executor=self.executor)))
+        self._timer.reset()
+        await done
+        return records.fill(srv.Recover.Response(), work.result())
+
+    def _hand_back(self) -> None:
+        while self._waiting and self._waiting[0][0].done():
+            self._waiting.pop(0)[1].set_result(None)
+        if not self._waiting:
+            self._timer.cancel()
+
+
+def main() -> None:
+    """Runs the node."""
+    run(RecoveryNode)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,84 @@
+"""The executor's side of recovery: its questions to that node, and to a person."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile
+
+import exec_monitor.msg as msg
+import exec_monitor.srv as srv
+from exec_monitor.behaviours.errand import Errand, HelpRequest
+from exec_monitor.nodes import records
+from exec_monitor.recovery.options import Proposal, Situation
+
+FIND_SECONDS, ANSWER_SECONDS = 10.0, 120.0
+_ASK_AGAIN_SECONDS = 15.0
+_LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+
+class RecoveryLink:
+    """A client of `recover`, and the `help` topic."""
+
+    def __init__(self, node: Node) -> None:
+        self._node = node
+        self._client = node.create_client(srv.Recover, "exec_monitor/recover")
+        self._help = node.create_publisher(msg.HelpRequest, "exec_monitor/help", _LATCHED)
+        self._shown: HelpRequest | None = None
+
+    @property
+    def is_ready(self) -> bool:
+        """Whether recovery is running."""
+        return bool(self._client.service_is_ready())
+
+    def ask(self, situation: Situation) -> "_Question":
+        """Begins a question."""
+        return _Question(self._client, lambda: records.fill(srv.Recover.Request(), situation))
+
+    def show_help(self, errand: Errand | None) -> None:
+        """Publishes the errand's request for help, or that there is none, when that changes."""
+        request = errand.help if errand else None
+        if request == self._shown:
+            return
+        self._shown, message = request, msg.HelpRequest()
+        if errand and request:
+            message.id, message.step, message.question, until = request
+            message.task_id, message.seconds = errand.id, until - time.monotonic()
+            service = self._node.resolve_service_name("exec_monitor/answer")
+            self._node.get_logger().warning(f"Help is needed. {request.question} Call {service}.")
+        self._help.publish(message)
+
+
+class _Question:
+    """Recovery remembers nothing, so the question can be put again to one that has restarted."""
+
+    def __init__(self, client: Any, request: Callable[[], Any]) -> None:
+        self._client, self._request = client, request
+        self._began = self._found_at = time.monotonic()
+        self._ask_at = 0.0
+        self._replies: list[Any] = []
+
+    def poll(self) -> Proposal | None:
+        now = time.monotonic()
+        if reply := next((reply.result() for reply in self._replies if reply.done()), None):
+            failed = Proposal(reason=f"Recovery says: {reply.error_msg}")
+            return self._end(failed if reply.error_code else records.read(Proposal, reply))
+        if now > self._began + ANSWER_SECONDS:
+            return self._end(Proposal(reason="The recovery node did not answer."))
+        if not self._client.service_is_ready():
+            self._ask_at = 0.0
+            is_gone = now > self._found_at + FIND_SECONDS
+            return (
+                self._end(Proposal(reason="The recovery node is not running.")) if is_gone else None
+            )
+        self._found_at = now
+        if now >= self._ask_at:
+            self._replies.append(self._client.call_async(self._request()))
+            self._ask_at = now + _ASK_AGAIN_SECONDS
+        return None
+
+    def _end(self, proposal: Proposal) -> Proposal:
+        for reply in self._replies:
+            self._client.remove_pending_request(reply)
+        return proposal

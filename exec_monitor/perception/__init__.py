@@ -1,0 +1,1 @@
+"""Spatial relations from boxes and depth."""

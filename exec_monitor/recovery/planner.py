@@ -1,0 +1,125 @@
+"""Solves PDDL problems with Fast Downward, which runs as a program of its own."""
+
+import contextlib
+import importlib.util
+import math
+import os
+import re
+import signal
+import subprocess
+import sys
+import tempfile
+from collections import OrderedDict
+from collections.abc import Collection, Iterable
+from dataclasses import replace
+from pathlib import Path
+
+from exec_monitor.assessment.extras import require_extra
+from exec_monitor.domain import DomainError
+from exec_monitor.domain.calls import Call, clean_text
+from exec_monitor.domain.pddl import Pddl, UnsupportedError
+from exec_monitor.domain.pddl.model import Formula
+
+TIME_LIMIT = 10.0
+MEMORY_LIMIT = "2G"
+_MAX_PLANS = 5_000
+_STEP = re.compile(r"^\((.*)\)", re.MULTILINE)
+# Its exit codes. The search that we use is complete, so that running dry is a proof too.
+_UNSOLVABLE, _OUT_OF_MEMORY, _OUT_OF_TIME, _REFUSED = (10, 11, 12), (20, 22), (21, 23, 24), (31, 34)
+
+Plan = tuple[Call, ...]
+
+
+class NoPlanError(DomainError):
+    """The problem is unsolvable, or the search ran out of time or failed."""
+
+
+class Planner:
+    """Remembers its plans, and what has none."""
+
+    def __init__(self, pddl: Pddl, time_limit: float = TIME_LIMIT) -> None:
+        self.searches = 0
+        self._pddl, self._time_limit = pddl, time_limit
+        self._known: OrderedDict[object, Plan | None] = OrderedDict()
+
+    def plan(
+        self,
+        facts: Iterable[Call],
+        goal: Formula,
+        banned: Collection[Call] = (),
+        left_out: frozenset[str] = frozenset(),
+    ) -> Plan:
+        """Steps to the goal, with no `banned` call and no object that is `left_out`.
+
+        The plan need not be the shortest.
+        """
+        facts = frozenset(f for f in self._pddl.known(facts) if left_out.isdisjoint(f.arguments))
+        key = (
+            facts,
+            goal,
+            frozenset(c for c in banned if left_out.isdisjoint(c.arguments)),
+            left_out,
+        )
+        if key not in self._known:
+            self._known[key] = self._search(*key)
+            if len(self._known) > _MAX_PLANS:
+                self._known.popitem(last=False)
+        self._known.move_to_end(key)
+        if (plan := self._known[key]) is None:
+            how = ", one action at a time" * self._pddl.was_durative
+            message = f"The problem is unsolvable{how}: no plan reaches its goal."
+            raise NoPlanError(message)
+        return plan
+
+    def _search(
+        self,
+        facts: frozenset[Call],
+        goal: Formula,
+        banned: frozenset[Call],
+        left_out: frozenset[str],
+    ) -> Plan | None:
+        objects = {name: kind for name, kind in self._pddl.objects.items() if name not in left_out}
+        pddl = replace(self._pddl, objects=objects)
+        require_extra("plan")
+        self.searches += 1
+        with tempfile.TemporaryDirectory() as name:
+            folder = Path(name)
+            (folder / "domain.pddl").write_text(pddl.domain_text(banned))
+            (folder / "problem.pddl").write_text(pddl.problem_text(facts, goal))
+            code = self._run(folder)
+            if (folder / "sas_plan").exists():
+                steps = (text.split() for text in _STEP.findall((folder / "sas_plan").read_text()))
+                return tuple(Call(name, tuple(arguments)) for name, *arguments in steps)
+            said = clean_text((folder / "output").read_text(errors="replace")[-400:])
+        if code in _UNSOLVABLE:
+            return None
+        if code is None or code in _OUT_OF_TIME or code == -signal.SIGXCPU:
+            raise NoPlanError(f"No plan was found in the time limit of {self._time_limit:g} s.")
+        if code in _REFUSED:
+            raise UnsupportedError(f"The problem is unsupported. Fast Downward says: {said}")
+        cause = f"it needed over {MEMORY_LIMIT}B of memory" if code in _OUT_OF_MEMORY else said
+        raise NoPlanError(f"Fast Downward failed: {cause}")
+
+    def _run(self, folder: Path) -> int | None:
+        """Its exit code; None if the time is up."""
+        package = importlib.util.find_spec("up_fast_downward")
+        assert package
+        driver = Path(package.origin or "").with_name("downward") / "fast-downward.py"
+        # Its own limit ends it also if we are killed.
+        limits = ["--overall-time-limit", str(math.ceil(self._time_limit) + 2)]
+        limits += ["--overall-memory-limit", MEMORY_LIMIT]
+        files = ["domain.pddl", "problem.pddl"]
+        command = [sys.executable, str(driver), *limits, "--alias", "lama-first", *files]
+        with (folder / "output").open("w") as output:
+            process = subprocess.Popen(
+                command, cwd=folder, stdout=output, stderr=output, start_new_session=True
+            )
+        try:
+            return process.wait(self._time_limit)
+        except subprocess.TimeoutExpired:
+            return None
+        finally:
+            if process.poll() is None:
+                with contextlib.suppress(ProcessLookupError):
+                    os.killpg(process.pid, signal.SIGKILL)
+                process.wait(self._time_limit + 5)

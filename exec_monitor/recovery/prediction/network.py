@@ -1,0 +1,94 @@
+"""The sequence-to-sequence network of Mauro et al., and its training."""
+
+import random
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import torch
+from torch import nn
+
+from exec_monitor.models.torch_export import to_onnx
+from exec_monitor.recovery.prediction.encoding import NOTHING, Vocabulary
+from exec_monitor.recovery.prediction.examples import Example
+
+EMBEDDING, HIDDEN = 20, 48
+EPOCHS, _BATCH, _RATE = 8, 64, 0.01
+
+
+class GoalNetwork(nn.Module):
+    """A bidirectional LSTM and an LSTM encode; an LSTM decodes, attending to words and atoms."""
+
+    def __init__(self, vocabulary: Vocabulary) -> None:
+        super().__init__()
+        self.words = nn.Embedding(vocabulary.size, EMBEDDING, padding_idx=NOTHING)
+        self.slots = nn.Embedding(vocabulary.slots + 1, EMBEDDING, padding_idx=0)
+        item = vocabulary.width * EMBEDDING
+        self.both_ways = nn.LSTM(item, HIDDEN, batch_first=True, bidirectional=True)
+        self.encoder = nn.LSTM(2 * HIDDEN, HIDDEN, batch_first=True)
+        self.decoder = nn.LSTM(HIDDEN + EMBEDDING, HIDDEN, batch_first=True)
+        self.key, self.query = nn.Linear(2 * HIDDEN + item, HIDDEN), nn.Linear(HIDDEN, HIDDEN)
+        self.relevance = nn.Linear(HIDDEN, 1)
+        self.mix = nn.Sequential(nn.Linear(3 * HIDDEN + item, 2 * HIDDEN), nn.ReLU())
+        self.token = nn.Linear(2 * HIDDEN, vocabulary.size)
+        # Lets it name an object of the sentence that it has never seen in that sentence.
+        self.copy = nn.Linear(2 * HIDDEN, vocabulary.slots + 1)
+        self.size = vocabulary.size
+
+    def forward(self, items: torch.Tensor, goals: torch.Tensor) -> torch.Tensor:
+        """The log chance of each goal. `items` has a state for each, or one for all."""
+        embedded = self._embed(items).flatten(2)
+        read, _ = self.both_ways(embedded)
+        summary = self.encoder(read)[0][:, -1:]
+        values = torch.cat([read, embedded], dim=2)
+
+        tokens = self._embed(goals)
+        previous = torch.cat([torch.zeros_like(tokens[:, :1]), tokens[:, :-1]], dim=1)
+        repeated = summary + torch.zeros_like(previous[..., :1])
+        states, _ = self.decoder(torch.cat([repeated, previous], dim=2))
+        scores = self.relevance(
+            torch.tanh(self.key(values)[:, None] + self.query(states)[:, :, None])
+        )
+        is_padding = (items[:, None, :, 0, 0] == NOTHING).float()
+        attention = torch.softmax(scores[..., 0] - 1e4 * is_padding, dim=2)
+        mixed = self.mix(torch.cat([states, attention @ values], dim=2))
+
+        # Which slot, if any, names each token of the vocabulary.
+        is_token = (items[:, :, 0, 0, None] == torch.arange(self.size)).float()
+        slots = torch.arange(1, self.slots.num_embeddings)
+        is_slot = (items[:, :, 0, 1, None] == slots).float()
+        logits = self.token(mixed) + self.copy(mixed)[..., 1:] @ (
+            is_slot.transpose(1, 2) @ is_token
+        )
+        chances = torch.log_softmax(logits, dim=2)
+        return chances.gather(2, goals[..., :1])[..., 0].sum(dim=1)
+
+    def _embed(self, items: torch.Tensor) -> torch.Tensor:
+        embedded: torch.Tensor = self.words(items[..., 0]) + self.slots(items[..., 1])
+        return embedded
+
+
+def fit(
+    vocabulary: Vocabulary, examples: Sequence[Example], seed: int, progress: Callable[[str], None]
+) -> bytes:
+    """By cross-entropy and Adam. Returns the network as ONNX."""
+    torch.manual_seed(seed)
+    chance, network = random.Random(seed), GoalNetwork(vocabulary)
+    items = torch.from_numpy(np.stack([vocabulary.inputs(e.order, e.facts) for e in examples]))
+    goals = torch.from_numpy(
+        np.concatenate([vocabulary.goals(e.order, [e.goal]) for e in examples])
+    )
+    optimiser = torch.optim.Adam(network.parameters())
+    firsts = range(0, len(examples), _BATCH)
+    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, _RATE, EPOCHS * len(firsts))
+    for epoch in range(EPOCHS):
+        progress(f"Training: {epoch + 1} of {EPOCHS}")
+        order = chance.sample(range(len(examples)), len(examples))
+        for first in firsts:
+            batch = order[first : first + _BATCH]
+            optimiser.zero_grad()
+            torch.autograd.backward(-network(items[batch], goals[batch]).mean())
+            nn.utils.clip_grad_norm_(network.parameters(), 1.0)
+            optimiser.step()
+            schedule.step()
+    inputs = {"items": items[:1], "goals": goals[:2]}
+    return to_onnx(network.eval(), inputs, batched=["goals"])

@@ -1,0 +1,17 @@
+# One way on.
+
+string START="start"           # The next goal, when nothing has failed
+string RETRY="retry"
+string REDO="redo"             # From the step that caused the failure
+string REPLAN="replan"
+string NEXT_GOAL="next_goal"
+string ASK="ask"
+
+string kind
+string goal                    # Empty for a task that is no sentence
+string plan                    # Steps, as `assess` takes them
+int32[] entry                  # The path to the step to begin at; empty for the first
+string step                    # The step that had failed
+float64 assessed               # The assessor's chance of ending the whole task in time
+float64 chance                 # The same, given how such recoveries have gone
+string reason

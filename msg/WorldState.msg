@@ -1,0 +1,4 @@
+# Every fact that world_state holds.
+
+builtin_interfaces/Time stamp
+Fact[] facts
