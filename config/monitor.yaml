@@ -32,9 +32,37 @@
     spared_share: 0.1
     quota_mb: 500.0
 
+/**/world_state:
+  ros__parameters:
+    domain: ""
+
+/**/perception:
+  ros__parameters:
+    domain: ""
+    depth_topic: camera/aligned_depth_to_color/image_raw
+    info_topic: camera/color/camera_info
+    colour_topic: camera/color/image_raw
+    detections_topic: detections
+    detector: ""
+    classes: ""
+    min_score: 0.5
+    look_time: 4.0
+    camera_tilt: 35.0
+    close_distance: 0.25
+
+/**/recovery:
+  ros__parameters:
+    db: ""
+    domain: ""
+    predictor: auto
+    plan_timeout: 10.0
+    ask_weight: 0.25
+
 /**/executor:
   ros__parameters:
     domain: ""
     rules: ""
     server_timeout: 10.0
     cancel_timeout: 10.0
+    recovery_budget: 10.0
+    help_timeout: 120.0

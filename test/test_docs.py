@@ -2,12 +2,14 @@
 
 import json
 import re
+import shutil
 
 import pytest
 import yaml
 from support.records import ROOT
 
 from exec_monitor.cli import app
+from exec_monitor.demo.warehouse import DOMAIN
 from exec_monitor.domain import load_domain
 from exec_monitor.experience.csv_log import CsvOptions, read_csv
 from exec_monitor.experience.rules import Rules
@@ -15,7 +17,10 @@ from exec_monitor.nodes.assessor import AssessorNode
 from exec_monitor.nodes.executor import ExecutorNode
 from exec_monitor.nodes.experience_logger import ExperienceLogger
 from exec_monitor.nodes.ft_classifier import FtClassifier
+from exec_monitor.nodes.perception import PerceptionNode
 from exec_monitor.nodes.plan_monitor import PlanMonitorNode
+from exec_monitor.nodes.recovery import RecoveryNode
+from exec_monitor.nodes.world_state import WorldStateNode
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 NODES = {
@@ -23,6 +28,9 @@ NODES = {
     "assessor": AssessorNode,
     "plan_monitor": PlanMonitorNode,
     "ft_classifier": FtClassifier,
+    "world_state": WorldStateNode,
+    "perception": PerceptionNode,
+    "recovery": RecoveryNode,
     "executor": ExecutorNode,
 }
 
@@ -36,6 +44,8 @@ def examples(language):
 def test_yaml_examples_load(tmp_path, text):
     path = tmp_path / text.split()[1]
     path.write_text(text)
+    for file in DOMAIN.parent.glob("*.pddl"):
+        shutil.copy(file, tmp_path)
     assert {"rules.yaml": Rules, "domain.yaml": load_domain}[path.name](path)
 
 
@@ -59,7 +69,7 @@ def test_the_parameter_table_and_the_shipped_file_match_the_nodes():
 
 
 def test_every_command_and_service_is_listed():
-    listed = re.findall(r"^\| `(\w+)", (ROOT / "docs/command-line.md").read_text(), re.MULTILINE)
+    listed = re.findall(r"^\| `([\w-]+)", (ROOT / "docs/command-line.md").read_text(), re.MULTILINE)
     assert set(listed) == {each.name for each in (*app.registered_commands, *app.registered_groups)}
     nodes_page = (ROOT / "docs/nodes.md").read_text()
     assert all(f"../srv/{path.name}" in nodes_page for path in (ROOT / "srv").iterdir())

@@ -49,7 +49,7 @@ def measure(_data: Path, scratch: Path, runs: int = RUNS, seed: int = 0) -> dict
     figures = {}
     for name, kinds in RECOVERIES.items():
         with Store(scratch / f"{name}.db", create=True) as store:
-            robot = _Robot(library, store, kinds)
+            robot = Robot(library, store, kinds)
             successes[name] = [robot.follow(*trial) for trial in worlds()]
         figures[f"recoveries_{name}"] = robot.recoveries / len(trials)
     for name, outcomes in successes.items():
@@ -73,7 +73,7 @@ def _open_loop(library: Library, order: Order, world: Warehouse) -> bool:
     return all(world.run(act)[0] for act in acts) and not order.due(world.facts)
 
 
-class _Robot:
+class Robot:
     """Stands where the executor's behaviours do. It keeps its experience from run to run."""
 
     def __init__(self, library: Library, store: Store, kinds: Collection[str]) -> None:

@@ -71,7 +71,7 @@ def _follow(client: Client, progress: Callable[[str], None]) -> Story:
 
 def _wait_for_nodes(client: Client) -> None:
     """Until each says that it has found those that it needs."""
-    waiting = {"has_world_state", "has_recovery", "has_perception", "actions"}
+    waiting = {"has_world_state", "has_recovery", "has_perception", "has_camera", "actions"}
 
     def keep(report: Any) -> None:
         entries = (entry for status in report.status for entry in status.values)

@@ -87,7 +87,8 @@ class ExecutorNode(MonitorNode):
             kind: self.create_publisher(getattr(msg, kind.__name__), topic, EVENT_QOS)
             for kind, topic in EVENT_TOPICS.items()
         }
-        self._world_link, self._recovery = WorldLink.of(self), RecoveryLink(self)
+        self._world_link = WorldLink.of(self)
+        self._recovery = RecoveryLink(self, self.settings["server_timeout"])
         self.serve(
             srv.Answer, "exec_monitor/answer", self._answer, {DomainError: "INVALID_REQUEST"}
         )

@@ -1,7 +1,6 @@
 """The executor's side of recovery: its questions to that node, and to a person."""
 
 import time
-from collections.abc import Callable
 from typing import Any
 
 from rclpy.node import Node
@@ -13,7 +12,7 @@ from exec_monitor.behaviours.errand import Errand, HelpRequest
 from exec_monitor.nodes import records
 from exec_monitor.recovery.options import Proposal, Situation
 
-FIND_SECONDS, ANSWER_SECONDS = 10.0, 120.0
+ANSWER_SECONDS = 120.0
 _ASK_AGAIN_SECONDS = 15.0
 _LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
@@ -21,8 +20,8 @@ _LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 class RecoveryLink:
     """A client of `recover`, and the `help` topic."""
 
-    def __init__(self, node: Node) -> None:
-        self._node = node
+    def __init__(self, node: Node, find_timeout: float) -> None:
+        self._node, self._find_timeout = node, find_timeout
         self._client = node.create_client(srv.Recover, "exec_monitor/recover")
         self._help = node.create_publisher(msg.HelpRequest, "exec_monitor/help", _LATCHED)
         self._shown: HelpRequest | None = None
@@ -34,7 +33,8 @@ class RecoveryLink:
 
     def ask(self, situation: Situation) -> "_Question":
         """Begins a question."""
-        return _Question(self._client, lambda: records.fill(srv.Recover.Request(), situation))
+        request = records.fill(srv.Recover.Request(), situation)
+        return _Question(self._client, request, self._find_timeout)
 
     def show_help(self, errand: Errand | None) -> None:
         """Publishes the errand's request for help, or that there is none, when that changes."""
@@ -53,8 +53,8 @@ class RecoveryLink:
 class _Question:
     """Recovery remembers nothing, so the question can be put again to one that has restarted."""
 
-    def __init__(self, client: Any, request: Callable[[], Any]) -> None:
-        self._client, self._request = client, request
+    def __init__(self, client: Any, request: Any, find_timeout: float) -> None:
+        self._client, self._request, self._find_timeout = client, request, find_timeout
         self._began = self._found_at = time.monotonic()
         self._ask_at = 0.0
         self._replies: list[Any] = []
@@ -68,13 +68,12 @@ class _Question:
             return self._end(Proposal(reason="The recovery node did not answer."))
         if not self._client.service_is_ready():
             self._ask_at = 0.0
-            is_gone = now > self._found_at + FIND_SECONDS
-            return (
-                self._end(Proposal(reason="The recovery node is not running.")) if is_gone else None
-            )
+            if now > self._found_at + self._find_timeout:
+                return self._end(Proposal(reason="The recovery node is not running."))
+            return None
         self._found_at = now
         if now >= self._ask_at:
-            self._replies.append(self._client.call_async(self._request()))
+            self._replies.append(self._client.call_async(self._request))
             self._ask_at = now + _ASK_AGAIN_SECONDS
         return None
 

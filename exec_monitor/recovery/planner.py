@@ -108,7 +108,7 @@ class Planner:
         # Its own limit ends it also if we are killed.
         limits = ["--overall-time-limit", str(math.ceil(self._time_limit) + 2)]
         limits += ["--overall-memory-limit", MEMORY_LIMIT]
-        files = ["domain.pddl", "problem.pddl"]
+        files = [str(folder / name) for name in ("domain.pddl", "problem.pddl")]
         command = [sys.executable, str(driver), *limits, "--alias", "lama-first", *files]
         with (folder / "output").open("w") as output:
             process = subprocess.Popen(

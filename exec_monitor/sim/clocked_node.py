@@ -1,14 +1,16 @@
 """A simulated robot's node, which is the source of time."""
 
 import argparse
-import contextlib
+import signal
+import threading
 from collections.abc import Callable
 
 import rclpy
 from rclpy.action import ActionServer
 from rclpy.clock import Clock, ClockType
-from rclpy.executors import ExternalShutdownException
+from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
 from rclpy.time import Time
 from rclpy.time_source import TimeSource
 from rosgraph_msgs import msg
@@ -45,10 +47,16 @@ def run(make_robot: Callable[[int], ClockedNode]) -> None:
     parser = argparse.ArgumentParser()
     parser.add_argument("--seed", type=int, default=0)
     seed = parser.parse_known_args()[0].seed
-    rclpy.init()
+    # rclpy's own handlers would end ROS from another thread, in the middle of a tick.
+    stopping = threading.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: stopping.set())
+    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     robot = make_robot(seed)
-    with contextlib.suppress(KeyboardInterrupt, ExternalShutdownException):
-        rclpy.spin(robot)
+    executor = SingleThreadedExecutor()
+    executor.add_node(robot)
+    while not stopping.is_set():
+        executor.spin_once(timeout_sec=0.2)
     # An action server that is freed after its node's clock writes to freed memory.
     for server in list(robot.waitables):
         if isinstance(server, ActionServer):

@@ -4,6 +4,7 @@ The robot only follows guarded moves. Whether the bearing goes in, and what the 
 from contact physics alone.
 """
 
+import logging
 import math
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -41,6 +42,8 @@ class Ur5World:
     """A move is an iterator: take one item, and then `tick`, until it is exhausted."""
 
     def __init__(self) -> None:
+        # By default its warnings go to standard output, and to a file in the user's folder.
+        mujoco.set_mju_user_warning(logging.getLogger(__name__).warning)
         self._model, self._top = _build()
         self._data = mujoco.MjData(self._model)
         self._flange = self._model.site("attachment_site").id

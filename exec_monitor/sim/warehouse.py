@@ -64,14 +64,6 @@ class SimulatedWarehouseRobot(ClockedNode):
             )
 
     def tick(self) -> None:
-        try:
-            self._tick()
-        except Exception:
-            # A signal ends ROS from another thread, maybe in the middle of a frame.
-            if self.context.ok():
-                raise
-
-    def _tick(self) -> None:
         now = time.monotonic()
         # A busy computer slows the simulation down, and does not make it leap.
         seconds, self._last_tick = min(now - self._last_tick, 5 * TICK), now

@@ -5,14 +5,14 @@ import signal
 import pytest
 from action_msgs.msg import GoalStatus
 from action_msgs.srv import CancelGoal
-from rclpy.action import ActionClient, CancelResponse
-from support.graph import Skill
+from rclpy.action import CancelResponse
+from support.executor import Executor
 from support.records import attempts
 
 from exec_monitor.action import ExecuteTask
 from exec_monitor.experience import Store
 from exec_monitor.experience.events import Switch
-from exec_monitor.msg import Facts, PlanUtilities
+from exec_monitor.msg import PlanUtilities
 
 Result = ExecuteTask.Result
 DOMAIN = """
@@ -54,37 +54,9 @@ goals:
 """
 
 
-class Robot:
-    """An executor, the one server that it commands, and a client."""
-
-    def __init__(self, graph, tmp_path, skill_options=None, **parameters):
-        self.graph, self.domain = graph, tmp_path / "domain.yaml"
-        self.domain.write_text(DOMAIN)
-        self.skill = Skill(graph, "skill", **skill_options or {})
-        self.process = graph.start("executor", domain=self.domain, **parameters)
-        self._client = ActionClient(graph.node, ExecuteTask, "exec_monitor/execute_task")
-        self._facts = graph.node.create_publisher(Facts, "exec_monitor/facts", 10)
-        graph.until(lambda: self._client.server_is_ready() and self._facts.get_subscription_count())
-        self.states = []
-
-    def send(self, **goal):
-        def keep(message):
-            self.states.append(message.feedback.state)
-
-        handle = self.graph.result(self._client.send_goal_async(ExecuteTask.Goal(**goal), keep))
-        handle.ended = handle.get_result_async()
-        return handle
-
-    def result(self, handle):
-        return self.graph.result(handle.ended).result
-
-    def tell(self, fact):
-        self._facts.publish(Facts(facts=[fact]))
-
-    def step(self, expected, how="succeed"):
-        goal = self.skill.next_goal()
-        assert goal.request.arguments == [expected]
-        self.skill.end(goal, how)
+class Robot(Executor):
+    def __init__(self, graph, tmp_path, **options):
+        super().__init__(graph, tmp_path, DOMAIN, **options)
 
     def monitor(self, **parameters):
         with Store(self.graph.db, create=True) as store:

@@ -11,9 +11,10 @@ from support.commands import EXEC_MONITOR, json_output, output, processes_mentio
 from support.records import attempts
 
 from exec_monitor.experience import Outcome, Store
+from exec_monitor.nodes import processes
 from exec_monitor.srv import Assess
 
-NODES = {"assessor", "experience_logger", "plan_monitor", "ft_classifier", "executor"}
+NODES = set(processes.NODES)
 
 
 @pytest.fixture
@@ -26,7 +27,7 @@ def params_file(tmp_path):
 
 def stores_in_use(graph):
     graph.until(lambda: set(graph.health) >= NODES)
-    return {graph.health[node]["store"] for node in NODES - {"executor", "ft_classifier"}}
+    return {graph.health[node]["store"] for node in NODES if "store" in graph.health[node]}
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
@@ -109,3 +110,14 @@ def test_the_insertion_demo_records_trains_and_goes_on_in_shadow_mode(db):
     assert "preemption stayed off" in printed
     (row,) = json_output("preempt", "status", "--db", db)
     assert (row["action"], row["recordings"]) == ("insert", collected + in_shadow)
+
+
+def test_the_recovery_demo_finds_the_brush_and_picks_it_up_again(db):
+    printed = output("demo", "recovery", "--db", db, timeout=250)
+    assert "look_for(brush, ladder)" in printed
+    assert "The task is done." in printed
+    moved, slipped = json_output("recoveries", "--db", db)
+    assert (moved["kind"], moved["step"]) == ("next_goal", "look_for(brush, table)")
+    assert (slipped["kind"], slipped["step"]) == ("retry", "pick_up(brush, ladder)")
+    assert moved["succeeded"]
+    assert slipped["succeeded"]

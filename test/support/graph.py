@@ -88,14 +88,18 @@ class Graph:
 
     def start(self, node, environment=None, **parameters):
         """Starts one of the monitor's nodes, and waits for its first diagnostics."""
-        command = [sys.executable, "-m", f"exec_monitor.nodes.{node}", "--ros-args"]
-        command += ["-r", f"__ns:={self.namespace}"]
+        return self.start_all([node], environment, **parameters)[0]
+
+    def start_all(self, nodes, environment=None, **parameters):
+        """The same for several at once."""
+        arguments = ["--ros-args", "-r", f"__ns:={self.namespace}"]
         for name, value in ({"db": self.db} | parameters).items():
-            command += ["-p", f"{name}:={json.dumps(value, default=str)}"]
-        started = time.time()
-        process = self.spawn(command, env=os.environ | (environment or {}))
-        self.until(lambda: self.health.get(node, {}).get("heard", 0) > started + 1)
-        return process
+            arguments += ["-p", f"{name}:={json.dumps(value, default=str)}"]
+        started, environment = time.time(), os.environ | (environment or {})
+        commands = ([sys.executable, "-m", f"exec_monitor.nodes.{n}", *arguments] for n in nodes)
+        processes = [self.spawn(command, env=environment) for command in commands]
+        self.until(lambda: all(self.health.get(n, {}).get("heard", 0) > started + 1 for n in nodes))
+        return processes
 
     def wait_until_watched(self, action):
         """Waits for the logger to list the action, and for one more report while DDS matches."""

@@ -20,6 +20,8 @@ _UNSUPPORTED = re.compile(
     r"\(\s*(:derived|:process|:event|:constraints|:method|:task|:htn|either|preference|oneof"
     r"|probabilistic)(?![\w-])"
 )
+_PREDICATES = re.compile(r"\(\s*:predicates.*?(?=\(\s*:|\Z)", re.DOTALL)
+_EITHER = re.compile(r"\(\s*either\s[^()]*\)")
 _LINE = re.compile(r"line: ?(\d+)")
 
 
@@ -50,13 +52,19 @@ def _tidied(path: Path, kind: str) -> str:
             "Give the domain first, and then the problem."
         )
     _check_brackets(path, text)
+    # A predicate that takes more types than it says changes no plan.
+    text = _PREDICATES.sub(lambda found: _replaced(_EITHER, " object ", found[0]), text)
     if match := _UNSUPPORTED.search(text):
         raise UnsupportedError(f"{path}:{_line(text, match.start())}: {match[1]} is unsupported.")
     for section in (_EMPTY_SECTION, _REQUIREMENTS):
-        text = section.sub(lambda found: "\n" * found[0].count("\n"), text)
+        text = _replaced(section, "", text)
     if kind == "problem" and not re.search(r"\(\s*:goal", text):
         text = text.rstrip()[:-1] + "(:goal (and)))"
     return text
+
+
+def _replaced(pattern: re.Pattern[str], new: str, text: str) -> str:
+    return pattern.sub(lambda found: new + "\n" * found[0].count("\n"), text)
 
 
 def _check_brackets(path: Path, text: str) -> None:

@@ -11,7 +11,7 @@ import torch
 from torch import nn
 
 from exec_monitor.models.distribution import Floats
-from exec_monitor.models.torch_export import to_onnx
+from exec_monitor.models.networks import start_training, to_onnx
 from exec_monitor.preemption.signals import Example
 from exec_monitor.preemption.trace import Trace
 from exec_monitor.preemption.views import VIEWS, WINDOW, Inputs
@@ -48,7 +48,7 @@ class Network:
     """A trained `DilatedNetwork`."""
 
     def __init__(self, traces: Sequence[Trace], examples: Sequence[Example], seed: int) -> None:
-        torch.manual_seed(seed)
+        start_training(seed)
         random, view = np.random.default_rng(seed), VIEWS["network"]
         scales = np.concatenate([trace.values for trace in traces]).std(axis=0)
         network = DilatedNetwork(np.where(scales > 0, scales, 1.0))

@@ -7,12 +7,13 @@ import numpy as np
 import torch
 from torch import nn
 
-from exec_monitor.models.torch_export import to_onnx
-from exec_monitor.recovery.prediction.encoding import NOTHING, Vocabulary
+from exec_monitor.models.networks import start_training, to_onnx
+from exec_monitor.recovery.prediction.encoding import NOTHING, UNKNOWN, Vocabulary
 from exec_monitor.recovery.prediction.examples import Example
 
 EMBEDDING, HIDDEN = 20, 48
 EPOCHS, _BATCH, _RATE = 8, 64, 0.01
+_UNNAMED_SHARE = 0.5
 
 
 class GoalNetwork(nn.Module):
@@ -29,9 +30,8 @@ class GoalNetwork(nn.Module):
         self.key, self.query = nn.Linear(2 * HIDDEN + item, HIDDEN), nn.Linear(HIDDEN, HIDDEN)
         self.relevance = nn.Linear(HIDDEN, 1)
         self.mix = nn.Sequential(nn.Linear(3 * HIDDEN + item, 2 * HIDDEN), nn.ReLU())
-        self.token = nn.Linear(2 * HIDDEN, vocabulary.size)
-        # Lets it name an object of the sentence that it has never seen in that sentence.
-        self.copy = nn.Linear(2 * HIDDEN, vocabulary.slots + 1)
+        # An object of the sentence is named by its slot, so a new one can be named too.
+        self.token = nn.Linear(2 * HIDDEN, vocabulary.size + vocabulary.slots)
         self.size = vocabulary.size
 
     def forward(self, items: torch.Tensor, goals: torch.Tensor) -> torch.Tensor:
@@ -51,16 +51,10 @@ class GoalNetwork(nn.Module):
         is_padding = (items[:, None, :, 0, 0] == NOTHING).float()
         attention = torch.softmax(scores[..., 0] - 1e4 * is_padding, dim=2)
         mixed = self.mix(torch.cat([states, attention @ values], dim=2))
-
-        # Which slot, if any, names each token of the vocabulary.
-        is_token = (items[:, :, 0, 0, None] == torch.arange(self.size)).float()
-        slots = torch.arange(1, self.slots.num_embeddings)
-        is_slot = (items[:, :, 0, 1, None] == slots).float()
-        logits = self.token(mixed) + self.copy(mixed)[..., 1:] @ (
-            is_slot.transpose(1, 2) @ is_token
-        )
-        chances = torch.log_softmax(logits, dim=2)
-        return chances.gather(2, goals[..., :1])[..., 0].sum(dim=1)
+        chances = torch.log_softmax(self.token(mixed), dim=2)
+        words, slots = goals[..., :1], goals[..., 1:]
+        wanted = torch.where(slots > 0, self.size + slots - 1, words)
+        return chances.gather(2, wanted)[..., 0].sum(dim=1)
 
     def _embed(self, items: torch.Tensor) -> torch.Tensor:
         embedded: torch.Tensor = self.words(items[..., 0]) + self.slots(items[..., 1])
@@ -71,7 +65,7 @@ def fit(
     vocabulary: Vocabulary, examples: Sequence[Example], seed: int, progress: Callable[[str], None]
 ) -> bytes:
     """By cross-entropy and Adam. Returns the network as ONNX."""
-    torch.manual_seed(seed)
+    start_training(seed)
     chance, network = random.Random(seed), GoalNetwork(vocabulary)
     items = torch.from_numpy(np.stack([vocabulary.inputs(e.order, e.facts) for e in examples]))
     goals = torch.from_numpy(
@@ -86,9 +80,19 @@ def fit(
         for first in firsts:
             batch = order[first : first + _BATCH]
             optimiser.zero_grad()
-            torch.autograd.backward(-network(items[batch], goals[batch]).mean())
+            is_unnamed = torch.rand(len(batch), 1, 1) < _UNNAMED_SHARE
+            log_chances = network(*(_unnamed(each[batch], is_unnamed) for each in (items, goals)))
+            torch.autograd.backward(-log_chances.mean())
             nn.utils.clip_grad_norm_(network.parameters(), 1.0)
             optimiser.step()
             schedule.step()
     inputs = {"items": items[:1], "goals": goals[:2]}
     return to_onnx(network.eval(), inputs, batched=["goals"])
+
+
+def _unnamed(items: torch.Tensor, is_chosen: torch.Tensor) -> torch.Tensor:
+    """Hides which objects a sentence is about, so that the network learns what holds for any."""
+    shape = items.shape
+    words, slots = items.reshape(len(items), -1, *shape[-2:]).unbind(dim=3)
+    words = torch.where(is_chosen & (slots > 0), UNKNOWN, words)
+    return torch.stack([words, slots], dim=3).reshape(shape)

@@ -52,7 +52,7 @@ class NetworkPredictor:
 
     def __init__(self, description: Description, onnx: bytes) -> None:
         require_extra("onnx")
-        self.description, self._onnx = description, onnx
+        self.description, self.onnx = description, onnx
         self._model = OnnxModel(onnx)
 
     @classmethod
@@ -71,7 +71,7 @@ class NetworkPredictor:
 
     def save(self, folder: Path) -> None:
         """Replaces the network in a folder in one step."""
-        save_model(folder / DESCRIPTION, self.description, self._onnx)
+        save_model(folder / DESCRIPTION, self.description, self.onnx)
 
     def rank(
         self, order: Order, facts: Collection[Call], goals: Sequence[Call]

@@ -1,10 +1,16 @@
-"""Writes a `torch` network as ONNX."""
+"""What the training of our `torch` networks has in common."""
 
 import io
 import warnings
 from collections.abc import Mapping, Sequence
 
 import torch
+
+
+def start_training(seed: int) -> None:
+    """One thread: more gain little at these sizes, and are far slower on a busy computer."""
+    torch.manual_seed(seed)
+    torch.set_num_threads(1)
 
 
 def to_onnx(

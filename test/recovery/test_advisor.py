@@ -1,0 +1,189 @@
+"""The choice of a way on."""
+
+import random
+import uuid
+from dataclasses import replace
+
+import pytest
+from support.records import attempts
+
+from benchmarks.recovery.tasks import Robot
+from benchmarks.recovery.warehouse import Warehouse
+from exec_monitor.domain import DomainError, load_domain
+from exec_monitor.domain.calls import parse_call
+from exec_monitor.experience.events import Recovery
+from exec_monitor.recovery.advisor import MAX_FAILURES, Advisor
+from exec_monitor.recovery.desk import Desk
+from exec_monitor.recovery.library import Library, applied
+from exec_monitor.recovery.options import KINDS, Situation
+from exec_monitor.recovery.prediction import CountingPredictor
+from exec_monitor.recovery.pursuit import GiveUpError, Pursuit
+
+BRING = "Bring the brush to the technician."
+ROUTES = """(define (domain routes) (:types place)
+  (:predicates (at ?p - place) (way ?a ?b - place))
+  (:action drive :parameters (?a ?b - place)
+    :precondition (and (at ?a) (way ?a ?b)) :effect (and (not (at ?a)) (at ?b))))"""
+SITE = """(define (problem site) (:domain routes) (:objects dock yard lab - place)
+  (:init (at dock) (way dock lab) (way dock yard) (way yard lab)))"""
+DOMAIN = """
+pddl: {domain: routes.pddl, problem: site.pddl}
+tasks: [{say: "go to the {place}", goals: at(place)}]
+actions:
+  grasp: {success: holding}
+  carry: {failure: not holding}
+  place: {pre: holding}
+"""
+BLOCKED = Situation(
+    sentence="go to the lab",
+    goal="at(lab)",
+    facts=("at(dock)", "way(dock, lab)", "way(dock, yard)", "way(yard, lab)"),
+    plan="drive(dock, lab)",
+    entry=(0,),
+)
+DETOUR = "drive(dock, yard); drive(yard, lab)"
+
+
+@pytest.fixture(scope="module")
+def routes(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("routes")
+    for name, text in {"routes.pddl": ROUTES, "site.pddl": SITE, "domain.yaml": DOMAIN}.items():
+        (folder / name).write_text(text)
+    return Library(load_domain(folder / "domain.yaml"))
+
+
+@pytest.fixture
+def advise(store, routes):
+    def propose(situation, library=routes, **options):
+        return Advisor(library, store, CountingPredictor(), **options).propose(situation)
+
+    return propose
+
+
+def kinds(proposal):
+    return [option.kind for option in proposal.options]
+
+
+def in_warehouse(library, *facts, **situation):
+    initial = {*map(str, applied(frozenset(), library.domain.initial))} - {"at(dock)"}
+    return Situation(sentence=BRING, facts=(*initial, *facts), **situation)
+
+
+def recoveries(kind, succeeded, count):
+    texts = dict.fromkeys(("task_id", "failure", "plan", "reason"), "")
+    numbers = {"time": 0.0, "assessed": 0.9, "chance": 0.5, "duration": 1.0}
+    return [
+        Recovery(
+            id=str(uuid.uuid4()),
+            kind=kind,
+            step="drive(dock, lab)",
+            succeeded=succeeded,
+            **texts,
+            **numbers,
+        )
+        for _ in range(count)
+    ]
+
+
+def test_a_sentence_goes_goal_by_goal(advise, library):
+    def after(*facts):
+        return advise(in_warehouse(library, *facts), library)
+
+    (first,) = after("at(dock)").options
+    assert (first.kind, first.goal) == ("start", "on(brush, table)")
+    assert first.plan == "go_to(dock, table); look_for(brush, table)"
+    assert after("at(table)", "on(brush, table)").options[0].plan == "pick_up(brush, table)"
+    assert after("at(conveyor)", "hold(technician, brush)").is_done
+
+
+def test_a_goal_that_fails_gives_way_to_the_next_predicted(advise, library):
+    failure = {"goal": "on(brush, table)", "plan": "look_for(brush, table)", "entry": (0,)}
+    situation = in_warehouse(library, "at(table)", "searched(brush, table)", **failure)
+    best = advise(situation, library).options[0]
+    assert (best.kind, best.goal) == ("next_goal", "on(brush, ladder)")
+
+
+def test_a_detour_beats_an_immediate_retry_and_a_person_comes_last(advise):
+    proposal = advise(replace(BLOCKED, can_ask=True))
+    assert kinds(proposal) == ["replan", "retry", "ask"]
+    assert proposal.options[0].plan == DETOUR
+    assert kinds(advise(replace(BLOCKED, can_ask=True), ask_weight=1.0)) == [
+        "replan",
+        "ask",
+        "retry",
+    ]
+
+
+def test_an_option_that_does_not_fit_the_time_left_is_dropped(advise, store):
+    store.add(attempts("drive", "s" * 60, 20.0))
+    assert kinds(advise(replace(BLOCKED, seconds_left=100.0))) == ["replan", "retry"]
+    assert kinds(advise(replace(BLOCKED, seconds_left=30.0)))[0] == "retry"
+    late = advise(replace(BLOCKED, seconds_left=0.5))
+    assert (late.options, late.reason) == ((), "No way on is left in the time.")
+
+
+def test_the_outcomes_of_recoveries_change_the_ranking(advise, store):
+    store.add_events(recoveries("retry", True, 10) + recoveries("replan", False, 10))
+    assert kinds(advise(BLOCKED)) == ["retry", "replan"]
+
+
+def test_the_step_that_caused_the_failure_is_redone(advise):
+    (option,) = advise(Situation(plan="grasp; carry; place", entry=(2,))).options
+    assert (option.kind, option.entry, option.step) == ("redo", (0,), "place")
+
+
+def test_a_call_that_keeps_failing_is_given_up_with_all_that_was_tried(advise):
+    pursuit = Pursuit(budget=1_000)
+    pursuit.failed("grasp", (0,), "It slipped.", 0.0)
+    for _ in range(MAX_FAILURES - 1):
+        pursuit.choose(advise(pursuit.situation([], 0.0, can_ask=False)), [], 0.0)
+        pursuit.failed("grasp", (0,), "It slipped.", 0.0)
+    with pytest.raises(GiveUpError) as error:
+        pursuit.choose(advise(pursuit.situation([], 0.0, can_ask=False)), [], 0.0)
+    tried = "; ".join(["retry (grasp)"] * 3)
+    assert str(error.value) == f"It slipped. No way on is left. Tried: {tried}."
+    assert [event.succeeded for event in pursuit.events] == [False] * 3
+
+
+@pytest.mark.parametrize(
+    ("limits", "words"), [({"budget": 0}, "budget of 0"), ({"deadline": 5.0}, "deadline")]
+)
+def test_a_pursuit_keeps_to_its_limits(limits, words):
+    pursuit = Pursuit(**limits)
+    pursuit.failed("grasp", (0,), "It slipped.", 6.0)
+    with pytest.raises(GiveUpError, match=words):
+        pursuit.situation([], 6.0, can_ask=True)
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"sentence": "go to the lob"}, "Did you mean 'go to the lab'"),
+        ({"sentence": "", "plan": ""}, "Give a sentence"),
+        ({"goal": "at(moon)"}, "'moon' is not an object"),
+        ({"entry": (7,)}, "step"),
+        ({"seconds_left": float("nan")}, "seconds_left"),
+    ],
+)
+def test_a_wrong_question_is_refused(advise, changes, words):
+    with pytest.raises(DomainError, match=words):
+        advise(replace(BLOCKED, **changes))
+
+
+def test_advice_goes_on_with_a_damaged_store_and_no_network(routes, db):
+    db.write_text("not a store")
+    desk = Desk(db, predictor="network", time_limit=10.0, ask_weight=0.25)
+    assert desk.propose(routes.domain, BLOCKED).options[0].plan == DETOUR
+    assert [problem.rpartition(". ")[2] for problem in desk.problems] == [
+        "Recovery goes by priors meanwhile.",
+        "Goals are predicted by counting meanwhile.",
+    ]
+    desk.close()
+
+
+def test_a_task_is_done_in_a_world_that_goes_wrong(library, store):
+    robot, order = Robot(library, store, KINDS), library.understand(BRING)
+    worlds = [Warehouse(library, random.Random(seed)) for seed in range(3)]
+    assert all(robot.follow(order, world) for world in worlds)
+    assert all(parse_call("hold(technician, brush)") in world.facts for world in worlds)
+    assert len(store.events(Recovery)) == robot.recoveries > 0
