@@ -64,5 +64,5 @@
     rules: ""
     server_timeout: 10.0
     cancel_timeout: 10.0
-    recovery_budget: 10.0
+    recovery_budget: 20.0
     help_timeout: 120.0

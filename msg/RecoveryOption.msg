@@ -12,6 +12,6 @@ string goal                    # Empty for a task that is no sentence
 string plan                    # Steps, as `assess` takes them
 int32[] entry                  # The path to the step to begin at; empty for the first
 string step                    # The step that had failed
-float64 assessed               # The assessor's chance of ending the whole task in time
-float64 chance                 # The same, given how such recoveries have gone
+float64 assessed               # The assessor's chance that its plan runs to its end
+float64 chance                 # Of ending the whole task in time, given how such recoveries have gone
 string reason

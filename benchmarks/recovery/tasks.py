@@ -89,7 +89,7 @@ class Robot:
         self._beliefs, self._now = applied(frozenset(), library.domain.initial), self._now + 600
         self._advisor.predictor = CountingPredictor(logged(library, self._store.events(GoalRun)))
         try:
-            while option := self._choose(pursuit, acts, world):
+            while option := self._choose(pursuit, expected_in(acts, order.goals), world):
                 steps = ground(option.plan, library.domain).acts()
                 acts += steps
                 first = option.entry[0] if option.entry else 0
@@ -98,7 +98,7 @@ class Robot:
                     pursuit.succeeded(0.0)
                 else:
                     pursuit.failed(option.plan, (index,), "It failed.", 0.0)
-                    self._check(expected_in(acts), world, insists=False)
+                    self._check(expected_in(acts, order.goals), world, insists=False)
         except GiveUpError:
             return False
         finally:
@@ -106,12 +106,14 @@ class Robot:
             self.recoveries += len(pursuit.recoveries)
         return not order.due(world.facts)
 
-    def _choose(self, pursuit: Pursuit, acts: list[Act], world: Warehouse) -> RecoveryOption | None:
+    def _choose(
+        self, pursuit: Pursuit, doubted: list[Literal], world: Warehouse
+    ) -> RecoveryOption | None:
         while True:
             proposal = self._advisor.propose(pursuit.situation(self._beliefs, 0.0, can_ask=False))
             if not pursuit.wants_another_look(proposal):
                 return pursuit.choose(proposal, self._beliefs, 0.0)
-            self._check(expected_in(acts), world, insists=False)
+            self._check(doubted, world, insists=False)
 
     def _step(self, act: Act, world: Warehouse) -> bool:
         self._check(expected_before(act), world, insists=True)

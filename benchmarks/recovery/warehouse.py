@@ -10,8 +10,8 @@ from exec_monitor.perception.vote import FRAMES, vote
 from exec_monitor.recovery.library import Facts, Library, applied
 
 PLACES = ("table", "ladder", "shelf")
-MOVED_BEFORE, MOVED_DURING = 0.45, 0.05  # The second, just after the tool was found.
-BLOCKED, SLIPS, SLIPS_WHILE_HELD, DROPS = 0.04, 0.25, 0.2, 0.08
+MOVED_BEFORE, MOVED_DURING = 0.5, 0.05  # The second, just after the tool was found.
+BLOCKED, SLIPS, SLIPS_WHILE_HELD, DROPS = 0.04, 0.3, 0.2, 0.08
 REPEATS = 0.5  # The chance that a call fails again at once.
 # An object is missed in a frame, or hidden for a whole look; a frame's relation is wrong.
 MISSED, HIDDEN, FOUND_BY_SEARCH, WRONG = 0.2, 0.1, 0.9, 0.08

@@ -67,10 +67,9 @@ class Errand(Job):
         self._advice: Advice | None = None
         self._acts: list[Act] = []
         self._survey: Check | None = None
+        self._sought = [] if task else understand(pursuit.sentence, domain.tasks).goals
         if task:
             self._run(RecoveryOption(kind=START, plan=task))
-        else:
-            understand(pursuit.sentence, domain.tasks)
 
     @property
     def goal(self) -> str:
@@ -148,11 +147,11 @@ class Errand(Job):
 
     def _can_look(self) -> bool:
         is_there = WorldLink.of(self._node).client.service_is_ready()
-        return bool(is_there and expected_in(self._acts))
+        return bool(is_there and expected_in(self._acts, self._sought))
 
     def _begin_survey(self) -> None:
         """A failure casts doubt on what earlier steps were taken to have done."""
-        expected = expected_in(reversed(self._acts))[:MAX_SURVEYED]
+        expected = expected_in(reversed(self._acts), self._sought)[:MAX_SURVEYED]
         self._survey = Check(WorldLink.of(self._node), expected, None) if expected else None
 
     def _run(self, option: RecoveryOption, *, is_done_by_hand: bool = False) -> None:

@@ -3,22 +3,18 @@
 import math
 import time
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
 
-from exec_monitor.assessment import AssessmentError, Assessor
-from exec_monitor.assessment.names import logged_name
 from exec_monitor.assessment.wording import percent, span
-from exec_monitor.domain import Domain, DomainError
+from exec_monitor.domain import DomainError
 from exec_monitor.domain.calls import Call, parse_call, parse_task
-from exec_monitor.domain.grounding import ground
-from exec_monitor.domain.scripts import Action
 from exec_monitor.domain.sentences import Order
 from exec_monitor.domain.task import Act, can_start
-from exec_monitor.experience import Outcome, Store
+from exec_monitor.experience import Store
 from exec_monitor.experience.events import Recovery
 from exec_monitor.recovery import track_record
-from exec_monitor.recovery.causes import acts_from_entry, step_to_redo
+from exec_monitor.recovery.causes import acts_from_entry, step_to_redo, unverifiable
 from exec_monitor.recovery.library import Facts, Library
 from exec_monitor.recovery.options import (
     ASK,
@@ -32,24 +28,26 @@ from exec_monitor.recovery.options import (
     RecoveryOption,
     Situation,
 )
+from exec_monitor.recovery.plan_chances import PlanChances
 from exec_monitor.recovery.planner import Plan
 from exec_monitor.recovery.prediction import GoalPredictor
-from exec_monitor.utility import LearnedModel, RunningPlan
 from exec_monitor.utility.ground_plans import GroundPlans
 
-# A call that has failed this often in a task is not made again, until a person has helped.
-MAX_FAILURES = 4
+# A call that has failed this often for one goal is not made again, until a person has helped.
+MAX_FAILURES = 8
 ASK_WEIGHT = 0.25
-HOPELESS = 0.001
+# An option is dropped under this chance, or when its record leaves under this share of it.
+_HOPELESS, _LEAST_SHARE = 0.001, 0.01
 _RECORD = 2_000
-# What is expected of an action with no experience and no prior.
-_UNTRIED_SUCCESS, _UNTRIED_SECONDS, _UNTRIED_WEIGHT = 0.9, 10.0, 1.0
 _WORDS = {
     RETRY: "Trying {step} again",
     REDO: "Going back to {first}",
     REPLAN: "A new plan for {goal}",
     NEXT_GOAL: "The goal {goal}",
 }
+
+# How often each call has failed. None stands for a plan that failed at no one step.
+Failures = Counter[Call | None]
 
 
 class Advisor:
@@ -67,10 +65,9 @@ class Advisor:
     ) -> None:
         """A person's time is dear, so their chance counts for only `ask_weight` of itself."""
         self.library, self.store, self.predictor = library, store, predictor
-        self._ask_weight, self._kinds, self._clock = ask_weight, kinds, clock
+        self._ask_weight, self._kinds = ask_weight, kinds
         self._plans = GroundPlans(library.domain)
-        self._assessor: Assessor | None = None
-        self._untried: dict[str, Act] = {}
+        self._chances = PlanChances(library.domain, store, clock)
 
     def propose(self, situation: Situation) -> Proposal:
         """Raises `DomainError` for a sentence, a goal or a plan that the domain does not have."""
@@ -82,16 +79,15 @@ class Advisor:
         order = self.library.understand(situation.sentence) if situation.sentence else None
         if order and not order.due(facts):
             return Proposal(is_done=True)
-        helped = max((n for n, o in enumerate(situation.tried, 1) if o.kind == ASK), default=0)
-        situation = replace(situation, tried=situation.tried[helped:])
+        news = (n for n, option in enumerate(situation.tried, 1) if option.kind in (ASK, START))
+        situation = replace(situation, tried=situation.tried[max(news, default=0) :])
         self.library.problem = ""
         if situation.plan and not (order and situation.goal in map(str, facts)):
             options = self._recoveries(situation, order, facts)
         else:
             assert order  # Nothing has failed, or the goal was reached all the same.
-            banned = _banned(_failures(situation, None))
-            options = list(self._next_goal(START, situation, order, facts, banned))
-            options = options or self._ask(situation, None)
+            options = list(self._next_goal(START, situation, order, facts, _failures(situation)))
+            options = options or self._ask(situation, None, 1.0)
         reason = f"No way on is left{' in the time' * bool(situation.seconds_left)}."
         return Proposal(
             options=tuple(options),
@@ -99,21 +95,29 @@ class Advisor:
         )
 
     def _next_goal(
-        self, kind: str, situation: Situation, order: Order, facts: Facts, banned: list[Call]
+        self, kind: str, situation: Situation, order: Order, facts: Facts, failures: Failures
     ) -> Iterator[RecoveryOption]:
-        """Algorithm 2: the likeliest goal that has a plan, of those that lie ahead."""
+        """Algorithm 2: the likeliest goal that has a plan, of those that lie ahead.
+
+        Once all have failed they come round again, since a camera can miss a thing.
+        """
         first, last = order.next_stage(facts), len(order.stages)
-        failed = {situation.goal, *(o.goal for o in situation.tried if o.kind == NEXT_GOAL)}
         if kind == NEXT_GOAL:  # A later goal's plan would only begin with the one that failed.
             stages = (n for n, s in enumerate(order.stages, 1) if situation.goal in map(str, s))
             last = max(stages, default=last)
-        ahead = [goal for stage in order.stages[first:last] for goal in stage]
-        ahead = [g for g in dict.fromkeys(ahead) if kind == START or str(g) not in failed]
-        for goal, _ in self.predictor.rank(order, facts, ahead) if ahead else ():
-            if plan := self.library.plan(order, facts, goal, banned):
+        ahead = dict.fromkeys(goal for stage in order.stages[first:last] for goal in stage)
+        goals = [goal for goal in ahead if kind == START or str(goal) != situation.goal]
+        ranked = [goal for goal, _ in self.predictor.rank(order, facts, goals)] if goals else []
+        options = []
+        for goal in ranked:
+            if plan := self.library.plan(order, facts, goal, _banned(failures)):
                 reason = f"The next goal is {goal}."
-                yield RecoveryOption(kind=kind, goal=str(goal), plan=_text(plan), reason=reason)
-                return
+                option = RecoveryOption(kind=kind, goal=str(goal), plan=_text(plan), reason=reason)
+                options.append((max(failures[call] for call in plan), option))
+                if kind == START or not options[-1][0]:
+                    break
+        if options:
+            yield min(options, key=lambda entry: entry[0])[1]
 
     def _recoveries(
         self, situation: Situation, order: Order | None, facts: Facts
@@ -122,85 +126,75 @@ class Advisor:
         assert task
         node = task.node_at_entry()
         step = node.call if isinstance(node, Act) else None
-        failures = _failures(situation, step)
+        earlier = _failures(situation)
+        failures = earlier + Counter([step])
         banned, goal = _banned(failures), situation.goal
         options = [RecoveryOption(kind=RETRY, goal=goal, plan=situation.plan, entry=task.entry)]
         options = options if can_start(node, task.initial) else []
         if (entry := step_to_redo(task)) is not None:
             options.append(RecoveryOption(kind=REDO, goal=goal, plan=situation.plan, entry=entry))
+        if goal and isinstance(node, Act) and earlier[step] and REDO in self._kinds:
+            # The cause may lie in an earlier goal's plan, in an effect that nothing can check.
+            for doubted in unverifiable(node, facts, self.library.domain):
+                if plan := self.library.plan(order, facts - {doubted}, parse_call(goal), banned):
+                    options.append(RecoveryOption(kind=REDO, goal=goal, plan=_text(plan)))
         if goal and REPLAN in self._kinds:
             # Retrying is weighed already, so a new plan is wanted that does without the step.
             for without in ([*banned, step], banned) if step else (banned,):
                 if plan := self.library.plan(order, facts, parse_call(goal), without):
                     options.append(RecoveryOption(kind=REPLAN, goal=goal, plan=_text(plan)))
         if order:
-            options += self._next_goal(NEXT_GOAL, situation, order, facts, banned)
+            options += self._next_goal(NEXT_GOAL, situation, order, facts, earlier)
 
-        ranked: dict[tuple[Call, ...], RecoveryOption] = {}
+        record, seen, weighed = self.store.events(Recovery, _RECORD), set(), []
         # Of two names for the same steps, the predicted goal is the more telling.
         for option in sorted(options, key=lambda option: option.kind == REPLAN):
             task = self._plans.starting(option.plan, facts, option.entry)
             calls = tuple(act.call for act in acts_from_entry(task)) if task else ()
-            if option.kind in self._kinds and calls not in ranked and not {*calls} & {*banned}:
-                option = replace(option, step=str(step or ""))
-                ranked[calls] = self._weighed(option, calls, situation, order, facts, failures)
-        options = [option for option in ranked.values() if option.chance > HOPELESS]
-        options += self._ask(situation, step)
+            if option.kind not in self._kinds or calls in seen or {*calls} & {*banned}:
+                continue
+            seen.add(calls)
+            option = replace(option, step=str(step or ""))
+            option = self._assessed(option, calls, situation, order, facts, banned)
+            repeats = max(earlier[call] for call in (*calls, None))
+            share = track_record.ratio(record, RETRY if calls[:1] == (step,) else option.kind, step)
+            share *= track_record.ratio(record, RETRY, step) ** repeats
+            weighed.append((option, share, calls))
+        options = [
+            _explained(replace(option, chance=option.chance * share), calls, situation)
+            for option, share, calls in weighed
+            if share >= _LEAST_SHARE and option.chance * share > _HOPELESS
+        ]
+        rest = max((option.chance for option, _, _ in weighed), default=0.0)
+        options += self._ask(situation, step, rest or 1.0)
         return sorted(options, key=lambda option: -option.chance)
 
-    def _weighed(
+    def _assessed(
         self,
         option: RecoveryOption,
         calls: Plan,
         situation: Situation,
         order: Order | None,
         facts: Facts,
-        failures: Counter[Call | None],
+        banned: list[Call],
     ) -> RecoveryOption:
-        whole = option.plan
+        """With the assessor's chances for its own plan, and for the whole task in time."""
+        rest: Plan | None = ()
         if order:
             later = self.library.after(facts, calls)
-            rests = (
-                self.library.plan(order, later, g, _banned(failures)) for g in order.stages[-1]
-            )
-            if (rest := next((plan for plan in rests if plan is not None), None)) is None:
-                return replace(option, assessed=0.0, chance=0.0)
-            whole = _text((*parse_task(whole), *rest))
-        assessed = self._assess(whole, option.entry, facts, situation.seconds_left or math.inf)
-        step = parse_call(option.step) if option.step else None
-        kind = RETRY if calls[:1] == (step,) else option.kind
-        repeats = max(failures[call] for call in (*calls, None))
-        record = self.store.events(Recovery, _RECORD)
-        chance = assessed * track_record.ratio(record, kind, step) ** repeats
-        words = _WORDS[option.kind].format(
-            step=step or "the task", first=calls[0] if calls else "", goal=option.goal
+            rests = (self.library.plan(order, later, goal, banned) for goal in order.stages[-1])
+            rest = next((plan for plan in rests if plan is not None), None)
+        if rest is None:
+            return replace(option, assessed=0.0, chance=0.0)
+        whole = _text((*parse_task(option.plan), *rest)) if rest else option.plan
+        return replace(
+            option,
+            assessed=self._chances.of(option.plan, option.entry, facts, math.inf),
+            chance=self._chances.of(whole, option.entry, facts, situation.seconds_left or math.inf),
         )
-        limit = f" in the {span(situation.seconds_left)} left" * bool(situation.seconds_left)
-        reason = f"{words} has a chance of {percent(chance)} to end the task{limit}."
-        return replace(option, assessed=assessed, chance=chance, reason=reason)
 
-    def _assess(self, plan: str, entry: tuple[int, ...], facts: Facts, seconds: float) -> float:
-        totals = self.store.totals()
-        calls = {
-            act.call.name: act for act in ground(plan, self.library.domain).acts()
-        } | self._untried
-        untried = {
-            name: act
-            for name, act in calls.items()
-            if not totals.get(logged_name(name, totals), Counter())[Outcome.SUCCEEDED]
-        }
-        if self._assessor is None or untried.keys() != self._untried.keys():
-            domain = _with_priors(self.library.domain, untried.values())
-            self._assessor, self._untried = Assessor(self.store, domain), untried
-        model = LearnedModel(self._assessor, self._clock)
-        model.begin_tick()
-        try:
-            outlook = model.outlook(plan, facts, RunningPlan(0, entry) if entry else None)
-        except AssessmentError:
-            return 0.0
-        return outlook.chance_within(seconds) if outlook else 0.0
-
-    def _ask(self, situation: Situation, step: Call | None) -> list[RecoveryOption]:
+    def _ask(self, situation: Situation, step: Call | None, rest: float) -> list[RecoveryOption]:
+        """`rest` is the chance that the task then ends well."""
         if not (situation.can_ask and ASK in self._kinds):
             return []
         helps = track_record.ratio(self.store.events(Recovery, _RECORD), ASK, step)
@@ -208,40 +202,30 @@ class Advisor:
             kind=ASK,
             goal=situation.goal,
             step=str(step or ""),
-            chance=helps * self._ask_weight,
+            chance=helps * self._ask_weight * rest,
             reason=f"A person has a chance of {percent(helps)} to help.",
         )
         return [option]
 
 
-def _failures(situation: Situation, step: Call | None) -> Counter[Call | None]:
-    """How often each call has failed. None stands for a plan that failed at no one step."""
+def _explained(option: RecoveryOption, calls: Plan, situation: Situation) -> RecoveryOption:
+    words = _WORDS[option.kind].format(
+        step=option.step or "the task", first=calls[0] if calls else "", goal=option.goal
+    )
+    limit = f" in the {span(situation.seconds_left)} left" * bool(situation.seconds_left)
+    chance = f"has a chance of {percent(option.chance)} to end the task{limit}"
+    return replace(option, reason=f"{words} {chance}.")
+
+
+def _failures(situation: Situation) -> Failures:
+    """Before the latest one."""
     recoveries = (option for option in situation.tried if option.kind in KINDS)
-    failures = Counter(parse_call(o.step) if o.step else None for o in recoveries)
-    failures[step] += bool(situation.plan)
-    return failures
+    return Counter(parse_call(option.step) if option.step else None for option in recoveries)
 
 
-def _banned(failures: Counter[Call | None]) -> list[Call]:
+def _banned(failures: Failures) -> list[Call]:
     return [call for call, count in failures.items() if call and count >= MAX_FAILURES]
 
 
 def _text(plan: Plan) -> str:
     return "; ".join(map(str, plan))
-
-
-def _with_priors(domain: Domain, untried: Iterable[Act]) -> Domain:
-    """Recovery must work on a robot's first day, when the assessor knows none of its actions."""
-    added: dict[str, Action] = {}
-    for act in untried:
-        action, prior = act.action, act.action.prior
-        if prior.success is None or prior.duration is None:
-            prior = replace(
-                prior,
-                success=_UNTRIED_SUCCESS if prior.success is None else prior.success,
-                duration=prior.duration or _UNTRIED_SECONDS,
-                weight=_UNTRIED_WEIGHT if prior.success is None else prior.weight,
-            )
-            names = action.parameters or tuple(map(str, range(1, len(act.call.arguments) + 1)))
-            added[action.name] = replace(action, prior=prior, parameters=names)
-    return replace(domain, actions={**domain.actions, **added}) if added else domain

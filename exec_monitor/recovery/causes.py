@@ -1,8 +1,11 @@
 """Finds the earlier step of a plan that a failed one depends on."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
+from exec_monitor.domain import Domain
+from exec_monitor.domain.calls import Call
 from exec_monitor.domain.task import Act, Alternatives, Block, Node, Task, can_start
+from exec_monitor.recovery.effects import expected_before
 
 Entry = tuple[int, ...]
 
@@ -25,6 +28,13 @@ def step_to_redo(task: Task) -> Entry | None:
 def acts_from_entry(task: Task) -> Iterator[Act]:
     """The actions from the entry on, in the order in which they are written."""
     return (act for path, act in _acts(task.root, ()) if path >= task.entry)
+
+
+def unverifiable(act: Act, facts: Collection[Call], domain: Domain) -> list[Call]:
+    """The facts that a step needs, that an earlier one made, and that no sensor shows."""
+    known = {x.fact for x in domain.initial} | {sensor.fact for sensor in domain.sensors}
+    needed = (x.fact for x in expected_before(act) if x.holds and x.fact in facts)
+    return [fact for fact in needed if fact not in known and not domain.sight.relation(fact)]
 
 
 def _supplies(act: Act, needy: Act, facts: int) -> bool:

@@ -30,10 +30,10 @@ def expected_after(groups: Groups) -> list[Literal]:
     return _checkable(x for group in groups for change in group for x in _net(change))
 
 
-def expected_in(acts: Iterable[Act]) -> list[Literal]:
-    """All that these steps read or change: what is worth a fresh look after a failure."""
+def expected_in(acts: Iterable[Act], goals: Iterable[Call] = ()) -> list[Literal]:
+    """What is worth a fresh look after a failure: the goals, and all that steps read or change."""
     each = (expected_before(act) + expected_after(act.success + act.failure) for act in acts)
-    return _checkable(literal for literals in each for literal in literals)
+    return _checkable([*map(Literal, goals), *(x for literals in each for x in literals)])
 
 
 def is_refuted(expected: Iterable[Literal], seen: Mapping[Call, bool]) -> bool:

@@ -13,7 +13,7 @@ Facts = frozenset[Call]
 
 
 class Library:
-    """`problem` says why the latest search that found no plan did not."""
+    """`problem` says why the latest search found no plan."""
 
     def __init__(self, domain: Domain, time_limit: float = TIME_LIMIT) -> None:
         self.domain = domain
@@ -40,6 +40,7 @@ class Library:
             raise DomainError("Goals need a planning domain. Name its files under 'pddl'.")
         if fault := self.domain.pddl.fault_in(goal):
             raise DomainError(fault)
+        self.problem = ""
         if goal in facts:
             return ()
         try:

@@ -17,7 +17,7 @@ from exec_monitor.recovery.options import (
     Situation,
 )
 
-BUDGET = 10
+BUDGET = 20
 MAX_GOALS = 100
 MORE_LOOKS = 2
 

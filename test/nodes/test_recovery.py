@@ -89,7 +89,7 @@ def test_a_grasp_that_succeeded_on_nothing_is_caught_and_logged(graph, tmp_path)
     assert robot.result(task).error_code == Result.NONE
     assert [(a.outcome, a.error_code, a.effects) for a in graph.stored(2)] == [
         (Outcome.SUCCEEDED, "silent_failure", ("not holding",)),
-        (Outcome.SUCCEEDED, "", ("holding",)),
+        (Outcome.SUCCEEDED, "0", ("holding",)),
     ]
 
 

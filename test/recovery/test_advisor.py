@@ -10,9 +10,9 @@ from support.records import attempts
 from benchmarks.recovery.tasks import Robot
 from benchmarks.recovery.warehouse import Warehouse
 from exec_monitor.domain import DomainError, load_domain
-from exec_monitor.domain.calls import parse_call
+from exec_monitor.domain.calls import parse_call, parse_task
 from exec_monitor.experience.events import Recovery
-from exec_monitor.recovery.advisor import MAX_FAILURES, Advisor
+from exec_monitor.recovery.advisor import Advisor
 from exec_monitor.recovery.desk import Desk
 from exec_monitor.recovery.library import Library, applied
 from exec_monitor.recovery.options import KINDS, Situation
@@ -103,6 +103,27 @@ def test_a_goal_that_fails_gives_way_to_the_next_predicted(advise, library):
     assert (best.kind, best.goal) == ("next_goal", "on(brush, ladder)")
 
 
+def test_a_place_is_searched_again_only_after_the_others(advise, library):
+    pursuit, facts = Pursuit(sentence=BRING), applied(frozenset(), library.domain.initial)
+    places = []
+    for _ in range(7):
+        proposal = advise(pursuit.situation(facts, 0.0, can_ask=False), library)
+        option = pursuit.choose(proposal, facts, 0.0)
+        *moves, look = parse_task(option.plan)
+        facts = library.after(facts, moves[option.entry[0] if option.entry else 0 :])
+        pursuit.failed(option.plan, (len(moves),), "It is not there.", 0.0)
+        places.append(look.arguments[1])
+    assert places == ["table", "ladder", "shelf", "dock", "conveyor", "conveyor", "table"]
+
+
+def test_a_slip_late_in_a_long_task_is_retried_once_before_a_person_is_asked(advise, store):
+    store.add(attempts("carry", "s"))
+    slipped = Situation(plan="grasp" + "; carry" * 10, entry=(0,), can_ask=True)
+    retry, ask = advise(slipped).options
+    assert (retry.kind, ask.kind) == ("retry", "ask")
+    assert kinds(advise(replace(slipped, tried=(retry,)))) == ["ask", "retry"]
+
+
 def test_a_detour_beats_an_immediate_retry_and_a_person_comes_last(advise):
     proposal = advise(replace(BLOCKED, can_ask=True))
     assert kinds(proposal) == ["replan", "retry", "ask"]
@@ -132,10 +153,19 @@ def test_the_step_that_caused_the_failure_is_redone(advise):
     assert (option.kind, option.entry, option.step) == ("redo", (0,), "place")
 
 
+def test_an_unseen_effect_of_an_earlier_goal_is_doubted_when_a_step_fails_twice(advise, library):
+    facts = ("at(conveyor)", "hold(hand, guard)", "supported(guard)", "mounted(guard, conveyor)")
+    failure = {"goal": "on(guard, conveyor)", "plan": "lower(guard, conveyor)", "entry": (0,)}
+    once = Situation(sentence="remove the guard", facts=facts, **failure)
+    (retry,) = advise(once, library).options
+    redo = advise(replace(once, tried=(retry,)), library).options[0]
+    assert (redo.kind, redo.plan) == ("redo", "support(guard, conveyor); lower(guard, conveyor)")
+
+
 def test_a_call_that_keeps_failing_is_given_up_with_all_that_was_tried(advise):
     pursuit = Pursuit(budget=1_000)
     pursuit.failed("grasp", (0,), "It slipped.", 0.0)
-    for _ in range(MAX_FAILURES - 1):
+    for _ in range(3):
         pursuit.choose(advise(pursuit.situation([], 0.0, can_ask=False)), [], 0.0)
         pursuit.failed("grasp", (0,), "It slipped.", 0.0)
     with pytest.raises(GiveUpError) as error:

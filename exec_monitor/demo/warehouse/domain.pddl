@@ -28,7 +28,6 @@
   (:action look_for
     :parameters (?item - tool ?place - place)
     :precondition (and (at ?place)
-                       (not (searched ?item ?place))
                        (not (exists (?other - place) (on ?item ?other)))
                        (not (exists (?holder - holder) (hold ?holder ?item))))
     :effect (on ?item ?place))

@@ -16,16 +16,16 @@ perception:
 tasks:
   - say: ["bring the {tool} to the {person}", "give the {person} the {tool}"]
     goals:
-      - on(tool, table) or on(tool, ladder) or on(tool, shelf)
+      - on(tool, table) or on(tool, ladder) or on(tool, shelf) or on(tool, *)
       - hold(hand, tool)
       - hold(person, tool)
   - say: find the {tool}
     goals:
-      - on(tool, table) or on(tool, ladder) or on(tool, shelf)
+      - on(tool, table) or on(tool, ladder) or on(tool, shelf) or on(tool, *)
       - shown(tool)
   - say: clean the {fixture}
     goals:
-      - on(cloth, shelf) or on(cloth, table) or on(cloth, ladder)
+      - on(cloth, shelf) or on(cloth, table) or on(cloth, ladder) or on(cloth, *)
       - hold(hand, cloth)
       - clean(fixture)
   - say: support the {panel}
