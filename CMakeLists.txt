@@ -21,11 +21,12 @@ install(DIRECTORY ${PROJECT_NAME}/ DESTINATION "${PYTHON_INSTALL_DIR}/${PROJECT_
   PATTERN "__pycache__" EXCLUDE
   PATTERN "*.pyc" EXCLUDE)
 
-install(PROGRAMS bin/assessor bin/executor bin/experience_logger bin/ft_classifier
+install(PROGRAMS bin/assessor bin/composed bin/executor bin/experience_logger bin/ft_classifier
   bin/perception bin/plan_monitor bin/recovery bin/world_state
   DESTINATION lib/${PROJECT_NAME})
 install(PROGRAMS bin/exec-monitor DESTINATION bin)
 install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME})
+install(FILES plugin.xml DESTINATION share/${PROJECT_NAME})
 
 ament_export_dependencies(rosidl_default_runtime)
 ament_package()

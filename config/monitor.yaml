@@ -5,6 +5,8 @@
     robot: ""
     rules: ""
     request_results: true
+    fleet: ""
+    sync_period: 60.0
 
 /**/assessor:
   ros__parameters:

@@ -4,9 +4,12 @@
   <arg name="params_file" default="$(find-pkg-share exec_monitor)/config/monitor.yaml"
        description="Parameters of all nodes"/>
   <arg name="use_respawn" default="false" description="Restart a node that dies"/>
+  <arg name="use_composition" default="false"
+       description="Run the logger, the assessor and the plan monitor in one process"/>
   <arg name="log_level" default="info" description="debug, info, warn, error or fatal"/>
   <arg name="db" default="" description="The store; overrides params_file"/>
   <arg name="domain" default="" description="A domain file; overrides params_file"/>
+  <arg name="rules" default="" description="A file of outcome rules; overrides params_file"/>
 
   <!-- A param takes no condition, so an empty argument goes to a name that no node declares.
        The x is there because the parser does not read '' as empty. -->
@@ -14,71 +17,34 @@
   <let name="db_parameter" value="unset_db" if="$(equals 'x$(var db)' x)"/>
   <let name="domain_parameter" value="domain"/>
   <let name="domain_parameter" value="unset_domain" if="$(equals 'x$(var domain)' x)"/>
+  <let name="rules_parameter" value="rules"/>
+  <let name="rules_parameter" value="unset_rules" if="$(equals 'x$(var rules)' x)"/>
 
-  <node pkg="exec_monitor" exec="experience_logger" name="experience_logger"
-        namespace="$(var namespace)" output="screen" respawn="$(var use_respawn)"
-        respawn_delay="2.0" ros_args="--log-level $(var log_level)">
-    <param from="$(var params_file)"/>
-    <param name="use_sim_time" value="$(var use_sim_time)"/>
-    <param name="$(var db_parameter)" value="$(var db)" type="str"/>
-  </node>
-
-  <node pkg="exec_monitor" exec="assessor" name="assessor"
-        namespace="$(var namespace)" output="screen" respawn="$(var use_respawn)"
-        respawn_delay="2.0" ros_args="--log-level $(var log_level)">
-    <param from="$(var params_file)"/>
-    <param name="use_sim_time" value="$(var use_sim_time)"/>
-    <param name="$(var db_parameter)" value="$(var db)" type="str"/>
-    <param name="$(var domain_parameter)" value="$(var domain)" type="str"/>
-  </node>
-
-  <node pkg="exec_monitor" exec="plan_monitor" name="plan_monitor"
-        namespace="$(var namespace)" output="screen" respawn="$(var use_respawn)"
-        respawn_delay="2.0" ros_args="--log-level $(var log_level)">
-    <param from="$(var params_file)"/>
-    <param name="use_sim_time" value="$(var use_sim_time)"/>
-    <param name="$(var db_parameter)" value="$(var db)" type="str"/>
-    <param name="$(var domain_parameter)" value="$(var domain)" type="str"/>
-  </node>
-
-  <node pkg="exec_monitor" exec="ft_classifier" name="ft_classifier"
-        namespace="$(var namespace)" output="screen" respawn="$(var use_respawn)"
-        respawn_delay="2.0" ros_args="--log-level $(var log_level)">
-    <param from="$(var params_file)"/>
-    <param name="use_sim_time" value="$(var use_sim_time)"/>
-    <param name="$(var db_parameter)" value="$(var db)" type="str"/>
-  </node>
-
-  <node pkg="exec_monitor" exec="world_state" name="world_state"
-        namespace="$(var namespace)" output="screen" respawn="$(var use_respawn)"
-        respawn_delay="2.0" ros_args="--log-level $(var log_level)">
-    <param from="$(var params_file)"/>
-    <param name="use_sim_time" value="$(var use_sim_time)"/>
-    <param name="$(var domain_parameter)" value="$(var domain)" type="str"/>
-  </node>
-
-  <node pkg="exec_monitor" exec="perception" name="perception"
-        namespace="$(var namespace)" output="screen" respawn="$(var use_respawn)"
-        respawn_delay="2.0" ros_args="--log-level $(var log_level)">
-    <param from="$(var params_file)"/>
-    <param name="use_sim_time" value="$(var use_sim_time)"/>
-    <param name="$(var domain_parameter)" value="$(var domain)" type="str"/>
-  </node>
-
-  <node pkg="exec_monitor" exec="recovery" name="recovery"
-        namespace="$(var namespace)" output="screen" respawn="$(var use_respawn)"
-        respawn_delay="2.0" ros_args="--log-level $(var log_level)">
-    <param from="$(var params_file)"/>
-    <param name="use_sim_time" value="$(var use_sim_time)"/>
-    <param name="$(var db_parameter)" value="$(var db)" type="str"/>
-    <param name="$(var domain_parameter)" value="$(var domain)" type="str"/>
-  </node>
-
-  <node pkg="exec_monitor" exec="executor" name="executor"
-        namespace="$(var namespace)" output="screen" respawn="$(var use_respawn)"
-        respawn_delay="2.0" ros_args="--log-level $(var log_level)">
-    <param from="$(var params_file)"/>
-    <param name="use_sim_time" value="$(var use_sim_time)"/>
-    <param name="$(var domain_parameter)" value="$(var domain)" type="str"/>
-  </node>
+  <include file="$(find-pkg-share exec_monitor)/launch/node.launch.xml" if="$(var use_composition)">
+    <arg name="executable" value="composed"/>
+  </include>
+  <include file="$(find-pkg-share exec_monitor)/launch/node.launch.xml" unless="$(var use_composition)">
+    <arg name="executable" value="experience_logger"/>
+  </include>
+  <include file="$(find-pkg-share exec_monitor)/launch/node.launch.xml" unless="$(var use_composition)">
+    <arg name="executable" value="assessor"/>
+  </include>
+  <include file="$(find-pkg-share exec_monitor)/launch/node.launch.xml" unless="$(var use_composition)">
+    <arg name="executable" value="plan_monitor"/>
+  </include>
+  <include file="$(find-pkg-share exec_monitor)/launch/node.launch.xml">
+    <arg name="executable" value="ft_classifier"/>
+  </include>
+  <include file="$(find-pkg-share exec_monitor)/launch/node.launch.xml">
+    <arg name="executable" value="world_state"/>
+  </include>
+  <include file="$(find-pkg-share exec_monitor)/launch/node.launch.xml">
+    <arg name="executable" value="perception"/>
+  </include>
+  <include file="$(find-pkg-share exec_monitor)/launch/node.launch.xml">
+    <arg name="executable" value="recovery"/>
+  </include>
+  <include file="$(find-pkg-share exec_monitor)/launch/node.launch.xml">
+    <arg name="executable" value="executor"/>
+  </include>
 </launch>

@@ -77,3 +77,20 @@ def graph(db):
     graph = Graph(db)
     yield graph
     graph.close()
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    from benchmarks.postgres import Postgres, program_folder
+
+    if not program_folder():
+        pytest.skip("PostgreSQL is not installed")
+    server = Postgres("fsync=off")
+    yield server
+    server.close()
+
+
+@pytest.fixture
+def url(postgres):
+    """Of an empty database, with its password."""
+    return postgres.new_database()

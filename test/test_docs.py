@@ -6,6 +6,7 @@ import shutil
 
 import pytest
 import yaml
+from support.nodes import NODES
 from support.records import ROOT
 
 from exec_monitor.cli import app
@@ -13,26 +14,8 @@ from exec_monitor.demo.warehouse import DOMAIN
 from exec_monitor.domain import load_domain
 from exec_monitor.experience.csv_log import CsvOptions, read_csv
 from exec_monitor.experience.rules import Rules
-from exec_monitor.nodes.assessor import AssessorNode
-from exec_monitor.nodes.executor import ExecutorNode
-from exec_monitor.nodes.experience_logger import ExperienceLogger
-from exec_monitor.nodes.ft_classifier import FtClassifier
-from exec_monitor.nodes.perception import PerceptionNode
-from exec_monitor.nodes.plan_monitor import PlanMonitorNode
-from exec_monitor.nodes.recovery import RecoveryNode
-from exec_monitor.nodes.world_state import WorldStateNode
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-NODES = {
-    "experience_logger": ExperienceLogger,
-    "assessor": AssessorNode,
-    "plan_monitor": PlanMonitorNode,
-    "ft_classifier": FtClassifier,
-    "world_state": WorldStateNode,
-    "perception": PerceptionNode,
-    "recovery": RecoveryNode,
-    "executor": ExecutorNode,
-}
 
 
 def examples(language):

@@ -19,7 +19,7 @@ from exec_monitor.domain.calls import Call
 from exec_monitor.domain.grounding import ground
 from exec_monitor.domain.scripts import Action
 from exec_monitor.domain.task import Task, is_one_attempt, nominal_acts
-from exec_monitor.experience import Outcome, Store
+from exec_monitor.experience import Outcome, Reader
 from exec_monitor.models.knowledge import Knowledge
 from exec_monitor.models.predictor import PaperPredictor, Predictor, Subject
 from exec_monitor.models.time_left import TimeLeft
@@ -31,7 +31,7 @@ MAX_TRACE_STEPS = 1_000
 class Assessor:
     """Keeps what it has learned between questions, and reads only what is new for each."""
 
-    def __init__(self, store: Store, domain: Domain | None = None) -> None:
+    def __init__(self, store: Reader, domain: Domain | None = None) -> None:
         self.store = store
         self.domain = domain or Domain()
         self._knowledge = Knowledge(store, self.domain)
@@ -56,7 +56,7 @@ class Assessor:
         running = partial(predictor.time_left, now=now, elapsed=question.elapsed)
         with self.store.snapshot():
             self.refresh()
-            names = logged_names(task, self._knowledge.totals, self.domain)
+            names = logged_names(task, self._knowledge.totals, self.domain, self._knowledge.peers)
             odds = Odds(
                 predictor, names, now, seed=question.seed, running=running if is_mid_step else None
             )
@@ -94,9 +94,11 @@ class Assessor:
             notes=notes,
             traces=traces,
         )
-        return replace(
-            answer, summary=summarise(answer, question.deadline, has_begun=question.elapsed > 0)
+        has_fleet = not self._knowledge.peers.keys().isdisjoint(names.values())
+        summary = summarise(
+            answer, question.deadline, has_begun=question.elapsed > 0, has_fleet=has_fleet
         )
+        return replace(answer, summary=summary)
 
     def recent_drift(self) -> list[str]:
         """Warnings of changed durations or rates, for the actions of the latest attempts."""
@@ -131,7 +133,8 @@ class Assessor:
         """For a running attempt, by the last `refresh`. None if its duration is unknown."""
         name = logged_name(call.name, self.totals)
         action = self.domain.actions.get(name) or Action(name)
-        if not self.predictor.evidence(name) and action.prior.success is None:
+        is_known = self.predictor.evidence(name) or name in self._knowledge.peers
+        if not is_known and action.prior.success is None:
             return None
         subject = Subject(name, action, traits_of(call.arguments, action, disjunct))
         return self.predictor.time_left(subject, now, elapsed)

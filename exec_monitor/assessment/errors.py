@@ -9,5 +9,9 @@ class UnknownActionError(AssessmentError):
     """The task has an action of which there is no experience."""
 
 
+class BusyError(AssessmentError):
+    """Too much is being worked out already."""
+
+
 class MissingExtraError(AssessmentError):
     """An optional library is not installed."""

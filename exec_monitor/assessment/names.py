@@ -1,7 +1,7 @@
 """Finds a task's actions in the store."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 from exec_monitor.assessment.errors import UnknownActionError
 from exec_monitor.domain import Domain
@@ -16,18 +16,21 @@ def logged_name(name: str, totals: Mapping[str, Counter[Outcome]]) -> str:
 
 
 def logged_names(
-    task: Task, totals: Mapping[str, Counter[Outcome]], domain: Domain
+    task: Task,
+    totals: Mapping[str, Counter[Outcome]],
+    domain: Domain,
+    of_peers: Collection[str] = (),
 ) -> dict[str, str]:
     """Each action's name in the store. Raises for one with neither experience nor a prior."""
     names = {}
     for act in task.acts():
         name = act.call.name
         names[name] = logged = logged_name(name, totals)
-        if act.action.prior.success is not None:
+        if act.action.prior.success is not None or logged in of_peers:
             continue
         if logged not in totals:
             declared = name in domain.actions
-            cure = "" if declared else suggestion(name, {*totals, *domain.scripts})
+            cure = "" if declared else suggestion(name, {*totals, *of_peers, *domain.scripts})
             cure = cure or " Run it, import a log, or state a prior in the domain file."
             near = suggestion(name, totals) if declared else ""
             raise UnknownActionError(

@@ -11,6 +11,7 @@ from exec_monitor.experience import Outcome
 from exec_monitor.models.predictor import Predictor
 
 FEW_ATTEMPTS = 5
+FLEET_NOTED_UNDER = 50
 MANY_CUT_OFF = 0.25
 STALE_DAYS = 30
 MAX_NOTES_OF_A_KIND = 10
@@ -39,7 +40,12 @@ def evidence_notes(task: Task, odds: Odds, predictor: Predictor, now: float) -> 
             )
         elif not predictor.duration(subject, Outcome.SUCCEEDED):
             lacking.append(f"{call} has no timed success, so its duration is unknown.")
-        if not evidence:
+        if (peers := predictor.knowledge.peers.get(subject.name)) and evidence < FLEET_NOTED_UNDER:
+            thin.append(
+                f"{subject.name} has {counted(evidence, 'attempt')} here, and starts from "
+                f"{peers.attempts:,} on {counted(peers.robots, 'other robot')}."
+            )
+        elif not evidence:
             thin.append(f"{call} has never run: its figures are the domain file's prior.")
         elif own < min(FEW_ATTEMPTS, evidence):
             thin.append(

@@ -1,13 +1,19 @@
 """The store and the domain file of a process that outlives changes to them."""
 
+import itertools
+import threading
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from exec_monitor.assessment.assessor import Assessor
+from exec_monitor.assessment.overview import Overseer, Overview
 from exec_monitor.domain import Domain, DomainError, load_domain
 from exec_monitor.experience import Store
 
 _LOCK_SECONDS, _RETRY_SECONDS = 2.0, 5.0
+_WARM_SECONDS = 0.2
 _NO_DOMAIN = Domain()
 
 
@@ -53,6 +59,7 @@ class Sources:
         self._domain = DomainSource(domain_path)
         self._store: tuple[object, Store] | None = None
         self._assessor: Assessor | None = None
+        self._overseer: tuple[Assessor, Overseer] | None = None
 
     def assessor(self) -> Assessor:
         """An assessor on the store and the domain as they are now."""
@@ -65,11 +72,55 @@ class Sources:
             kept = self._assessor = Assessor(store, domain)
         return kept
 
+    def overview(self) -> Overview:
+        """Of the store as it is now."""
+        assessor = self.assessor()
+        if self._overseer is None or self._overseer[0] is not assessor:
+            self._overseer = assessor, Overseer(assessor.store, assessor.domain)
+        return self._overseer[1].overview()
+
     def close(self) -> None:
         """Closes the store."""
         if self._store:
             self._store[1].close()
             self._store = None
+
+
+class SourcePool:
+    """One `Sources` for each thread that needs one. The first is preferred, since it is warm."""
+
+    def __init__(self, store_path: Path, domain_path: str, count: int) -> None:
+        self._all = [(Sources(store_path, domain_path), threading.Lock()) for _ in range(count)]
+
+    @contextmanager
+    def first(self) -> Iterator[Sources | None]:
+        """None while it is in use."""
+        with _held(*self._all[0], 0.0) as sources:
+            yield sources
+
+    @contextmanager
+    def any(self) -> Iterator[Sources]:
+        """No more threads may ask than it has sources, so one comes free soon."""
+        for entry in itertools.cycle(self._all):
+            with _held(*entry, _WARM_SECONDS if entry is self._all[0] else 0.0) as sources:
+                if sources:
+                    yield sources
+                    return
+
+    def close(self) -> None:
+        """Closes the stores."""
+        for sources, _ in self._all:
+            sources.close()
+
+
+@contextmanager
+def _held(sources: Sources, lock: "threading.Lock", seconds: float) -> Iterator[Sources | None]:
+    is_held = lock.acquire(timeout=seconds)
+    try:
+        yield sources if is_held else None
+    finally:
+        if is_held:
+            lock.release()
 
 
 def _state(path: Path) -> tuple[int, ...]:

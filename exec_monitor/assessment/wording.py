@@ -25,10 +25,14 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def summarise(answer: Assessment, deadline: float | None, *, has_begun: bool) -> str:
+def summarise(
+    answer: Assessment, deadline: float | None, *, has_begun: bool, has_fleet: bool
+) -> str:
     """The answer as one sentence."""
     low, high = map(percent, answer.success_interval)
     basis = counted(answer.attempts, "attempt") if answer.attempts else "the domain file alone"
+    if has_fleet:
+        basis = f"{basis} and the fleet's" if answer.attempts else "the fleet's attempts"
     sentence = f"From {basis}, the chance of success is {percent(answer.success_probability)}"
     if low != high:
         sentence += f" ({low} to {high})"

@@ -1,9 +1,11 @@
 """All the goals that one node's behaviours have sent. None is forgotten until it is over."""
 
 import atexit
+import hashlib
 import threading
 import time
 import uuid
+from collections import deque
 from collections.abc import Sequence
 from typing import Any
 
@@ -21,6 +23,10 @@ from exec_monitor.behaviours.sent_goal import CANCEL_SUFFIX, SentGoal, ServerLin
 from exec_monitor.experience.goal_log import GoalContext
 
 POLL_SECONDS = 0.05
+# Of a running goal's context: for a logger that has restarted, and to show that we are alive.
+REPEAT_SECONDS = 0.5
+_MARK_BYTES = 6
+_REMEMBERED_GOALS = 1_000
 SHUTDOWN_SECONDS = 5.0
 _SHUTDOWN_TRIES = 3
 
@@ -34,6 +40,10 @@ class Commander(OnePerNode):
         self._lock = threading.RLock()
         self._links: dict[tuple[str, Any], ServerLink] = {}
         self._goals: list[SentGoal] = []
+        self._mark = hashlib.sha256(node.get_fully_qualified_name().encode()).digest()[:_MARK_BYTES]
+        self._known: deque[bytes] = deque(maxlen=_REMEMBERED_GOALS)
+        self._told: dict[bytes, GoalContext] = {}
+        self._repeat_at = 0.0
         self._contexts = node.create_publisher(msg.GoalContext, "exec_monitor/goal_context", 100)
         self._timer = node.create_timer(
             POLL_SECONDS, self.poll, clock=Clock(clock_type=ClockType.STEADY_TIME)
@@ -50,17 +60,25 @@ class Commander(OnePerNode):
 
     def send(self, link: ServerLink, goal: Any, told: GoalContext | None) -> SentGoal:
         """Sends a goal, and tells the logger about it first."""
-        goal_id = uuid.uuid4().bytes
+        goal_id = self._mark + uuid.uuid4().bytes[_MARK_BYTES:]
         if told:
             self.tell(goal_id, told)
         with self._lock:
-            sent = SentGoal(link, goal_id)
             # Listed before it is sent, or a Ctrl-C between the two would leave it running.
-            self._goals.append(sent)
-            self._timer.reset()
+            sent = self._listed(link, goal_id)
+            self._told[goal_id] = told or GoalContext()
             sent.send(goal)
         sent.on_replies(lambda _: self.poll())
         return sent
+
+    def is_stray(self, goal_id: bytes) -> bool:
+        """Whether another run of a node with this name sent the goal."""
+        return goal_id.startswith(self._mark) and goal_id not in self._known
+
+    def adopt(self, link: ServerLink, goal_id: bytes) -> None:
+        """Cancels a stray goal. No other is sent until it has ended."""
+        with self._lock:
+            self._listed(link, goal_id).reclaim()
 
     def tell(self, goal_id: bytes, told: GoalContext) -> None:
         """Gives the logger what it cannot see of a goal."""
@@ -94,6 +112,12 @@ class Commander(OnePerNode):
             for goal in self._goals:
                 goal.poll()
             self._goals = [goal for goal in self._goals if goal.state is None or goal.may_return]
+            running = (goal.id for goal in self._goals if goal.state is None and not goal.is_halted)
+            self._told = {goal_id: self._told[goal_id] for goal_id in running}
+            if (now := time.monotonic()) > self._repeat_at:
+                self._repeat_at = now + REPEAT_SECONDS
+                for entry in self._told.items():
+                    self.tell(*entry)
             if not self._goals and not self._timer.is_canceled():
                 self._timer.cancel()
 
@@ -112,6 +136,12 @@ class Commander(OnePerNode):
             except Exception:
                 if not tries_left:
                     raise
+
+    def _listed(self, link: ServerLink, goal_id: bytes) -> SentGoal:
+        self._goals.append(SentGoal(link, goal_id))
+        self._known.append(goal_id)
+        self._timer.reset()
+        return self._goals[-1]
 
     def _cancel_in_new_context(self, goals: list[SentGoal]) -> None:
         context = rclpy.Context()

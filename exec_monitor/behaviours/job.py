@@ -43,6 +43,11 @@ class Job:
         """Of a sentence: the one being reached."""
         return ""
 
+    @property
+    def plan_tree(self) -> TaskTree | None:
+        """The running plan's."""
+        return self._plan_tree
+
     def place(self) -> Place:
         """Where the running plan is."""
         return self._plan_tree.place() if self._plan_tree else Place((), None, True)

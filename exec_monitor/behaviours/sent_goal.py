@@ -96,6 +96,12 @@ class SentGoal:
         if self.state is None and self.is_halted:
             self._keep_cancelling(now)
 
+    def reclaim(self) -> None:
+        """For a goal that may still run, though its tree has moved on: it must end."""
+        self.state, self._lost_at, self.is_halted = None, None, True
+        self._has_returned = True
+        self._on_reply(is_accepted=True)
+
     def on_replies(self, callback: Any) -> None:
         """Has the reply to the goal polled at once, since a result can expire in an instant."""
         self._accepting.add_done_callback(callback)
@@ -106,10 +112,7 @@ class SentGoal:
             self._lost_at = now
             self._end(GoalState.UNKNOWN, "its server died")
         elif self.state is not None and is_there and self.link.is_ready():
-            # The tree has moved on, so the goal must end.
-            self.state, self._lost_at, self.is_halted = None, None, True
-            self._has_returned = True
-            self._on_reply(is_accepted=True)
+            self.reclaim()
 
     def _on_reply(self, is_accepted: bool) -> None:
         if not is_accepted:

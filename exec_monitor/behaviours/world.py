@@ -3,6 +3,7 @@
 from py_trees.behaviour import Behaviour
 from py_trees.common import Status
 
+from exec_monitor.domain import DomainError
 from exec_monitor.domain.calls import Call
 from exec_monitor.domain.conditions import (
     Conjunction,
@@ -11,6 +12,7 @@ from exec_monitor.domain.conditions import (
     parse_condition,
     parse_literals,
 )
+from exec_monitor.recovery.beliefs import MAX_FACTS
 
 
 class World:
@@ -24,7 +26,14 @@ class World:
 
     def report(self, facts: str) -> None:
         """Takes what is known to be so, such as `door_open and not holding(*)`."""
-        self.observe(check_effect(parse_literals(facts)))
+        literals = check_effect(parse_literals(facts))
+        if len(self._reported_in) >= MAX_FACTS:
+            self._reported_in = dict(list(self._reported_in.items())[MAX_FACTS // 2 :])
+        if len(self.facts) >= MAX_FACTS and any(
+            x.holds and x.fact not in self.facts for x in literals
+        ):
+            raise DomainError(f"{MAX_FACTS:,} facts hold already. Report some as no longer true.")
+        self.observe(literals)
 
     def observe(self, literals: Conjunction) -> None:
         """The same, already read."""

@@ -7,15 +7,21 @@ import typer
 
 from exec_monitor.assessment import AssessmentError
 from exec_monitor.cli import (
+    actions,
     assess,
     backtest,
+    dashboard,
     demo,
+    doctor,
     explain,
+    init,
     logs,
     plan,
     preempt,
     recoveries,
+    report,
     switches,
+    sync,
     up,
 )
 from exec_monitor.cli.output import CommandError
@@ -31,15 +37,20 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.command("up")(up.up)
+app.command("doctor")(doctor.doctor)
+app.command("init")(init.init)
+app.command("dashboard")(dashboard.dashboard)
 app.command("assess")(assess.assess)
 app.command("explain")(explain.explain)
 app.command("backtest")(backtest.backtest)
-app.command("actions")(logs.actions)
+app.command("actions")(actions.actions)
+app.command("report")(report.report)
 app.command("switches")(switches.switches)
 app.command("recoveries")(recoveries.recoveries)
 app.command("train-goals")(recoveries.train_goals)
 app.command("import")(logs.import_)
 app.command("export")(logs.export)
+app.command("sync")(sync.sync)
 app.command("plan")(plan.plan)
 app.add_typer(preempt.app, name="preempt")
 app.command("demo")(demo.demo)

@@ -1,7 +1,6 @@
 """`exec-monitor assess`."""
 
 import tempfile
-from contextlib import ExitStack
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
@@ -12,13 +11,15 @@ from exec_monitor.assessment import Assessment, Assessor, Question
 from exec_monitor.cli.answers import print_assessment
 from exec_monitor.cli.options import (
     AsJson,
-    Db,
+    DbOrUrl,
     DomainFile,
     Live,
     Namespace,
     Plot,
+    Robot,
     TaskText,
     live_client,
+    open_reader,
 )
 from exec_monitor.cli.output import CommandError, print_json
 from exec_monitor.domain import WhatIf, load_domain
@@ -31,7 +32,8 @@ def _steps_option(text: str, metavar: str = "STEP") -> Any:
 
 def assess(
     task: TaskText,
-    db: Db = None,
+    db: DbOrUrl = None,
+    robot: Robot = None,
     domain: DomainFile = None,
     deadline: Annotated[float | None, typer.Option(help="Seconds that the task may take.")] = None,
     elapsed: Annotated[
@@ -76,10 +78,10 @@ def assess(
         traces=traces,
     )
     if live:
-        with live_client(namespace, db, domain) as client:
+        with live_client(namespace, db or robot, domain) as client:
             answer = client.assess(question)
     else:
-        answer = _from_store(question, db, domain, namespace)
+        answer = _from_store(question, db, robot, domain, namespace)
     if plot:
         from exec_monitor.cli.plots import plot_assessment
 
@@ -91,14 +93,14 @@ def assess(
 
 
 def _from_store(
-    question: Question, db: Path | None, domain: Path | None, namespace: str
+    question: Question, db: str | None, robot: str | None, domain: Path | None, namespace: str
 ) -> Assessment:
-    declared, path = load_domain(domain) if domain else None, db or default_store_path(namespace)
-    with ExitStack() as stack:
+    declared = load_domain(domain) if domain else None
+    if declared and not (db or default_store_path(namespace).exists()):
         # Priors can answer before the robot has ever run.
-        if priors_only := bool(declared) and not db and not path.exists():
-            path = Path(stack.enter_context(tempfile.TemporaryDirectory()), "empty.db")
-        store = stack.enter_context(Store(path, create=priors_only))
+        with tempfile.TemporaryDirectory() as folder, Store(f"{folder}/db", create=True) as empty:
+            return Assessor(empty, declared).assess(question)
+    with open_reader(db, robot, namespace) as store:
         return Assessor(store, declared).assess(question)
 
 

@@ -36,7 +36,7 @@ def backtest(
     """Predict each attempt from earlier ones, and score that beside the paper's model."""
     declared, trials = load_domain(domain) if domain else None, []
     with Store(db or default_store_path(namespace)) as store, progress() as show:
-        count, _ = store.extent()
+        count = store.extent().count
         if not count:
             raise CommandError(f"{store.path}: The store is empty. Import a log first.")
         for trial in model.backtest(store.attempts(), declared):

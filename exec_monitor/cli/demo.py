@@ -55,8 +55,7 @@ def _recovery(seed: int, db: Path | None) -> None:
     print(f'A simulated robot was told: "{SENTENCE}".\n')
     print_table(["Goal", "Step"], (step for _, *step in story.steps))
     for recovery in story.recoveries:
-        ending = "worked" if recovery.succeeded else "failed"
-        print(f"\n{recovery.failure}\n{recovery.reason} That {ending}.")
+        print(f"\n{recovery.story}")
     if story.result.error_code:
         raise CommandError(story.result.error_msg)
     print("\nThe task is done.")

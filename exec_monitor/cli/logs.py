@@ -1,4 +1,4 @@
-"""`exec-monitor actions`, `import` and `export`."""
+"""`exec-monitor import` and `export`."""
 
 import sys
 from dataclasses import asdict
@@ -7,47 +7,14 @@ from typing import Annotated, Any
 
 import typer
 
-from exec_monitor.assessment.wording import counted, percent
+from exec_monitor.assessment.wording import counted
 from exec_monitor.cli.files import replacing
 from exec_monitor.cli.options import AsJson, Db, Namespace, word_and_outcome
-from exec_monitor.cli.output import print_json, print_table, progress
-from exec_monitor.experience import Outcome, Store, default_store_path
+from exec_monitor.cli.output import print_json, progress
+from exec_monitor.experience import Store, default_store_path
 from exec_monitor.experience.csv_log import CsvOptions, write_csv
 from exec_monitor.experience.csv_log.numbers import SECONDS_IN
 from exec_monitor.experience.rules import Rules
-
-_COUNTS = {
-    "successes": Outcome.SUCCEEDED,
-    "failures": Outcome.FAILED,
-    "cancelled": Outcome.CANCELLED,
-    "replaced": Outcome.REPLACED,
-    "lost": Outcome.LOST,
-}
-
-
-def actions(db: Db = None, namespace: Namespace = "", as_json: AsJson = False) -> None:
-    """List the actions in the store, and how their attempts ended."""
-    with Store(db or default_store_path(namespace)) as store:
-        totals = store.totals()
-    rows: list[dict[str, Any]] = [
-        {"action": action, "attempts": counts.total()}
-        | {name: counts[outcome] for name, outcome in _COUNTS.items()}
-        for action, counts in totals.items()
-    ]
-    if as_json:
-        print_json(rows)
-    elif not rows:
-        print("The store is empty. Start the nodes beside a robot, or import a log.")
-    else:
-        headings = [f">{name.capitalize()}" for name in ("attempts", *_COUNTS)]
-        print_table(
-            ["Action", *headings, ">Succeeded"], ([*row.values(), _share(row)] for row in rows)
-        )
-
-
-def _share(row: dict[str, Any]) -> str:
-    decided = row["successes"] + row["failures"]
-    return percent(row["successes"] / decided) if decided else "-"
 
 
 def _csv_option(text: str, metavar: str, *choices: str) -> Any:

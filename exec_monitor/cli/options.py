@@ -14,7 +14,10 @@ import typer
 
 from exec_monitor.assessment.extras import require_extra
 from exec_monitor.cli.output import CommandError
-from exec_monitor.experience import Outcome
+from exec_monitor.domain.errors import suggestion
+from exec_monitor.experience import Outcome, Reader, Store, default_store_path
+from exec_monitor.experience.fleet import Fleet
+from exec_monitor.experience.urls import is_url
 
 if TYPE_CHECKING:
     from exec_monitor.nodes.client import Client
@@ -35,6 +38,12 @@ def check_finite(number: float | None) -> float | None:
     return number
 
 
+def _check_not_url(path: Path | None) -> Path | None:
+    if is_url(path):
+        raise CommandError("Here --db is a file. A fleet's URL is for actions, assess and report.")
+    return path
+
+
 def _check_plot(path: Path | None) -> Path | None:
     if path:
         require_extra("plots")
@@ -51,8 +60,18 @@ Live = Annotated[bool, typer.Option("--live", help="Ask the running assessor.")]
 Plot = Annotated[
     Path | None, typer.Option(help="Draw a picture to this file.", callback=_check_plot)
 ]
-Db = Annotated[
-    Path | None, typer.Option(help="The store. By default, the one in the user's data folder.")
+_STORE_HELP = "The store. By default, the one in the user's data folder."
+Db = Annotated[Path | None, typer.Option(help=_STORE_HELP, callback=_check_not_url)]
+DbOrUrl = Annotated[
+    str | None, typer.Option(help=f"{_STORE_HELP} Or a fleet's URL.", metavar="PATH|URL")
+]
+Robot = Annotated[
+    str | None, typer.Option(help="Only this robot, with the others as its peers.", metavar="NAME")
+]
+RulesFile = Annotated[Path | None, typer.Option("--rules", help="A file of outcome rules.")]
+Listen = Annotated[
+    float,
+    typer.Option(min=0.1, max=600, help="Seconds to listen to the graph.", callback=check_finite),
 ]
 DomainFile = Annotated[Path | None, typer.Option("--domain", help="A domain file.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print only JSON.")]
@@ -66,6 +85,20 @@ def word_and_outcome(text: str) -> tuple[str, Outcome]:
     if not equals or meaning.lower() not in names:
         raise CommandError(f"--outcome {text!r}: write WORD= and then one of {', '.join(names)}.")
     return word, Outcome(meaning.lower())
+
+
+def open_reader(db: str | None, robot: str | None, namespace: str) -> Reader:
+    """The store or the fleet's database that `--db` names, or else the default store."""
+    reader: Reader
+    if db and is_url(db):
+        reader = Fleet(db, robot=robot)
+    else:
+        reader = Store(db or default_store_path(namespace), robot=robot)
+    if robot is not None and robot not in (known := reader.robots()):
+        reader.close()
+        cure = suggestion(robot, known) or f" It has: {', '.join(map(repr, known[:10])) or 'none'}."
+        raise CommandError(f"{reader.name}: There is no robot {robot!r}.{cure}")
+    return reader
 
 
 def require_ros() -> None:
@@ -83,11 +116,12 @@ def require_ros() -> None:
 
 
 @contextmanager
-def live_client(namespace: str, db: Path | None, domain: Path | None) -> Iterator["Client"]:
+def live_client(namespace: str, db: object, domain: Path | None) -> Iterator["Client"]:
     """A client of the running nodes, for a command that was given `--live`."""
     if db or domain:
         raise CommandError(
-            "With --live the assessor uses its own store and domain. Leave out --db and --domain."
+            "With --live the assessor uses its own store and domain. Leave out --db, "
+            "--robot and --domain."
         )
     require_ros()
     from exec_monitor.nodes.client import Client

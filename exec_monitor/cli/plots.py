@@ -16,7 +16,7 @@ from exec_monitor.assessment.solution import PERCENTS
 from exec_monitor.assessment.wording import percent
 from exec_monitor.cli.files import replacing_path
 from exec_monitor.cli.output import CommandError
-from exec_monitor.models.backtest import Trial, duration_errors, outcome_pairs
+from exec_monitor.models.backtest import Trial, calibration_groups, duration_errors, outcome_pairs
 from exec_monitor.models.distribution import QUANTILES
 
 BLUE, ORANGE, GREY = "#0072b2", "#d55e00", "#777777"
@@ -53,9 +53,7 @@ def plot_backtest(trials: Sequence[Trial], path: Path) -> None:
     chances, times = figure.subplots(1, 2)
     for model, colour, line in _MODELS:
         pairs, errors = outcome_pairs(trials, model), duration_errors(trials, model)
-        tenths = np.minimum(pairs[:, 0] * 10, 9).astype(int)
-        bins = [pairs[tenths == tenth] for tenth in range(10) if (tenths == tenth).sum() >= 5]
-        if bins:
+        if bins := calibration_groups(pairs):
             predicted, observed = np.array([group.mean(axis=0) for group in bins]).T
             doubt = 1.645 * np.sqrt(observed * (1 - observed) / [len(group) for group in bins])
             chances.errorbar(predicted, observed, doubt, fmt=line, color=colour, label=model)

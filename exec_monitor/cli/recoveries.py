@@ -23,9 +23,7 @@ def recoveries(db: Db = None, namespace: Namespace = "", as_json: AsJson = False
         print_json([asdict(recovery) for recovery in stored])
         return
     for recovery in stored:
-        story = clean_text(f"{recovery.failure} {recovery.reason}")
-        ending = "worked" if recovery.succeeded else "failed"
-        print(f"{local_time(recovery.time)}: {story} That {ending}.")
+        print(f"{local_time(recovery.time)}: {clean_text(recovery.story)}")
     if not stored:
         print("The executor has not had to recover.")
 

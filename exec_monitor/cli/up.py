@@ -9,11 +9,12 @@ from typing import Annotated
 
 import typer
 
-from exec_monitor.cli.options import Db, DomainFile, Namespace, require_ros
+from exec_monitor.cli.options import Db, DomainFile, Namespace, RulesFile, require_ros
 from exec_monitor.cli.output import CommandError
 from exec_monitor.domain import load_domain
 from exec_monitor.domain.yaml_file import YamlFile
-from exec_monitor.nodes.processes import NODES, Processes
+from exec_monitor.experience.rules import Rules
+from exec_monitor.nodes.processes import COMPOSED_NODES, NODES, Processes
 
 _START_SECONDS = 20.0
 
@@ -22,8 +23,12 @@ def up(
     db: Db = None,
     domain: DomainFile = None,
     params_file: Annotated[Path | None, typer.Option(help="ROS parameters of all nodes.")] = None,
+    rules: RulesFile = None,
     namespace: Namespace = "",
     use_sim_time: Annotated[bool, typer.Option("--use-sim-time", help="Follow /clock.")] = False,
+    use_composition: Annotated[
+        bool, typer.Option("--use-composition", help="Run three of the nodes in one process.")
+    ] = False,
 ) -> None:
     """Start the nodes, without `ros2 launch`. Ctrl-C stops them."""
     require_ros()
@@ -32,9 +37,12 @@ def up(
         load_domain(domain)
     if params_file:
         YamlFile(params_file)
+    Rules(rules)
+    nodes = COMPOSED_NODES if use_composition else NODES
     given: dict[str, str | bool] = {
         "db": str(db or ""),
         "domain": str(domain or ""),
+        "rules": str(rules or ""),
         "use_sim_time": use_sim_time,
     }
     stopping = threading.Event()
@@ -45,6 +53,7 @@ def up(
             {name: value for name, value in given.items() if value},
             namespace=namespace,
             params_file=params_file,
+            nodes=nodes,
         )
         started, reported = time.monotonic(), set[str]()
         while not stopping.wait(0.2):
@@ -55,5 +64,5 @@ def up(
                 # The others go on: stopping the executor would stop the robot.
                 print(f"{name} has stopped, with status {ended[name]}.", file=sys.stderr)
             reported |= ended.keys()
-            if len(ended) == len(NODES):
+            if len(ended) == len(nodes):
                 raise CommandError("Every node has stopped.")

@@ -14,7 +14,10 @@ from exec_monitor.action import ExecuteTask
 from exec_monitor.demo.detector import write_detector
 from exec_monitor.demo.stage import stage
 from exec_monitor.demo.warehouse import DOMAIN
+from exec_monitor.experience.events import Recovery
+from exec_monitor.nodes import records
 from exec_monitor.nodes.client import Client
+from exec_monitor.nodes.event_messages import EVENT_QOS
 
 SENTENCE = "bring the brush to the technician"
 NODES = ("experience_logger", "world_state", "perception", "recovery", "executor")
@@ -26,7 +29,7 @@ class Story:
     """Each step with its goal, and each recovery, in the order in which they began."""
 
     steps: list[tuple[int, str, str]] = field(default_factory=list)  # With the plan's revision.
-    recoveries: list[Any] = field(default_factory=list)
+    recoveries: list[Recovery] = field(default_factory=list)
     result: Any = None
 
 
@@ -51,7 +54,12 @@ def _follow(client: Client, progress: Callable[[str], None]) -> Story:
             story.steps.append(step)
             progress(state.step)
 
-    node.create_subscription(msg.Recovery, "exec_monitor/recoveries", story.recoveries.append, 100)
+    node.create_subscription(
+        msg.Recovery,
+        "exec_monitor/recoveries",
+        lambda message: story.recoveries.append(records.read(Recovery, message)),
+        EVENT_QOS,
+    )
     tasks = ActionClient(node, ExecuteTask, "exec_monitor/execute_task")
     try:
         _wait_for_nodes(client)

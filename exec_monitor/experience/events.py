@@ -36,6 +36,11 @@ class Recovery:
     succeeded: bool
     duration: float
 
+    @property
+    def story(self) -> str:
+        """What failed, what was chosen, and how that went."""
+        return f"{self.failure} {self.reason} That {'worked' if self.succeeded else 'failed'}."
+
 
 @dataclass(frozen=True, kw_only=True)
 class GoalRun:

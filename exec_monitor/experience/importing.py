@@ -1,10 +1,13 @@
 """Imports bags and CSV logs into a store, all of them or none."""
 
 import json
+import sqlite3
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import IO
 
 from exec_monitor.experience.attempt import Attempt
 from exec_monitor.experience.bags import is_bag, read_bag
@@ -12,6 +15,8 @@ from exec_monitor.experience.csv_log import CsvOptions, read_csv
 from exec_monitor.experience.errors import ExperienceError
 from exec_monitor.experience.rules import Rules
 from exec_monitor.experience.store import Store
+
+_PROGRESS_EVERY = 100
 
 
 @dataclass
@@ -54,14 +59,27 @@ def import_logs(
             return read_bag(path, rules=rules or Rules(), robot=robot, namespace=inside, note=note)
         return read_csv(path, options=csv_options or CsvOptions(), robot=robot, note=note)
 
-    with tempfile.TemporaryFile("w+") as spool:
+    with _spool() as spool:
         for file in files:
             for attempt in read(file):
                 print(json.dumps(vars(attempt)), file=spool)
                 file.attempts += 1
-                progress(f"{file.path}: {file.attempts:,} attempts read")
+                if file.attempts % _PROGRESS_EVERY == 1:
+                    progress(f"{file.path}: {file.attempts:,} attempts read")
         progress("Writing the store")
         spool.seek(0)
         with Store(db, create=True) as store:
-            added = len(store.add(Attempt(**json.loads(line)) for line in spool))
+            added = store.add_many(Attempt(**json.loads(line)) for line in spool)
     return ImportReport(sum(file.attempts for file in files), added, files)
+
+
+@contextmanager
+def _spool() -> Iterator[IO[str]]:
+    try:
+        with tempfile.TemporaryFile("w+") as file:
+            yield file
+    except (OSError, sqlite3.OperationalError) as error:
+        raise ExperienceError(
+            f"Cannot write temporary files: {getattr(error, 'strerror', error)}. Free some disk "
+            "space, or set TMPDIR. Nothing was imported."
+        ) from None

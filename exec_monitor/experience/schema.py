@@ -1,13 +1,28 @@
 """The store's tables at the current version. A change here needs a migration."""
 
+import json
 from pathlib import Path
+from typing import Any
 
 import sqlalchemy as sa
 
 from exec_monitor.experience.errors import StoreError
 
-SCHEMA_VERSION = 3
+SCHEMA_VERSION = 4
 VERSION_TABLE = "exec_monitor_schema"
+
+
+class _JsonText(sa.TypeDecorator[Any]):
+    """A fleet keeps JSON as text: its own type would refuse a NaN, and so stop a robot's sync."""
+
+    impl = sa.Text
+    cache_ok = True
+
+    def process_result_value(self, value: Any, dialect: sa.Dialect) -> Any:
+        return json.loads(value)
+
+
+_JSON = sa.JSON().with_variant(_JsonText(), "postgresql")
 
 metadata = sa.MetaData()
 
@@ -18,12 +33,12 @@ attempts = sa.Table(
     sa.Column("id", sa.Text, nullable=False, unique=True),
     sa.Column("robot", sa.Text, nullable=False),
     sa.Column("action", sa.Text, nullable=False),
-    sa.Column("arguments", sa.JSON, nullable=False),
+    sa.Column("arguments", _JSON, nullable=False),
     # The arguments' values, sorted: finds the attempts of one call.
     sa.Column("argument_key", sa.Text, nullable=False),
-    sa.Column("conditions", sa.JSON, nullable=False),
-    sa.Column("effects", sa.JSON, nullable=False),
-    sa.Column("context", sa.JSON, nullable=False),
+    sa.Column("conditions", _JSON, nullable=False),
+    sa.Column("effects", _JSON, nullable=False),
+    sa.Column("context", _JSON, nullable=False),
     sa.Column("start", sa.Double, nullable=False),
     sa.Column("wall_start", sa.Double),
     # `wall_start` or else `start`: the order in which attempts happened.
@@ -32,7 +47,7 @@ attempts = sa.Table(
     sa.Column("outcome", sa.Text, nullable=False),
     sa.Column("error_code", sa.Text, nullable=False),
     sa.Column("error_msg", sa.Text, nullable=False),
-    sa.Column("feedback", sa.JSON, nullable=False),
+    sa.Column("feedback", _JSON, nullable=False),
     sa.Index("attempts_in_order", "happened", "start"),
     sa.Index("attempts_by_action", "action", "happened", "start"),
     sa.Index("attempts_by_call", "action", "argument_key", "happened", "start"),
@@ -43,9 +58,28 @@ attempts = sa.Table(
 totals = sa.Table(
     "totals",
     metadata,
+    sa.Column("robot", sa.Text, primary_key=True),
     sa.Column("action", sa.Text, primary_key=True),
     sa.Column("outcome", sa.Text, primary_key=True),
     sa.Column("attempts", sa.Integer, nullable=False),
+    sa.Column("seconds", sa.Double, nullable=False),
+)
+
+fleets = sa.Table(
+    "fleets",
+    metadata,
+    sa.Column("name", sa.Text, primary_key=True),
+    sa.Column("sent", sa.Integer, nullable=False),  # The number of the last attempt that it has.
+    sa.Column("peers_time", sa.Double),
+)
+
+# Apart from the robot's own attempts, and replaced at each sync, so that it does not grow.
+peers = sa.Table(
+    "peers",
+    metadata,
+    sa.Column("action", sa.Text, primary_key=True),
+    sa.Column("record", sa.JSON, nullable=False),
+    sa.Column("attempts", sa.JSON, nullable=False),
 )
 
 switches = sa.Table(

@@ -1,40 +1,41 @@
 """The SQLite store of attempts."""
 
+import json
 import sqlite3
+import tempfile
 import time
-from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import fields
 from itertools import islice
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import sqlalchemy as sa
 from platformdirs import user_data_path
 from sqlalchemy.dialects.sqlite import insert
 
 from exec_monitor.experience import schema
-from exec_monitor.experience.attempt import Attempt, Outcome
+from exec_monitor.experience.attempt import Attempt
 from exec_monitor.experience.errors import StoreError
 from exec_monitor.experience.events import Event, GoalRun, Recovery, Switch
-
-EventT = TypeVar("EventT", Switch, Recovery, GoalRun)
+from exec_monitor.experience.peers import PeerRecord
+from exec_monitor.experience.reader import EventT, Reader, argument_key
+from exec_monitor.experience.urls import is_url
 
 _EVENTS = {Switch: schema.switches, Recovery: schema.recoveries, GoalRun: schema.goal_runs}
 _BATCH = 500
-_TABLE = schema.attempts
-_NAMES = [field.name for field in fields(Attempt)]
-_EXTENT = sa.select(
-    sa.select(sa.func.sum(schema.totals.c.attempts)).scalar_subquery(),
-    sa.select(sa.func.max(_TABLE.c.number)).scalar_subquery(),
-)
-_ORDER = [_TABLE.c.happened, _TABLE.c.start, _TABLE.c.number]
+_LEAST_ROOM = 1_000_000
+_SPOT_CHECKS = 16
+# The index of ids is written at random, and an import slows once that outgrows the cache.
+_IMPORT_CACHE_KB = 64_000
+_TABLE, _FLEETS, _PEERS = schema.attempts, schema.fleets, schema.peers
+_ADD = insert(_TABLE).on_conflict_do_nothing(index_elements=["id"])
 _CURES = {
     "locked": "Another program is writing to it; try again when that ends.",
     "not a database": "Give the path of a store.",
     "malformed": "The file is damaged; restore it from a backup.",
     "full": "Free some disk space.",
+    "I/O error": "Check the disk, and that it has space.",
     "readonly": "Check the permissions of the file and its folder.",
     "unable to open": "Check the path, and the permissions of the file and its folder.",
 }
@@ -45,39 +46,59 @@ def default_store_path(namespace: str = "") -> Path:
     return user_data_path("exec_monitor") / namespace.strip("/") / "experience.db"
 
 
-class Store:
-    """Attempts on disk. Any number of processes may read while one writes."""
+def why_not_writable(path: Path) -> str:
+    """Empty if a store could be written there. It makes and changes nothing that stays."""
+    try:
+        folder = next(each for each in path.absolute().parents if each.exists())
+        with tempfile.TemporaryFile(dir=folder) as probe:
+            probe.write(bytes(_LEAST_ROOM))
+            probe.flush()
+        if path.exists():
+            path.open("r+b").close()
+    except OSError as error:
+        return (
+            f"{path}: The store cannot be written: {error.strerror}. Mend that, or choose another."
+        )
+    return ""
 
-    def __init__(self, path: str | Path, *, create: bool = False, timeout: float = 30.0) -> None:
+
+class Store(Reader):
+    """A robot's attempts on disk. Any number of processes may read while one writes."""
+
+    def __init__(
+        self,
+        path: str | Path,
+        *,
+        create: bool = False,
+        timeout: float = 30.0,
+        robot: str | None = None,
+    ) -> None:
         """Opens the store, migrating it if it is old. `timeout` limits each wait for a writer."""
+        if is_url(path):
+            raise StoreError("This needs a robot's own store, which is a file, and not a URL.")
         self.path = Path(path).expanduser()
         self._timeout = timeout
-        self._held: sa.Connection | None = None
-        self._engine = sa.create_engine("sqlite://", creator=self._connect, poolclass=sa.QueuePool)
+        engine = sa.create_engine("sqlite://", creator=self._connect, poolclass=sa.QueuePool)
+        super().__init__(engine, str(self.path), robot)
         try:
             self._prepare(create=create)
         except BaseException:
             self.close()
             raise
 
-    def __enter__(self) -> "Store":
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
-
-    def close(self) -> None:
-        """Closes the database."""
-        self._engine.dispose()
-
     def add(self, attempts: Iterable[Attempt]) -> list[str]:
         """Stores all the attempts or none, skipping known ids. Returns the ids that were new."""
-        statement = insert(_TABLE).on_conflict_do_nothing(index_elements=["id"])
-        remaining, added = iter(attempts), list[str]()
+        added, statement = list[str](), _ADD.returning(_TABLE.c.id)
         with self._transaction(write=True) as connection:
-            while batch := [_row(attempt) for attempt in islice(remaining, _BATCH)]:
-                added += connection.scalars(statement.returning(_TABLE.c.id), batch)
+            for batch in _batches(attempts):
+                added += connection.scalars(statement, batch)
         return added
+
+    def add_many(self, attempts: Iterable[Attempt]) -> int:
+        """The same in bounded memory. Returns how many were new."""
+        with self._transaction(write=True) as connection:
+            connection.exec_driver_sql(f"PRAGMA cache_size = -{_IMPORT_CACHE_KB}")
+            return sum(connection.execute(_ADD, batch).rowcount for batch in _batches(attempts))
 
     def add_events(self, events: Iterable[Event]) -> None:
         """Stores the executor's decisions, skipping known ids."""
@@ -98,68 +119,53 @@ class Store:
             for row in reversed(cells)
         ]
 
-    @contextmanager
-    def snapshot(self) -> Iterator[None]:
-        """Inside this block, every read sees the store as the first one did."""
-        outer = self._held
-        with self._transaction() as self._held:
-            try:
-                yield
-            finally:
-                self._held = outer
+    def peer_records(self) -> dict[str, PeerRecord]:
+        rows = self._rows(sa.select(_PEERS.c.action, _PEERS.c.record))
+        return super().peer_records() | {action: PeerRecord(*record) for action, record in rows}
 
-    def attempts(self, *, action: str | None = None) -> Iterator[Attempt]:
-        """Every attempt, or those of one action, oldest first."""
-        return self._read(_select(action).order_by(*_ORDER))
+    def peer_attempts(self, action: str) -> list[Attempt]:
+        rows = self._rows(sa.select(_PEERS.c.attempts).where(_PEERS.c.action == action))
+        return [Attempt(**each) for each in rows[0][0]] if rows else super().peer_attempts(action)
 
-    def recent(
-        self,
-        limit: int,
-        *,
-        action: str | None = None,
-        arguments: Iterable[str] | None = None,
-        up_to: int | None = None,
-    ) -> list[Attempt]:
-        """The latest attempts, oldest first: of all, of an action, or with these argument values.
+    def replace_peers(
+        self, fleet: str, peers: Iterable[tuple[str, PeerRecord, list[Attempt]]], now: float
+    ) -> int:
+        """Keeps each action's record and attempts, and counts those. It writes only at the end."""
+        count, rows = 0, []
+        for action, record, attempts in peers:
+            count += len(attempts)
+            rows.append((action, json.dumps(record), json.dumps([vars(a) for a in attempts])))
+        with self._transaction(write=True) as connection:
+            connection.execute(sa.delete(_PEERS))
+            if rows:
+                connection.exec_driver_sql("INSERT INTO peers VALUES (?, ?, ?)", rows)
+            connection.execute(_noting(fleet, peers_time=now))
+        return count
 
-        `up_to` is a number from `extent`.
-        """
-        query = _select(action).order_by(*(column.desc() for column in _ORDER)).limit(limit)
-        if arguments is not None:
-            query = query.where(_TABLE.c.argument_key == _argument_key(arguments))
-        if up_to is not None:
-            # The sum keeps SQLite on the index by time.
-            query = query.where(_TABLE.c.number + 0 <= up_to)
-        return list(self._read(query))[::-1]
-
-    def added_after(self, number: int, limit: int) -> list[Attempt]:
-        """The first attempts that were stored after the one with this number, oldest first."""
-        query = _select(None).where(_TABLE.c.number > number).order_by(_TABLE.c.number).limit(limit)
-        return sorted(self._read(query), key=lambda attempt: (attempt.happened, attempt.start))
-
-    def extent(self) -> tuple[int, int]:
-        """How many attempts there are, and the number of the one stored last."""
+    def rows_after(self, number: int, limit: int) -> list[dict[str, Any]]:
+        """The next attempts in the order of storing, as their columns, with JSON as text."""
+        query = "SELECT * FROM attempts WHERE number > ? ORDER BY number LIMIT ?"
         with self._transaction() as connection:
-            count, number = connection.execute(_EXTENT).one()
-        return count or 0, number or 0
+            return [row._asdict() for row in connection.exec_driver_sql(query, (number, limit))]
 
-    def totals(self) -> dict[str, Counter[Outcome]]:
-        """How often each action has ended each way."""
-        totals: dict[str, Counter[Outcome]] = defaultdict(Counter)
-        query = sa.select(schema.totals).where(schema.totals.c.attempts > 0)
-        with self._transaction() as connection:
-            for action, outcome, count in connection.execute(query.order_by("action")):
-                totals[action][Outcome(outcome)] = count
-        return dict(totals)
+    def some_ids(self, *, up_to: int) -> set[str]:
+        """Of a few attempts that are spread evenly, to the one with this number."""
+        numbers = [up_to * part // _SPOT_CHECKS for part in range(1, _SPOT_CHECKS + 1)]
+        rows = self._rows(sa.select(_TABLE.c.id).where(_TABLE.c.number.in_(numbers)))
+        return {row.id for row in rows}
 
-    def _read(self, query: sa.Select[Any]) -> Iterator[Attempt]:
-        with self._transaction() as connection:
-            for row in connection.execute(query):
-                # It was checked when it was made, and checking again would double the cost.
-                attempt = object.__new__(Attempt)
-                vars(attempt).update(zip(_NAMES, row, strict=True), outcome=Outcome(row.outcome))
-                vars(attempt).update(conditions=tuple(row.conditions), effects=tuple(row.effects))
-                yield attempt
+    def sent_to(self, fleet: str) -> int:
+        """The number of the last attempt that a fleet is known to have."""
+        rows = self._rows(sa.select(_FLEETS.c.sent).where(_FLEETS.c.name == fleet))
+        return int(rows[0].sent) if rows else 0
+
+    def note_sent(self, fleet: str, number: int) -> None:
+        """Sets what `sent_to` gives."""
+        with self._transaction(write=True) as connection:
+            connection.execute(_noting(fleet, sent=number))
+
+    def _peers_time(self) -> sa.ColumnElement[Any]:
+        return sa.select(sa.func.sum(_FLEETS.c.peers_time)).scalar_subquery()
 
     def _connect(self) -> sqlite3.Connection:
         # Transactions are begun by hand: the driver's own leave out schema changes.
@@ -198,15 +204,8 @@ class Store:
                         raise
                     time.sleep(0.02)
 
-    @contextmanager
-    def _transaction(self, *, write: bool = False) -> Iterator[sa.Connection]:
-        if self._held is not None and not write:
-            with self._explained_errors():
-                yield self._held
-            return
-        with self._explained_errors(), self._engine.begin() as connection:
-            connection.exec_driver_sql("BEGIN IMMEDIATE" if write else "BEGIN")
-            yield connection
+    def _begin(self, connection: sa.Connection, *, write: bool) -> None:
+        connection.exec_driver_sql("BEGIN IMMEDIATE" if write else "BEGIN")
 
     @contextmanager
     def _explained_errors(self) -> Iterator[None]:
@@ -220,18 +219,20 @@ class Store:
             ) from None
 
 
-def _select(action: str | None) -> sa.Select[Any]:
-    query = sa.select(*(_TABLE.c[name] for name in _NAMES))
-    return query if action is None else query.where(_TABLE.c.action == action)
+def _noting(fleet: str, **values: float) -> sa.Insert:
+    statement = insert(_FLEETS).values({"name": fleet, "sent": 0} | values)
+    return statement.on_conflict_do_update(index_elements=["name"], set_=values)
+
+
+def _batches(attempts: Iterable[Attempt]) -> Iterator[list[dict[str, Any]]]:
+    remaining = iter(attempts)
+    while batch := [_row(attempt) for attempt in islice(remaining, _BATCH)]:
+        yield batch
 
 
 def _row(attempt: Attempt) -> dict[str, Any]:
     return vars(attempt) | {
         "outcome": attempt.outcome.value,
         "happened": attempt.happened,
-        "argument_key": _argument_key(attempt.arguments.values()),
+        "argument_key": argument_key(attempt.arguments.values()),
     }
-
-
-def _argument_key(values: Iterable[str]) -> str:
-    return "\n".join(sorted(values))

@@ -24,6 +24,7 @@ class Writer:
         self.dropped = 0
         self.problem = ""
         self._store: Store | None = None
+        self._file = 0
         self._retry_at = float("-inf")
 
     def queue(self, attempt: Attempt) -> None:
@@ -46,10 +47,12 @@ class Writer:
     def write(self, attempts: list[Attempt]) -> list[Attempt]:
         """Writes at once or raises, and returns the attempts that were new to the store."""
         try:
-            if not self.path.exists():
-                # Rows written to a deleted file would vanish with this process.
+            if not self.path.exists() or self.path.stat().st_ino != self._file:
+                # Rows written to a deleted or replaced file would vanish with this process.
                 self.close()
-            self._store = self._store or Store(self.path, create=True, timeout=LOCK_SECONDS)
+            if self._store is None:
+                self._store = Store(self.path, create=True, timeout=LOCK_SECONDS)
+                self._file = self.path.stat().st_ino
             if self.events:
                 self._store.add_events(self.events)
                 self.events.clear()

@@ -90,6 +90,12 @@ def outcome_pairs(trials: Sequence[Trial], model: str) -> Floats:
     return np.array(pairs, dtype=float).reshape(-1, 2)
 
 
+def calibration_groups(pairs: Floats) -> list[Floats]:
+    """`outcome_pairs` by tenths of the predicted chance, where there are five or more."""
+    tenths = np.minimum(pairs[:, 0] * 10, 9).astype(int)
+    return [pairs[tenths == tenth] for tenth in range(10) if (tenths == tenth).sum() >= 5]
+
+
 def duration_errors(trials: Sequence[Trial], model: str) -> Floats:
     """For each timed success: its seconds less each predicted quantile."""
     errors = [

@@ -4,7 +4,8 @@ from collections import Counter, deque
 from collections.abc import Sequence
 
 from exec_monitor.domain import Domain
-from exec_monitor.experience import Attempt, Outcome, Store
+from exec_monitor.experience import Attempt, Outcome, Reader
+from exec_monitor.experience.peers import PeerRecord
 from exec_monitor.models.drift_warnings import NEWS_FOR, drift_warnings
 from exec_monitor.models.learner import ACTION_WINDOW, COMMON_WINDOW, ActionHistory, Learner
 from exec_monitor.models.traits import observe
@@ -17,12 +18,14 @@ _CALL_WINDOW = 60
 class Knowledge:
     """It knows the store as it was at the last `refresh`."""
 
-    def __init__(self, store: Store, domain: Domain) -> None:
+    def __init__(self, store: Reader, domain: Domain) -> None:
         self.store = store
         self.domain = domain
         self.learner = Learner()
         self.totals: dict[str, Counter[Outcome]] = {}
         self.latest_actions: deque[str] = deque(maxlen=NEWS_FOR)
+        self.peers: dict[str, PeerRecord] = {}
+        self._peers_time: float | None = None
         self._count = 0
         self._last_number = 0
         self._latest = 0.0
@@ -31,15 +34,23 @@ class Knowledge:
 
     def refresh(self) -> set[str]:
         """Learns what has been stored since the last call. Returns the actions that it changed."""
-        count, last_number = self.store.extent()
+        count, last_number, peers_time = self.store.extent()
+        changed = set[str]()
+        if peers_time != self._peers_time:
+            changed, self.peers, self._peers_time = (
+                {*self.peers},
+                self.store.peer_records(),
+                peers_time,
+            )
+            changed |= self.peers.keys()
         if (count, last_number) == (self._count, self._last_number):
-            return set()
+            return changed
         self.totals = self.store.totals()
         new = self.store.added_after(self._last_number, COMMON_WINDOW) if self._count else []
         is_continuation = len(new) == count - self._count and all(
             attempt.happened >= self._latest - _MAX_LATENESS for attempt in new
         )
-        changed = {attempt.action for attempt in new}
+        changed |= {attempt.action for attempt in new}
         if not is_continuation:  # An import of older attempts, a flood, or a deletion.
             changed |= {*self._studied, *self.totals}
             new = self.store.recent(COMMON_WINDOW)
@@ -84,6 +95,16 @@ class Knowledge:
         merged = {attempt.id: attempt for attempt in (*older, *list(recent)[_CALL_WINDOW:])}
         in_order = sorted(merged.values(), key=lambda attempt: attempt.happened)
         return self.learner.taught(ActionHistory(), (observe(a, self.domain) for a in in_order))
+
+    def peer_history(self, action: str) -> ActionHistory:
+        """From the latest attempts of the fleet's other robots."""
+        attempts = self.store.peer_attempts(action)
+        return self.learner.taught(ActionHistory(), (observe(a, self.domain) for a in attempts))
+
+    def peer_warning(self, action: str) -> str:
+        """Empty unless the robot is worse at the action than its peers."""
+        own, peers = self.totals.get(action, Counter()), self.peers.get(action)
+        return peers.warning(action, own[Outcome.SUCCEEDED], own[Outcome.FAILED]) if peers else ""
 
     def drift(self, action: str) -> list[str]:
         """Warnings that the action has lately changed."""

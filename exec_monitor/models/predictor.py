@@ -25,6 +25,8 @@ CERTAIN = Rate(1.0, math.inf)
 _EFFECT_PRIOR = Rate(0.95, 1.0)
 _DEFAULT_SPREAD = 0.25
 _MAX_REMEMBERED = 5_000
+# The most attempts that a fleet counts for, and after how many of the robot's own that is halved.
+_FLEET_WEIGHT, _FLEET_HALVED_AT = 10.0, 20.0
 
 T = TypeVar("T")
 
@@ -82,12 +84,19 @@ class Predictor:
         return self._remember(subject.name, ("own", subject.traits), count)
 
     def drift(self, name: str) -> list[str]:
-        """Warnings that the action has lately changed."""
-        return self._remember(name, "drift", lambda: self.knowledge.drift(name))
+        """Warnings that the action has lately changed, or goes worse than on other robots."""
+        knowledge = self.knowledge
+        return self._remember(
+            name,
+            "drift",
+            lambda: [*knowledge.drift(name), *filter(None, [knowledge.peer_warning(name)])],
+        )
 
     def rate(self, subject: Subject, now: float, situation: Situation) -> Rate:
         """The chance that the action reports success."""
         prior = _stated_rate(subject.action.prior.success, subject.action.prior)
+        if subject.name in self.knowledge.peers and not (prior and math.isinf(prior.weight)):
+            prior = self._fleet_rate(subject)
         if prior and (math.isinf(prior.weight) or not self.evidence(subject.name)):
             return prior
         return self._learned_rate(subject, now, situation, prior)
@@ -107,9 +116,10 @@ class Predictor:
                     self._failure_duration(subject, last_worked, success) if is_learned else success
                 )
             timed = self.knowledge.totals.get(subject.name, Counter())[Outcome.SUCCEEDED]
-            return _with_stated_duration(
-                None if is_fixed else self._success_duration(subject), timed, prior
-            )
+            learned = None if is_fixed else self._success_duration(subject)
+            if not is_fixed and (fleet := self._fleet_duration(subject)):
+                return fleet.mixed(self._fleet_weight(subject), learned, timed)
+            return _with_stated_duration(learned, timed, prior)
 
         kind = outcome if outcome is Outcome.SUCCEEDED else last_worked
         return self._remember(subject.name, ("duration", subject.traits, kind), work_out)
@@ -144,6 +154,27 @@ class Predictor:
         arguments = tuple(value for name, value in subject.traits if name.isdecimal())
         find = partial(self.knowledge.history, subject.name, arguments)
         return self._remember(subject.name, ("history", arguments), find)
+
+    def _peer_history(self, subject: Subject) -> ActionHistory:
+        return self._remember(
+            subject.name, "peers", partial(self.knowledge.peer_history, subject.name)
+        )
+
+    def _fleet_weight(self, subject: Subject) -> float:
+        most = min(self.knowledge.peers[subject.name].weight, _FLEET_WEIGHT)
+        return most / (1 + self.evidence(subject.name) / _FLEET_HALVED_AT)
+
+    def _fleet_rate(self, subject: Subject) -> Rate:
+        usual = Rate(self.knowledge.peers[subject.name].mean, self._fleet_weight(subject))
+        if not subject.traits:
+            return usual
+        own = self._peer_history(subject).rates.rate(subject.traits, usual._replace(weight=1.0))
+        return usual._replace(mean=own.mean)
+
+    def _fleet_duration(self, subject: Subject) -> Distribution | None:
+        if subject.name not in self.knowledge.peers:
+            return None
+        return self.knowledge.learner.duration(self._peer_history(subject), subject.traits)
 
     def _learned_rate(
         self, subject: Subject, now: float, situation: Situation, prior: Rate | None

@@ -49,7 +49,7 @@ class ActionWatcher:
         if not status_publishers:
             return
         name = self.log.name.full
-        qos = _status_qos([publisher.qos_profile for publisher in status_publishers])
+        qos = status_qos(status_publishers)
         if self._status is None or self._status.qos != qos:
             if self._status:
                 self._status.close()
@@ -130,12 +130,13 @@ class ActionWatcher:
             self._results = PolledClient(self._node, service, name + protocol.RESULT_SUFFIX)
 
 
-def _status_qos(offered: Sequence[QoSProfile]) -> QoSProfile:
+def status_qos(publishers: Sequence[Any], depth: int = 500) -> QoSProfile:
     """The most that every publisher offers. Deep, or a quick goal shows only its last state."""
+    offered = [publisher.qos_profile for publisher in publishers]
     reliable = all(qos.reliability != ReliabilityPolicy.BEST_EFFORT for qos in offered)
     latched = all(qos.durability != DurabilityPolicy.VOLATILE for qos in offered)
     return QoSProfile(
-        depth=500,
+        depth=depth,
         reliability=ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT,
         durability=DurabilityPolicy.TRANSIENT_LOCAL if latched else DurabilityPolicy.VOLATILE,
     )

@@ -1,15 +1,16 @@
 """The node that answers questions about a task."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeVar
 
 from rclpy.task import Future
 
 import exec_monitor.srv as srv
 from exec_monitor.assessment import AssessmentError, Question, UnknownActionError
-from exec_monitor.assessment.errors import MissingExtraError
+from exec_monitor.assessment.errors import BusyError, MissingExtraError
 from exec_monitor.assessment.extras import require_extra
-from exec_monitor.assessment.sources import DomainFileError, Sources
+from exec_monitor.assessment.sources import DomainFileError, SourcePool, Sources
 from exec_monitor.domain import DomainError
 from exec_monitor.experience import StoreError
 from exec_monitor.nodes import records
@@ -20,12 +21,14 @@ from exec_monitor.nodes.base import (
     MonitorNode,
     run,
 )
-from exec_monitor.nodes.explain_worker import BusyError, ExplainWorker
+from exec_monitor.nodes.explain_worker import ExplainWorker
+from exec_monitor.nodes.workers import Workers
 
+THREADS = 3
+T = TypeVar("T")
 _ERRORS: dict[type[Exception], str] = {
     UnknownActionError: "UNKNOWN_ACTION",
     MissingExtraError: "MISSING_EXTRA",
-    BusyError: "BUSY",
     TimeoutError: "TIMED_OUT",
     DomainFileError: "INVALID_DOMAIN",
     StoreError: "STORE_UNAVAILABLE",
@@ -44,40 +47,59 @@ class AssessorNode(MonitorNode):
 
     def __init__(self) -> None:
         super().__init__("assessor")
-        self._sources = Sources(self.store_path, self.settings["domain"])
+        self._pool = SourcePool(self.store_path, self.settings["domain"], THREADS)
+        self._workers = Workers(self, THREADS)
+        self._health = Health({"store": self.store_path})
         self._explaining: tuple[ExplainWorker, Future] | None = None
         self.serve(srv.Assess, "exec_monitor/assess", self._assess, _ERRORS)
         self.serve(srv.Explain, "exec_monitor/explain", self._explain, _ERRORS)
-        self.every(0.2, self._poll_explanation)
+        self.serve(srv.Overview, "exec_monitor/overview", self._overview, _ERRORS)
+        self._timer = self.every(0.2, self._poll_explanation)
+        self._timer.cancel()
         self.get_logger().info(f"Answering from {self.store_path}")
 
     def health(self) -> Health:
-        health = Health({"store": self.store_path})
-        try:
-            health.warnings = self._sources.assessor().recent_drift()
-        except (StoreError, DomainFileError) as error:
-            health.errors.append(str(error))
-        return health
+        with self._pool.first() as sources:
+            if sources:
+                self._health = Health({"store": self.store_path})
+                try:
+                    self._health.warnings = sources.assessor().recent_drift()
+                except (StoreError, DomainFileError) as error:
+                    self._health.errors.append(str(error))
+        return self._health
 
     def stop(self) -> None:
         if self._explaining:
             self._explaining[0].close()
-        self._sources.close()
+        self._workers.close()
+        self._pool.close()
 
-    def _assess(self, request: Any) -> Any:
+    async def _work(self, work: Callable[[Sources], T]) -> T:
+        def with_sources() -> T:
+            with self._pool.any() as sources:
+                return work(sources)
+
+        return await self._workers.run(with_sources)
+
+    async def _assess(self, request: Any) -> Any:
         request.deadline = request.deadline or float("nan")
-        answer = self._sources.assessor().assess(records.read(Question, request))
+        question = records.read(Question, request)
+        answer = await self._work(lambda sources: sources.assessor().assess(question))
         if answer.duration and not request.percentiles:
             answer = replace(answer, duration=replace(answer.duration, percentiles=()))
         return records.fill(srv.Assess.Response(), answer)
 
+    async def _overview(self, _request: Any) -> Any:
+        return records.fill(srv.Overview.Response(), await self._work(Sources.overview))
+
     async def _explain(self, request: Any) -> Any:
         require_extra("explain")
+        domain = await self._work(lambda sources: sources.assessor().domain)
         if self._explaining:
             raise BusyError("Another explanation is being worked out. Ask again when it is done.")
-        domain, done = self._sources.assessor().domain, Future()
         worker = ExplainWorker(request.task, self.store_path, domain, request.context)
-        self._explaining = worker, done
+        self._explaining = worker, (done := Future())
+        self._timer.reset()
         answer = await done
         if isinstance(answer, Exception):
             raise answer
@@ -87,6 +109,7 @@ class AssessorNode(MonitorNode):
         if self._explaining and (answer := self._explaining[0].poll()):
             (worker, done), self._explaining = self._explaining, None
             worker.close()
+            self._timer.cancel()
             done.set_result(answer)
 
 

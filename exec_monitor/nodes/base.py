@@ -12,16 +12,20 @@ from typing import Any, ClassVar, NamedTuple
 
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
-from rcl_interfaces.msg import FloatingPointRange, ParameterDescriptor
+from rcl_interfaces.msg import FloatingPointRange, ParameterDescriptor, SetParametersResult
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.clock import Clock, ClockType
 from rclpy.exceptions import ParameterException
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.serialization import serialize_message
 from rclpy.signals import SignalHandlerOptions
 
+from exec_monitor.assessment.errors import BusyError
 from exec_monitor.domain import DomainError
 from exec_monitor.experience import default_store_path
+from exec_monitor.experience.urls import has_password
 
 
 class Parameter(NamedTuple):
@@ -32,9 +36,18 @@ class Parameter(NamedTuple):
     allowed: tuple[float, float] | tuple[str, ...] = ()
 
 
+MAX_REQUEST_BYTES = 1_000_000
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 DB_PARAMETER = Parameter("", "The store. Empty for the one in the user's data folder")
 DOMAIN_PARAMETER = Parameter("", "A domain file. It is read again when it changes")
 RULES_PARAMETER = Parameter("", "A file of outcome rules and of actions to include or exclude")
+
+
+class TooLargeError(DomainError):
+    """A request is far larger than any real one."""
+
+
+_COMMON_CODES: dict[type[Exception], str] = {TooLargeError: "INVALID_REQUEST", BusyError: "BUSY"}
 
 
 class ConfigurationError(Exception):
@@ -57,7 +70,9 @@ class MonitorNode(Node):  # type: ignore[misc]
 
     def __init__(self, name: str) -> None:
         super().__init__(name)
+        self.add_on_set_parameters_callback(_refuse_passwords)
         self.settings = {key: self._declare(key, spec) for key, spec in self.PARAMETERS.items()}
+        self.remove_on_set_parameters_callback(_refuse_passwords)  # They are read-only from now on.
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._fault = ""
         self._reported: set[str] = set()
@@ -104,10 +119,12 @@ class MonitorNode(Node):  # type: ignore[misc]
 
         async def reply(request: Any, response: Any) -> Any:
             try:
+                check_size(request)
                 result = answer(request)
                 return await result if inspect.isawaitable(result) else result
             except Exception as error:
-                names = (name for kind, name in codes.items() if isinstance(error, kind))
+                known = {**_COMMON_CODES, **codes}
+                names = (name for kind, name in known.items() if isinstance(error, kind))
                 code = getattr(response, next(names, ""), None)
                 if code is None:
                     self.get_logger().error(traceback.format_exc())
@@ -135,16 +152,15 @@ class MonitorNode(Node):  # type: ignore[misc]
 
     def _report_health(self) -> None:
         health = self.health()
-        health.errors += filter(None, [self._fault])
-        self._fault = ""
-        problems = health.errors + health.warnings
+        errors, self._fault = [*health.errors, *filter(None, [self._fault])], ""
+        problems = errors + health.warnings
         for problem in problems:
             if problem not in self._reported:
                 self.get_logger().warning(problem)
         self._reported = set(problems)
         level = DiagnosticStatus.WARN if health.warnings else DiagnosticStatus.OK
         status = DiagnosticStatus(
-            level=DiagnosticStatus.ERROR if health.errors else level,
+            level=DiagnosticStatus.ERROR if errors else level,
             name=f"exec_monitor: {self.get_fully_qualified_name()}",
             message=" ".join(problems) or "OK",
             values=[KeyValue(key=key, value=str(value)) for key, value in health.values.items()],
@@ -154,8 +170,25 @@ class MonitorNode(Node):  # type: ignore[misc]
         self._diagnostics.publish(report)
 
 
-def run(make_node: Callable[[], MonitorNode]) -> None:
-    """Spins a node until SIGINT or SIGTERM. Bad configuration ends it with one message."""
+def check_size(request: Any) -> None:
+    """Raises `TooLargeError`."""
+    if len(serialize_message(request)) > MAX_REQUEST_BYTES:
+        raise TooLargeError(f"The request is over {MAX_REQUEST_BYTES:,} bytes. Ask for less.")
+
+
+def _refuse_passwords(parameters: list[Any]) -> Any:
+    """Before the value is published, and with an error that does not repeat it."""
+    for parameter in parameters:
+        if isinstance(parameter.value, str) and has_password(parameter.value):
+            raise ConfigurationError(
+                f"'{parameter.name}' holds a password, which anyone on the ROS graph could read. "
+                "Leave it out, and put it in PGPASSWORD or ~/.pgpass."
+            )
+    return SetParametersResult(successful=True)
+
+
+def run(*make_nodes: Callable[[], MonitorNode]) -> None:
+    """Spins nodes until SIGINT or SIGTERM. Bad configuration ends it with one message."""
     stopping = threading.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stopping.set())
@@ -165,16 +198,19 @@ def run(make_node: Callable[[], MonitorNode]) -> None:
     except RuntimeError as error:  # Such as a parameter file that does not parse.
         sys.exit(str(error))
     try:
-        node = make_node()
+        nodes = [make_node() for make_node in make_nodes]
     except (ConfigurationError, DomainError, ParameterException) as error:
         sys.exit(str(error))
     executor = SingleThreadedExecutor()
-    executor.add_node(node)
+    for node in nodes:
+        executor.add_node(node)
     try:
         while not stopping.is_set():
             executor.spin_once(timeout_sec=0.2)
     finally:
-        node.stop()
+        for node in nodes:
+            node.stop()
         executor.shutdown()
-        node.destroy_node()
+        for node in nodes:
+            node.destroy_node()
         rclpy.shutdown()

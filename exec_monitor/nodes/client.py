@@ -17,6 +17,7 @@ from exec_monitor.nodes.explain_worker import TIME_LIMIT
 
 DISCOVERY_SECONDS = 10.0
 ANSWER_SECONDS = TIME_LIMIT + 10
+_REPLIES_AT_ONCE = 4
 
 
 class Client:
@@ -40,6 +41,15 @@ class Client:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def take_replies(self) -> None:
+        """Handles what has arrived, and waits for nothing."""
+        for _ in range(_REPLIES_AT_ONCE):
+            self._executor.spin_once(timeout_sec=0)
+
+    def close(self) -> None:
+        """Leaves the graph."""
         self._executor.shutdown()
         self.node.destroy_node()
         self._context.shutdown()

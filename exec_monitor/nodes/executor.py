@@ -33,12 +33,15 @@ from exec_monitor.nodes.base import (
     Health,
     MonitorNode,
     Parameter,
+    check_size,
     run,
 )
 from exec_monitor.nodes.event_messages import EVENT_QOS, EVENT_TOPICS, event_message
+from exec_monitor.nodes.orphans import Orphans
 from exec_monitor.nodes.recovery_link import RecoveryLink
+from exec_monitor.nodes.task_outline import OutlinePublisher
 from exec_monitor.nodes.task_state import task_state
-from exec_monitor.recovery.beliefs import LEAST_CONFIDENCE
+from exec_monitor.recovery.beliefs import LEAST_CONFIDENCE, MAX_FACTS_A_MESSAGE
 from exec_monitor.recovery.pursuit import BUDGET, Pursuit
 from exec_monitor.utility import Advice
 
@@ -75,6 +78,7 @@ class ExecutorNode(MonitorNode):
         self._options["rules"] = Rules(self.settings["rules"])
         self._world, self._has_initial_facts = World(), False
         self._commander = Commander.of(self)
+        self._orphans = Orphans(self)
         ClassifierLink.of(self)
         self._tree = _tree_on(self)
         self._active: tuple[Job, Any, Future] | None = None
@@ -83,6 +87,7 @@ class ExecutorNode(MonitorNode):
         self._events_sent = 0
         self._stop_by = math.inf
         self._state = self.create_publisher(msg.TaskState, "exec_monitor/task_state", 10)
+        self._outline = OutlinePublisher(self)
         self._events = {
             kind: self.create_publisher(getattr(msg, kind.__name__), topic, EVENT_QOS)
             for kind, topic in EVENT_TOPICS.items()
@@ -173,7 +178,7 @@ class ExecutorNode(MonitorNode):
         return result
 
     def _begin(self, handle: Any) -> Job | Ending:
-        request = handle.request
+        check_size(request := handle.request)
         task, sentence = request.task.strip(), request.sentence.strip()
         if self._active or self._is_stopping:
             return Ending("BUSY", "The executor is running another task. Cancel it, or wait.")
@@ -260,8 +265,12 @@ class ExecutorNode(MonitorNode):
         if handle.is_cancel_requested or self._is_stopping:
             who = "The executor was shut down." if self._is_stopping else "The task was cancelled."
             return Ending("CANCELLED", who)
+        if self._orphans.is_searching:
+            return None
         try:
-            return job.tick()
+            tree, ending = job.plan_tree, job.tick()
+            self._outline.show(job.id, job.plan_tree or tree, is_final=bool(ending))
+            return ending
         except Exception as error:
             return self._ending_for(error)
 
@@ -284,7 +293,7 @@ class ExecutorNode(MonitorNode):
     def _on_facts(self, message: Any) -> None:
         if message.is_assumed or not message.confidence >= LEAST_CONFIDENCE:
             return
-        for text in message.facts:
+        for text in message.facts[:MAX_FACTS_A_MESSAGE]:
             try:
                 self._world.report(text)
             except DomainError as error:

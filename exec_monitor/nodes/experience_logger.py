@@ -9,14 +9,17 @@ import exec_monitor.msg as msg
 import exec_monitor.srv as srv
 from exec_monitor.experience import Attempt, ExperienceError, StoreError
 from exec_monitor.experience.events import Event
+from exec_monitor.experience.fleet.background import BackgroundSync
 from exec_monitor.experience.goal import Goal, Successor
 from exec_monitor.experience.goal_log import GoalLog
 from exec_monitor.experience.rules import Rules
+from exec_monitor.experience.urls import is_url
 from exec_monitor.experience.writer import Writer
 from exec_monitor.nodes import messages
 from exec_monitor.nodes.base import (
     DB_PARAMETER,
     RULES_PARAMETER,
+    ConfigurationError,
     Health,
     MonitorNode,
     Parameter,
@@ -25,6 +28,7 @@ from exec_monitor.nodes.base import (
 from exec_monitor.nodes.event_messages import EVENT_QOS, EVENT_TOPICS, event_record
 from exec_monitor.nodes.goal_contexts import GoalContexts
 from exec_monitor.nodes.graph_watcher import GraphWatcher
+from exec_monitor.nodes.logger_post import LoggerPost
 from exec_monitor.nodes.verdicts import Verdicts
 
 POLL_PERIOD = 0.02
@@ -40,6 +44,8 @@ class ExperienceLogger(MonitorNode):
         "robot": Parameter("", "The robot's name. Empty for the namespace, or else the host name"),
         "rules": RULES_PARAMETER,
         "request_results": Parameter(True, "Ask servers for each goal's result"),
+        "fleet": Parameter("", "A fleet's PostgreSQL URL, with no password. Empty for none"),
+        "sync_period": Parameter(60.0, "Seconds between syncs with it", (0.1, 86_400.0)),
     }
 
     def __init__(self) -> None:
@@ -51,6 +57,12 @@ class ExperienceLogger(MonitorNode):
         )
         self._writer = Writer(self.store_path)
         self._writer.flush(time.monotonic())
+        self._post = LoggerPost(self, self.store_path)
+        self._sync: BackgroundSync | None = None
+        if url := settings["fleet"]:
+            if not is_url(url):
+                raise ConfigurationError("'fleet' must be like postgresql://USER@HOST/DATABASE.")
+            self._sync = BackgroundSync(self.store_path, url, self._robot, settings["sync_period"])
         self._hinted: set[str] = set()
         self._contexts = GoalContexts(self)
         self._verdicts = Verdicts(self)
@@ -77,12 +89,21 @@ class ExperienceLogger(MonitorNode):
             "attempts_waiting": len(writer.waiting),
             "attempts_dropped": writer.dropped,
         }
+        health.warnings += filter(None, [self._post.warning()])
+        if self._sync:
+            health.values |= {"attempts_sent": self._sync.sent, "synced_at": self._sync.synced_at}
+            if self._sync.problem:
+                health.warnings.append(f"{self._sync.problem} Attempts are sent once it is back.")
+        if writer.dropped:
+            health.warnings.append("Attempts were dropped while the store could not be written.")
         if writer.problem:
             health.errors.append(f"{writer.problem} Attempts wait in memory meanwhile.")
         return health
 
     def stop(self) -> None:
         """Writes the goals that have ended. Running ones are left for the next start to see."""
+        if self._sync:
+            self._sync.stop()
         self._poll(wait=False)
         deadline = time.monotonic() + LAST_WRITE_SECONDS
         while self._writer.waiting and time.monotonic() < deadline:
@@ -93,7 +114,7 @@ class ExperienceLogger(MonitorNode):
         self._writer.close()
 
     def _poll(self, *, wait: bool = True) -> None:
-        ended = list(self._graph.poll(wait=wait))
+        ended = list(self._graph.poll(wait=wait)) if self._post.is_ours() else []
         self._contexts.poll()
         self._verdicts.poll()
         for log, goal in ended:

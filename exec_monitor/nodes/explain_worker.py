@@ -8,15 +8,11 @@ from collections.abc import Sequence
 from multiprocessing.connection import Connection
 from pathlib import Path
 
-from exec_monitor.assessment import AssessmentError, Explanation, explain
+from exec_monitor.assessment import Explanation, explain
 from exec_monitor.domain import Domain
 from exec_monitor.experience import Store
 
 TIME_LIMIT = 120.0
-
-
-class BusyError(AssessmentError):
-    """Another explanation is being worked out."""
 
 
 class ExplainWorker:

@@ -19,6 +19,7 @@ from exec_monitor.experience.rules import Rules
 from exec_monitor.nodes import records
 from exec_monitor.nodes.base import (
     DB_PARAMETER,
+    LATCHED,
     RULES_PARAMETER,
     ConfigurationError,
     Health,
@@ -98,6 +99,10 @@ class FtClassifier(MonitorNode):
         self._passed_over: set[bytes] = set()
         self._told = Inbox(self, _Told, "exec_monitor/watch", QoSProfile(depth=200), raw=False)
         self._verdicts = self.create_publisher(msg.Verdict, "exec_monitor/verdict", 100)
+        self._status = self.create_publisher(
+            msg.PreemptionStatus, "exec_monitor/preemption", LATCHED
+        )
+        self.every(1.0, self._publish_status)
         self.every(POLL_PERIOD, self._poll)
         self.every(0.5, self._sensor.discover)
         for action in self._supervisor.actions_on_disk():
@@ -122,6 +127,11 @@ class FtClassifier(MonitorNode):
     def stop(self) -> None:
         self._poll()
         self._supervisor.close()
+
+    def _publish_status(self) -> None:
+        each = map(self._supervisor.standing, sorted(self._supervisor.stations))
+        actions = [records.fill(msg.ActionPreemption(), standing) for standing in each]
+        self._status.publish(msg.PreemptionStatus(topic=self._sensor.topic, actions=actions))
 
     def _poll(self) -> None:
         # Before the samples, so that an attempt that has ended gets all of its own.

@@ -1,7 +1,8 @@
 """Watches every action on the graph."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import Any
 
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
@@ -102,22 +103,28 @@ class GraphWatcher:
 
     def _discover(self) -> dict[str, list[object]]:
         self._next_discovery = time.monotonic() + DISCOVERY_PERIOD
-        publishers: dict[str, list[object]] = {name: [] for name in self.watchers}
-        for topic, types in self._node.get_topic_names_and_types():
-            if not topic.endswith(protocol.STATUS_SUFFIX) or _STATUS_TYPE not in types:
-                continue
-            name = ActionName(
-                topic.removesuffix(protocol.STATUS_SUFFIX), self._node.get_namespace()
+        namespace = self._node.get_namespace()
+        found = status_publishers(
+            self._node, lambda name: self._rules.watches(ActionName(name, namespace))
+        )
+        for name in sorted(found.keys() - self.watchers.keys()):
+            self._node.get_logger().info(f"Watching {name}")
+            log = GoalLog(ActionName(name, namespace), self._robot, self._rules)
+            self.watchers[name] = ActionWatcher(
+                self._node, log, request_results=self._request_results
             )
-            if self._rules.watches(name) and (
-                found := self._node.get_publishers_info_by_topic(topic)
-            ):
-                publishers[name.full] = found
-                if name.full not in self.watchers:
-                    self._node.get_logger().info(f"Watching {name.full}")
-                    self.watchers[name.full] = ActionWatcher(
-                        self._node,
-                        GoalLog(name, self._robot, self._rules),
-                        request_results=self._request_results,
-                    )
-        return publishers
+        return {name: found.get(name, []) for name in self.watchers}
+
+
+def status_publishers(
+    node: Node, is_wanted: Callable[[str], bool] = lambda _: True
+) -> dict[str, list[Any]]:
+    """The servers of each action on the graph, by its full name."""
+    return {
+        name: publishers
+        for topic, types in node.get_topic_names_and_types()
+        if topic.endswith(protocol.STATUS_SUFFIX)
+        and _STATUS_TYPE in types
+        and is_wanted(name := topic.removesuffix(protocol.STATUS_SUFFIX))
+        and (publishers := node.get_publishers_info_by_topic(topic))
+    }

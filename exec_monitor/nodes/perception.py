@@ -24,6 +24,7 @@ from exec_monitor.nodes.base import (
 )
 from exec_monitor.nodes.box_sources import BoxSource, OwnDetector, RobotsDetector
 from exec_monitor.nodes.camera_feed import CameraFeed
+from exec_monitor.nodes.orphans import Orphans
 from exec_monitor.nodes.search_server import SearchServer
 from exec_monitor.nodes.viewer import Viewer
 from exec_monitor.perception.cloud import TILT
@@ -69,6 +70,7 @@ class PerceptionNode(MonitorNode):
         self._timer = self.every(TICK_SECONDS, self._end_looks)
         self._timer.cancel()
         self._search = SearchServer(self, self._domain, self._viewer, self._classes)
+        self._orphans = Orphans(self)
         codes: dict[type[Exception], str] = {
             DomainFileError: "INVALID_DOMAIN",
             DomainError: "INVALID_REQUEST",

@@ -20,6 +20,7 @@ NODES = (
     "recovery",
     "executor",
 )
+COMPOSED_NODES = ("composed", *NODES[3:])
 STOP_SECONDS = 10.0
 _PR_SET_PDEATHSIG = 1
 

@@ -1,9 +1,7 @@
 """The node that proposes the next goal and its plan, and the ways on after a failure."""
 
-from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any, ClassVar
-
-from rclpy.task import Future
 
 import exec_monitor.srv as srv
 from exec_monitor.assessment import AssessmentError
@@ -18,6 +16,7 @@ from exec_monitor.nodes.base import (
     Parameter,
     run,
 )
+from exec_monitor.nodes.workers import Workers
 from exec_monitor.recovery.advisor import ASK_WEIGHT
 from exec_monitor.recovery.desk import PREDICTORS, Desk
 from exec_monitor.recovery.options import Situation
@@ -49,10 +48,7 @@ class RecoveryNode(MonitorNode):
             time_limit=settings["plan_timeout"],
             ask_weight=settings["ask_weight"],
         )
-        self._worker = ThreadPoolExecutor(1)
-        self._waiting: list[tuple[Any, Future]] = []
-        self._timer = self.every(0.01, self._hand_back)
-        self._timer.cancel()
+        self._workers = Workers(self, 1)
         codes: dict[type[Exception], str] = {
             DomainFileError: "INVALID_DOMAIN",
             DomainError: "INVALID_REQUEST",
@@ -70,22 +66,13 @@ class RecoveryNode(MonitorNode):
         return health
 
     def stop(self) -> None:
-        self._worker.shutdown(cancel_futures=True)
+        self._workers.close()
         self._desk.close()
 
     async def _recover(self, request: Any) -> Any:
         situation = records.read(Situation, request)
-        work = self._worker.submit(self._desk.propose, self._domain.current(), situation)
-        self._waiting.append((work, done := Future(executor=self.executor)))
-        self._timer.reset()
-        await done
-        return records.fill(srv.Recover.Response(), work.result())
-
-    def _hand_back(self) -> None:
-        while self._waiting and self._waiting[0][0].done():
-            self._waiting.pop(0)[1].set_result(None)
-        if not self._waiting:
-            self._timer.cancel()
+        work = partial(self._desk.propose, self._domain.current(), situation)
+        return records.fill(srv.Recover.Response(), await self._workers.run(work))
 
 
 def main() -> None:

@@ -4,17 +4,16 @@ import time
 from typing import Any
 
 from rclpy.node import Node
-from rclpy.qos import DurabilityPolicy, QoSProfile
 
 import exec_monitor.msg as msg
 import exec_monitor.srv as srv
 from exec_monitor.behaviours.errand import Errand, HelpRequest
 from exec_monitor.nodes import records
+from exec_monitor.nodes.base import LATCHED
 from exec_monitor.recovery.options import Proposal, Situation
 
 ANSWER_SECONDS = 120.0
 _ASK_AGAIN_SECONDS = 15.0
-_LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
 class RecoveryLink:
@@ -23,7 +22,7 @@ class RecoveryLink:
     def __init__(self, node: Node, find_timeout: float) -> None:
         self._node, self._find_timeout = node, find_timeout
         self._client = node.create_client(srv.Recover, "exec_monitor/recover")
-        self._help = node.create_publisher(msg.HelpRequest, "exec_monitor/help", _LATCHED)
+        self._help = node.create_publisher(msg.HelpRequest, "exec_monitor/help", LATCHED)
         self._shown: HelpRequest | None = None
 
     @property

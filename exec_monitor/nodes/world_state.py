@@ -4,7 +4,7 @@ import time
 from typing import Any, ClassVar
 
 from rclpy.callback_groups import ReentrantCallbackGroup
-from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.qos import QoSProfile
 from rclpy.task import Future
 
 import exec_monitor.msg as msg
@@ -15,15 +15,14 @@ from exec_monitor.domain.calls import Call, clean_text
 from exec_monitor.domain.conditions import Literal, check_effect, parse_literals
 from exec_monitor.domain.sensors import Sensor
 from exec_monitor.nodes import records
-from exec_monitor.nodes.base import DOMAIN_PARAMETER, Health, MonitorNode, run
+from exec_monitor.nodes.base import DOMAIN_PARAMETER, LATCHED, Health, MonitorNode, run
 from exec_monitor.nodes.polling import Inbox
 from exec_monitor.nodes.topic_sensor import TopicSensor
-from exec_monitor.recovery.beliefs import NOT_SEEN, TRUE, Beliefs, Fact, News
+from exec_monitor.recovery.beliefs import MAX_FACTS_A_MESSAGE, NOT_SEEN, TRUE, Beliefs, Fact, News
 
 POLL_PERIOD = 0.05
 LOOK_SECONDS = 10.0
 MAX_ASKED = 500
-_LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
 class WorldStateNode(MonitorNode):
@@ -43,7 +42,7 @@ class WorldStateNode(MonitorNode):
         facts = "exec_monitor/facts"
         self._inbox = Inbox(self, msg.Facts, facts, QoSProfile(depth=1_000), raw=False)
         self._facts = self.create_publisher(msg.Facts, facts, 100)
-        self._state = self.create_publisher(msg.WorldState, "exec_monitor/state", _LATCHED)
+        self._state = self.create_publisher(msg.WorldState, "exec_monitor/state", LATCHED)
         self._look = self.create_client(
             srv.Check, "exec_monitor/look", callback_group=ReentrantCallbackGroup()
         )
@@ -112,7 +111,7 @@ class WorldStateNode(MonitorNode):
             message.lifetime if message.lifetime > 0 else None,
             message.is_assumed,
         )
-        for text in message.facts:
+        for text in message.facts[:MAX_FACTS_A_MESSAGE]:
             try:
                 self._beliefs.hear(check_effect(parse_literals(text)), news)
                 self._has_news = True

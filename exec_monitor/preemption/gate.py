@@ -42,6 +42,8 @@ class Gate(Stored):
     successes: Positive
     checked: int = 0  # Doomed attempts that ran to their end,
     wrong: int = 0  # and those of them that succeeded.
+    gained: float = 0.0  # The seconds that aborting them would have saved.
+    preempted: int = 0
 
     @classmethod
     def for_model(cls, model: Model) -> "Gate":
@@ -59,6 +61,11 @@ class Gate(Stored):
         """With no preemption, lately."""
         return self.seconds / self.successes
 
+    @property
+    def seconds_saved(self) -> float | None:
+        """By the preemptions, if they were like the verdicts that were checked."""
+        return self.preempted * self.gained / self.checked if self.checked else None
+
     def spared_share(self, usual: float) -> float:
         """The share of doomed attempts to let run on. Doubt raises it, to be settled soon."""
         return usual + (1 - usual) * min(self.doubt / math.log(OFF_ODDS), 1.0)
@@ -75,6 +82,7 @@ class Gate(Stored):
         if seconds_left is not None:
             gain = seconds_left / self.makespan - (not has_failed)
             changes |= {"checked": self.checked + 1, "wrong": self.wrong + (not has_failed)}
+            changes["gained"] = self.gained + gain * self.makespan
             name, mean = ("won", self.won) if has_failed else ("lost", self.lost)
             changes[name] = mean + _RECENT * (max(gain if has_failed else -gain, 1e-3) - mean)
             changes |= self._watched(has_failed) if self.is_on else self._bet(gain)

@@ -38,6 +38,20 @@ class Verdict:
     reason: str
 
 
+@dataclass(frozen=True, kw_only=True)
+class ActionPreemption:
+    """The fields of `ActionPreemption.msg`."""
+
+    action: str
+    method: str = ""
+    is_on: bool = False
+    expected_saving: float | None = None
+    verdicts_checked: int = 0
+    verdicts_wrong: int = 0
+    preempted: int = 0
+    seconds_saved: float | None = None
+
+
 @dataclass
 class Running:
     """An attempt under watch. `elapsed` gives its seconds on the robot's clock."""
@@ -87,6 +101,22 @@ class Supervisor:
         """Whether doomed attempts of the action are preempted."""
         gate = self.stations[action].gate if action in self.stations else None
         return gate is not None and {"auto": gate.is_on, "active": True}.get(self._mode, False)
+
+    def standing(self, action: str) -> ActionPreemption:
+        """Where preemption stands for an action that has a station."""
+        model, gate = self.stations[action].model, self.stations[action].gate
+        if not (model and gate):
+            return ActionPreemption(action=action)
+        return ActionPreemption(
+            action=action,
+            method=model.description.method,
+            is_on=self.is_on(action),
+            expected_saving=model.description.evidence.saving,
+            verdicts_checked=gate.checked,
+            verdicts_wrong=gate.wrong,
+            preempted=gate.preempted,
+            seconds_saved=gate.seconds_saved,
+        )
 
     def begin(
         self,
@@ -141,14 +171,18 @@ class Supervisor:
             weight=attempt.weight,
             frame=judge.frame,
         )
-        if label.has_failed is not None and station.gate and station.model is judge.model:
+        gate = station.gate if station.model is judge.model else None
+        if gate and outcome == "preempted":
+            station.gate = gate.model_copy(update={"preempted": gate.preempted + 1})
+        elif gate and label.has_failed is not None:
             doomed_at = duration if attempt.doomed_at is None else attempt.doomed_at
-            station.gate = station.gate.after(
+            station.gate = gate.after(
                 seconds=duration + (judge.model.description.reset if judge.model else 0.0),
                 has_failed=label.has_failed,
                 weight=attempt.weight,
                 seconds_left=duration - doomed_at if doomed_at < duration else None,
             )
+        if gate and station.gate and station.gate is not gate:
             content = station.gate.model_dump_json(indent=1).encode()
             self._write(partial(write_whole, station.folder / GATE, content))
         if self._recorder:

@@ -11,7 +11,7 @@ from exec_monitor.domain import DomainError
 from exec_monitor.domain.calls import Call, parse_call, parse_task
 from exec_monitor.domain.sentences import Order
 from exec_monitor.domain.task import Act, can_start
-from exec_monitor.experience import Store
+from exec_monitor.experience import Reader
 from exec_monitor.experience.events import Recovery
 from exec_monitor.recovery import track_record
 from exec_monitor.recovery.causes import acts_from_entry, step_to_redo, unverifiable
@@ -56,7 +56,7 @@ class Advisor:
     def __init__(
         self,
         library: Library,
-        store: Store,
+        store: Reader,
         predictor: GoalPredictor,
         *,
         ask_weight: float = ASK_WEIGHT,

@@ -9,6 +9,7 @@ from exec_monitor.domain.conditions import ANYTHING, Conjunction, matches
 
 NOT_SEEN, TRUE, FALSE = range(3)
 MAX_FACTS = 10_000
+MAX_FACTS_A_MESSAGE = 1_000
 LEAST_CONFIDENCE = 0.5
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from exec_monitor.assessment.errors import MissingExtraError
 from exec_monitor.assessment.sources import Sources
 from exec_monitor.domain import Domain
-from exec_monitor.experience import Store, StoreError
+from exec_monitor.experience import Reader, Store, StoreError
 from exec_monitor.experience.events import GoalRun
 from exec_monitor.models.files import ModelError
 from exec_monitor.recovery.advisor import Advisor
@@ -54,7 +54,7 @@ class Desk:
         self._scratch.cleanup()
 
     def _propose(
-        self, domain: Domain, store: Store, situation: Situation, problems: list[str]
+        self, domain: Domain, store: Reader, situation: Situation, problems: list[str]
     ) -> Proposal:
         advisor = self._advisor
         is_same = advisor is not None and advisor.library.domain is domain
@@ -68,7 +68,7 @@ class Desk:
         advisor.predictor = predictor
         return advisor.propose(situation)
 
-    def _counting(self, library: Library, store: Store) -> GoalPredictor:
+    def _counting(self, library: Library, store: Reader) -> GoalPredictor:
         key = library, store.events(GoalRun, 1)
         if self._counted is None or self._counted[0] != key:
             self._counted = key, CountingPredictor(logged(library, store.events(GoalRun, MAX_RUNS)))

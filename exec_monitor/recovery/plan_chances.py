@@ -10,7 +10,7 @@ from exec_monitor.domain import Domain
 from exec_monitor.domain.grounding import ground
 from exec_monitor.domain.scripts import Action
 from exec_monitor.domain.task import Act
-from exec_monitor.experience import Outcome, Store
+from exec_monitor.experience import Outcome, Reader
 from exec_monitor.recovery.library import Facts
 from exec_monitor.utility import LearnedModel, RunningPlan
 
@@ -21,7 +21,7 @@ _SUCCESS, _SECONDS = 0.9, 10.0
 class PlanChances:
     """The assessor would refuse an action that it knows nothing of, so each is given a prior."""
 
-    def __init__(self, domain: Domain, store: Store, clock: Callable[[], float]) -> None:
+    def __init__(self, domain: Domain, store: Reader, clock: Callable[[], float]) -> None:
         self._domain, self._store, self._clock = domain, store, clock
         self._actions: dict[str, Action] = {}
         self._assessor = Assessor(store, domain)

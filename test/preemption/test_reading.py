@@ -84,6 +84,11 @@ def test_headings_are_recognised(heading, name):
     assert read_heading(heading).name == name
 
 
+def test_an_infinite_time_does_not_change_the_unit(read):
+    assert read(PLAIN + "inf,1,1\n").times.tolist() == [0, 0.5, 1]
+    assert read(PLAIN.replace("\n0,", "\ninf,")).times.tolist() == [0, 0.5]
+
+
 def test_what_topic_echo_writes_has_no_header(read):
     signal = read("5,0,tool,1,2,3,4,5,6\n5,250000000,tool,1,2,3,4,5,7\n6,0,tool,1,2,3,4,5,8\n")
     assert (signal.channels, signal.frame, signal.times.tolist()) == (WRENCH, "tool", [0, 0.25, 1])

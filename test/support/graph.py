@@ -90,14 +90,17 @@ class Graph:
         """Starts one of the monitor's nodes, and waits for its first diagnostics."""
         return self.start_all([node], environment, **parameters)[0]
 
-    def start_all(self, nodes, environment=None, **parameters):
+    def start_all(self, nodes, environment=None, params_file=None, preexec_fn=None, **parameters):
         """The same for several at once."""
         arguments = ["--ros-args", "-r", f"__ns:={self.namespace}"]
+        arguments += ["--params-file", params_file] if params_file else []
         for name, value in ({"db": self.db} | parameters).items():
             arguments += ["-p", f"{name}:={json.dumps(value, default=str)}"]
         started, environment = time.time(), os.environ | (environment or {})
         commands = ([sys.executable, "-m", f"exec_monitor.nodes.{n}", *arguments] for n in nodes)
-        processes = [self.spawn(command, env=environment) for command in commands]
+        processes = [
+            self.spawn(command, env=environment, preexec_fn=preexec_fn) for command in commands
+        ]
         self.until(lambda: all(self.health.get(n, {}).get("heard", 0) > started + 1 for n in nodes))
         return processes
 

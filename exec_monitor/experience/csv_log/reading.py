@@ -4,7 +4,6 @@ import csv
 import json
 import re
 import zlib
-from collections import Counter
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -14,6 +13,7 @@ from exec_monitor.experience.attempt import Attempt, derived_id
 from exec_monitor.experience.csv_log.columns import CONTEXT_ROLE
 from exec_monitor.experience.csv_log.dates import DateColumn
 from exec_monitor.experience.csv_log.numbers import MISSING, NumberColumn, plain, read_duration
+from exec_monitor.experience.csv_log.occurrences import Occurrences
 from exec_monitor.experience.csv_log.options import CsvOptions
 from exec_monitor.experience.csv_log.outcomes import OutcomeColumn
 from exec_monitor.experience.csv_log.table import Table
@@ -26,10 +26,10 @@ def read_csv(
     path: Path, *, options: CsvOptions, robot: str, note: Callable[[str], None]
 ) -> Iterator[Attempt]:
     """One attempt a row. `note` is told of each assumption that was made."""
-    table = Table(path, options)
+    table, occurrences = Table(path, options), Occurrences()
     try:
         table.find_header()
-        reader = _RowReader(table, options, robot)
+        reader = _RowReader(table, options, robot, occurrences)
         for row in table.rows():
             reader.survey(row)
         yield from map(reader.attempt, table.rows())
@@ -43,12 +43,16 @@ def read_csv(
     except (OSError, EOFError, zlib.error) as error:
         cause = getattr(error, "strerror", None) or error
         raise ExperienceError(f"{path}: Cannot read the file: {cause}.") from None
+    finally:
+        occurrences.close()
     for assumption in reader.assumptions():
         note(assumption)
 
 
 class _RowReader:
-    def __init__(self, table: Table, options: CsvOptions, robot: str) -> None:
+    def __init__(
+        self, table: Table, options: CsvOptions, robot: str, occurrences: Occurrences
+    ) -> None:
         self._table = table
         self._robot = robot
         self._is_export = "attempt_id" in table.columns
@@ -57,7 +61,7 @@ class _RowReader:
         self._duration_unit = options.duration_unit or table.units.get("duration")
         self._outcomes = OutcomeColumn(table.columns["outcome"].name, options.outcomes)
         self._length_role = next((r for r in ("duration", "end") if r in table.columns), None)
-        self._occurrences: Counter[int] = Counter()
+        self._occurrences = occurrences
 
     def survey(self, row: dict[str, str]) -> None:
         self._dates.survey(_dated(row, "start"))
@@ -128,8 +132,7 @@ class _RowReader:
     def _id(self, fields: dict[str, Any]) -> str:
         """From what the row says and not how, so that a grown or re-saved log adds only news."""
         content = json.dumps(fields, sort_keys=True)
-        self._occurrences[hash(content)] += 1
-        return derived_id("row", content, self._occurrences[hash(content)])
+        return derived_id("row", content, self._occurrences.count(content))
 
 
 def _dated(row: dict[str, str], role: str) -> str:

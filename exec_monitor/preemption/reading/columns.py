@@ -64,7 +64,7 @@ def read_times(cells: Sequence[str], separator: str, unit: str) -> Floats:
             # Nanoseconds since 1970 have more digits than a float.
             cells = [str(int(c) - int(first)) if c.strip().isdecimal() else c for c in cells]
         numbers = read_numbers(cells, separator)
-        size = float(first) if first.isdecimal() else np.nanmax(numbers, initial=0)
+        size = float(first) if first.isdecimal() else numbers[np.isfinite(numbers)].max(initial=0)
         unit = unit or next((name for least, name in _EPOCH_UNITS if size >= least), "s")
         return numbers * SECONDS_IN[unit]
     is_time_of_day = bool(_CLOCK_TIME.fullmatch(first))

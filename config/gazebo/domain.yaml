@@ -1,0 +1,23 @@
+# An example. The poses are made up: put in your own before you let the executor run it.
+values:
+  joints: [shoulder_pan_joint, shoulder_lift_joint, elbow_joint, wrist_1_joint, wrist_2_joint, wrist_3_joint]
+  home: [0.0, -1.57, 1.57, -1.57, -1.57, 0.0]
+  tray: [0.5, -1.3, 1.6, -1.87, -1.57, 0.0]
+  fixture: [-0.5, -1.3, 1.6, -1.87, -1.57, 0.0]
+
+actions:
+  # Named as the logger names them, so that goals from any client count as their experience.
+  joint_trajectory_controller/follow_joint_trajectory:
+    parameters: [pose]
+    goal:
+      trajectory:
+        joint_names: $values.joints
+        points: [{positions: $values.$pose, time_from_start: 5.0}]
+    timeout: 60
+
+scripts:
+  move:
+    parameters: [pose]
+    steps: [joint_trajectory_controller/follow_joint_trajectory(pose)]
+  tour:
+    steps: [move(tray), move(fixture), move(home)]

@@ -1,0 +1,153 @@
+"""What a store holds, at a glance: each action's record, and what has lately gone wrong."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from exec_monitor.domain import Domain
+from exec_monitor.domain.calls import Call
+from exec_monitor.experience import Attempt, Outcome, Reader
+from exec_monitor.experience.events import Recovery, Switch
+from exec_monitor.experience.peers import PeerRecord
+from exec_monitor.models.drift_warnings import drift_warnings
+from exec_monitor.models.learner import ACTION_WINDOW
+from exec_monitor.models.traits import observe
+
+MAX_ACTIONS, MAX_INCIDENTS = 1_000, 200
+FAILURE, SWITCH, RECOVERY = "failure", "switch", "recovery"
+_SEARCHED_FOR_FAILURES = 2_000
+_BINS = 16
+_Z_90 = 1.645
+
+
+@dataclass(frozen=True, kw_only=True)
+class ActionSummary:
+    """The fields of `ActionSummary.msg`."""
+
+    action: str
+    attempts: int
+    successes: int
+    failures: int
+    success_interval: tuple[float, ...]
+    median_seconds: float | None
+    slow_seconds: float | None
+    histogram_edges: tuple[float, ...]
+    histogram_counts: tuple[int, ...]
+    seconds_lost: float
+    drift: tuple[str, ...]
+    peer_warning: str
+
+    @property
+    def share(self) -> float | None:
+        """Of successes, among the successes and failures."""
+        decided = self.successes + self.failures
+        return self.successes / decided if decided else None
+
+
+@dataclass(frozen=True)
+class Incident:
+    """The fields of `Incident.msg`."""
+
+    time: float
+    kind: str
+    subject: str
+    reason: str
+
+
+@dataclass(frozen=True)
+class Overview:
+    """The most attempted actions come first, and the newest incidents."""
+
+    actions: tuple[ActionSummary, ...]
+    incidents: tuple[Incident, ...]
+
+
+class Overseer:
+    """Works out again only what new attempts have changed."""
+
+    def __init__(self, store: Reader, domain: Domain | None = None) -> None:
+        self._store, self._domain = store, domain or Domain()
+        self._summaries: dict[str, tuple[object, ActionSummary]] = {}
+        self._failures: tuple[object, list[Incident]] = None, []
+
+    def overview(self) -> Overview:
+        """Of the store as it is now."""
+        store, old, summaries = self._store, self._summaries, {}
+        with store.snapshot():
+            totals, lost, peers = (
+                store.totals(),
+                store.seconds(Outcome.FAILED),
+                store.peer_records(),
+            )
+            for action in sorted(totals, key=lambda name: -totals[name].total())[:MAX_ACTIONS]:
+                key = totals[action], lost.get(action, 0.0), peers.get(action)
+                is_same = action in old and old[action][0] == key
+                summaries[action] = old[action] if is_same else (key, self._summary(action, *key))
+            if (extent := store.extent()) != self._failures[0]:
+                attempts = store.recent(_SEARCHED_FOR_FAILURES)
+                self._failures = extent, list(filter(None, map(_failure, attempts)))
+            incidents = [*self._failures[1], *self._decisions()]
+        self._summaries = summaries
+        newest = sorted(incidents, key=lambda incident: -incident.time)[:MAX_INCIDENTS]
+        return Overview(tuple(summary for _, summary in summaries.values()), tuple(newest))
+
+    def _summary(
+        self, action: str, totals: Counter[Outcome], lost: float, peers: PeerRecord | None
+    ) -> ActionSummary:
+        successes, failures = totals[Outcome.SUCCEEDED], totals[Outcome.FAILED]
+        recent = self._store.recent(ACTION_WINDOW, action=action)
+        decided = [observe(each, self._domain) for each in recent if each.outcome.is_decided]
+        worked = (seen.duration for seen in decided if seen.outcome is Outcome.SUCCEEDED)
+        seconds = np.array([duration for duration in worked if duration is not None])
+        median, slow, edges, counts = None, None, [], []
+        if len(seconds):
+            median, slow = np.quantile(seconds, [0.5, 0.95]).tolist()
+            # One stuck attempt must not squeeze all others into a bin: the last takes the rest.
+            end = 1.25 * slow or 1.0
+            counts, edges = (
+                a.tolist() for a in np.histogram(seconds.clip(0, end), _BINS, (0, end))
+            )
+        return ActionSummary(
+            action=action,
+            attempts=totals.total(),
+            successes=successes,
+            failures=failures,
+            success_interval=_wilson_interval(successes, successes + failures),
+            median_seconds=median,
+            slow_seconds=slow,
+            histogram_edges=tuple(edges),
+            histogram_counts=tuple(counts),
+            seconds_lost=lost,
+            drift=tuple(drift_warnings(action, decided)),
+            peer_warning=peers.warning(action, successes, failures) if peers else "",
+        )
+
+    def _decisions(self) -> Iterator[Incident]:
+        for switch in self._store.events(Switch, MAX_INCIDENTS):
+            yield Incident(switch.time, SWITCH, switch.to_plan, switch.reason)
+        for each in self._store.events(Recovery, MAX_INCIDENTS):
+            yield Incident(each.time, RECOVERY, each.step or each.plan, each.story)
+
+
+def _failure(attempt: Attempt) -> Incident | None:
+    code, words = attempt.error_code, attempt.error_msg
+    if attempt.outcome is Outcome.LOST:
+        words = "Its server died, or the goal vanished."
+    elif attempt.outcome is not Outcome.FAILED and code != "silent_failure":
+        return None
+    label = f"Error {code}" if code.lstrip("-").isdecimal() else code.replace("_", " ").capitalize()
+    reason = ": ".join(filter(None, (label * (code != "0"), words))) or "It gave no reason."
+    call = Call(attempt.action, tuple(attempt.arguments.values()))
+    return Incident(observe(attempt, Domain()).end, FAILURE, str(call), reason)
+
+
+def _wilson_interval(successes: int, count: int) -> tuple[float, float]:
+    if not count:
+        return 0.0, 1.0
+    middle = successes + _Z_90**2 / 2
+    reach = _Z_90 * (successes * (count - successes) / count + _Z_90**2 / 4) ** 0.5
+    total = count + _Z_90**2
+    low, high = (middle - reach) / total, (middle + reach) / total
+    return low if successes else 0.0, high if successes < count else 1.0

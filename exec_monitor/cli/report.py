@@ -1,0 +1,89 @@
+"""`exec-monitor report`."""
+
+import time
+from collections import Counter
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from exec_monitor.assessment.overview import Overseer
+from exec_monitor.assessment.wording import counted, percent, span
+from exec_monitor.cli.actions import worse_robots
+from exec_monitor.cli.files import replacing
+from exec_monitor.cli.options import DbOrUrl, DomainFile, Namespace, Robot, open_reader
+from exec_monitor.cli.output import CommandError, local_time, progress
+from exec_monitor.domain import Domain, load_domain
+from exec_monitor.experience import Attempt, Outcome
+from exec_monitor.models import backtest
+
+SHOWN, BACKTESTED = 10, 5_000
+
+
+def report(
+    path: Annotated[Path, typer.Argument(help="The page to write.")] = Path("report.html"),
+    db: DbOrUrl = None,
+    robot: Robot = None,
+    domain: DomainFile = None,
+    namespace: Namespace = "",
+) -> None:
+    """Write one HTML page on the robot's record, for people with no ROS."""
+    declared = load_domain(domain) if domain else Domain()
+    with open_reader(db, robot, namespace) as store, progress() as show:
+        show("Reading the actions")
+        with store.snapshot():
+            actions = Overseer(store, declared).overview().actions
+            if not actions:
+                raise CommandError(f"{store.name}: There are no attempts to report on.")
+            totals, recent = store.totals(), store.recent(BACKTESTED)
+            seconds = {outcome: sum(store.seconds(outcome).values()) for outcome in Outcome}
+            robots = [robot] if robot else list(filter(None, store.robots()))
+            laggards = worse_robots(store) if robot is None else {}
+        show("Checking the predictions")
+        calibration = _calibration(recent, declared)
+    overall = sum(totals.values(), Counter[Outcome]())
+    successes, failures = overall[Outcome.SUCCEEDED], overall[Outcome.FAILED]
+    failing = [action for action in actions if action.failures]
+    # One failure in one attempt says little, so an action must be clearly poor to come first.
+    surely_poor = sorted(failing, key=lambda action: action.success_interval[1])
+    timed = [action for action in actions if action.median_seconds is not None]
+    page = _template().render(
+        robots=robots,
+        written=local_time(time.time()),
+        latest=local_time(recent[-1].happened) if recent else "",
+        attempts=overall.total(),
+        action_count=len(totals),
+        share=successes / (successes + failures) if successes + failures else None,
+        lost=seconds[Outcome.FAILED],
+        busy=sum(seconds.values()),
+        unreliable=surely_poor[:SHOWN],
+        slowest=sorted(timed, key=lambda action: -(action.median_seconds or 0))[:SHOWN],
+        costly=sorted((a for a in failing if a.seconds_lost), key=lambda a: -a.seconds_lost)[
+            :SHOWN
+        ],
+        drift=[text for action in actions for text in action.drift],
+        peers=[action.peer_warning for action in actions if action.peer_warning],
+        laggards=laggards,
+        **calibration,
+    )
+    with replacing(path) as file:
+        file.write(page)
+    print(f"Wrote {path}.")
+
+
+def _calibration(attempts: list[Attempt], domain: Domain) -> dict[str, Any]:
+    trials = list(backtest.backtest(attempts, domain))
+    groups = backtest.calibration_groups(backtest.outcome_pairs(trials, "learned"))
+    return {
+        "backtested": len(trials),
+        "groups": [(*group.mean(axis=0).tolist(), len(group)) for group in groups],
+        "coverage": backtest.score(trials, "learned").coverage,
+    }
+
+
+def _template() -> Any:
+    from jinja2 import Environment, StrictUndefined
+
+    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
+    environment.filters |= {"percent": percent, "span": span, "counted": counted}
+    return environment.from_string(Path(__file__).with_suffix(".html").read_text(encoding="utf-8"))

@@ -1,0 +1,81 @@
+"""Failures, switches and recoveries, and the open request for help."""
+
+from collections.abc import Collection
+from datetime import datetime
+from functools import partial
+from typing import Any
+
+from python_qt_binding.QtWidgets import QFrame, QLineEdit, QPushButton
+
+from exec_monitor.dashboard.actions_view import overview_hint
+from exec_monitor.dashboard.parts import Section, Text, View, side_by_side, stack
+from exec_monitor.dashboard.robot_link import RobotLink
+from exec_monitor.dashboard.table import Cell, Row, Table
+
+_ANSWERS = {"retry": "Mended: go on", "done": "I did the step", "give_up": "Give up"}
+_KINDS = {"failure": "✗ Failure", "switch": "⇄ Switch", "recovery": "↻ Recovery"}
+
+
+class EventsView(View):
+    """An answer names the request that was in sight, so it cannot set off a later one."""
+
+    TITLE = "Events"
+    WANTS_OVERVIEW = True
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.table = Table("Time", "Event", "Of", "Reason", sort_by=0)
+        self.question, self.problem, self._detail = Text(is_bold=True), Text(), Text()
+        self.facts = QLineEdit()
+        self.facts.setPlaceholderText("What is true now, if it has changed: on(brush, shelf)")
+        self.buttons = {answer: QPushButton(label) for answer, label in _ANSWERS.items()}
+        for answer, button in self.buttons.items():
+            button.clicked.connect(partial(self._answer, answer))
+        self.help = QFrame()
+        self.help.setFrameShape(QFrame.Shape.StyledPanel)
+        warning = Text("Stand clear: unless you give up, the robot moves at once.")
+        controls = side_by_side((self.facts, 1), *self.buttons.values())
+        stack(self.help, self.question, controls, warning, self.problem)
+        self.help.layout().setContentsMargins(8, 8, 8, 8)
+        self.help.hide()
+        self._events = Section("", stack(None, (self.table, 1), self._detail))
+        stack(self, self.help, (self._events, 1))
+        self._reply: Any = None
+        self._open: tuple[RobotLink, str] | None = None
+
+    def refresh(self, link: RobotLink, nodes: Collection[str]) -> None:
+        request = open_request(link, nodes)
+        shown = (link, request.id) if request else None
+        if shown != self._open:
+            self._open, link.answer.problem = shown, ""
+            self.facts.clear()
+        self.help.setVisible(bool(request))
+        if request:
+            self.question.say(
+                f"⚠ The robot needs help. {request.question.rpartition(' Answer ')[0]}"
+            )
+            self.problem.say(link.answer.problem)
+        if (reply := link.overview.reply) is not self._reply:
+            self._reply = reply
+            self.table.show_rows([_row(each) for each in reply.incidents] if reply else [])
+        self._detail.say(": ".join(self.table.selected()[2:]))
+        empty = "Nothing has gone wrong. Failures, switches and recoveries will be listed here."
+        self._events.hint("" if reply and reply.incidents else overview_hint(link, nodes) or empty)
+
+    def _answer(self, answer: str, *_: object) -> None:
+        if self._open:
+            link, request_id = self._open
+            link.answer.ask(answer=answer, facts=self.facts.text(), id=request_id)
+
+
+def open_request(link: RobotLink, nodes: Collection[str]) -> Any:
+    """None unless a task is waiting for a person."""
+    request, state = link.latest("help"), link.fresh("task_state")
+    is_open = request and request.id and state and state.task_id == request.task_id
+    return request if is_open and "executor" in nodes else None
+
+
+def _row(incident: Any) -> Row:
+    moment = datetime.fromtimestamp(incident.time).astimezone()
+    when = Cell(moment.strftime("%Y-%m-%d %H:%M:%S.%f")[:-4], incident.time)
+    return when, _KINDS.get(incident.kind, incident.kind), incident.subject, incident.reason

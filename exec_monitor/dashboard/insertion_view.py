@@ -1,0 +1,105 @@
+"""Force and torque, the chance of failure, and what preemption has saved."""
+
+import math
+import time
+from collections.abc import Collection, Iterator
+from typing import Any
+
+import numpy as np
+
+from exec_monitor.assessment.wording import percent, span
+from exec_monitor.dashboard.parts import Section, Text, View, missing, stack
+from exec_monitor.dashboard.plot import Plot
+from exec_monitor.dashboard.robot_link import SHOWN_SECONDS, RobotLink
+from exec_monitor.dashboard.table import Row, Table
+
+_SILENCE_SECONDS = 3.0
+
+
+class InsertionView(View):
+    """The three plots share the last half minute."""
+
+    TITLE = "Insertion"
+    WANTS_SENSOR = True
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.table = Table(
+            *("Action", "Preemption", ">Expected saving", ">Preempted", ">Time saved, estimated"),
+            "Verdicts checked",
+        )
+        self.force, self.torque = Plot("", "Force, N"), Plot("", "Torque, Nm")
+        self.chance, self.verdict = Plot("Seconds from now", "Failure, %"), Text(is_bold=True)
+        self.chance.setYRange(0, 100)
+        for plot in (self.force, self.torque, self.chance):
+            plot.setXRange(-SHOWN_SECONDS, 0, padding=0.01)
+        self._actions = Section("", self.table)
+        self._actions.setMaximumHeight(6 * self.fontMetrics().height())
+        self._sensor = Section("", stack(None, self.force, self.torque))
+        self._judged = Section("", stack(None, self.verdict, (self.chance, 1)))
+        content = stack(None, self._actions, (self._sensor, 5), (self._judged, 3))
+        self._all = Section("", content)
+        stack(self, self._all)
+
+    def refresh(self, link: RobotLink, nodes: Collection[str]) -> None:
+        status, now = link.fresh("preemption"), time.time()
+        self._all.hint("" if status else missing("ft_classifier", nodes) or "Listening...")
+        if not status:
+            return
+        self.table.show_rows([_row(action) for action in status.actions])
+        idle = "Nothing is recorded. Name your insertion in ft_classifier's 'actions' parameter."
+        self._actions.hint("" if status.actions else idle)
+
+        if link.wrenches and now < link.wrenches[-1][0] + _SILENCE_SECONDS:
+            points = np.array(link.wrenches) - np.eye(7)[0] * now
+            points = points[points[:, 0] > -SHOWN_SECONDS]
+            self.force.show_lines("xyz", points[:, :4])
+            self.torque.show_lines("xyz", points[:, [0, 4, 5, 6]])
+            self._sensor.hint("")
+        else:
+            none = "No WrenchStamped topic was found. Set ft_classifier's 'topic' parameter."
+            self._sensor.hint(f"{status.topic} is silent." if status.topic else none)
+
+        recent = [(at - now, each) for at, each in link.verdicts if at > now - SHOWN_SECONDS]
+        self._judged.hint("" if recent else "The chance of failure is shown during an attempt.")
+        if recent:
+            self.verdict.say(_words(*recent[-1]))
+            self.chance.show_lines([""], list(_chances(recent)))
+            orders = {each.attempt_id: ago for ago, each in reversed(recent) if each.preempt}
+            self.chance.show_marks(sorted(orders.values()), "preempted")
+
+
+def _chances(verdicts: list[tuple[float, Any]]) -> Iterator[tuple[float, float]]:
+    """With a gap between attempts."""
+    attempt = ""
+    for ago, verdict in verdicts:
+        if verdict.attempt_id != attempt:
+            attempt = verdict.attempt_id
+            yield ago, math.nan
+        yield ago, 100 * verdict.failure_probability
+
+
+def _words(ago: float, verdict: Any) -> str:
+    subject = verdict.action if ago > -1 else f"{verdict.action}, {span(-ago)} ago"
+    if verdict.verdict == verdict.CONTINUE:
+        is_known = math.isfinite(verdict.failure_probability)
+        chance = (
+            f" The chance of failure is {percent(verdict.failure_probability)}." if is_known else ""
+        )
+        return f"{subject}: going on.{chance}"
+    judged = "⚠ doomed" if verdict.verdict == verdict.DOOMED else "not judged"
+    return f"{subject}: {judged}. {verdict.reason}"
+
+
+def _row(action: Any) -> Row:
+    if not action.method:
+        return action.action, "Off: no model", "-", "-", "-", "Run 'exec-monitor preempt train'"
+    saved = action.seconds_saved
+    return (
+        action.action,
+        "On" if action.is_on else "Off: in shadow mode",
+        f"{action.expected_saving:.0%}",
+        f"{action.preempted:,}",
+        f"{'-' * (saved < 0)}{span(abs(saved))}" if math.isfinite(saved) else "-",
+        f"{action.verdicts_checked:,}, of which {action.verdicts_wrong:,} wrong",
+    )

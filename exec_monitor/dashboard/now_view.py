@@ -1,0 +1,78 @@
+"""Running goals, the task's tree, and each plan's utility."""
+
+from collections.abc import Collection
+from typing import Any
+
+from exec_monitor.assessment.wording import percent, span
+from exec_monitor.dashboard.parts import Section, View, missing, side_by_side, stack
+from exec_monitor.dashboard.plot import Plot
+from exec_monitor.dashboard.robot_link import RobotLink
+from exec_monitor.dashboard.table import Row, Table
+
+_SIGNS = {"running": "▶", "succeeded": "✓", "failed": "✗"}
+
+
+class NowView(View):
+    """The last task stays in sight until the next."""
+
+    TITLE = "Now"
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.goals = Table("Action", ">Running for", ">Time left (5% to 95%)", ">Chance", "State")
+        self.tree = Table("Step", "State")
+        self.plot = Plot("Seconds into the task", "Utility")
+        self._goals = Section("Running goals", self.goals)
+        self._tree = Section("Task", self.tree)
+        self._plans = Section("Each plan's utility", self.plot)
+        stack(self, (self._goals, 2), (side_by_side((self._tree, 2), (self._plans, 3)), 5))
+
+    def refresh(self, link: RobotLink, nodes: Collection[str]) -> None:
+        progress = link.fresh("progress")
+        goals = progress.goals if progress else []
+        self.goals.show_rows([_goal_row(goal) for goal in goals])
+        idle = "No goal is running. Send the robot one, from any program."
+        self._goals.hint("" if goals else missing("plan_monitor", nodes) or idle)
+
+        outline, state = link.latest("task_outline"), link.fresh("task_state")
+        is_running = bool(state and (state.plan or state.goals or state.goal))
+        self.tree.show_rows([_tree_row(row, is_running) for row in outline.rows] if outline else [])
+        goal = state and (state.goal or ", ".join(state.goals))
+        title = (
+            f"Task: {span(state.elapsed)} {f'towards {goal}' if goal else 'so far'}"
+            if is_running
+            else ""
+        )
+        self._tree.title.say(title or ("The last task" if outline else "Task"))
+        idle = "The executor has had no task. Send one to exec_monitor/execute_task."
+        self._tree.hint("" if outline else missing("executor", nodes) or idle)
+
+        history = link.utilities
+        is_shown = history.points and (not outline or outline.task_id == history.task_id)
+        self._plans.hint("" if is_shown else "Plans are compared while the executor has 'goals'.")
+        if is_shown:
+            self.plot.show_lines(history.plans, history.points)
+            top = max(max(point[1:]) for point in history.points)
+            self.plot.setYRange(0, 1.2 * top if 0 < top < 1e300 else 1)
+            own = [each.elapsed for each in link.switches if each.task_id == history.task_id]
+            self.plot.show_marks(own, "switch")
+
+
+def _goal_row(goal: Any) -> Row:
+    if not goal.is_estimated:
+        return goal.action, span(goal.elapsed), "-", "-", "No timed success to go by yet"
+    left = goal.time_left
+    return (
+        goal.action,
+        span(goal.elapsed),
+        f"{span(left.q50)} ({span(left.q05)} to {span(left.q95)})",
+        percent(goal.success_probability),
+        "⚠ Overdue" if goal.is_overdue else "On time",
+    )
+
+
+def _tree_row(row: Any, is_running: bool) -> Row:
+    status = "stopped" if row.status == row.RUNNING and not is_running else row.status
+    message = row.message * (status != "stopped")
+    name = f"{'    ' * min(row.depth, 20)}{_SIGNS.get(status, '○')} {row.name}"
+    return name, ": ".join(filter(None, (status, message)))

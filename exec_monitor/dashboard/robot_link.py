@@ -1,0 +1,140 @@
+"""What one robot's monitor publishes and answers. It has no Qt import."""
+
+import time
+from collections import deque
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import WrenchStamped
+from rclpy.exceptions import InvalidTopicNameException
+from rclpy.node import Node
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+
+import exec_monitor.msg as msg
+import exec_monitor.srv as srv
+from exec_monitor.dashboard.calls import Caller
+from exec_monitor.nodes.base import LATCHED
+from exec_monitor.nodes.event_messages import EVENT_QOS
+from exec_monitor.nodes.explain_worker import TIME_LIMIT
+from exec_monitor.nodes.polling import Inbox
+from exec_monitor.preemption.wrench import read_wrenches
+
+SHOWN_SECONDS = 30.0  # Of the sensor and the verdicts.
+_STALE_SECONDS = 3.0
+_OVERVIEW_PERIOD = 2.0
+_MAX_POINTS = 2_000
+_SAMPLES_A_POLL = 10
+# Best effort, so that a slow display or link can never hold up the robot's nodes.
+_STREAM = QoSProfile(depth=200, reliability=ReliabilityPolicy.BEST_EFFORT)
+_TOPICS = {
+    "progress": (msg.Progress, _STREAM),
+    "task_state": (msg.TaskState, _STREAM),
+    "plan_utilities": (msg.PlanUtilities, _STREAM),
+    "verdict": (msg.Verdict, _STREAM),
+    "switches": (msg.Switch, EVENT_QOS),
+    "task_outline": (msg.TaskOutline, LATCHED),
+    "preemption": (msg.PreemptionStatus, LATCHED),
+    "help": (msg.HelpRequest, LATCHED),
+}
+
+
+@dataclass
+class UtilityHistory:
+    """Of one task. Each point is its seconds so far, and then each plan's utility."""
+
+    task_id: str = ""
+    plans: list[str] = field(default_factory=list)
+    points: list[tuple[float, ...]] = field(default_factory=list)
+
+
+class RobotLink:
+    """Nothing in it waits: `poll` takes what has come."""
+
+    def __init__(self, node: Node, namespace: str) -> None:
+        self.namespace = namespace
+        self.utilities = UtilityHistory()
+        self.switches: deque[Any] = deque(maxlen=EVENT_QOS.depth)
+        # Each begins with the calendar time of its arrival.
+        self.verdicts: deque[tuple[float, Any]] = deque(maxlen=_MAX_POINTS)
+        self.wrenches: deque[tuple[float, ...]] = deque(maxlen=2 * _MAX_POINTS)
+        self._node, prefix = node, f"{namespace.rstrip('/')}/exec_monitor/"
+        self._inboxes = {
+            name: Inbox(node, kind, prefix + name, qos, raw=False)
+            for name, (kind, qos) in _TOPICS.items()
+        }
+        self._latest: dict[str, tuple[Any, float]] = {}
+        self._sensor: tuple[str, Inbox | None] = "", None
+        self._overview_due = 0.0
+        self.overview = Caller(node, srv.Overview, prefix + "overview", "assessor", 30.0)
+        self.assess = Caller(node, srv.Assess, prefix + "assess", "assessor", 60.0)
+        self.explain = Caller(node, srv.Explain, prefix + "explain", "assessor", TIME_LIMIT + 10)
+        self.answer = Caller(node, srv.Answer, prefix + "answer", "executor", 10.0)
+        self._callers = self.overview, self.assess, self.explain, self.answer
+
+    def latest(self, topic: str) -> Any:
+        """The last message, however old; None if there has been none."""
+        return self._latest.get(topic, (None, 0.0))[0]
+
+    def fresh(self, topic: str) -> Any:
+        """The same, unless its node has fallen silent."""
+        message, heard = self._latest.get(topic, (None, 0.0))
+        return message if time.monotonic() < heard + _STALE_SECONDS else None
+
+    def poll(self, nodes: Collection[str], *, wants_sensor: bool, wants_overview: bool) -> None:
+        """The sensor and the overview cost the robot something, so they are had only when shown."""
+        now = time.monotonic()
+        for topic, inbox in self._inboxes.items():
+            for message, _, received in inbox.take():
+                self._latest[topic] = message, now
+                if topic == "verdict":
+                    self.verdicts.append((received, message))
+                elif topic == "switches":
+                    self.switches.append(message)
+                elif topic == "plan_utilities":
+                    self._add_utilities(message)
+        status = self.latest("preemption")
+        self._poll_sensor(status.topic if status and wants_sensor else "")
+        if self.overview.is_waiting:
+            self._overview_due = now + _OVERVIEW_PERIOD
+        elif wants_overview and "assessor" in nodes and now >= self._overview_due:
+            self.overview.ask()
+        for caller in self._callers:
+            caller.poll(nodes)
+
+    def close(self) -> None:
+        """Leaves the graph."""
+        self._poll_sensor("")
+        for inbox in self._inboxes.values():
+            inbox.close()
+        for caller in self._callers:
+            caller.close()
+
+    def _add_utilities(self, message: Any) -> None:
+        state, plans = self.latest("task_state"), [row.plan for row in message.plans]
+        if not (state and state.task_id == message.task_id and state.goals):
+            return
+        if (self.utilities.task_id, self.utilities.plans) != (message.task_id, plans):
+            self.utilities = UtilityHistory(message.task_id, plans)
+        points = self.utilities.points
+        points.append((state.elapsed, *(row.utility for row in message.plans)))
+        if len(points) > _MAX_POINTS:
+            del points[1::2]
+
+    def _poll_sensor(self, topic: str) -> None:
+        known, inbox = self._sensor
+        if topic != known:
+            if inbox:
+                inbox.close()
+            try:
+                inbox = (
+                    Inbox(self._node, WrenchStamped, topic, _STREAM, raw=True) if topic else None
+                )
+            except InvalidTopicNameException:
+                inbox = None
+            self._sensor = topic, inbox
+        if inbox and (taken := inbox.take()):
+            taken = taken[:: max(len(taken) // _SAMPLES_A_POLL, 1)]
+            values = read_wrenches([delivery.message for delivery in taken]).values
+            self.wrenches += map(tuple, np.column_stack([[d.received for d in taken], values]))

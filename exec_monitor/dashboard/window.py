@@ -1,0 +1,47 @@
+"""The dashboard in a window of its own."""
+
+import signal
+import time
+from pathlib import Path
+
+from python_qt_binding.QtCore import QTimer
+from python_qt_binding.QtWidgets import QApplication
+
+from exec_monitor.dashboard.widget import TICK_MS, Dashboard
+
+SIZE = 1040, 620
+_LEAST_SECONDS, _MOST_SECONDS = 4.0, 30.0
+
+
+def show_window(namespace: str | None, view: str, task: str, screenshot: Path | None) -> bool:
+    """Runs until it is closed or, with `screenshot`, has its answers. False if saving fails."""
+    application = QApplication(["exec-monitor"])
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: application.quit())
+    dashboard = Dashboard(namespace)
+    dashboard.tabs.setCurrentIndex([each.TITLE.lower() for each in dashboard.views].index(view))
+    dashboard.assess.task.setText(task)
+    dashboard.resize(*SIZE)
+    dashboard.show()
+    began, unasked = time.monotonic(), [task] * bool(task)
+
+    def follow() -> None:
+        waited, link = time.monotonic() - began, dashboard.link
+        is_waiting = link.assess.is_waiting or (
+            link.overview.is_waiting and not link.overview.reply
+        )
+        if unasked and "assessor" in dashboard.nodes:
+            unasked.clear()
+            dashboard.assess.ask()
+            dashboard.tick()
+        elif screenshot and waited > (_MOST_SECONDS if is_waiting else _LEAST_SECONDS):
+            application.quit()
+
+    timer = QTimer()
+    timer.timeout.connect(follow)
+    timer.start(TICK_MS)
+    application.exec()
+    try:
+        return not screenshot or bool(dashboard.grab().save(str(screenshot), "PNG"))
+    finally:
+        dashboard.shutdown()

@@ -1,0 +1,120 @@
+"""A fleet's PostgreSQL database."""
+
+import re
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import sqlalchemy as sa
+
+from exec_monitor.domain.calls import clean_text
+from exec_monitor.experience import schema
+from exec_monitor.experience.errors import StoreError
+from exec_monitor.experience.fleet import statements
+from exec_monitor.experience.reader import Reader
+from exec_monitor.experience.urls import is_url
+
+_FORM = "Write it as postgresql://USER@HOST:PORT/DATABASE, and put the password in PGPASSWORD."
+# A link that goes dead ends a wait within about a minute.
+_LINK: dict[str, Any] = {
+    "connect_timeout": 10,
+    "keepalives_idle": 20,
+    "keepalives_interval": 10,
+    "keepalives_count": 3,
+    "tcp_user_timeout": 60_000,
+    "client_encoding": "UTF8",
+    "application_name": "exec_monitor",
+}
+_LIMITS = (
+    "SET LOCAL statement_timeout = '120s'; SET LOCAL idle_in_transaction_session_timeout = '10min'"
+)
+_CREATION_LOCK = 0x6578_6563
+
+
+class Fleet(Reader):
+    """`name` is its URL without the password, which no message holds."""
+
+    def __init__(self, url: str, *, robot: str | None = None, create: bool = False) -> None:
+        """Connects. With `create`, it makes our tables if they are missing."""
+        settings = _settings(url)
+        import psycopg
+
+        engine = sa.create_engine(
+            "postgresql+psycopg://",
+            creator=lambda: psycopg.connect(**_LINK | settings),
+            execution_options={"schema_translate_map": {None: "exec_monitor"}},
+            use_native_hstore=False,
+        )
+        user, port = settings.get("user"), settings.get("port")
+        place = f"{settings.get('host') or settings.get('service', '')}{f':{port}' if port else ''}"
+        name = f"postgresql://{f'{user}@' if user else ''}{place}/{settings.get('dbname', '')}"
+        super().__init__(engine, name, robot)
+        try:
+            self._prepare(create=create)
+        except BaseException:
+            self.close()
+            raise
+
+    def add(self, rows: Sequence[Mapping[str, Any]]) -> int:
+        """Stores a robot's rows, all or none. Returns how many were new."""
+        columns = tuple([row[name] for row in rows] for name in statements.COLUMNS)
+        with self._transaction(write=True) as connection:
+            return int(connection.exec_driver_sql(statements.ADD, [columns]).scalar_one())
+
+    def has_all(self, ids: Collection[str]) -> bool:
+        """Whether it holds each of these attempts."""
+        query = sa.select(sa.func.count()).where(schema.attempts.c.id.in_(ids))
+        return bool(self._rows(query)[0][0] == len(ids))
+
+    def _prepare(self, *, create: bool) -> None:
+        with self._transaction(write=create) as connection:
+            if create and not _exists(connection):
+                connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_CREATION_LOCK)))
+                if not _exists(connection):
+                    connection.exec_driver_sql(statements.CREATE)
+            if not _exists(connection):
+                raise StoreError(f"{self.name}: No robot has run 'exec-monitor sync' with it yet.")
+            version = connection.scalar(sa.text("SELECT number FROM exec_monitor.version"))
+        if version != statements.VERSION:
+            raise StoreError(
+                f"{self.name}: The fleet's tables have version {version}, and this release uses "
+                f"{statements.VERSION}. Upgrade exec_monitor."
+            )
+
+    def _begin(self, connection: sa.Connection, *, write: bool) -> None:
+        mode = "READ COMMITTED" if write else "REPEATABLE READ, READ ONLY"
+        connection.exec_driver_sql(f"SET TRANSACTION ISOLATION LEVEL {mode}; {_LIMITS}")
+
+    @contextmanager
+    def _explained_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except sa.exc.DBAPIError as error:
+            cause = clean_text(str(error.orig).partition("\n")[0])[:300].rstrip(".")
+            raise StoreError(f"{self.name}: Cannot use the fleet's database: {cause}.") from None
+
+
+def _exists(connection: sa.Connection) -> bool:
+    query = "SELECT count(*) FROM pg_tables WHERE (schemaname, tablename) = (:schema, 'version')"
+    return bool(connection.scalar(sa.text(query), {"schema": "exec_monitor"}))
+
+
+def _settings(url: str) -> dict[str, Any]:
+    """Errors repeat no part of the URL."""
+    try:
+        import psycopg
+    except ImportError:
+        raise StoreError(
+            "A fleet needs psycopg. Install this package's 'fleet' extra, or: "
+            "pip install 'psycopg[binary]'"
+        ) from None
+    address = url.strip().partition("://")[2]
+    # With a bare '@' or '/' in it, a part of the password would be taken for the host, and shown.
+    if re.search(r"@[^?]*@|^[^?]*/[^?]*@|^[^@/]*:[^@/]*\?.*@", address):
+        raise StoreError(f"In the fleet's URL, a password's @, / or ? needs its %-code. {_FORM}")
+    try:
+        if is_url(url) and address:
+            return dict(psycopg.conninfo.conninfo_to_dict(f"postgresql://{address}"))
+    except (psycopg.Error, ValueError):
+        pass
+    raise StoreError(f"The fleet's URL cannot be read. {_FORM}")

@@ -1,0 +1,222 @@
+"""Looks at the live graph, and says what the monitor can see there and what is wrong."""
+
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from geometry_msgs.msg import WrenchStamped
+from rcl_interfaces.srv import GetParameters
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rosgraph_msgs.msg import Clock
+
+from exec_monitor.assessment.wording import counted
+from exec_monitor.behaviours.action_types import installed_action, served_type
+from exec_monitor.experience import Store, StoreError, protocol
+from exec_monitor.experience.rules import ActionName, Rules
+from exec_monitor.experience.store import why_not_writable
+from exec_monitor.nodes.client import Client
+from exec_monitor.nodes.graph_watcher import status_publishers
+from exec_monitor.nodes.polling import Inbox
+from exec_monitor.nodes.processes import NODES
+from exec_monitor.nodes.roll_call import RollCall
+from exec_monitor.preemption.wrench import WRENCH_TYPE
+
+OK, WARNING, ERROR = "ok", "warning", "error"
+_REPLY_SECONDS = 3.0
+_ANY = QoSProfile(depth=5_000, reliability=ReliabilityPolicy.BEST_EFFORT)
+
+
+@dataclass(frozen=True)
+class Finding:
+    """`subject` is one of nodes, actions, types, qos, wrench, clock and store."""
+
+    level: str
+    subject: str
+    message: str
+
+
+class Doctor:
+    """It sends nothing but requests for the parameter `use_sim_time`."""
+
+    def __init__(self, client: Client, rules: Rules, seconds: float) -> None:
+        """Listens for `seconds` to find the graph, and half as long again to the sensors."""
+        self._client, self._node, self._rules = client, client.node, rules
+        self._namespace = self._node.get_namespace()
+        self._inside = self._namespace.rstrip("/") + "/"
+        self._roll = RollCall(self._node)
+        self._clock = Inbox(self._node, Clock, "/clock", _ANY, raw=True)
+        self._listen(seconds)
+        self._topics = dict(self._node.get_topic_names_and_types())
+        self._wrenches = {
+            topic: Inbox(self._node, WrenchStamped, topic, _ANY, raw=True)
+            for topic, types in self._topics.items()
+            if WRENCH_TYPE in types and topic.startswith(self._inside)
+        }
+        self._listen(seconds / 2 * bool(self._wrenches))
+        self._monitor = self._roll.nodes(self._namespace)
+        self._servers = status_publishers(self._node)
+
+    def actions(self) -> dict[str, str]:
+        """The type of each action that would be logged, by its logged name."""
+        names = (ActionName(name, self._namespace) for name in sorted(self._servers))
+        return {n.logged: served_type(self._node, n.full) for n in names if self._rules.watches(n)}
+
+    def findings(self, db: Path, *, is_given: bool) -> list[Finding]:
+        """Unless `db` `is_given`, a running logger's word on its own store counts instead."""
+        checks = self._nodes(), self._actions(), self._qos(), self._wrench(), self._time()
+        return [each for check in (*checks, self._store(db, is_given)) for each in check]
+
+    def _listen(self, seconds: float) -> None:
+        end = time.monotonic() + seconds
+
+        def is_over() -> bool:
+            self._roll.poll()
+            return time.monotonic() >= end
+
+        self._client.wait(is_over, seconds + 10, "Listening did not end.")
+
+    def _nodes(self) -> Iterator[Finding]:
+        if not self._monitor:
+            others = ", ".join(self._roll.namespaces())
+            cure = f"It runs in {others}: pass --namespace." if others else "Launch it."
+            yield Finding(
+                WARNING, "nodes", f"The monitor is not running in {self._namespace}. {cure}"
+            )
+            return
+        yield Finding(OK, "nodes", f"Running: {', '.join(self._monitor)}.")
+        if absent := [node for node in NODES if node not in self._monitor]:
+            yield Finding(WARNING, "nodes", f"Not running: {', '.join(absent)}.")
+        for node, report in self._monitor.items():
+            if report.problem:
+                yield Finding(
+                    ERROR if report.is_error else WARNING, "nodes", f"{node}: {report.problem}"
+                )
+
+    def _actions(self) -> Iterator[Finding]:
+        actions = self.actions()
+        for name, kind in actions.items():
+            if installed_action(kind):
+                yield Finding(OK, "actions", f"{name} is a {kind}.")
+            else:
+                yield Finding(
+                    WARNING,
+                    "types",
+                    f"The type of {name}, {kind or 'unknown'}, is not installed here. It is logged "
+                    "without results, and cannot be run. Install and source its package.",
+                )
+        outside = [name for name in sorted(self._servers) if not name.startswith(self._inside)]
+        if not actions:
+            cure = "Start the robot, and check ROS_DOMAIN_ID and the rules' patterns."
+            if outside:
+                cure = f"There are some outside it, such as {outside[0]}: check --namespace."
+            yield Finding(ERROR, "actions", f"No action is served in {self._namespace}. {cure}")
+
+    def _qos(self) -> Iterator[Finding]:
+        for name in self.actions():
+            servers = self._servers.get(self._node.resolve_topic_name(name), [])
+            if any(s.qos_profile.reliability == ReliabilityPolicy.BEST_EFFORT for s in servers):
+                problem = "is best effort, so the logger may miss goals. Make it reliable."
+                yield Finding(WARNING, "qos", f"The status of {name} {problem}")
+        for topic in sorted(self._topics):
+            is_ours = topic.startswith(f"{self._inside}exec_monitor/") or topic in self._wrenches
+            is_status = topic.startswith(self._inside) and topic.endswith(protocol.STATUS_SUFFIX)
+            if not (is_ours or is_status or topic == "/clock"):
+                continue
+            for sender in self._node.get_publishers_info_by_topic(topic):
+                for listener in self._node.get_subscriptions_info_by_topic(topic):
+                    if clash := _clash(sender.qos_profile, listener.qos_profile):
+                        who = f"{listener.node_name} cannot hear {sender.node_name} on {topic}"
+                        yield Finding(ERROR, "qos", f"{who}: {clash}.")
+
+    def _wrench(self) -> Iterator[Finding]:
+        if not self._wrenches:
+            yield Finding(
+                OK, "wrench", "There is no WrenchStamped topic. Only preemption needs one."
+            )
+        for topic, inbox in self._wrenches.items():
+            arrivals = [delivery.received for delivery in inbox.take()]
+            if len(arrivals) > 1 and (seconds := arrivals[-1] - arrivals[0]) > 0:
+                yield Finding(
+                    OK, "wrench", f"{topic} comes at {(len(arrivals) - 1) / seconds:.0f} Hz."
+                )
+            else:
+                cure = "Activate its broadcaster or bridge, or correct ft_classifier's 'topic'."
+                yield Finding(WARNING, "wrench", f"{topic} is silent. {cure}")
+
+    def _time(self) -> Iterator[Finding]:
+        names = {self._inside + node for node in self._monitor}
+        for action in self.actions():
+            for server in self._servers.get(self._node.resolve_topic_name(action), []):
+                names.add(f"{server.node_namespace.rstrip('/')}/{server.node_name}")
+        settings = self._use_sim_time(sorted(names))
+        on, off = (
+            [name for name, s in settings.items() if s is wanted] for wanted in (True, False)
+        )
+        ticks, has_clock = self._clock.take(), self._node.count_publishers("/clock")
+        sources = {p.node_name for p in self._node.get_publishers_info_by_topic("/clock")}
+        off = [name for name in off if name.rpartition("/")[2] not in sources]
+        if on and not has_clock:
+            problem = f"use_sim_time is on in {', '.join(on)}, but nothing publishes /clock."
+            yield Finding(
+                ERROR, "clock", f"{problem} Start the simulator's bridge, or turn it off."
+            )
+        elif off and has_clock:
+            problem = f"/clock is published, but use_sim_time is off in {', '.join(off)}."
+            yield Finding(WARNING, "clock", f"{problem} Launch with use_sim_time:=true.")
+        elif has_clock and len({protocol.read_clock(tick.message) for tick in ticks}) < 2:
+            yield Finding(WARNING, "clock", "/clock stands still. Start or resume the simulator.")
+        else:
+            yield Finding(OK, "clock", f"Time is {'simulated' if has_clock else 'real'}.")
+
+    def _use_sim_time(self, nodes: list[str]) -> dict[str, bool]:
+        """Of the nodes that answer."""
+        offered = dict(self._node.get_service_names_and_types())
+        services = {n: name for n in nodes if (name := f"{n}/get_parameters") in offered}
+        clients = {n: self._node.create_client(GetParameters, name) for n, name in services.items()}
+        replies: dict[str, Any] = {}
+
+        def have_all() -> bool:
+            for name, client in clients.items():
+                if name not in replies and client.service_is_ready():
+                    replies[name] = client.call_async(GetParameters.Request(names=["use_sim_time"]))
+            return sum(reply.done() for reply in replies.values()) == len(clients)
+
+        with suppress(TimeoutError):
+            self._client.wait(have_all, _REPLY_SECONDS, "")
+        values = {name: reply.result().values for name, reply in replies.items() if reply.done()}
+        return {name: bool(each[0].bool_value) for name, each in sorted(values.items()) if each}
+
+    def _store(self, db: Path, is_given: bool) -> Iterator[Finding]:
+        if not is_given and (logger := self._monitor.get("experience_logger")):
+            if not logger.is_error:
+                yield Finding(OK, "store", f"The logger writes {logger.values.get('store')}.")
+            return
+        try:
+            if problem := why_not_writable(db):
+                raise StoreError(problem)
+            if db.exists():
+                with Store(db) as store:
+                    yield Finding(
+                        OK, "store", f"{db} has {counted(store.extent().count, 'attempt')}."
+                    )
+            else:
+                yield Finding(OK, "store", f"{db} can be made.")
+        except StoreError as error:
+            yield Finding(ERROR, "store", str(error))
+
+
+def _clash(offered: QoSProfile, wanted: QoSProfile) -> str:
+    if (offered.reliability, wanted.reliability) == (
+        ReliabilityPolicy.BEST_EFFORT,
+        ReliabilityPolicy.RELIABLE,
+    ):
+        return "the publisher is best effort, and the subscriber reliable. Change one"
+    if (offered.durability, wanted.durability) == (
+        DurabilityPolicy.VOLATILE,
+        DurabilityPolicy.TRANSIENT_LOCAL,
+    ):
+        return "the publisher is volatile, and the subscriber transient local. Change one"
+    return ""

@@ -1,0 +1,14 @@
+# The record of one action.
+
+string action
+uint64 attempts                # Of every outcome
+uint64 successes
+uint64 failures
+float64[] success_interval     # Low and high, at 90%, for the share of those two that succeeded
+float64 median_seconds         # Of the latest successes, like the next three. NaN if none is timed
+float64 slow_seconds           # The 95th percentile
+float64[] histogram_edges      # Seconds; one more than the counts
+uint32[] histogram_counts
+float64 seconds_lost           # In failed attempts
+string[] drift                 # How it has lately changed
+string peer_warning            # Set if the robot is worse at it than the rest of its fleet

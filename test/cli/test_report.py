@@ -1,0 +1,63 @@
+"""`exec-monitor report`, and `init` from a store."""
+
+from html.parser import HTMLParser
+
+from support.commands import json_output, output, refusal
+from support.records import attempts
+
+from exec_monitor.domain import load_domain
+
+MARKUP = '<script>alert("x")</script> {{ 7 * 7 }}'
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.attributes, self.sections = set(), set(), {"": ""}
+        self.feed(path.read_text(encoding="utf-8"))
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        self.attributes |= {name for name, _ in attributes}
+
+    def handle_data(self, text):
+        if self.lasttag == "h2" and text.strip():
+            self.sections[text] = ""
+        elif text.strip():
+            self.sections[next(reversed(self.sections))] += f"{' '.join(text.split())}|"
+
+
+def test_the_report_stands_alone_and_names_stay_text(store, db, tmp_path):
+    store.add(attempts(MARKUP, "sf" * 30, 60.0, robot=MARKUP))
+    store.add(attempts("dock", "s" * 40, 100.0) + attempts("dock", "s" * 20, 200.0))
+    store.add(attempts("rare", "f", 1.0))
+    output("report", tmp_path / "report.html", "--db", db)
+    page = Page(tmp_path / "report.html")
+    assert not page.tags & {"script", "link", "img"}
+    assert not page.attributes & {"src", "href"}
+    assert f"100%|{MARKUP}|60|50%|40% to 60%|rare|" in page.sections["Least reliable actions"]
+    assert f"{MARKUP}|30|30.0 min|" in page.sections["Time lost to failures"]
+    assert "within|dock|60|100 s|3.3 min|" in page.sections["Slowest actions"]
+    assert "its last 20 successes took 2 times as long" in page.sections["Drift"]
+    assert "latest 121 attempts" in page.sections["Calibration: can the predictions be trusted?"]
+
+
+def test_a_report_needs_attempts_but_no_success(store, db, tmp_path):
+    assert "no attempts" in refusal("report", tmp_path / "report.html", "--db", db)
+    store.add(attempts("dock", "c", None))
+    output("report", tmp_path / "report.html", "--db", db)
+    assert "too few attempts" in (tmp_path / "report.html").read_text()
+
+
+def test_init_writes_a_domain_that_can_be_assessed_and_overwrites_nothing(store, db, tmp_path):
+    store.add(attempts("pick: #1 (é)", "sss", arguments={"object": "a, b"}))
+    store.add(attempts("true", "ss", arguments={"1": "x"}) + attempts("my_task", "s"))
+    path = tmp_path / "domain.yaml"
+    output("init", path, "--db", db)
+    assert {name: action.parameters for name, action in load_domain(path).actions.items()} == {
+        "pick: #1 (é)": ("object",),
+        "true": ("argument_1",),
+        "my_task": (),
+    }
+    assert json_output("assess", "my_task_", "--db", db, "--domain", path)["attempts"] == 6
+    assert "left as it is" in refusal("init", path, "--db", db)

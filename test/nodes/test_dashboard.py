@@ -1,0 +1,223 @@
+"""The real widget, against live nodes."""
+
+import os
+import signal
+import subprocess
+import sys
+
+import pytest
+from support.commands import output, refusal
+from support.executor import Executor
+from support.graph import Skill
+from support.records import attempts
+from support.sensor import Sensor
+
+from exec_monitor.experience import Store
+
+os.environ["QT_QPA_PLATFORM"] = "offscreen"
+
+from python_qt_binding.QtCore import Qt
+from python_qt_binding.QtGui import QColor, QPalette
+from python_qt_binding.QtTest import QTest
+from python_qt_binding.QtWidgets import QApplication, QLabel
+
+from exec_monitor.dashboard.widget import Dashboard
+
+MARKUP = "<b>dock</b> & <img src=x>"
+DOMAIN = """
+actions:
+  walk: {server: skill, goal: {arguments: [walk]}}
+  run: {server: skill, goal: {arguments: [run]}}
+  place: {server: skill, goal: {arguments: [place]}, pre: holding}
+goals:
+  arrive: {value: 10, plans: [walk; walk, run]}
+"""
+
+
+@pytest.fixture(scope="session")
+def application():
+    return QApplication.instance() or QApplication([])
+
+
+class Screen:
+    def __init__(self, graph, application):
+        self.graph, self._application = graph, application
+        self.board = Dashboard(graph.namespace)
+        self.board.resize(1_000, 600)
+        self.board.show()
+
+    def words(self):
+        labels = self.board.findChildren(QLabel)
+        return "\n".join(label.text() for label in labels if label.isVisible())
+
+    def until(self, condition):
+        def holds():
+            self._application.processEvents()
+            assert "Internal error" not in self.board.status.text()
+            return condition in self.words() if isinstance(condition, str) else condition()
+
+        return self.graph.until(holds)
+
+    def open(self, view):
+        self.board.tabs.setCurrentWidget(view)
+        return view
+
+
+@pytest.fixture
+def screen(graph, application):
+    screen = Screen(graph, application)
+    yield screen
+    screen.board.shutdown()
+    screen.board.deleteLater()
+
+
+def test_with_nothing_running_each_view_says_what_to_do(screen):
+    screen.until("No monitor is heard in this namespace")
+    needed = "plan_monitor", "assessor", "assessor", "ft_classifier", "assessor"
+    for view, node in zip(screen.board.views, needed, strict=True):
+        screen.open(view)
+        screen.until(f"The {node} node is not running. Start it with")
+
+
+def test_actions_are_sorted_and_assessed_and_names_stay_text(graph, screen, store):
+    store.add(attempts(MARKUP, "s" * 40, 5.0) + attempts(MARKUP, "s" * 20, 15.0))
+    store.add(attempts("undock", "sssf", 100.0, error_msg="<i>stuck</i>"))
+    graph.start("assessor")
+    view = screen.open(screen.board.actions_view)
+    first, second = screen.until(view.table.texts)
+    assert (first[0], first[1], first[2]) == (MARKUP, "60", "100% (96% to 100%)")
+    assert "its last 20 successes took 3 times as long" in first[-1]
+    assert second[:3] == ["undock", "4", "75% (36% to 94%)"]
+    screen.until(f"latest successes of {MARKUP}")
+    view.table.sortByColumn(3, Qt.SortOrder.DescendingOrder)
+    assert [row[3] for row in view.table.texts()] == ["100 s", "5 s"]
+    view.table.selectRow(0)
+    screen.until("latest successes of undock")
+
+    events = screen.open(screen.board.events)
+    assert screen.until(events.table.texts)[0][1:] == ["✗ Failure", "undock", "<i>stuck</i>"]
+
+    view = screen.open(screen.board.assess)
+    QTest.keyClicks(view.task, "undok\r")
+    screen.until("Did you mean 'undock'")
+    view.task.setText("undock; undock")
+    view.deadline.setValue(300)
+    view.button.click()
+    screen.until("of success within 300 s")
+    assert {row[1] for row in view.steps.texts()} == {"undock"}
+    screen.until(lambda: "looking" not in view.why.text())
+    assert view.why.text().startswith("Why: ")
+    labels = [each for each in screen.board.findChildren(QLabel) if each.text() != "Robot"]
+    assert {label.textFormat() for label in labels} == {Qt.TextFormat.PlainText}
+
+
+def test_it_goes_on_while_a_node_is_frozen_and_finds_its_successor(graph, screen, store):
+    store.add(attempts("dock", "ssss"))
+    assessor = graph.start("assessor")
+    table = screen.open(screen.board.actions_view).table
+    screen.until(table.texts)
+    assessor.send_signal(signal.SIGSTOP)
+    view = screen.open(screen.board.assess)
+    QTest.keyClicks(view.task, "dock\r")
+    screen.until("No monitor is heard")
+    assessor.kill()
+
+    store.add(attempts("dock", "f"))
+    graph.start("assessor")
+    screen.until("From 5 attempts")
+    screen.open(screen.board.actions_view)
+    screen.until(lambda: table.texts()[0][1] == "5")
+
+
+def test_now_shows_the_goal_the_tree_and_a_switch(graph, screen, tmp_path):
+    with Store(graph.db, create=True) as store:
+        store.add(attempts("walk", "s" * 30, 0.2) + attempts("run", "sf" * 15, 100.0))
+    robot, view = Executor(graph, tmp_path, DOMAIN), screen.board.now
+    graph.start("plan_monitor", domain=robot.domain, advise_only=True)
+    screen.until("No goal is running")
+    task = robot.send(goals=["arrive"])
+    robot.step("walk")
+    second = robot.skill.next_goal()
+    screen.until(lambda: [(r[0], r[-1]) for r in view.goals.texts()] == [("walk", "⚠ Overdue")])
+    tree = ["▶ walk; walk", "    ✓ walk", "    ▶ walk"]
+    screen.until(lambda: [row[0] for row in view.tree.texts()] == tree)
+    robot.skill.end(second, "abort")
+    screen.until(lambda: view.plot.names == ["walk; walk", "run"] and len(view.plot.marks) == 1)
+    robot.step("run")
+    robot.result(task)
+    screen.until("The last task")
+    assert view.tree.texts()[0] == ["✓ run", "succeeded"]
+
+
+def test_a_request_for_help_is_answered_with_a_button(graph, screen, tmp_path):
+    robot = Executor(graph, tmp_path, DOMAIN)
+    graph.start("recovery", domain=robot.domain)
+    task = robot.send(task="place", recover=True)
+    screen.until(lambda: "help needed" in screen.board.tabs.tabText(4))
+    view = screen.open(screen.board.events)
+    screen.until("its precondition does not hold: holding")
+    view.facts.setText("((")
+    view.buttons["retry"].click()
+    screen.until(view.problem.text)
+    view.facts.setText("holding")
+    view.buttons["retry"].click()
+    screen.until(lambda: robot.skill.arrived and not view.help.isVisible())
+    robot.step("place")
+    assert not robot.result(task).error_code
+
+
+def test_insertion_shows_force_the_verdict_and_the_mode(graph, screen, pressing_model):
+    pressing_model.save(graph.db.with_name("experience-preemption") / "insert/model")
+    skill, sensor = Skill(graph, "insert"), Sensor(graph)
+    graph.start("ft_classifier", actions="insert")
+    view = screen.open(screen.board.insertion)
+    screen.until(lambda: view.force.names == ["x", "y", "z"])
+    assert view.table.texts()[0][:2] == ["insert", "Off: in shadow mode"]
+    graph.until(lambda: graph.health["ft_classifier"]["actions"])
+    goal = skill.begin()
+    sensor.press(is_doomed=True)
+    screen.until("doomed")
+    screen.until(lambda: screen.board.link.latest("verdict").elapsed > 1.5)
+    skill.end(goal, "abort")
+    screen.until(lambda: view.table.texts()[0][-1] == "1, of which 0 wrong")
+
+
+def test_the_selector_the_settings_and_the_theme(graph, screen, application, store):
+    graph.start("assessor")
+    board = screen.board
+    board.choose("/elsewhere")
+    screen.until("Pick another robot")
+    board.robots.activated.emit(
+        screen.until(lambda: board.robots.findText(graph.namespace) + 1) - 1
+    )
+    screen.until("Not running: experience_logger")
+    screen.open(board.assess).task.setText(MARKUP)
+    board.actions_view.table.sortByColumn(2, Qt.SortOrder.AscendingOrder)
+
+    other = Dashboard()
+    for settings in ("{", '{"task": 3}', board.settings()):
+        other.restore(settings)
+    assert other.settings() == board.settings()
+    assert (other.link.namespace, other.tabs.currentIndex()) == (graph.namespace, 2)
+    other.setPalette(QPalette(QColor("#303030")))
+    assert other.now.plot.backgroundBrush().color().lightness() < 100
+    assert board.now.plot.backgroundBrush().color().lightness() > 200
+    other.shutdown()
+
+
+def test_the_command_saves_a_screenshot_or_says_that_there_is_no_display(tmp_path):
+    screens = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
+    environment = {name: value for name, value in os.environ.items() if name not in screens}
+    assert "There is no display" in refusal("dashboard", env=environment)
+    output("dashboard", "--screenshot", tmp_path / "now.png", env=environment)
+    assert (tmp_path / "now.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_rqt_lists_and_loads_the_plugin(graph, tmp_path):
+    pytest.importorskip("rqt_gui", reason="rqt is not installed")
+    environment = os.environ | {"XDG_CONFIG_HOME": str(tmp_path), "HOME": str(tmp_path)}
+    rqt = [sys.executable, "-c", "from rqt_gui.main import main; main()"]
+    listed = subprocess.check_output([*rqt, "--list-plugins"], env=environment, timeout=60)
+    assert b"exec_monitor.dashboard.plugin.DashboardPlugin" in listed
+    graph.spawn([*rqt, "--standalone", "exec_monitor"], env=environment)
+    graph.until(lambda: graph.node.count_subscribers("/exec_monitor/task_outline"))
