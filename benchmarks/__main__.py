@@ -7,7 +7,7 @@ import tempfile
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
-from benchmarks import assessment, preemption, recovery, switching
+from benchmarks import assessment, load, preemption, recovery, switching
 from exec_monitor.cli.output import print_json, print_table
 
 BENCHMARKS: dict[str, Mapping[str, Callable[[Path, Path], Mapping[str, float]]]] = {
@@ -15,6 +15,7 @@ BENCHMARKS: dict[str, Mapping[str, Callable[[Path, Path], Mapping[str, float]]]]
     "switching": switching.PARTS,
     "preemption": preemption.PARTS,
     "recovery": recovery.PARTS,
+    "load": load.PARTS,
 }
 
 

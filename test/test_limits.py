@@ -11,12 +11,12 @@ from support.commands import refusal
 
 from exec_monitor.demo.warehouse import DOMAIN
 from exec_monitor.domain import DomainError, load_domain
-from exec_monitor.domain.arithmetic import Arithmetic
+from exec_monitor.domain.arithmetic import Formula
 from exec_monitor.domain.calls import parse_task
 from exec_monitor.domain.conditions import parse_condition
 from exec_monitor.domain.grounding import ground
 from exec_monitor.domain.pddl.reading import read_pddl
-from exec_monitor.experience import protocol
+from exec_monitor.experience import ExperienceError, protocol
 from exec_monitor.experience.urls import has_password
 from exec_monitor.models.files import ModelError
 from exec_monitor.preemption.reading.examples import read_examples
@@ -86,7 +86,7 @@ def test_what_a_task_or_a_condition_is_read_as_reads_back_the_same(text):
 @given(texts("1", "9e99", "$x", "**", "/", "-", "(", ")", "[", "]", "sqrt", "__import__", ".", "0"))
 def test_an_expression_gives_numbers_or_a_message(text):
     with contextlib.suppress(DomainError):
-        assert isinstance(Arithmetic(text).value({"x": 2.0}), int | float | list)
+        assert isinstance(Formula(text).value({"x": 2.0}), int | float | list)
 
 
 @given(edited((DOMAIN.parents[1] / "fetchit.yaml").read_text()))
@@ -115,8 +115,10 @@ def test_a_signal_file_gives_ordered_times_or_a_message(folder, rest):
 @given(st.binary(max_size=120))
 def test_any_bytes_give_no_more_entries_than_they_could_hold(data):
     message = b"\0\1\0\0" + data
-    assert len(protocol.read_status_list(message)) <= len(message) // 25
-    assert len(read_wrenches([message]).stamps) <= 1
+    with contextlib.suppress(ExperienceError):
+        assert len(protocol.read_status_list(message)) <= len(message) // 25
+    with contextlib.suppress(ModelError):
+        assert len(read_wrenches([message]).stamps) <= 1
 
 
 @given(

@@ -10,6 +10,7 @@ import numpy as np
 
 from benchmarks.preemption.press import RATE, SECONDS, Press
 from benchmarks.pressing import examples
+from benchmarks.usage import cpu_seconds
 from exec_monitor.demo.isolation import keep_away_from_robots
 from exec_monitor.nodes.client import Client
 from exec_monitor.nodes.processes import Processes
@@ -30,11 +31,11 @@ def cpu(_data: Path, scratch: Path) -> dict[str, float]:
         processes.start("benchmarks.preemption.plain_subscriber")
         robot.wait(lambda: robot.sensor.get_subscription_count() == 2)
         pids = [processes.pid(name) for name in ("ft_classifier", "plain_subscriber")]
-        before, started = np.array([_cpu_seconds(pid) for pid in pids]), time.monotonic()
+        before, started = np.array([cpu_seconds(pid) for pid in pids]), time.monotonic()
         for _ in range(CPU_ATTEMPTS):
             robot.run_task(failures=0, seconds=SECONDS)
         lost = robot.stop_and_count_lost()
-        used = np.array([_cpu_seconds(pid) for pid in pids]) - before
+        used = np.array([cpu_seconds(pid) for pid in pids]) - before
         ours, plain = used / (time.monotonic() - started)
     return {
         "cpu_ratio": ours / plain,
@@ -76,9 +77,3 @@ def _rig(scratch: Path) -> Iterator[tuple[Press, Processes]]:
             yield robot, processes
         finally:
             robot.close()
-
-
-def _cpu_seconds(pid: int) -> float:
-    """Of all the process's threads."""
-    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
-    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")

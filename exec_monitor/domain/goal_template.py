@@ -6,7 +6,7 @@ from typing import Any
 
 from exec_monitor.domain.errors import DomainError, suggestion
 
-_LOOKUP = re.compile(r"\$values\.\$(\w+)((?:\.\w+)*)")
+_LOOKUP = re.compile(r"\$values((?:\.\$?\w+)+)")
 _PARAMETER = re.compile(r"\$(\$|\w+)")
 
 
@@ -33,7 +33,7 @@ def fill_template(
     if not isinstance(template, str):
         return template
     if lookup := _LOOKUP.fullmatch(template):
-        path = [argument(lookup[1]), *lookup[2].split(".")[1:]]
+        path = [argument(key[1:]) if key[0] == "$" else key for key in lookup[1].split(".")[1:]]
         return None if values is None else _look_up(values, path)
     return _PARAMETER.sub(lambda match: "$" if match[1] == "$" else argument(match[1]), template)
 

@@ -31,7 +31,8 @@ from exec_monitor.nodes.graph_watcher import GraphWatcher
 from exec_monitor.nodes.logger_post import LoggerPost
 from exec_monitor.nodes.verdicts import Verdicts
 
-POLL_PERIOD = 0.02
+# DDS times the messages, so only results need haste: few may be asked for at once.
+POLL_PERIOD, HASTY_PERIOD = 0.1, 0.02
 LAST_WRITE_SECONDS = 3.0
 EFFECT_SECONDS = 60.0
 
@@ -76,7 +77,7 @@ class ExperienceLogger(MonitorNode):
             ExperienceError: "INVALID_REQUEST",
         }
         self.serve(srv.Record, "exec_monitor/record", self._record, codes)
-        self.every(POLL_PERIOD, self._poll)
+        self._timer = self.every(POLL_PERIOD, self._poll)
         self.get_logger().info(f"Logging robot {self._robot!r} to {self.store_path}")
 
     def health(self) -> Health:
@@ -115,6 +116,7 @@ class ExperienceLogger(MonitorNode):
 
     def _poll(self, *, wait: bool = True) -> None:
         ended = list(self._graph.poll(wait=wait)) if self._post.is_ours() else []
+        self._timer.timer_period_ns = 1e9 * (HASTY_PERIOD if self._graph.is_behind else POLL_PERIOD)
         self._contexts.poll()
         self._verdicts.poll()
         for log, goal in ended:

@@ -59,6 +59,12 @@ class GraphWatcher:
                 self.watchers.pop(name).close()
                 self._on_other_clock.pop(name, None)
 
+    @property
+    def is_behind(self) -> bool:
+        """Whether an ended goal is waiting for its result."""
+        trackers = (watcher.tracker for watcher in self.watchers.values())
+        return any(goal.state is not None for each in trackers for goal in each.goals.values())
+
     def now(self) -> Moment:
         """The time on the robot's clock."""
         return self.moment(Delivery(None, time.time(), time.time()))

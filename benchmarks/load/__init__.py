@@ -1,0 +1,11 @@
+"""What the monitor costs, and what it loses, on a busy robot and in a fleet."""
+
+from benchmarks.load import fleet, importing, watching
+
+PARTS = {
+    "cost": watching.cost,
+    "kills": watching.kills,
+    "growth": watching.growth,
+    "import": importing.measure,
+    "fleet": fleet.measure,
+}

@@ -1,0 +1,168 @@
+"""The nodes as processes, beside a robot with many action servers."""
+
+import os
+import random
+import signal
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from benchmarks.load.servers import Server, serve_until
+from benchmarks.usage import cpu_seconds, resident_mb
+from exec_monitor.demo.isolation import keep_away_from_robots
+from exec_monitor.experience import Attempt, Outcome, Store
+from exec_monitor.nodes.client import Client
+from exec_monitor.nodes.processes import Processes
+
+GOALS, RATE, SERVERS, KILLS = 100_000, 200, 50, 20
+COST_SERVERS, FEEDBACK_RATE, GOAL_SECONDS, COST_GOALS, HISTORY = 20, 100, 5, 6, 10_000
+THREE = "experience_logger", "assessor", "plan_monitor"
+_AT_ONCE = 10  # Goals that begin together, and run until the next do.
+_START_SECONDS = 60.0
+
+
+class _Rig(NamedTuple):
+    db: Path
+    servers: list[Server]
+    client: Client
+    processes: Processes
+
+    def start(self, *nodes: str) -> None:
+        self.processes.start_nodes({"db": str(self.db)}, nodes=nodes)
+
+    def wait(self, condition: Callable[[], object], seconds: float = _START_SECONDS) -> None:
+        deadline = time.monotonic() + seconds
+        while not condition() and time.monotonic() < deadline:
+            serve_until(self.servers, time.monotonic() + 0.2)
+
+    def wait_for_listeners(self, count: int) -> None:
+        topics = [f"{server.name}/_action/status" for server in self.servers]
+        self.wait(lambda: min(map(self.client.node.count_subscribers, topics)) >= count)
+
+
+def cost(_data: Path, scratch: Path) -> dict[str, float]:
+    """One goal at a time runs with feedback, on a store with a history, beside the baseline."""
+    figures = {}
+    for suffix, nodes in (("", THREE), ("_composed", ("composed",))):
+        with _rig(scratch / f"cost{suffix}", COST_SERVERS) as rig, Processes() as bare:
+            _add_history(rig)
+            rig.start(*nodes)
+            bare.start("benchmarks.plain_node")
+            rig.processes.start("benchmarks.plain_node", [each.name for each in rig.servers])
+            rig.wait_for_listeners(3)
+            pids = [rig.processes.pid(name) for name in (*nodes, "plain_node")]
+            _run_with_feedback(rig, rig.servers[0])
+            before, began = np.array(list(map(cpu_seconds, pids))), time.monotonic()
+            for server in rig.servers[:COST_GOALS]:
+                _run_with_feedback(rig, server)
+            *ours, plain = (list(map(cpu_seconds, pids)) - before) / (time.monotonic() - began)
+            memory = sum(map(resident_mb, pids[:-1]))
+            figures |= {f"cpu_ratio{suffix}": sum(ours) / plain, f"cpu_share{suffix}": sum(ours)}
+            figures[f"rss_mb{suffix}"] = memory
+            if suffix:
+                figures["rss_ratio"] = memory / resident_mb(bare.pid("plain_node"))
+    return figures
+
+
+def kills(_data: Path, scratch: Path) -> dict[str, float]:
+    """The logger is killed at random moments, and started again at once."""
+    chance, share = random.Random(0), GOALS // KILLS
+    due = [share * number + chance.randrange(share // 2) for number in range(KILLS)]
+    with _rig(scratch, SERVERS) as rig:
+
+        def kill_when_due(sent: int) -> None:
+            if due and sent >= due[0]:
+                due.pop(0)
+                os.kill(rig.processes.pid("experience_logger"), signal.SIGKILL)
+                rig.start("experience_logger")
+
+        rig.start("experience_logger")
+        rig.wait_for_listeners(1)
+        return _flood(rig, kill_when_due)
+
+
+def growth(_data: Path, scratch: Path) -> dict[str, float]:
+    """The same goals with no kill, which would hide a leak, and the three nodes in one process."""
+    readings: list[float] = []
+    with _rig(scratch, SERVERS) as rig:
+        rig.start("composed")
+        rig.wait_for_listeners(2)
+        figures = _flood(rig, lambda _: readings.append(resident_mb(rig.processes.pid("composed"))))
+    middle, few = len(readings) // 2, len(readings) // 100
+    halfway, last = np.median(readings[middle - few : middle]), np.median(readings[-few:])
+    return {
+        "rss_growth": float(last / halfway - 1),
+        "rss_mb_flooded": float(last),
+        "lost_with_no_kill": figures["lost"],
+    }
+
+
+def _flood(rig: _Rig, between: Callable[[int], None]) -> dict[str, float]:
+    """Goals are told apart by their server and their stamp, and counted by their outcome."""
+    chance, sent = random.Random(1), Counter[tuple[str, Outcome]]()
+    began = time.monotonic()
+    for first in range(0, GOALS, _AT_ONCE):
+        servers = (rig.servers[number % SERVERS] for number in range(first, first + _AT_ONCE))
+        running = [(server, server.begin()) for server in servers]
+        between(first)
+        serve_until(rig.servers, began + (first + _AT_ONCE) / RATE)
+        for server, goal in running:
+            server.end(goal, succeeds=(succeeds := chance.random() < 0.8))
+            sent[server.name, Outcome.SUCCEEDED if succeeds else Outcome.FAILED] += 1
+    rate = GOALS / (time.monotonic() - began)
+    with Store(rig.db) as store:
+        rig.wait(lambda: store.extent().count >= GOALS, 20.0)
+        stored, starts, timed = Counter[tuple[str, Outcome]](), set(), 0
+        for attempt in store.attempts():
+            stored[attempt.action, attempt.outcome] += 1
+            starts.add((attempt.action, attempt.start))
+            timed += attempt.duration is not None
+    return {
+        "lost": GOALS - len(starts),
+        "duplicated": stored.total() - len(starts),
+        "wrong_outcomes": (stored - sent).total(),
+        "timed_share": timed / GOALS,
+        "goals_a_second": rate,
+    }
+
+
+def _run_with_feedback(rig: _Rig, server: Server) -> None:
+    goal, began, count = server.begin(), time.monotonic(), GOAL_SECONDS * FEEDBACK_RATE
+    for number in range(1, count + 1):
+        server.feed_back(goal, number / count)
+        serve_until([server], began + number / FEEDBACK_RATE)
+    server.end(goal, succeeds=True)
+    server.serve()
+
+
+def _add_history(rig: _Rig) -> None:
+    chance, began = random.Random(0), time.time() - 10 * HISTORY
+    with Store(rig.db, create=True) as store:
+        store.add(
+            Attempt(
+                action=chance.choice(rig.servers).name,
+                outcome=Outcome.SUCCEEDED if chance.random() < 0.8 else Outcome.FAILED,
+                start=began + 10 * number,
+                duration=GOAL_SECONDS * chance.lognormvariate(0, 0.2),
+            )
+            for number in range(HISTORY)
+        )
+
+
+@contextmanager
+def _rig(folder: Path, count: int) -> Iterator[_Rig]:
+    keep_away_from_robots()
+    folder.mkdir(exist_ok=True)
+    os.environ["ROS_LOG_DIR"] = str(folder)
+    with ExitStack() as stack:
+        client = stack.enter_context(Client())
+        servers = [Server(client.node, f"skill_{number}") for number in range(count)]
+        for server in servers:
+            stack.callback(server.close)
+        processes = stack.enter_context(Processes(stack.enter_context((folder / "out").open("w"))))
+        yield _Rig(folder / "experience.db", servers, client, processes)
