@@ -1,19 +1,29 @@
 """The manual says what the code does."""
 
+import importlib
 import json
 import re
+import shlex
 import shutil
 
+import numpy as np
 import pytest
 import yaml
+from compatibility.surface import documented_interfaces
+from support.bags import status, write_mcap
 from support.nodes import NODES
-from support.records import ROOT
+from support.records import ROOT, attempts
+from typer.testing import CliRunner
 
+from benchmarks import pressing
+from exec_monitor.behaviours.goal_messages import build_message
 from exec_monitor.cli import app
 from exec_monitor.demo.warehouse import DOMAIN
 from exec_monitor.domain import load_domain
+from exec_monitor.experience import Store
 from exec_monitor.experience.csv_log import CsvOptions, read_csv
 from exec_monitor.experience.rules import Rules
+from exec_monitor.experience.urls import is_url
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -64,3 +74,59 @@ def test_links_lead_somewhere(page):
         linked = page.parent / target if target else page
         assert linked.exists()
         assert not anchor or f"# {anchor.replace('-', ' ')}\n" in linked.read_text().lower()
+
+
+def shell_lines(program):
+    lines = (
+        shlex.split(line, comments=True) for text in examples("sh") for line in text.splitlines()
+    )
+    return list(dict.fromkeys(tuple(words[1:]) for words in lines if words[:1] == [program]))
+
+
+@pytest.fixture(scope="module")
+def workspace(tmp_path_factory):
+    """A folder with the files that the manual's commands name, and a default store."""
+    folder = tmp_path_factory.mktemp("workspace")
+    with Store(folder / "exec_monitor/experience.db", create=True) as store:
+        for action in ("undock", "navigate_to_pose", "dock", "pick_up"):
+            store.add(attempts(action, "sssf" * 5, robot="robot7", context={"battery": "1"}))
+    (folder / "log.csv").write_text(examples("csv")[0])
+    (folder / "monday_bag").mkdir()
+    for bag in ("monday_bag/0.mcap", "tuesday.mcap"):
+        write_mcap(folder / bag, [status(1, (1, 1, 2)), status(3, (1, 1, 4))])
+    rows = ["file,outcome"]
+    for each in pressing.examples(20, 2.0, 25.0):
+        table = np.column_stack([each.signal.times, each.signal.values])
+        np.savetxt(folder / each.name, table, delimiter=",", header="time,fx,fy,fz,tx,ty,tz")
+        rows.append(f"{each.name},{'failed' if each.has_failed else 'ok'}")
+    for name in ("attempts.csv", "new_attempts.csv"):
+        (folder / name).write_text("\n".join(rows))
+    shutil.copytree(ROOT / "test/compatibility/domain-v1", folder, dirs_exist_ok=True)
+    return folder
+
+
+def test_the_manuals_commands_run(workspace, url, monkeypatch):
+    monkeypatch.chdir(workspace)
+    monkeypatch.setenv("XDG_DATA_HOME", str(workspace))
+    for words in sorted(shell_lines("exec-monitor"), key=lambda words: words[0] != "sync"):
+        arguments = [url if is_url(word) else word for word in words]
+        # Those two need a robot or a person, and have tests of their own.
+        more = {"doctor": ["--help"], "dashboard": ["--help"], "train-goals": ["--pairs", "64"]}
+        result = CliRunner().invoke(app, arguments + more.get(words[0], []), catch_exceptions=False)
+        assert result.exit_code == 0, (words, result.output)
+
+
+@pytest.mark.parametrize("words", shell_lines("ros2"), ids=lambda words: " ".join(words[:3]))
+def test_the_manuals_ros_commands_name_what_exists(words):
+    verb, *rest = (word for word in words if not word.startswith("--"))
+    if verb == "launch":
+        assert (ROOT / "launch" / rest[1]).is_file()
+    elif verb != "bag":
+        _, name, kind, request = rest
+        _, folder, short = kind.split("/")
+        assert (name[1:], f"{folder}/{short}") in {row[1:] for row in documented_interfaces()}
+        definition = getattr(importlib.import_module(f"exec_monitor.{folder}"), short)
+        message = getattr(
+            definition, {"srv": "Request", "action": "Goal"}.get(folder, ""), definition
+        )
+        assert build_message(message, yaml.safe_load(request)) != message()

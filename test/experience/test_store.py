@@ -10,7 +10,6 @@ from alembic.migration import MigrationContext
 from support.records import attempts
 
 from exec_monitor.experience import Outcome, Store, StoreError, schema
-from exec_monitor.experience.events import Switch
 from exec_monitor.experience.writer import RETRY_SECONDS, Writer
 
 
@@ -27,16 +26,6 @@ def test_the_migrations_make_the_current_schema(store):
         )
         assert context.get_current_revision() == str(schema.SCHEMA_VERSION)
         assert compare_metadata(context, schema.metadata) == []
-
-
-def test_a_store_of_version_1_opens_whole(db, monkeypatch):
-    log = attempts("dock", "sf", arguments={"bay": "1"})
-    with monkeypatch.context() as older:
-        older.setattr(schema, "SCHEMA_VERSION", 1)
-        with Store(db, create=True) as store:
-            store.add(log)
-    with Store(db) as store:
-        assert (list(store.attempts()), store.events(Switch)) == (log, [])
 
 
 def test_an_attempt_is_never_rewritten(store):

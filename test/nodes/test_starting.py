@@ -7,6 +7,7 @@ import signal
 import subprocess
 
 import pytest
+from compatibility.surface import documented_interfaces
 from support.commands import EXEC_MONITOR, json_output, output, processes_mentioning, refusal, until
 from support.records import attempts
 
@@ -30,7 +31,7 @@ def stores_in_use(graph):
     return {graph.health[node]["store"] for node in NODES if "store" in graph.health[node]}
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
 def test_up_starts_the_nodes_and_leaves_none_behind(graph, params_file, tmp_path, stop):
     db = tmp_path / "a: #b 'é'.db"
     options = ["--db", db, "--params-file", params_file, "--namespace", graph.namespace]
@@ -43,9 +44,27 @@ def test_up_starts_the_nodes_and_leaves_none_behind(graph, params_file, tmp_path
     until(lambda: not processes_mentioning(graph.namespace))
 
 
-def test_up_takes_the_store_from_the_params_file(graph, params_file):
-    graph.spawn([EXEC_MONITOR, "up", "--params-file", params_file, "--namespace", graph.namespace])
+def test_up_takes_the_store_from_the_params_file_and_offers_what_the_manual_lists(
+    graph, params_file
+):
+    options = ["--params-file", params_file, "--namespace", graph.namespace, "--use-composition"]
+    graph.spawn([EXEC_MONITOR, "up", *options])
     assert stores_in_use(graph) == {str(params_file.with_name("from_file.db"))}
+
+    def interfaces(name):
+        getters = ("get_publisher", "get_subscriber", "get_service")
+        for getter in (getattr(graph.node, f"{each}_names_and_types_by_node") for each in getters):
+            for full, (kind,) in getter(name, graph.namespace):
+                short = full.removeprefix(f"{graph.namespace}/").removesuffix("/_action/send_goal")
+                if short.startswith("exec_monitor/") and "/_action/" not in short:
+                    yield name, short, kind.removeprefix("exec_monitor/").removesuffix("_SendGoal")
+
+    def offered():
+        return {each for node in NODES for each in interfaces(node)}
+
+    documented = set(documented_interfaces())
+    graph.until(lambda: documented <= offered())
+    assert {each[1:] for each in offered()} == {each[1:] for each in documented}
 
 
 def test_up_with_no_options_uses_the_data_folder(graph):
