@@ -17,7 +17,7 @@ from exec_monitor.domain import Domain, load_domain
 from exec_monitor.experience import Attempt, Outcome
 from exec_monitor.models import backtest
 
-SHOWN, BACKTESTED = 10, 5_000
+SHOWN, FEWEST_TIMED, BACKTESTED = 10, 3, 5_000
 
 
 def report(
@@ -47,6 +47,7 @@ def report(
     # One failure in one attempt says little, so an action must be clearly poor to come first.
     surely_poor = sorted(failing, key=lambda action: action.success_interval[1])
     timed = [action for action in actions if action.median_seconds is not None]
+    timed = [action for action in timed if action.successes >= FEWEST_TIMED] or timed
     page = _template().render(
         robots=robots,
         written=local_time(time.time()),

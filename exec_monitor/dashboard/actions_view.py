@@ -20,7 +20,7 @@ class ActionsView(View):
         super().__init__()
         self.table = Table(
             *("Action", ">Attempts", ">Success (90% interval)", ">Median", ">95% within"),
-            *(">Lost to failures", "Drift"),
+            *(">Time lost", "Drift"),
             sort_by=1,
         )
         self.plot = Plot("Seconds; the last bar holds all longer ones", "Successes")

@@ -33,7 +33,7 @@ class AssessView(View):
         self.deadline.setSuffix(" s")
         self.deadline.setSpecialValueText("No deadline")
         self.summary, self.why, self._notes = Text(is_bold=True), Text(), Text()
-        self.steps = Table("Step", "Call", ">Stops here", ">Share of risk", "Because")
+        self.steps = Table("Step", "Call", ">Stops here", ">Of the risk", "Because")
         self.plot = Plot("Seconds", "Done by then, %")
         self._steps = Section("Weak steps", self.steps)
         self._duration = Section("Duration, given success", self.plot)

@@ -53,7 +53,7 @@ class NowView(View):
         if is_shown:
             self.plot.show_lines(history.plans, history.points)
             top = max(max(point[1:]) for point in history.points)
-            self.plot.setYRange(0, 1.2 * top if 0 < top < 1e300 else 1)
+            self.plot.setYRange(0, 1.25 * top if 0 < top < 1e300 else 1)
             own = [each.elapsed for each in link.switches if each.task_id == history.task_id]
             self.plot.show_marks(own, "switch")
 

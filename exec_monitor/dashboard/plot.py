@@ -6,7 +6,7 @@ from itertools import cycle
 from typing import Any
 
 # It must come first, so that pyqtgraph takes the Qt binding that rqt has chosen.
-from python_qt_binding.QtCore import QEvent, Qt
+from python_qt_binding.QtCore import QEvent, QSize, Qt
 
 # isort: split
 import numpy as np
@@ -38,6 +38,7 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
         self.setMouseEnabled(x=False, y=False)
         self.hideButtons()
         self.showGrid(y=True, alpha=0.15)
+        self.getAxis("left").setStyle(maxTickLevel=0)
         self.setMinimumHeight(110)
         self.getAxis("left").setWidth(58)
         self._follow_theme()
@@ -80,7 +81,11 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
         for mark, place in zip(self._marks, places, strict=True):
             mark.setValue(place)
 
-    def changeEvent(self, event: Any) -> None:  # noqa: N802 (Qt's name)
+    def sizeHint(self) -> Any:
+        """pyqtgraph's own would squeeze the tables beside it."""
+        return QSize(200, self.minimumHeight())
+
+    def changeEvent(self, event: Any) -> None:
         if event.type() == QEvent.Type.PaletteChange and self._titles:
             self._follow_theme()
         super().changeEvent(event)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from html import escape
 from typing import Any, NamedTuple
 
-from python_qt_binding.QtCore import QAbstractTableModel, Qt
+from python_qt_binding.QtCore import QAbstractTableModel, QSize, Qt
 from python_qt_binding.QtWidgets import QAbstractItemView, QHeaderView, QTableView
 
 _ROLES, _ALIGN = Qt.ItemDataRole, Qt.AlignmentFlag
@@ -68,8 +68,12 @@ class Table(QTableView):  # type: ignore[misc]
         rows = self._model.rows
         return list(map(text_of, rows[max(self.currentIndex().row(), 0)])) if rows else []
 
+    def sizeHint(self) -> Any:
+        """Small, so that the layout's shares decide."""
+        return QSize(200, 4 * self.fontMetrics().height())
+
     def sizeHintForColumn(self, column: int) -> int:
-        return int(min(super().sizeHintForColumn(column) + 12, _WIDEST_COLUMN))
+        return int(min(super().sizeHintForColumn(column) + 4, _WIDEST_COLUMN))
 
     def _keep_selection(self, current: Any) -> None:
         if current.isValid():
@@ -84,8 +88,6 @@ class Table(QTableView):  # type: ignore[misc]
 
 
 class _Model(QAbstractTableModel):  # type: ignore[misc]
-    # ruff: noqa: N802 (Qt's names)
-
     def __init__(self, headings: Sequence[str]) -> None:
         super().__init__()
         self.rows: list[Row] = []
@@ -123,7 +125,7 @@ class _Model(QAbstractTableModel):  # type: ignore[misc]
         if role == _ROLES.TextAlignmentRole:
             side = _ALIGN.AlignRight if self._headings[column][:1] == ">" else _ALIGN.AlignLeft
             return int(side | _ALIGN.AlignVCenter)
-        return text if role == _ROLES.DisplayRole else None
+        return f" {text} " if role == _ROLES.DisplayRole else None
 
     def _arrange(self) -> None:
         rows = list(self._given)

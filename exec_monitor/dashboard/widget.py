@@ -3,6 +3,7 @@
 import json
 import traceback
 from collections.abc import Mapping
+from textwrap import shorten
 from typing import Any
 
 from python_qt_binding.QtCore import Qt, QTimer
@@ -20,7 +21,7 @@ from exec_monitor.nodes.processes import NODES
 from exec_monitor.nodes.roll_call import Report, RollCall
 
 TICK_MS = 100
-_SHOWN_PROBLEMS, _PROBLEM_LENGTH = 3, 220
+_SHOWN_PROBLEMS, _PROBLEM_LENGTH = 3, 190
 
 
 class Dashboard(QWidget):  # type: ignore[misc]
@@ -140,5 +141,7 @@ def _status(nodes: Mapping[str, Report], *, has_others: bool) -> str:
     absent = ", ".join(node for node in NODES if node not in nodes)
     worst_first = sorted(nodes.items(), key=lambda entry: not entry[1].is_error)
     lines = [f"Not running: {absent}."] * bool(absent)
-    lines += [f"⚠ {node}: {r.problem[:_PROBLEM_LENGTH]}" for node, r in worst_first if r.problem]
+    lines += [
+        f"⚠ {node}: {shorten(r.problem, _PROBLEM_LENGTH)}" for node, r in worst_first if r.problem
+    ]
     return "\n".join(lines[:_SHOWN_PROBLEMS]) or "✓ All nodes are running."

@@ -9,7 +9,7 @@ from python_qt_binding.QtWidgets import QApplication
 
 from exec_monitor.dashboard.widget import TICK_MS, Dashboard
 
-SIZE = 1040, 620
+SIZE = 1280, 760
 _LEAST_SECONDS, _MOST_SECONDS = 4.0, 30.0
 
 

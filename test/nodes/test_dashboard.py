@@ -219,5 +219,8 @@ def test_rqt_lists_and_loads_the_plugin(graph, tmp_path):
     rqt = [sys.executable, "-c", "from rqt_gui.main import main; main()"]
     listed = subprocess.check_output([*rqt, "--list-plugins"], env=environment, timeout=60)
     assert b"exec_monitor.dashboard.plugin.DashboardPlugin" in listed
-    graph.spawn([*rqt, "--standalone", "exec_monitor"], env=environment)
-    graph.until(lambda: graph.node.count_subscribers("/exec_monitor/task_outline"))
+    window = graph.spawn([*rqt, "--standalone", "exec_monitor"], env=environment)
+    try:
+        graph.until(lambda: graph.node.count_subscribers("/exec_monitor/task_outline"))
+    finally:
+        window.kill()  # It takes no notice of SIGTERM.
