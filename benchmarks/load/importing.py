@@ -1,15 +1,16 @@
 """`exec-monitor import` on a made-up log, and on one ten times as long."""
 
-import os
 import random
 import subprocess
 import sys
 import time
 from pathlib import Path
 
+from benchmarks.usage import resident_mb
 from exec_monitor.experience import Store
 
 SMALL, LARGE = 100_000, 1_000_000
+_SECONDS = 1_800.0
 
 
 def measure(_data: Path, scratch: Path) -> dict[str, float]:
@@ -33,10 +34,14 @@ def _import(count: int, scratch: Path) -> tuple[float, float]:
             cells = f"skill_{chance.randrange(50)}", outcome, 1_700_000_000 + 10 * number
             print(*cells, f"{chance.lognormvariate(1, 0.5):.3f}", sep=",", file=file)
     command = [sys.executable, "-m", "exec_monitor.cli", "import", str(log), "--db", str(db)]
-    began = time.monotonic()
-    with subprocess.Popen(["timeout", "1800", *command], stdout=subprocess.DEVNULL) as process:
-        usage = os.wait4(process.pid, 0)[2]
+    began, peak = time.monotonic(), 0.0
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
+        while process.poll() is None:
+            peak = max(peak, resident_mb(process.pid))
+            if time.monotonic() > began + _SECONDS:
+                process.kill()
+            time.sleep(0.05)
     seconds = time.monotonic() - began
     with Store(db) as store:
         assert store.extent().count == count
-    return seconds, usage.ru_maxrss / 1e3
+    return seconds, peak

@@ -6,6 +6,7 @@ import typer
 
 from exec_monitor.cli.options import AsJson, Db, Listen, Namespace, RulesFile, live_client
 from exec_monitor.cli.output import print_json, print_table, progress
+from exec_monitor.domain.calls import clean_text
 from exec_monitor.experience import default_store_path
 from exec_monitor.experience.rules import Rules
 
@@ -28,7 +29,8 @@ def doctor(
         print_json([asdict(finding) for finding in findings])
     else:
         rows = (
-            (f.level if f.level == OK else f.level.upper(), f.subject, f.message) for f in findings
+            (f.level if f.level == OK else f.level.upper(), f.subject, clean_text(f.message))
+            for f in findings
         )
         print_table(["", "Of", "Finding"], rows)
     if any(finding.level == ERROR for finding in findings):

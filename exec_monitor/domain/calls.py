@@ -17,6 +17,8 @@ _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\ufeff\u200b]")
 
 def clean_text(text: str) -> str:
     """One printable line, spelt one way, so that names which look equal are equal."""
+    if text.isascii() and text.isprintable():
+        return " ".join(text.split())
     printable = _CONTROL.sub(" ", _TERMINAL_CODE.sub("", text))
     return " ".join(unicodedata.normalize("NFC", printable).split())
 

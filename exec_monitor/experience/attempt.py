@@ -2,7 +2,7 @@
 
 import math
 import uuid
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from enum import Enum
 from typing import Any
@@ -90,6 +90,16 @@ class Attempt:
                 raise ExperienceError(f"The attempt's {name} is empty. Fill it in.")
         for name, value in normalised.items():
             object.__setattr__(self, name, value)
+
+
+def restored(values: Mapping[str, Any] | Iterable[tuple[str, Any]]) -> Attempt:
+    """From all the fields of one that was checked when it was made. Checking is slow."""
+    attempt = object.__new__(Attempt)
+    fields = vars(attempt)
+    fields.update(values)
+    fields["outcome"] = Outcome(fields["outcome"])
+    fields.update(conditions=tuple(fields["conditions"]), effects=tuple(fields["effects"]))
+    return attempt
 
 
 def _name(text: str) -> str:

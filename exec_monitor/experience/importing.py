@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO
 
-from exec_monitor.experience.attempt import Attempt
+from exec_monitor.experience.attempt import Attempt, restored
 from exec_monitor.experience.bags import is_bag, read_bag
 from exec_monitor.experience.csv_log import CsvOptions, read_csv
 from exec_monitor.experience.errors import ExperienceError
@@ -69,7 +69,7 @@ def import_logs(
         progress("Writing the store")
         spool.seek(0)
         with Store(db, create=True) as store:
-            added = store.add_many(Attempt(**json.loads(line)) for line in spool)
+            added = store.add_many(restored(json.loads(line)) for line in spool)
     return ImportReport(sum(file.attempts for file in files), added, files)
 
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 import sqlalchemy as sa
 
 from exec_monitor.experience import schema
-from exec_monitor.experience.attempt import Attempt, Outcome
+from exec_monitor.experience.attempt import Attempt, Outcome, restored
 from exec_monitor.experience.events import GoalRun, Recovery, Switch
 from exec_monitor.experience.peers import PeerRecord
 
@@ -168,11 +168,7 @@ class Reader:
     def _read(self, query: sa.Select[Any]) -> Iterator[Attempt]:
         with self._transaction() as connection:
             for row in connection.execute(query):
-                # It was checked when it was made, and checking again would double the cost.
-                attempt = object.__new__(Attempt)
-                vars(attempt).update(zip(_NAMES, row, strict=True), outcome=Outcome(row.outcome))
-                vars(attempt).update(conditions=tuple(row.conditions), effects=tuple(row.effects))
-                yield attempt
+                yield restored(zip(_NAMES, row, strict=True))
 
     @contextmanager
     def _transaction(self, *, write: bool = False) -> Iterator[sa.Connection]:

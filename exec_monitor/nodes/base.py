@@ -170,6 +170,18 @@ class MonitorNode(Node):  # type: ignore[misc]
         self._diagnostics.publish(report)
 
 
+def end_goal(handle: Any, result: Any, code: str, message: str) -> Any:
+    """Ends a goal of one of our actions. `code` names a constant of the result."""
+    result.error_code, result.error_msg = getattr(result, code), message
+    if code == "NONE":
+        handle.succeed()
+    elif code == "CANCELLED" and handle.is_cancel_requested:
+        handle.canceled()
+    else:
+        handle.abort()
+    return result
+
+
 def check_size(request: Any) -> None:
     """Raises `TooLargeError`."""
     if len(serialize_message(request)) > MAX_REQUEST_BYTES:

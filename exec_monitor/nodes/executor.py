@@ -34,6 +34,7 @@ from exec_monitor.nodes.base import (
     MonitorNode,
     Parameter,
     check_size,
+    end_goal,
     run,
 )
 from exec_monitor.nodes.event_messages import EVENT_QOS, EVENT_TOPICS, event_message
@@ -167,15 +168,8 @@ class ExecutorNode(MonitorNode):
             result.duration = begun.stopwatch.read()
         else:
             ending = begun
-        result.error_code, result.error_msg = getattr(result, ending.code), ending.message
         result.in_time = ending.in_time
-        if ending.code == "NONE":
-            handle.succeed()
-        elif ending.code == "CANCELLED" and handle.is_cancel_requested:
-            handle.canceled()
-        else:
-            handle.abort()
-        return result
+        return end_goal(handle, result, ending.code, ending.message)
 
     def _begin(self, handle: Any) -> Job | Ending:
         check_size(request := handle.request)

@@ -17,7 +17,7 @@ from exec_monitor.behaviours.commander import Commander
 from exec_monitor.behaviours.run_action import CANCEL_TIMEOUT
 from exec_monitor.domain import DomainError
 from exec_monitor.domain.calls import clean_text
-from exec_monitor.nodes.base import MonitorNode
+from exec_monitor.nodes.base import MonitorNode, end_goal
 from exec_monitor.nodes.search_motion import SearchMotion
 from exec_monitor.nodes.viewer import Viewer
 from exec_monitor.perception.inquiry import Lookout, unknown_to
@@ -86,14 +86,7 @@ class SearchServer:
             result.missing = begun.lookout.missing if begun.lookout.has_looked else []
         else:
             ending = begun
-        result.error_code, result.error_msg = getattr(result, ending.code), ending.message
-        if ending.code == "NONE":
-            handle.succeed()
-        elif ending.code == "CANCELLED" and handle.is_cancel_requested:
-            handle.canceled()
-        else:
-            handle.abort()
-        return result
+        return end_goal(handle, result, ending.code, ending.message)
 
     def _begin(self, request: Any) -> SearchMotion | _Ending:
         objects = [clean_text(name) for name in request.objects]
