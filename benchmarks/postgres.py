@@ -41,7 +41,7 @@ class Postgres:
         with socket.create_server(("127.0.0.1", 0)) as free:
             self.port = free.getsockname()[1]
         options = ["-U", "fleet", "--pwfile=password", "-A", "scram-sha-256", "-E", "UTF8", "-N"]
-        command = [programs / "initdb", "-D", "data", "--no-locale", *options]
+        command = [str(programs / "initdb"), "-D", "data", "--no-locale", *options]
         subprocess.run(command, check=True, timeout=_SECONDS, **self._options)
         self.start()
 
@@ -58,7 +58,7 @@ class Postgres:
     def start(self) -> None:
         """Returns once it answers."""
         settings = "listen_addresses=127.0.0.1", "unix_socket_directories=", *self._settings
-        command = [self._programs / "postgres", "-D", "data", "-p", str(self.port)]
+        command = [str(self._programs / "postgres"), "-D", "data", "-p", str(self.port)]
         command += [part for setting in settings for part in ("-c", setting)]
         self._process = subprocess.Popen(command, stderr=subprocess.DEVNULL, **self._options)
         deadline = time.monotonic() + _SECONDS

@@ -47,7 +47,7 @@ class _Rig(NamedTuple):
 
 def cost(_data: Path, scratch: Path) -> dict[str, float]:
     """One goal at a time runs with feedback, on a store with a history, beside the baseline."""
-    figures = {}
+    figures: dict[str, float] = {}
     for suffix, nodes in (("", THREE), ("_composed", ("composed",))):
         with _rig(scratch / f"cost{suffix}", COST_SERVERS) as rig, Processes() as bare:
             _add_history(rig)
