@@ -9,6 +9,8 @@ from exec_monitor.experience.goal import Goal
 MAX_ASKED_WHILE_RUNNING = 3
 MAX_ASKED_AFTER_END = 2
 PATIENCE = 3.0
+# Goals may end faster than their results can be had. They must not pile up, unstored, for that.
+LONGEST_WAIT = 15.0
 _FORGET_AFTER = 60.0
 
 
@@ -55,7 +57,8 @@ class ResultRequests:
         """Whether the server has been silent too long about a goal that is known to be over."""
         since = self._waiting_since.setdefault(goal.id, now)
         in_line = not self.is_open(goal.id) and goal.id not in self._answered
-        return now - (max(since, self._last_reply) if in_line else since) > PATIENCE
+        silence = now - (max(since, self._last_reply) if in_line else since)
+        return silence > PATIENCE or now - since > LONGEST_WAIT
 
     def is_answered(self, goal: Goal) -> bool:
         """Whether the server has replied about this goal, with a result or without."""

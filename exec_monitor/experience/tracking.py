@@ -15,7 +15,8 @@ from exec_monitor.experience.protocol import (
 # A goal counts as displaced if it aborts this soon after a newer one arrives.
 DISPLACED_WITHIN = 1.0
 _DISPLACED_IN_BURST_WITHIN = 0.25
-_REMEMBERED_GOALS = 2_000
+# A goal may be listed again, as by a second server, so a few lists' worth are remembered.
+_FEWEST_REMEMBERED, _MOST_REMEMBERED, _LISTS_REMEMBERED = 200, 2_000, 4
 
 
 class GoalTracker:
@@ -30,6 +31,7 @@ class GoalTracker:
         self._max_lag = max_lag
         self._listed: dict[bytes, StatusEntry] | None = None
         self._released: OrderedDict[tuple[bytes, int], None] = OrderedDict()
+        self._remembered = _FEWEST_REMEMBERED
         self._displaced = 0
         self._survived = 0
 
@@ -38,6 +40,8 @@ class GoalTracker:
         is_first, listed = self._listed is None, self._listed or {}
         changed = [entry for entry in entries if listed.get(entry[0]) != entry]
         self._listed = {entry[0]: entry for entry in entries}
+        wanted = min(_LISTS_REMEMBERED * len(entries), _MOST_REMEMBERED)
+        self._remembered = max(self._remembered, wanted)
 
         new = [goal for entry in changed if (goal := self._add(entry, at))]
         ended = {
@@ -91,7 +95,7 @@ class GoalTracker:
         """Forgets a goal that has become an attempt."""
         del self.goals[goal.id]
         self._released[goal.id, goal.stamp_ns] = None
-        if len(self._released) > _REMEMBERED_GOALS:
+        if len(self._released) > self._remembered:
             self._released.popitem(last=False)
 
     def _add(self, entry: StatusEntry, at: Moment) -> Goal | None:

@@ -14,6 +14,7 @@ from exec_monitor.assessment.sources import DomainFileError, SourcePool, Sources
 from exec_monitor.domain import DomainError
 from exec_monitor.experience import StoreError
 from exec_monitor.nodes import records
+from exec_monitor.nodes.allowance import Allowance
 from exec_monitor.nodes.base import (
     DB_PARAMETER,
     DOMAIN_PARAMETER,
@@ -49,7 +50,7 @@ class AssessorNode(MonitorNode):
         super().__init__("assessor")
         self._pool = SourcePool(self.store_path, self.settings["domain"], THREADS)
         self._workers = Workers(self, THREADS)
-        self._health = Health({"store": self.store_path})
+        self._health, self._allowance = Health({"store": self.store_path}), Allowance()
         self._explaining: tuple[ExplainWorker, Future] | None = None
         self.serve(srv.Assess, "exec_monitor/assess", self._assess, _ERRORS)
         self.serve(srv.Explain, "exec_monitor/explain", self._explain, _ERRORS)
@@ -59,8 +60,8 @@ class AssessorNode(MonitorNode):
         self.get_logger().info(f"Answering from {self.store_path}")
 
     def health(self) -> Health:
-        with self._pool.first() as sources:
-            if sources:
+        with self._pool.first() as sources, self._allowance.spending():
+            if sources and self._allowance.has_some:
                 self._health = Health({"store": self.store_path})
                 try:
                     self._health.warnings = sources.assessor().recent_drift()

@@ -18,6 +18,7 @@ from exec_monitor.experience.rules import Rules
 from exec_monitor.models.distribution import QUANTILES
 from exec_monitor.models.traits import argument_values
 from exec_monitor.nodes import records
+from exec_monitor.nodes.allowance import Allowance
 from exec_monitor.nodes.base import (
     DB_PARAMETER,
     DOMAIN_PARAMETER,
@@ -42,6 +43,7 @@ from exec_monitor.utility.progress import Estimate, ProgressEstimator
 
 _MODELS: dict[str, Any] = {"learned": LearnedModel, "chi_square": ChiSquareModel}
 _STALE_SECONDS = 1.0
+_REFRESH_SECONDS = 15.0
 
 
 class PlanMonitorNode(MonitorNode):
@@ -69,6 +71,7 @@ class PlanMonitorNode(MonitorNode):
         self._estimator: ProgressEstimator | None = None
         self._monitor: tuple[str, PlanMonitor] | None = None
         self._task: tuple[Any, float] | None = None
+        self._allowance, self._refresh_by = Allowance(), 0.0
         self._problem = ""
         self._overdue: list[str] = []
         self._progress = self.create_publisher(msg.Progress, "exec_monitor/progress", 10)
@@ -98,8 +101,9 @@ class PlanMonitorNode(MonitorNode):
         running = list(self._graph.running())
         estimates: dict[Hashable, Estimate | None] = {}
         try:
-            estimator = self._follow(self._sources.assessor())
-            estimates = {entry[1].id: self._estimate(estimator, *entry) for entry in running}
+            with self._allowance.spending():
+                estimator = self._follow(self._sources.assessor())
+                estimates = {entry[1].id: self._estimate(estimator, *entry) for entry in running}
             estimator.keep_only(set(estimates))
             self._problem = ""
         except (DomainError, StoreError) as error:
@@ -115,8 +119,11 @@ class PlanMonitorNode(MonitorNode):
 
     def _follow(self, assessor: Assessor) -> ProgressEstimator:
         if self._estimator is None or self._estimator.assessor is not assessor:
-            self._estimator = ProgressEstimator(assessor)
-        assessor.refresh()
+            self._estimator, self._refresh_by = ProgressEstimator(assessor), 0.0
+        # New attempts outdate the estimates, which are dear to make again.
+        if self._allowance.has_some or time.monotonic() > self._refresh_by:
+            assessor.refresh()
+            self._refresh_by = time.monotonic() + _REFRESH_SECONDS
         return self._estimator
 
     def _told(self, log: GoalLog, goal: Goal) -> tuple[str, GoalContext]:

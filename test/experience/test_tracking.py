@@ -10,7 +10,7 @@ from exec_monitor.experience.clocks import Moment
 from exec_monitor.experience.feedback import MAX_SAMPLES, FeedbackSampler
 from exec_monitor.experience.goal_log import GoalLog
 from exec_monitor.experience.protocol import GoalState, read_status_list
-from exec_monitor.experience.result_requests import PATIENCE, ResultRequests
+from exec_monitor.experience.result_requests import LONGEST_WAIT, PATIENCE, ResultRequests
 from exec_monitor.experience.rules import ActionName, Rules
 from exec_monitor.experience.tracking import GoalTracker
 
@@ -109,6 +109,16 @@ def test_a_growing_status_list_leaves_no_goals_behind():
         assert len(server.tracker.goals) == 1
         server.tracker.release(server.tracker.goals[goal_id(number)])
     assert server.tracker.goals == {}
+
+
+def test_goals_that_end_faster_than_their_results_come_do_not_wait_for_ever():
+    server, requests = Server(), ResultRequests()
+    server.at(1, 1, WIN)
+    (goal,) = server.tracker.goals.values()
+    for now in range(int(LONGEST_WAIT) + 1):
+        requests.on_reply(b"another goal", now)
+        assert not requests.is_overdue(goal, now)
+    assert requests.is_overdue(goal, LONGEST_WAIT + 1)
 
 
 def test_at_most_five_result_requests_are_ever_unanswered():
