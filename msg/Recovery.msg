@@ -10,5 +10,5 @@ string step
 float64 assessed
 float64 chance
 string reason
-bool succeeded                 # Its plan ran to the end, or the person helped
+bool succeeded                 # Its plan ran to the end, or the person's help got the task past the step
 float64 duration

@@ -35,9 +35,8 @@ class Shared:
 
     def unmet(self, required: Requirement | None) -> str:
         """Why a requirement is not met; empty if it is."""
-        if required is None or required.test.condition.holds(self.world.facts):
-            return ""
-        return f"its {required.kind} does not hold: {required.test.condition}"
+        reason = self.world.why_not(required.test.condition) if required else ""
+        return f"its {required.kind} {reason}" if required and reason else ""
 
     def assume(self, literals: Conjunction, since: int | None = None) -> None:
         """Takes effects as true, but for facts reported after the report numbered `since`."""
@@ -71,20 +70,22 @@ class ActStep(RunAction):
         )
         self._shared = shared
         self._reports_at_start = 0
+        self._is_by_hand = False
         self._check: Check | None = None
         self._promised: GoalContext | None = None  # To the logger, which waits for the effects.
 
     def initialise(self) -> None:
         super().initialise()
         self._reports_at_start = self._shared.world.reports
+        self._is_by_hand = False
         self._check = self._begin_check(expected_before(self.act))
 
     def update(self) -> Status:
         shared = self._shared
         if shared.is_done_by_hand:
-            shared.is_done_by_hand = False
-            shared.assume(aftermath(self.act, True, {}).assumed)
-            return Status.SUCCESS
+            shared.is_done_by_hand, self._is_by_hand, self.outcome = False, True, Outcome.SUCCEEDED
+            self._check = self._begin_check(expected_after(self.act.success))
+            return Status.RUNNING if self._check else self._conclude({})
         if self._check:
             if (seen := self._check.poll()) is None:
                 return Status.RUNNING
@@ -122,11 +123,12 @@ class ActStep(RunAction):
     def _conclude(self, seen: dict[Call, bool]) -> Status:
         shared, has_succeeded = self._shared, self.outcome is Outcome.SUCCEEDED
         assumed, missing = aftermath(self.act, has_succeeded, seen)
-        if self._sent and self._sent.is_accepted:
+        if self._is_by_hand or (self._sent and self._sent.is_accepted):
             shared.assume(assumed, self._reports_at_start)
         if missing:
             opposite = f"{missing.fact} {'does not hold' if missing.holds else 'holds'}"
-            self.feedback_message = f"it reported success, but {opposite}"
+            claim = "was said to be done" if self._is_by_hand else "reported success"
+            self.feedback_message = f"it {claim}, but {opposite}"
         effects = tuple(str(Literal(*entry)) for entry in seen.items())[:MAX_ENTRIES]
         self._keep_promise(effects=effects, silent_failure=self.feedback_message if missing else "")
         shared.is_cancelled = self.is_cancelled

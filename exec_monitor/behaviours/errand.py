@@ -80,7 +80,7 @@ class Errand(Job):
             if self.help:
                 if time.monotonic() > self.help.until:
                     self.help = None
-                    self.pursuit.answered(self.stopwatch.read(), has_helped=False)
+                    self.pursuit.unanswered(self.stopwatch.read())
                 return None
             if self._survey and (seen := self._survey.poll()) is not None:
                 self._world.observe(tuple(Literal(*entry) for entry in seen.items()))
@@ -95,7 +95,7 @@ class Errand(Job):
         """Takes one of `ANSWERS` to the open request for help."""
         pursuit, failed = self.pursuit, self.pursuit.failed_plan
         self.help = None
-        pursuit.answered(self.stopwatch.read(), has_helped=answer != GIVE_UP_ANSWER)
+        pursuit.helped(self.stopwatch.read())
         if answer == GIVE_UP_ANSWER:
             return Ending("GAVE_UP", str(pursuit.give_up("A person said to give up.")))
         if failed.plan and (answer == DONE_ANSWER or not pursuit.sentence):

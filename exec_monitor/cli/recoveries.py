@@ -33,7 +33,8 @@ def train_goals(
     db: Db = None,
     namespace: Namespace = "",
     pairs: Annotated[
-        int, typer.Option(min=64, max=1_000_000, help="States to make from the plan library.")
+        int,
+        typer.Option(min=64, max=1_000_000, help="The most states to make from the plan library."),
     ] = 20_000,
     seed: Annotated[int, typer.Option(min=0, max=2**31, help="Seeds the training.")] = 0,
     as_json: AsJson = False,

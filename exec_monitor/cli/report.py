@@ -28,6 +28,8 @@ def report(
     namespace: Namespace = "",
 ) -> None:
     """Write one HTML page on the robot's record, for people with no ROS."""
+    if path.is_file() and path.suffix.lower() not in (".html", ".htm"):
+        raise CommandError(f"{path}: This is no page, and is left as it is. Name a .html file.")
     declared = load_domain(domain) if domain else Domain()
     with open_reader(db, robot, namespace) as store, progress() as show:
         show("Reading the actions")

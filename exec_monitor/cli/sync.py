@@ -31,5 +31,5 @@ def sync(
     if as_json:
         print_json(asdict(report))
     else:
-        sent, kept = counted(report.sent, "new attempt"), f"{report.received:,}"
-        print(f"Sent {sent} to {shared.name}, and keeps {kept} of the other robots' latest.")
+        sent, kept = counted(report.sent, "new attempt"), counted(report.received, "attempt")
+        print(f"Sent {sent} to {shared.name}, and received {kept} of other robots.")

@@ -27,9 +27,8 @@ def show_window(namespace: str | None, view: str, task: str, screenshot: Path | 
 
     def follow() -> None:
         waited, link = time.monotonic() - began, dashboard.link
-        is_waiting = link.assess.is_waiting or (
-            link.overview.is_waiting and not link.overview.reply
-        )
+        is_asking = link.assess.is_waiting or link.explain.is_waiting
+        is_waiting = is_asking or (link.overview.is_waiting and not link.overview.reply)
         if unasked and "assessor" in dashboard.nodes:
             unasked.clear()
             dashboard.assess.ask()

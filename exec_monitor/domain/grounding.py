@@ -1,6 +1,6 @@
 """Makes a ground task from a question."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from exec_monitor.domain import scripts
@@ -45,6 +45,7 @@ def ground(task: str, domain: Domain, what_if: WhatIf | None = None) -> Task:
     """Expands a script call, or calls in a row."""
     what_if, calls, facts = what_if or WhatIf(), parse_task(task), FactTable()
     stated = check_effect(parse_literals(what_if.state))
+    check_pddl_names((fact for fact, _ in stated), domain)
     facts.change(domain.initial)
     root = _Grounder(domain, facts, what_if).root(calls)
     known = {fact.name for fact in facts}
@@ -200,6 +201,7 @@ class _Grounder:
         return Jump(at.site, self._facts.test(condition.bind(at.values)), when, key, index)
 
     def _act(self, call: Call, scope: _Scope) -> Act:
+        check_pddl_names([call], self._domain)
         action, values = Action(call.name), {}
         if declared := self._domain.actions.get(
             call.name.removeprefix("/")
@@ -255,8 +257,15 @@ class _Grounder:
         self._size += steps
         if self._size > MAX_STEPS:
             raise DomainError(
-                f"The task has over {MAX_STEPS:,} steps, counting each retry. Assess it in parts."
+                f"The task has over {MAX_STEPS:,} steps, counting each retry. Split it."
             )
+
+
+def check_pddl_names(calls: Iterable[Call], domain: Domain) -> None:
+    """A name in capitals would be another object, of which nothing is true."""
+    if domain.pddl:
+        for call in calls:
+            domain.pddl.check_names(call)
 
 
 def _values(call: Call, parameters: tuple[str, ...]) -> dict[str, str]:

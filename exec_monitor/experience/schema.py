@@ -1,6 +1,7 @@
 """The store's tables at the current version. A change here needs a migration."""
 
 import json
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -141,11 +142,17 @@ def stored_version(connection: sa.Connection, path: Path) -> int:
     return int(str(revision))
 
 
-def migrate(connection: sa.Connection) -> None:
-    """Brings the store to the current version, inside the caller's transaction."""
-    from alembic import command, config  # Slow to import, and seldom needed.
+def migrator() -> Callable[[sa.Connection], None]:
+    """What brings a store to the current version, inside the caller's transaction.
 
-    settings = config.Config(attributes={"connection": connection})
-    scripts = Path(__file__).parent / "migrations"
-    settings.set_main_option("script_location", str(scripts).replace("%", "%%"))
-    command.upgrade(settings, str(SCHEMA_VERSION))
+    Alembic is slow to import, and seldom needed. Call this before taking the lock.
+    """
+    from alembic import command, config
+
+    def migrate(connection: sa.Connection) -> None:
+        settings = config.Config(attributes={"connection": connection})
+        scripts = Path(__file__).parent / "migrations"
+        settings.set_main_option("script_location", str(scripts).replace("%", "%%"))
+        command.upgrade(settings, str(SCHEMA_VERSION))
+
+    return migrate

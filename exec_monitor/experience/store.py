@@ -187,9 +187,10 @@ class Store(Reader):
         with self._transaction() as connection:
             if schema.stored_version(connection, self.path) == schema.SCHEMA_VERSION:
                 return
+        migrate = schema.migrator()
         self._use_write_ahead_log()
         with self._transaction(write=True) as connection:
-            schema.migrate(connection)
+            migrate(connection)
 
     def _use_write_ahead_log(self) -> None:
         """Lets readers and the writer work at once. SQLite does not wait for this one lock."""

@@ -83,6 +83,11 @@ class MonitorNode(Node):  # type: ignore[misc]
         """The `db` parameter, or the default for this namespace."""
         return Path(self.settings["db"] or default_store_path(self.get_namespace())).expanduser()
 
+    @property
+    def now(self) -> float:
+        """Seconds on the ROS clock."""
+        return float(self.get_clock().now().nanoseconds / 1e9)
+
     def health(self) -> Health:
         """The node's state now."""
         return Health()

@@ -87,7 +87,12 @@ class Doctor:
             )
             return
         yield Finding(OK, "nodes", f"Running: {', '.join(self._monitor)}.")
-        if absent := [node for node in NODES if node not in self._monitor]:
+        listed = self._node.get_node_names_and_namespaces()
+        unheard = [node for node in NODES if node not in self._monitor]
+        if slow := [node for node in unheard if (node, self._namespace) in listed]:
+            cure = "They are starting, stuck or just killed. Try a longer --listen."
+            yield Finding(WARNING, "nodes", f"Listed, but silent: {', '.join(slow)}. {cure}")
+        if absent := [node for node in unheard if node not in slow]:
             yield Finding(WARNING, "nodes", f"Not running: {', '.join(absent)}.")
         for node, report in self._monitor.items():
             if report.problem:

@@ -24,6 +24,7 @@ from exec_monitor.behaviours.run_action import CANCEL_TIMEOUT, SERVER_TIMEOUT
 from exec_monitor.behaviours.watch import ClassifierLink
 from exec_monitor.domain import Domain, DomainError
 from exec_monitor.domain.conditions import check_effect, parse_literals
+from exec_monitor.domain.grounding import check_pddl_names
 from exec_monitor.experience.events import Switch
 from exec_monitor.experience.rules import Rules
 from exec_monitor.nodes import records
@@ -186,6 +187,7 @@ class ExecutorNode(MonitorNode):
             )
         stated = check_effect(parse_literals(request.state))
         place = self._current_domain(), self._world, self, self._tree
+        check_pddl_names((fact for fact, _ in stated), place[0])
         job: Job
         if recovers:
             budget, patience = int(self.settings["recovery_budget"]), self.settings["help_timeout"]
@@ -261,6 +263,7 @@ class ExecutorNode(MonitorNode):
             return Ending("CANCELLED", who)
         if self._orphans.is_searching:
             return None
+        self._world.expire(self.now)
         try:
             tree, ending = job.plan_tree, job.tick()
             self._outline.show(job.id, job.plan_tree or tree, is_final=bool(ending))
@@ -287,9 +290,10 @@ class ExecutorNode(MonitorNode):
     def _on_facts(self, message: Any) -> None:
         if message.is_assumed or not message.confidence >= LEAST_CONFIDENCE:
             return
+        until = self.now + message.lifetime if message.lifetime > 0 else None
         for text in message.facts[:MAX_FACTS_A_MESSAGE]:
             try:
-                self._world.report(text)
+                self._world.report(text, until=until)
             except DomainError as error:
                 self.get_logger().warning(f"A fact was ignored: {error}", throttle_duration_sec=5)
 

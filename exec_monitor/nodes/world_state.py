@@ -23,6 +23,8 @@ from exec_monitor.recovery.beliefs import MAX_FACTS_A_MESSAGE, NOT_SEEN, TRUE, B
 POLL_PERIOD = 0.05
 LOOK_SECONDS = 10.0
 MAX_ASKED = 500
+# The executor is told at once of a fact that is lost. It waits this much longer only if we die.
+_AT_ONCE, _GRACE_SECONDS = 1e-9, 5.0
 
 
 class WorldStateNode(MonitorNode):
@@ -56,10 +58,6 @@ class WorldStateNode(MonitorNode):
         values: dict[str, object] = {"has_perception": self._look.service_is_ready()}
         return Health(values, list(filter(None, warnings)), list(filter(None, [self._problem])))
 
-    @property
-    def _now(self) -> float:
-        return float(self.get_clock().now().nanoseconds / 1e9)
-
     def _refresh(self) -> None:
         """Follows the domain file and the graph, and repeats what sensors show for late comers."""
         try:
@@ -71,16 +69,17 @@ class WorldStateNode(MonitorNode):
             topic.discover()
             for fact in topic.facts() * (not topic.is_published):
                 self._lose(fact)
-        live = [f for f in self._shown if self._beliefs.check(f, self._now).answer != NOT_SEEN]
-        self._share([Literal(fact, self._shown[fact]) for fact in live])
+            for sensor in topic.sensors:
+                self._share(sensor)
         self._has_news = True
 
     def _use(self, domain: Domain) -> None:
         if domain.sensors != self._domain.sensors:
             for topic in self._topics:
                 topic.close()
-            for fact in list(self._shown):
-                self._lose(fact)
+            for fact in self._shown:  # The executor is not told: an edit must not stop the robot.
+                self._beliefs.forget(fact)
+            self._shown.clear()
             by_topic: dict[str, list[Sensor]] = {}
             for sensor in domain.sensors:
                 by_topic.setdefault(sensor.topic, []).append(sensor)
@@ -94,19 +93,22 @@ class WorldStateNode(MonitorNode):
         for topic in self._topics:
             for sensor, holds in topic.read():
                 self._sense(sensor, topic.topic, holds)
+            for sensor in (each for each in topic.sensors if each.lifetime):
+                if self._beliefs.check(sensor.fact, self.now).answer == NOT_SEEN:
+                    self._lose(sensor.fact)
         for reply, done, deadline in list(self._looks):
             if reply.done() or time.monotonic() > deadline or not self._look.service_is_ready():
                 self._looks.remove((reply, done, deadline))
                 done.set_result(None)
         if self._has_news:
             self._has_news = False
-            facts = [records.fill(msg.Fact(), fact) for fact in self._beliefs.facts(self._now)]
+            facts = [records.fill(msg.Fact(), fact) for fact in self._beliefs.facts(self.now)]
             self._state.publish(msg.WorldState(stamp=self.get_clock().now().to_msg(), facts=facts))
 
     def _hear(self, message: Any) -> None:
         news = News(
             clean_text(message.source[:200]),
-            self._now,
+            self.now,
             min(message.confidence, 1.0),
             message.lifetime if message.lifetime > 0 else None,
             message.is_assumed,
@@ -124,20 +126,26 @@ class WorldStateNode(MonitorNode):
             return
         literal = Literal(sensor.fact, holds)
         self._beliefs.hear(
-            (literal,), News(topic, self._now, lifetime=sensor.lifetime, is_live=True)
+            (literal,), News(topic, self.now, lifetime=sensor.lifetime, is_live=True)
         )
         if self._shown.get(sensor.fact) != holds:
             self._shown[sensor.fact], self._has_news = holds, True
-            self._share([literal])
+            self._share(sensor)
 
     def _lose(self, fact: Call) -> None:
-        if self._shown.pop(fact, None) is not None:
+        if (held := self._shown.pop(fact, None)) is not None:
             self._beliefs.forget(fact)
+            self._publish(Literal(fact, held), _AT_ONCE)
 
-    def _share(self, literals: list[Literal]) -> None:
+    def _share(self, sensor: Sensor) -> None:
         """For the executor, whose operating conditions must follow the sensors."""
-        if literals:
-            self._facts.publish(msg.Facts(facts=list(map(str, literals)), source=self.get_name()))
+        if (holds := self._shown.get(sensor.fact)) is not None:
+            lifetime = sensor.lifetime + _GRACE_SECONDS if sensor.lifetime else 0.0
+            self._publish(Literal(sensor.fact, holds), lifetime)
+
+    def _publish(self, literal: Literal, lifetime: float) -> None:
+        message = msg.Facts(facts=[str(literal)], source=self.get_name(), lifetime=lifetime)
+        self._facts.publish(message)
 
     async def _check(self, request: Any) -> Any:
         if len(request.facts) > MAX_ASKED or not request.max_age >= 0:
@@ -145,20 +153,20 @@ class WorldStateNode(MonitorNode):
         asked, response = [_one_fact(text) for text in request.facts], srv.Check.Response()
         visual = [f for f in asked if self._domain.sight.relation(f) and f not in self._shown]
         self._poll()
-        began, looked = self._now, {}
+        began, looked = self.now, {}
         if visual and self._look.service_is_ready() and (reply := await self._ask_camera(visual)):
             looked = {f: records.read(Fact, a) for f, a in zip(visual, reply.facts, strict=False)}
             response.missing = reply.missing
         for fact, seen in looked.items():
             if seen.answer != NOT_SEEN:
-                news = News(seen.source, self._now, seen.confidence)
+                news = News(seen.source, self.now, seen.confidence)
                 self._beliefs.hear((Literal(fact, seen.answer == TRUE),), news)
                 self._has_news = True
-        max_age = request.max_age + max(self._now - began, 0.0) if request.max_age else None
+        max_age = request.max_age + max(self.now - began, 0.0) if request.max_age else None
         for fact in asked:
             seen = looked.get(fact) or Fact(fact=str(fact))
             # That the camera now fails to see a thing outdates what it saw before.
-            held = self._beliefs.check(fact, self._now, max_age)
+            held = self._beliefs.check(fact, self.now, max_age)
             is_held = (
                 seen.answer == NOT_SEEN and held.answer != NOT_SEEN and held.source != seen.source
             )

@@ -45,6 +45,7 @@ class Pursuit:
         self._began = 0.0, 0.0
         self._can_ask = True
         self._looks = 0
+        self._help: Recovery | None = None  # Given, and not yet seen to have worked.
 
     @property
     def goal(self) -> str:
@@ -92,7 +93,11 @@ class Pursuit:
         self, proposal: Proposal, facts: Iterable[Call], elapsed: float
     ) -> RecoveryOption | None:
         """The option to run; None if the task is done."""
+        best = proposal.options[0] if proposal.options else None
+        if self._help and best and best.kind != START:
+            self._judge_help(has_worked=best.step != self._help.step)
         if proposal.is_done:
+            self._judge_help(has_worked=True)
             self._end_goal(succeeded=True)
             return None
         if not proposal.options:
@@ -120,6 +125,7 @@ class Pursuit:
 
     def succeeded(self, elapsed: float) -> None:
         """The plan ran to its end."""
+        self._judge_help(has_worked=True)
         self._end_recovery(elapsed, succeeded=True)
         self._end_goal(succeeded=True)
         self.failure, self._failed = "", ("", ())
@@ -129,20 +135,25 @@ class Pursuit:
         self._end_recovery(elapsed, succeeded=False)
         self.failure, self._failed = failure, (plan, entry)
 
-    def answered(self, elapsed: float, *, has_helped: bool) -> None:
-        """A person who does not answer is not asked again."""
-        self._end_recovery(elapsed, succeeded=has_helped)
-        if not has_helped:
-            self._can_ask = False
-            # Only help wipes the slate of failures.
-            self._tried[-1] = replace(self._tried[-1], kind=UNANSWERED)
-        elif self.sentence:
+    def helped(self, elapsed: float) -> None:
+        """That has worked if the task then gets past the step."""
+        self._help = self._recovery(elapsed, succeeded=False)
+        if self.sentence:
             self.failure, self._failed = "", ("", ())
+
+    def unanswered(self, elapsed: float) -> None:
+        """A person who does not answer is not asked again."""
+        self._end_recovery(elapsed, succeeded=False)
+        self._can_ask = False
+        # Only help wipes the slate of failures.
+        self._tried[-1] = replace(self._tried[-1], kind=UNANSWERED)
 
     def give_up(self, why: str) -> GiveUpError:
         """The error to raise."""
+        self._judge_help(has_worked=False)
         self._end_goal(succeeded=False)
-        tried = "; ".join(f"{o.kind} ({o.goal or o.step or o.plan})" for o in self.recoveries)
+        each = (f"{o.kind} ({o.goal or o.step or o.plan})" for o in self.recoveries)
+        tried = "; ".join(text.removesuffix(" ()") for text in each)
         return GiveUpError(
             " ".join(filter(None, (self.failure, why, f"Tried: {tried or 'nothing'}.")))
         )
@@ -152,22 +163,29 @@ class Pursuit:
             self.events.append(replace(self._goal, succeeded=succeeded))
         self._goal = None
 
+    def _judge_help(self, *, has_worked: bool) -> None:
+        if self._help:
+            self.events.append(replace(self._help, succeeded=has_worked))
+        self._help = None
+
     def _end_recovery(self, elapsed: float, *, succeeded: bool) -> None:
+        self.events += filter(None, [self._recovery(elapsed, succeeded=succeeded)])
+
+    def _recovery(self, elapsed: float, *, succeeded: bool) -> Recovery | None:
         option, self.running = self.running, None
-        if option and option.kind != START:
-            self.events.append(
-                Recovery(
-                    id=str(uuid.uuid4()),
-                    time=self._began[0],
-                    task_id=self.id,
-                    failure=self.failure,
-                    kind=option.kind,
-                    plan=option.plan,
-                    step=option.step,
-                    assessed=option.assessed,
-                    chance=option.chance,
-                    reason=option.reason,
-                    succeeded=succeeded,
-                    duration=elapsed - self._began[1],
-                )
-            )
+        if option is None or option.kind == START:
+            return None
+        return Recovery(
+            id=str(uuid.uuid4()),
+            time=self._began[0],
+            task_id=self.id,
+            failure=self.failure,
+            kind=option.kind,
+            plan=option.plan,
+            step=option.step,
+            assessed=option.assessed,
+            chance=option.chance,
+            reason=option.reason,
+            succeeded=succeeded,
+            duration=elapsed - self._began[1],
+        )

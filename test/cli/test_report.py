@@ -45,6 +45,8 @@ def test_the_report_stands_alone_and_names_stay_text(store, db, tmp_path):
 def test_a_report_needs_attempts_but_no_success(store, db, tmp_path):
     assert "no attempts" in refusal("report", tmp_path / "report.html", "--db", db)
     store.add(attempts("dock", "c", None))
+    (tmp_path / "domain.yaml").touch()
+    assert "left as it is" in refusal("report", tmp_path / "domain.yaml", "--db", db)
     output("report", tmp_path / "report.html", "--db", db)
     assert "too few attempts" in (tmp_path / "report.html").read_text()
 

@@ -5,6 +5,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_msgs.msg import Bool
 from support.executor import Executor
 
+import exec_monitor.msg as msg
 from exec_monitor.action import ExecuteTask
 from exec_monitor.experience import Outcome, Store
 from exec_monitor.experience.events import GoalRun, Recovery
@@ -32,6 +33,8 @@ actions:
   grasp: {server: skill, goal: {arguments: [grasp]}, success: holding}
   carry: {server: skill, goal: {arguments: [carry]}}
   place: {server: skill, goal: {arguments: [place]}, pre: holding}
+  hold: {server: skill, goal: {arguments: [hold]}, operating: holding}
+  close: {server: skill, goal: {arguments: [close]}, pre: not door_open}
 """
 
 
@@ -39,7 +42,7 @@ class Robot(Executor):
     def __init__(self, graph, tmp_path, domain, others, **parameters):
         (tmp_path / "routes.pddl").write_text(PDDL)
         super().__init__(graph, tmp_path, domain, **parameters)
-        self._gripper = graph.node.create_publisher(Bool, "gripper", LATCHED)
+        self.gripper = graph.node.create_publisher(Bool, "gripper", LATCHED)
         self._requests = graph.listen(HelpRequest, "exec_monitor/help", LATCHED)
         graph.start_all(others, domain=self.domain)
         needed = {f"has_{node}" for node in others} - {"has_experience_logger"}
@@ -48,7 +51,7 @@ class Robot(Executor):
             graph.wait_until_watched("skill")
 
     def feel(self, is_holding):
-        self._gripper.publish(Bool(data=is_holding))
+        self.gripper.publish(Bool(data=is_holding))
         self.graph.until(
             lambda: (
                 self.graph.call(Check, "exec_monitor/check", facts=["holding"]).facts[0].answer
@@ -107,6 +110,44 @@ def test_a_part_that_slips_on_the_way_is_grasped_again(graph, tmp_path):
     assert (result.error_code, result.recoveries) == (Result.NONE, 1)
 
 
+def test_a_step_stops_when_its_sensor_is_gone_or_its_fact_has_expired(graph, tmp_path):
+    robot = Robot(graph, tmp_path, GRASPS, ["world_state"])
+    robot.feel(True)
+    task = robot.send(task="hold")
+    goal = robot.skill.next_goal()
+    graph.node.destroy_publisher(robot.gripper)
+    robot.skill.end(goal, "canceled")
+    assert "reads holding, which is no longer known" in robot.result(task).error_msg
+    assert "no longer known" in robot.result(robot.send(task="place")).error_msg
+
+    task = robot.send(task="carry; close")
+    goal = robot.skill.next_goal()
+    robot.tell("not door_open", lifetime=1e-3)
+    robot.tell("told")
+    graph.until(lambda: "told" in robot.states[-1].facts)
+    robot.skill.end(goal)
+    assert "reads door_open, which is no longer known" in robot.result(task).error_msg
+
+
+def test_help_is_checked_by_the_sensors_and_counts_only_if_it_worked(graph, tmp_path):
+    robot = Robot(graph, tmp_path, GRASPS, ["world_state", "recovery"])
+    heard = graph.listen(msg.Recovery, "exec_monitor/recoveries")
+    task = robot.send(task="grasp; carry", recover=True)
+    for _ in range(2):
+        robot.grasp(holds=False)
+    robot.request_for_help()
+    robot.answer("done")
+    robot.grasp(holds=False)
+    robot.request_for_help()
+    robot.feel(True)
+    robot.answer("done")
+    robot.step("carry")
+    assert robot.result(task).error_code == Result.NONE
+    graph.until(lambda: len(heard) == 4)
+    assert [each.succeeded for each in heard if each.kind == "ask"] == [False, True]
+    assert "it was said to be done, but holding does not hold" in heard[2].failure
+
+
 def test_a_sentence_runs_goal_by_goal_round_a_blocked_way_and_is_stored(graph, tmp_path):
     robot = Robot(graph, tmp_path, SENTENCES, ["recovery", "experience_logger"])
     refused = robot.result(robot.send(sentence="call at the lob"))
@@ -155,7 +196,7 @@ def test_a_person_is_asked_and_answers_through_a_service(graph, tmp_path):
     task = robot.send(task="place", recover=True)
     robot.request_for_help()
     robot.answer("give_up")
-    assert "A person said to give up. Tried: " in robot.result(task).error_msg
+    assert "A person said to give up. Tried: ask (place)." in robot.result(task).error_msg
 
 
 def test_it_gives_up_when_nobody_answers_or_the_budget_is_spent(graph, tmp_path):

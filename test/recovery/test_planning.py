@@ -132,8 +132,9 @@ def test_what_cannot_be_planned_is_called_unsupported(files, changes, words):
         (DURATIVE, PROBLEM.replace("(:goal", "(:goal" + "(and" * 99), "nest over 40"),
         (DURATIVE, PROBLEM.replace("r2 lab", "r2 moon"), "problem.pddl.*moon"),
         (DURATIVE, PROBLEM.replace("- robot", "- droid"), "problem.pddl.*droid"),
+        (DURATIVE, PROBLEM.replace("r2 dock", "dock r2"), "are not of its types"),
     ],
-    ids=["swapped", "empty", "extra", "cut", "deep", "object", "type"],
+    ids=["swapped", "empty", "extra", "cut", "deep", "object", "type", "order"],
 )
 def test_a_wrong_file_is_named_with_its_fault(files, domain, problem, words):
     with pytest.raises(DomainError, match=words):
@@ -176,3 +177,5 @@ def test_pddl_actions_are_assessed_like_any_other(files, store, assessor_for):
     assert trip.success_probability == pytest.approx(0.5, abs=0.02)
     assert trip.duration.q50 == pytest.approx(60 + 2 * 7, rel=0.15)
     assert assessor.assess(Question("; ".join(TRIP[1:]))).success_probability == 0
+    with pytest.raises(DomainError, match="write 'r2': PDDL is read in lower case"):
+        assessor.assess("top-up(R2)")

@@ -94,6 +94,15 @@ class Pddl:
                 return f"In '{fact}', {name!r} is of the type {kind}, and not {wanted}."
         return ""
 
+    def check_names(self, call: Call) -> None:
+        """Raises for a call of an action, or a fact, with an object in capitals."""
+        if call.name in self.predicates or any(call.name == each.name for each in self.schemas):
+            for name in call.arguments:
+                if name not in self.objects and name.lower() in self.objects:
+                    raise DomainError(
+                        f"In '{call}', write {name.lower()!r}: PDDL is read in lower case."
+                    )
+
     def known(self, facts: Iterable[Call]) -> frozenset[Call]:
         """The facts that the planner can use."""
         return frozenset(f for f in facts if f.name in self.predicates and not self.fault_in(f))

@@ -95,6 +95,8 @@ def _parse(path: Path, *texts: str) -> Any:
         line = _LINE.search(str(error))
         place = f"{path}:{line[1]}" if line else path
         cause = clean_text(str(error))[:300]
+        if "not well-formed" in cause and (expression := re.search(r"'(.*)' is not", cause)):
+            cause = f"The arguments of {expression[1]} are not of its types"
         if isinstance(error, KeyError):
             cause = f"{cause} is not declared"
         if isinstance(error, UPUnsupportedProblemTypeError):

@@ -16,6 +16,7 @@ from exec_monitor.recovery.prediction.examples import Example, grown, logged, re
 from exec_monitor.recovery.prediction.trained import Contest, Description, NetworkPredictor
 
 PAIRS = 20_000  # As in the paper.
+_PAIRS_A_STATE, _FEWEST_PAIRS = 300, 3_000  # A small library needs fewer.
 MAX_ORDERS = 60
 HELD_OUT = 0.3
 # A logged goal counts for this many of the library's, so that experience soon prevails.
@@ -44,6 +45,7 @@ def train(
         raise ModelError(
             f"No goal of the domain's tasks has a plan from its initial facts. {library.problem}"
         )
+    pairs = min(pairs, max(_PAIRS_A_STATE * len(rehearsals), _FEWEST_PAIRS))
     tasks = list(dict.fromkeys(run.task_id for run in runs))
     latest = {*tasks[len(tasks) - int(HELD_OUT * len(tasks)) :]}
     known = logged(library, (run for run in runs if run.task_id not in latest))
