@@ -13,7 +13,7 @@ from exec_monitor.dashboard.plot import Plot
 from exec_monitor.dashboard.robot_link import SHOWN_SECONDS, RobotLink
 from exec_monitor.dashboard.table import Row, Table
 
-_SILENCE_SECONDS = 3.0
+_SILENCE_SECONDS, _GAP_SECONDS = 3.0, 0.5
 
 
 class InsertionView(View):
@@ -53,6 +53,8 @@ class InsertionView(View):
         if link.wrenches and now < link.wrenches[-1][0] + _SILENCE_SECONDS:
             points = np.array(link.wrenches) - np.eye(7)[0] * now
             points = points[points[:, 0] > -SHOWN_SECONDS]
+            # No line is drawn across a silence.
+            points[np.flatnonzero(np.diff(points[:, 0]) > _GAP_SECONDS), 1:] = np.nan
             self.force.show_lines("xyz", points[:, :4])
             self.torque.show_lines("xyz", points[:, [0, 4, 5, 6]])
             self._sensor.hint("")
