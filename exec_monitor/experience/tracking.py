@@ -65,7 +65,7 @@ class GoalTracker:
                 goal.successor = Successor.NONE if goal is new[-1] else Successor.POSSIBLE
             else:
                 goal.end = at
-                goal.successor = self._successor(goal, at, followed=bool(unseen - {goal}))
+                goal.successor = self._successor(goal, at, new)
 
     def on_feedback(self, message: bytes, at: Moment) -> None:
         """Takes one serialised feedback message."""
@@ -107,12 +107,17 @@ class GoalTracker:
         self.goals[goal_id] = self._running[goal_id] = goal
         return goal
 
-    def _successor(self, goal: Goal, at: Moment, *, followed: bool) -> Successor:
+    def _successor(self, goal: Goal, at: Moment, new: list[Goal]) -> Successor:
         """Tells a replacement from an abort and a retry: only then did the two goals overlap."""
         newest = next(reversed(self._running.values()), None)
         if newest is None or _arrival(newest) < _arrival(goal):
+            followed = any(other is not goal and other.id not in self._running for other in new)
             return Successor.POSSIBLE if followed else Successor.NONE
-        self._survived += goal.state == GoalState.SUCCEEDED
+        # If one list brings both the end and the newer goal, a list between them was missed.
+        overlapped = not new or newest is not new[-1]
+        if not overlapped and not self._displaced:
+            return Successor.POSSIBLE
+        self._survived += overlapped and goal.state == GoalState.SUCCEEDED
         head_start = newest.first_seen.wall - goal.first_seen.wall
         window = min(max(head_start, _DISPLACED_IN_BURST_WITHIN), DISPLACED_WITHIN)
         if (

@@ -55,6 +55,14 @@ def test_an_abort_and_a_retry_a_millisecond_later_is_a_failure():
     assert server.endings() == [("failed", 5)]
 
 
+def test_an_abort_and_a_newer_goal_in_one_list_are_read_by_what_the_server_did_before():
+    server = Server().at(0, 1, RUN).at(5, 1, ABORT, send=False).at(5, 2, RUN)
+    assert server.endings() == [("failed", 5)]
+    server.at(6, 2, WIN, send=False).at(6, 3, RUN).at(7, 4, RUN).at(7.25, 3, ABORT)
+    server.at(9, 4, ABORT, send=False).at(9, 5, RUN)
+    assert server.endings()[2:] == [("replaced", 1.25), ("replaced", 2)]
+
+
 def test_an_abort_long_after_a_newer_goal_arrived_is_a_failure_unless_the_server_preempts():
     for type_name, outcome in (("", "failed"), ("nav2_msgs/action/FollowPath", "replaced")):
         server = Server(type_name).at(0, 1, RUN).at(5, 2, RUN).at(9, 1, ABORT)
