@@ -6,7 +6,7 @@ import threading
 import time
 import uuid
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import rclpy
@@ -36,6 +36,8 @@ class Commander(OnePerNode):
 
     def __init__(self, node: Node) -> None:
         super().__init__(node)
+        # Whether a goal for this server might meet one that a killed run of the node has left.
+        self.may_meet_stray: Callable[[str], bool] = lambda _: False
         self._domain_id = node.context.get_domain_id()
         self._lock = threading.RLock()
         self._links: dict[tuple[str, Any], ServerLink] = {}

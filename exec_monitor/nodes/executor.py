@@ -80,7 +80,7 @@ class ExecutorNode(MonitorNode):
         self._options["rules"] = Rules(self.settings["rules"])
         self._world, self._has_initial_facts = World(), False
         self._commander = Commander.of(self)
-        self._orphans, self._is_held = Orphans(self), False
+        self._orphans = Orphans(self)
         ClassifierLink.of(self)
         self._tree = _tree_on(self)
         self._active: tuple[Job, Any, Future] | None = None
@@ -161,7 +161,6 @@ class ExecutorNode(MonitorNode):
         if isinstance(begun, Job):
             done = Future(executor=self.executor)
             self._active, self._ending, self._events_sent = (begun, handle, done), None, 0
-            self._is_held = True
             self._timer.reset()
             ending = await done
             result.plan = begun.last_plan
@@ -262,9 +261,6 @@ class ExecutorNode(MonitorNode):
         if handle.is_cancel_requested or self._is_stopping:
             who = "The executor was shut down." if self._is_stopping else "The task was cancelled."
             return Ending("CANCELLED", who)
-        self._is_held &= self._orphans.is_searching  # Never once the robot may be moving.
-        if self._is_held:
-            return None
         self._world.expire(self.now)
         try:
             tree, ending = job.plan_tree, job.tick()

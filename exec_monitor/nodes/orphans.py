@@ -18,6 +18,8 @@ SEARCH_SECONDS = 120.0
 # A twin of this node that is alive speaks of its goals several times in this time.
 SILENCE_SECONDS = 4 * REPEAT_SECONDS
 _DISCOVERY_SECONDS = 1.5
+# A server that has never had a goal sends no status, so only a wait tells it from a slow one.
+_FIRST_STATUS_SECONDS = 3.0
 
 
 class Orphans:
@@ -28,17 +30,22 @@ class Orphans:
         self._began = time.monotonic()
         self._statuses: dict[str, Inbox] = {}
         self._running: dict[str, set[bytes]] = {}
+        self._status_due: dict[str, float] = {}
         self._heard: dict[bytes, float] = {}
         self._claimed: set[bytes] = set()
         topic, qos = "exec_monitor/goal_context", QoSProfile(depth=100)
         self._contexts = Inbox(node, msg.GoalContext, topic, qos, raw=False)
         self._timer = node.every(0.25, self._poll)
+        self._commander.may_meet_stray = self._may_meet
 
-    @property
-    def is_searching(self) -> bool:
-        """Whether a new goal might meet an old one that has not been dealt with."""
-        is_early = time.monotonic() < self._began + _DISCOVERY_SECONDS
-        return is_early or any(goals - self._claimed for goals in self._running.values())
+    def _may_meet(self, server: str) -> bool:
+        now = time.monotonic()
+        return now < self._began + SEARCH_SECONDS and (
+            now < self._began + _DISCOVERY_SECONDS
+            or server not in self._statuses
+            or any(now < due for due in self._status_due.values())
+            or any(goals - self._claimed for goals in self._running.values())
+        )
 
     def _poll(self) -> None:
         now = time.monotonic()
@@ -49,8 +56,10 @@ class Orphans:
         for name in served.keys() - self._statuses.keys():
             qos, topic = status_qos(served[name], depth=1), name + protocol.STATUS_SUFFIX
             self._statuses[name] = Inbox(self._node, GoalStatusArray, topic, qos, raw=True)
+            self._status_due[name] = now + _FIRST_STATUS_SECONDS
         for name, inbox in self._statuses.items():
             for delivery in inbox.take():
+                self._status_due.pop(name, None)
                 self._running[name] = {
                     goal_id
                     for goal_id, _, _, state in protocol.read_status_list(delivery.message)

@@ -30,7 +30,10 @@ def test_import_list_assess_and_export(log, db, tmp_path):
         "replaced": 0,
         "lost": 1,
     }
-    assert json_output("actions", "--db", db) == [{"action": "[b]dock"} | counts]
+    alone = {"peer_attempts": 0, "peer_success": None, "is_worse_than_peers": False}
+    assert json_output("actions", "--db", db) == [
+        {"action": "[b]dock", "worse_robots": []} | counts | alone
+    ]
     assert "[b]dock" in output("actions", "--db", db)
 
     answer = json_output("assess", "[b]dock", "--deadline", "60", "--db", db)

@@ -55,8 +55,8 @@ goals:
 
 
 class Robot(Executor):
-    def __init__(self, graph, tmp_path, **options):
-        super().__init__(graph, tmp_path, DOMAIN, **options)
+    def __init__(self, graph, tmp_path, skill_options=None, **parameters):
+        super().__init__(graph, tmp_path, DOMAIN, skill_options, **parameters)
 
     def monitor(self, **parameters):
         with Store(self.graph.db, create=True) as store:

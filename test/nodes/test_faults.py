@@ -3,15 +3,19 @@
 import ctypes
 import os
 import resource
+import signal
 import sqlite3
 import subprocess
 import sys
 from contextlib import closing
 
 import pytest
+from action_msgs.msg import GoalStatusArray
+from rclpy.qos import qos_profile_action_status_default
+from std_msgs.msg import Empty
 from support.executor import Executor
 from support.graph import Skill
-from support.records import attempts
+from support.records import ROOT, attempts
 
 from benchmarks.postgres import PASSWORD, query
 from exec_monitor.action import ExecuteTask
@@ -24,6 +28,7 @@ DROP, DAC_OVERRIDE = 24, 1  # From linux/prctl.h and linux/capability.h.
 DOMAIN = """
 actions:
   say: {parameters: [word], server: skill, goal: {arguments: [$word]}, success: said(word)}
+  endless: {}
 """
 
 
@@ -82,6 +87,31 @@ def test_a_killed_executors_goal_is_cancelled_when_it_returns_and_no_other_is(gr
     robot.step("two")
     assert robot.result(task).error_code == Result.NONE
     assert not someone_elses.is_cancel_requested
+
+
+def test_a_server_that_is_found_late_gets_no_goal_beside_the_old_one(graph, tmp_path):
+    script = ROOT / "test/support/endless_server.py"
+    server = graph.spawn([sys.executable, script, "--ros-args", "-r", f"__ns:={graph.namespace}"])
+    lists = graph.listen(
+        GoalStatusArray, "endless/_action/status", qos_profile_action_status_default
+    )
+    cancels = graph.listen(Empty, "cancel_requested")
+    robot = Executor(graph, tmp_path, DOMAIN, server_timeout=40)
+    robot.send(task="endless")
+    graph.until(lambda: lists)
+    robot.process.kill()
+    server.send_signal(signal.SIGSTOP)
+    graph.start("executor", domain=robot.domain, server_timeout=40, cancel_timeout=1)
+
+    task = robot.send(task="endless")
+    robot.states.clear()
+    graph.until(lambda: robot.states and robot.states[-1].elapsed > 1.5)
+    server.send_signal(signal.SIGCONT)
+    assert robot.result(task).error_code == Result.STILL_MOVING
+    assert cancels
+    assert len(lists[-1].status_list) == 1
+    server.send_signal(signal.SIGINT)
+    graph.until(lambda: graph.complaint("executor") == "OK")
 
 
 def test_a_second_executor_leaves_the_goal_of_a_live_one_alone(graph, tmp_path):
