@@ -148,6 +148,8 @@ class RunAction(Behaviour):
             if waited > self._server_timeout:
                 return self._fail(f"no server of {self._server} was found in {waited:.0f} s")
             return self._wait(f"waiting for {self._server}")
+        if link.is_greeting():
+            return self._wait(f"waiting for {self._server}")
         if self._commander.may_meet_stray(self._server):
             return self._wait("looking for goals that an earlier run left")
         goal = self._goal() if callable(self._goal) else self._goal

@@ -1,6 +1,7 @@
 """One ROS goal, followed from its request until it is known to be over."""
 
 import time
+import uuid
 from typing import Any
 
 from action_msgs.srv import CancelGoal
@@ -9,6 +10,7 @@ from rclpy.task import Future
 from unique_identifier_msgs.msg import UUID
 
 from exec_monitor.behaviours.action_types import name_of_type
+from exec_monitor.behaviours.first_call import FirstCall
 from exec_monitor.experience.protocol import ENDED_STATES, RESULT_SUFFIX, STATUS_SUFFIX, GoalState
 
 CANCEL_SUFFIX = "/_action/cancel_goal"
@@ -17,6 +19,7 @@ _SERVER_CHECK_SECONDS = 0.25
 # An answer to a goal may be this late, on a server that says it has never heard of the goal.
 _LOST_REQUEST_SECONDS = 30.0
 _RETURN_SECONDS = 3_600.0
+_GREETING_SECONDS = 3.0
 
 
 class ServerLink:
@@ -30,11 +33,29 @@ class ServerLink:
         self.result = node.create_client(action.Impl.GetResultService, name + RESULT_SUFFIX)
         self.cancel = node.create_client(CancelGoal, name + CANCEL_SUFFIX)
         self._node = node
+        self._greeted: frozenset[bytes] = frozenset()
+        self._greeting: FirstCall | None = None
+        self._greet_until = 0.0
 
     def is_ready(self) -> bool:
         """Whether all of the server has been found."""
         clients = self.send, self.result, self.cancel
         return all(client.service_is_ready() for client in clients) and bool(self.servers())
+
+    def is_greeting(self) -> bool:
+        """Whether a new server has yet to show that its replies reach us.
+
+        A goal cannot be sent twice, so we first ask for the result of one that does not exist.
+        """
+        if (servers := self.servers()) != self._greeted:
+            unknown = UUID(uuid=list(uuid.uuid4().bytes))
+            request = self.action.Impl.GetResultService.Request(goal_id=unknown)
+            self._greeted, self._greeting = servers, FirstCall(self.result, request)
+            self._greet_until = time.monotonic() + _GREETING_SECONDS
+        if self._greeting and (self._greeting.poll() or time.monotonic() > self._greet_until):
+            self._greeting.close()
+            self._greeting = None
+        return self._greeting is not None
 
     def servers(self) -> frozenset[bytes]:
         """Ids that change when a server is restarted."""

@@ -76,7 +76,10 @@ def parse_document(kind: type[Document], text: str | bytes, path: Path) -> Docum
     known = kind.model_fields["version"].default
     try:
         content = json.loads(text)
-        if isinstance(content, dict) and (version := content.get("version")) != known:
+        version = content.get("version") if isinstance(content, dict) else None
+        if not isinstance(version, int):
+            raise ModelError(f"{path}: The file is damaged (version: It should be a whole number).")
+        if version != known:
             raise ModelError(
                 f"{path}: This release reads version {known} of the format, and not {version!r}. "
                 "Upgrade exec_monitor."

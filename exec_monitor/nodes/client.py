@@ -12,6 +12,7 @@ from rclpy.signals import SignalHandlerOptions
 
 import exec_monitor.srv as srv
 from exec_monitor.assessment import Assessment, AssessmentError, Explanation, Question
+from exec_monitor.behaviours.first_call import FirstCall
 from exec_monitor.nodes import records
 from exec_monitor.nodes.explain_worker import TIME_LIMIT
 
@@ -36,6 +37,7 @@ class Client:
         self._executor = SingleThreadedExecutor(context=self._context)
         self._executor.add_node(self.node)
         self._clients: dict[str, Any] = {}
+        self._answered: set[str] = set()
 
     def __enter__(self) -> "Client":
         return self
@@ -67,20 +69,17 @@ class Client:
                 self._executor.spin_once(timeout_sec=left)
 
     def call(self, service: Any, name: str, request: Any) -> Any:
-        """The reply of a service."""
-        if name not in self._clients:
-            self._clients[name] = self.node.create_client(service, name)
-        client = self._clients[name]
-        full_name = self.node.resolve_service_name(name)
-        self.wait(
-            client.service_is_ready,
-            DISCOVERY_SECONDS,
-            f"Nothing serves {full_name}. Start the nodes, and check the namespace and "
-            "ROS_DOMAIN_ID.",
-        )
-        reply = client.call_async(request)
-        self.wait(reply.done, ANSWER_SECONDS, f"{full_name} did not answer in time.")
-        return reply.result()
+        """The reply of a service. Its first request may be sent more than once."""
+        client = self._find(service, name)
+        complaint = f"{self.node.resolve_service_name(name)} did not answer in time."
+        if name in self._answered:
+            reply = client.call_async(request)
+            self.wait(reply.done, ANSWER_SECONDS, complaint)
+            return reply.result()
+        first = FirstCall(client, request)
+        self.wait(first.poll, ANSWER_SECONDS, complaint)
+        self._answered.add(name)
+        return first.poll()
 
     def assess(self, question: Question) -> Assessment:
         """The running assessor's answer."""
@@ -92,7 +91,23 @@ class Client:
         request = srv.Explain.Request(task=task, context=context)
         return records.read(Explanation, self._ask(srv.Explain, "exec_monitor/explain", request))
 
+    def _find(self, service: Any, name: str) -> Any:
+        if name not in self._clients:
+            self._clients[name] = self.node.create_client(service, name)
+        self.wait(
+            self._clients[name].service_is_ready,
+            DISCOVERY_SECONDS,
+            f"Nothing serves {self.node.resolve_service_name(name)}. Start the nodes, and check "
+            "the namespace and ROS_DOMAIN_ID.",
+        )
+        return self._clients[name]
+
     def _ask(self, service: Any, name: str, request: Any) -> Any:
+        if name not in self._answered:
+            # A real question may be too dear to repeat, so an empty one opens the way.
+            self._find(service, name)
+            self.call(srv.Assess, "exec_monitor/assess", srv.Assess.Request())
+            self._answered.add(name)
         reply = self.call(service, name, request)
         if reply.error_code:
             raise AssessmentError(reply.error_msg)

@@ -14,6 +14,7 @@ from rosgraph_msgs.msg import Clock
 
 from exec_monitor.assessment.wording import counted
 from exec_monitor.behaviours.action_types import installed_action, served_type
+from exec_monitor.behaviours.first_call import FirstCall
 from exec_monitor.experience import Store, StoreError, protocol
 from exec_monitor.experience.rules import ActionName, Rules
 from exec_monitor.experience.store import why_not_writable
@@ -180,18 +181,19 @@ class Doctor:
         """Of the nodes that answer."""
         offered = dict(self._node.get_service_names_and_types())
         services = {n: name for n in nodes if (name := f"{n}/get_parameters") in offered}
-        clients = {n: self._node.create_client(GetParameters, name) for n, name in services.items()}
-        replies: dict[str, Any] = {}
+        request = GetParameters.Request(names=["use_sim_time"])
+        calls = {
+            node: FirstCall(self._node.create_client(GetParameters, name), request)
+            for node, name in services.items()
+        }
+        values: dict[str, Any] = {}
 
         def have_all() -> bool:
-            for name, client in clients.items():
-                if name not in replies and client.service_is_ready():
-                    replies[name] = client.call_async(GetParameters.Request(names=["use_sim_time"]))
-            return sum(reply.done() for reply in replies.values()) == len(clients)
+            values.update({n: reply.values for n, call in calls.items() if (reply := call.poll())})
+            return len(values) == len(calls)
 
         with suppress(TimeoutError):
             self._client.wait(have_all, _REPLY_SECONDS, "")
-        values = {name: reply.result().values for name, reply in replies.items() if reply.done()}
         return {name: bool(each[0].bool_value) for name, each in sorted(values.items()) if each}
 
     def _store(self, db: Path, is_given: bool) -> Iterator[Finding]:

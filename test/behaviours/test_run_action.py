@@ -33,6 +33,23 @@ def test_a_goal_is_filled_in_sent_and_judged(graph):
     assert leaf.end() == (Status.FAILURE, "it failed with error 3 (slipped)")
 
 
+def test_no_goal_is_sent_while_the_servers_replies_are_lost(graph):
+    """rmw_fastrtps 842."""
+    skill, goals_when_asked = Skill(graph, "pick"), []
+    answer = skill.server._execute_get_result_request
+
+    async def lose_the_first_reply(request):
+        goals_when_asked.append(len(skill.server._goal_handles))
+        if len(goals_when_asked) > 1:
+            await answer(request)
+
+    skill.server._execute_get_result_request = lose_the_first_reply
+    leaf = Ticking(graph, RunAction("pick", "pick"))
+    skill.end(skill.next_goal())
+    assert leaf.end()[0] == Status.SUCCESS
+    assert goals_when_asked[:2] == [0, 0]
+
+
 def test_rules_overrule_the_status(graph, tmp_path):
     """ros2_controllers 355."""
     (tmp_path / "rules.yaml").write_text(

@@ -2,14 +2,18 @@
 
 import json
 import math
+import subprocess
 
 import pytest
 from diagnostic_msgs.msg import DiagnosticStatus
-from support.commands import json_output, refusal
+from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.task import Future
+from support.commands import EXEC_MONITOR, json_output, refusal
 from support.records import attempts
 
 from benchmarks.assessment.fetch import Robot
 from exec_monitor.experience import Store
+from exec_monitor.nodes.explain_worker import TIME_LIMIT
 from exec_monitor.srv import Assess, Explain
 
 Reply = Assess.Response
@@ -92,6 +96,26 @@ def test_each_fault_has_its_code_and_mending_it_needs_no_restart(graph, tmp_path
     graph.until(lambda: graph.complaint("assessor") == "OK")
 
 
+def test_live_asks_again_when_its_first_reply_is_lost(graph):
+    """rmw_fastrtps 842."""
+    tasks = []
+
+    async def lose_the_first_reply(request, _):
+        tasks.append(request.task)
+        if len(tasks) == 1:
+            await Future()
+        return Reply(error_code=Reply.UNKNOWN_ACTION, error_msg=f"No {request.task} here.")
+
+    graph.node.create_service(
+        Assess, "exec_monitor/assess", lose_the_first_reply, callback_group=ReentrantCallbackGroup()
+    )
+    command = [EXEC_MONITOR, "assess", "dock", "--live", "--namespace", graph.namespace]
+    asking = graph.spawn(command, stderr=subprocess.PIPE, text=True)
+    graph.until(lambda: asking.poll() is not None)
+    assert "No dock here." in asking.communicate()[1]
+    assert tasks.count("dock") == 1
+
+
 def test_explain_never_delays_assess(graph, store):
     store.add(Robot(0, weak_below=0.25).practise(60))
     graph.start("assessor")
@@ -100,12 +124,16 @@ def test_explain_never_delays_assess(graph, store):
         for service in (Assess, Explain)
     )
     graph.until(lambda: assess.service_is_ready() and explain.service_is_ready())
-    explanation, second = (explain.call_async(Explain.Request(task="pick_up")) for _ in range(2))
+    graph.greet("exec_monitor/assess")
+    both = [explain.call_async(Explain.Request(task="pick_up")) for _ in range(2)]
+    graph.until(lambda: any(each.done() for each in both))
+    explanation, refused = sorted(both, key=lambda each: each.done())
 
-    assert graph.result(second).error_code == Explain.Response.BUSY
+    assert refused.result().error_code == Explain.Response.BUSY
     assert graph.result(assess.call_async(Assess.Request(task="go_to"))).error_code == Reply.NONE
     assert not explanation.done()
-    assert graph.result(explanation).factors[0].name == "battery"
+    graph.until(explanation.done, seconds=TIME_LIMIT)  # It yields to every other process.
+    assert explanation.result().factors[0].name == "battery"
     live = ["--live", "--namespace", graph.namespace]
     assert json_output("explain", "pick_up", *live) == json_output(
         "explain", "pick_up", "--db", graph.db

@@ -208,6 +208,7 @@ def test_a_heavy_question_holds_up_no_other_and_a_huge_one_is_refused(graph, sto
     graph.start("assessor")
     client = graph.node.create_client(Assess, "exec_monitor/assess")
     graph.until(client.service_is_ready)
+    graph.greet("exec_monitor/assess")
     long = Assess.Request(task="dock;" * 2_000, method="sampling", runs=100_000)
     heavy = client.call_async(long)
     assert graph.result(client.call_async(Assess.Request(task="dock"))).attempts == 200

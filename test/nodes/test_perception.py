@@ -58,6 +58,7 @@ def site(parameters, tmp_path_factory):
         graph.looks = graph.node.create_client(Check, "exec_monitor/look")
         graph.searches = ActionClient(graph.node, Search, "exec_monitor/search")
         graph.until(lambda: graph.looks.service_is_ready() and graph.searches.server_is_ready())
+        graph.greet("exec_monitor/look")
         yield graph
     finally:
         graph.close()

@@ -115,6 +115,7 @@ def test_the_executor_runs_the_example_on_the_real_types(graph, name):
     start(graph, name, ["executor"])
     client = ActionClient(graph.node, ExecuteTask, "exec_monitor/execute_task")
     graph.until(client.server_is_ready)
+    graph.greet("exec_monitor/answer")
     ended = graph.result(client.send_goal_async(ExecuteTask.Goal(task=task))).get_result_async()
     for act in ground(task, load_domain(files(name)["domain"])).acts():
         skill = skills[act.call.name]

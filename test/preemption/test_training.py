@@ -139,6 +139,7 @@ def test_saving_replaces_the_old_model_and_nothing_else(pressing_model, tmp_path
     ("damage", "message"),
     [
         (lambda d: d.update(version=2), "reads version 1 of the format, and not 2"),
+        (lambda d: d.update(version="1"), "version: It should be a whole number"),
         (lambda d: d.pop("rule"), "rule: Field required"),
         (lambda d: d["classifier"].update(sha256="../../x"), "classifier.sha256"),
         (lambda d: d["classifier"]["grid"].update(period=0), "grid.period"),

@@ -18,6 +18,7 @@ class Executor:
         self._client = ActionClient(graph.node, ExecuteTask, "exec_monitor/execute_task")
         self._facts = graph.node.create_publisher(Facts, "exec_monitor/facts", 10)
         graph.until(lambda: self._client.server_is_ready() and self._facts.get_subscription_count())
+        graph.greet("exec_monitor/answer")
         self.states = []
 
     def send(self, **goal):

@@ -7,13 +7,16 @@ import subprocess
 import sys
 import time
 import uuid
+from contextlib import suppress
 
 import rclpy
 from action_msgs.msg import GoalStatus, GoalStatusArray
 from diagnostic_msgs.msg import DiagnosticArray
+from rcl_interfaces.srv import ListParameters
 from rclpy.action import ActionClient, ActionServer, CancelResponse
 from rclpy.clock import Clock, ClockType
 from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import NodeNameNonExistentError
 from rclpy.qos import qos_profile_action_status_default
 from rclpy.signals import SignalHandlerOptions
 from rclpy.task import Future
@@ -21,6 +24,7 @@ from rclpy.time import Time
 from unique_identifier_msgs.msg import UUID
 
 from exec_monitor.action import SimulatedSkill
+from exec_monitor.behaviours.first_call import FirstCall
 from exec_monitor.experience import Store
 from exec_monitor.msg import Attempt
 from support.records import goal_id
@@ -120,9 +124,27 @@ class Graph:
         client = self.node.create_client(service, name)
         try:
             self.until(client.service_is_ready)
+            self.greet(name)
             return self.result(client.call_async(service.Request(**request)))
         finally:
             self.node.destroy_client(client)
+
+    def greet(self, service):
+        """Waits until the node of a service knows all our clients, so that no reply is dropped."""
+        service = self.node.resolve_service_name(service)
+
+        def owner():
+            for name, namespace in self.node.get_node_names_and_namespaces():
+                with suppress(NodeNameNonExistentError):
+                    if service in dict(
+                        self.node.get_service_names_and_types_by_node(name, namespace)
+                    ):
+                        return f"{namespace}/{name}"
+            return None
+
+        client = self.node.create_client(ListParameters, f"{self.until(owner)}/list_parameters")
+        self.until(FirstCall(client, ListParameters.Request()).poll)
+        self.node.destroy_client(client)
 
     def listen(self, kind, topic, qos=100):
         """A list that gets the topic's messages."""
