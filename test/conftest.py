@@ -19,7 +19,6 @@ settings.load_profile("seeded")
 
 for name in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER", "FASTRTPS_DEFAULT_PROFILES_FILE"):
     os.environ.pop(name, None)
-os.environ.setdefault("MUJOCO_GL", "egl")  # Collecting the tests loads MuJoCo before any camera.
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"
 os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
 os.environ["ROS_DOMAIN_ID"] = str(90 + int(os.environ.get("PYTEST_XDIST_WORKER", "gw9")[2:]) % 10)

@@ -1,7 +1,6 @@
 """An RGB-D camera on scenes of primitives, rendered by MuJoCo with no screen."""
 
 import math
-import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -83,7 +82,6 @@ class Camera:
     """Use it on one thread, and close it."""
 
     def __init__(self) -> None:
-        os.environ.setdefault("MUJOCO_GL", "egl")  # It is read when MuJoCo loads.
         import mujoco
 
         self._mujoco = mujoco

@@ -1,5 +1,9 @@
 """The simulated UR5e's physics."""
 
+import os
+import subprocess
+import sys
+
 import numpy as np
 
 from benchmarks.preemption.simulated import attempt
@@ -24,3 +28,11 @@ def test_geometry_decides_the_outcome(monkeypatch):
     assert not attempt((0, 0)).example.has_failed
     monkeypatch.setattr(ur5_world, "OFFSET", 0.01)
     assert attempt((0, 0)).example.has_failed
+
+
+def test_a_camera_renders_in_a_process_that_loaded_the_physics_first():
+    code = "from exec_monitor.sim import ur5_world, rendering; rendering.Camera().close()"
+    environment = {
+        k: v for k, v in os.environ.items() if k not in ("MUJOCO_GL", "PYOPENGL_PLATFORM")
+    }
+    assert subprocess.run([sys.executable, "-c", code], env=environment, timeout=60).returncode == 0
