@@ -34,7 +34,8 @@ from exec_monitor.preemption.recordings import Ending
 from exec_monitor.preemption.station import root_beside
 from exec_monitor.preemption.supervisor import MODES, SPARED_SHARE, Supervisor
 
-POLL_PERIOD = 1 / 30
+# Waking is most of the node's cost, so it sleeps until just after a judgement is due.
+SHORTEST_PAUSE, LONGEST_PAUSE, _LEEWAY = 0.02, 0.125, 0.005
 # A tree that has not spoken of its attempt for this long has died.
 LOST_SECONDS = 10.0
 _Told = msg.WatchedAttempt
@@ -103,7 +104,7 @@ class FtClassifier(MonitorNode):
             msg.PreemptionStatus, "exec_monitor/preemption", LATCHED
         )
         self.every(1.0, self._publish_status)
-        self.every(POLL_PERIOD, self._poll)
+        self._timer = self.every(LONGEST_PAUSE, self._poll)
         self.every(0.5, self._sensor.discover)
         for action in self._supervisor.actions_on_disk():
             self._supervisor.station(action)
@@ -154,6 +155,14 @@ class FtClassifier(MonitorNode):
             stamp = self._supervisor.running[key].judge.stamp
             message.stamp.sec, message.stamp.nanosec = divmod(stamp, 1_000_000_000)
             self._verdicts.publish(message)
+        self._pace()
+
+    def _pace(self) -> None:
+        due = min((a.judge.next_news for a in self._supervisor.running.values()), default=math.inf)
+        pause = min(max(due + _LEEWAY - time.time(), SHORTEST_PAUSE), LONGEST_PAUSE)
+        if (nanoseconds := round(pause * 1e9)) != self._timer.timer_period_ns:
+            self._timer.timer_period_ns = nanoseconds
+            self._timer.reset()
 
     def _on_told(self, message: Any, received: float) -> None:
         key, action = message.id, message.action.strip("/")[:MAX_TEXT]

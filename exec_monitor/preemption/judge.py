@@ -57,6 +57,16 @@ class Judge:
         """Whether first contact has been found."""
         return self._trace is not None and self._trace.contact is not None
 
+    @property
+    def next_news(self) -> float:
+        """When the sample for the next judgement should arrive. In the past if that is unknown."""
+        if self.model is None or self._spoilt:
+            return math.inf
+        if self._first is None or self._seconds <= 0:
+            return self._began
+        pace = min((self._last_news - self._first[1]) / self._seconds, 1.0)
+        return self._last_news + (self._due - self._seconds) * pace
+
     def can_wait(self, stamp: int, now: float) -> bool:
         """Whether samples up to this stamp could change nothing yet. Fewer feeds cost less."""
         if self._first is None or now > self._last_news + _LONGEST_WAIT:

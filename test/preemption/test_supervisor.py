@@ -8,6 +8,7 @@ import pytest
 from benchmarks.pressing import examples, pressing
 from exec_monitor.preemption import PreemptionError
 from exec_monitor.preemption.gate import Gate
+from exec_monitor.preemption.judge import Judge
 from exec_monitor.preemption.model import Model
 from exec_monitor.preemption.reading.examples import read_examples
 from exec_monitor.preemption.reading.options import SignalOptions
@@ -65,6 +66,20 @@ def test_it_starts_in_shadow_mode_turns_on_and_remembers_that(root):
     restarted = Cell(root)
     assert not restarted.attempt(looks_doomed=False, fails=False).preempt
     assert restarted.is_on
+
+
+@pytest.mark.parametrize("speed", [1, 5])
+def test_a_judge_knows_when_its_next_sample_should_arrive(pressing_model, speed):
+    times = np.arange(200) / 100
+    values, arrivals = pressing(times, False, np.random.default_rng(0)), 50 + times / speed
+    judge, errors = Judge(pressing_model, 50.0, 0.01 / speed), []
+    for n in range(len(times)):
+        expected, had_contact = judge.next_news, judge.has_contact
+        sample = Wrenches(np.array([n + 1]) * 10**7, values[n : n + 1], "tool")
+        if judge.feed(sample, arrivals[n : n + 1]) and had_contact:
+            errors.append((arrivals[n] - expected) * speed)
+    assert len(errors) > 5
+    assert all(0 <= error < 0.011 for error in errors)
 
 
 def test_a_tenth_of_doomed_attempts_run_on_and_are_weighted_for_it(root):
