@@ -112,7 +112,10 @@ def test_the_demo_logs_every_goal_prints_both_tasks_and_ends(db):
     assert {attempt.outcome for attempt in stored} == {Outcome.SUCCEEDED, Outcome.FAILED}
     assert sum(attempt.action == "open_gripper" for attempt in stored) == 4 * 6 + 2 * 3
     places = [a for a in stored if a.action == "place" and a.outcome is Outcome.SUCCEEDED]
-    assert all(10 < a.duration < 30 and a.arguments["container"] == "caddy" for a in places)
+    assert {a.arguments["container"] for a in places} == {"caddy"}
+    # Goals that end before DDS has matched the logger have no duration.
+    assert places[-1].duration
+    assert all(10 < a.duration < 30 for a in places if a.duration is not None)
 
 
 def test_the_switching_demo_changes_plan_in_time(db):
