@@ -2,7 +2,7 @@
 
 string action
 uint64 attempts                # Of every outcome
-uint64 successes
+uint64 successes               # Those that worked: in time, and with their effects
 uint64 failures
 float64[] success_interval     # Low and high, at 90%, for the share of those two that succeeded
 float64 median_seconds         # Of the latest successes, like the next three. NaN if none is timed
@@ -12,3 +12,5 @@ uint32[] histogram_counts
 float64 seconds_lost           # In failed attempts
 string[] drift                 # How it has lately changed
 string peer_warning            # Set if the robot is worse at it than the rest of its fleet
+string[] failed_by             # The failures that the server did not report, such as "12 timed out"
+string[] notes                 # How the counts were read
