@@ -95,7 +95,7 @@ class Chain:
     def _expand(self, state: State, act: Act) -> None:
         instruction = state.instruction
         for report in self._odds.reports(act, state.run):
-            turns = [(state.run.after(self._odds.bit(act), report.succeeded), tuple[Way, ...]())]
+            turns = [(state.run.after(self._odds.bit(act), report.failure), tuple[Way, ...]())]
             for group in report.groups:
                 touched = (way.change.ends | way.change.begins for way in group)
                 if not any(

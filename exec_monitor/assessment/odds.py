@@ -4,17 +4,18 @@ A chance is an array. Column 0 is the best estimate. Then comes one column for e
 that action fails half as often. The rest are draws from what the rates might truly be.
 """
 
-import math
 from collections.abc import Callable, Hashable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
+from exec_monitor.assessment.draws import Draws
 from exec_monitor.assessment.run_state import REPORTED_LAPSE, SILENT_LAPSE, RunState
 from exec_monitor.domain.calls import Call
 from exec_monitor.domain.facts import Change
 from exec_monitor.domain.task import Act
 from exec_monitor.experience import Outcome
+from exec_monitor.experience.failures import Failure
 from exec_monitor.models.distribution import Distribution, Floats
 from exec_monitor.models.learner import Situation
 from exec_monitor.models.predictor import Predictor, Subject
@@ -44,6 +45,11 @@ class Report(NamedTuple):
     groups: list[list[Way]]
     seconds: Distribution | None
 
+    @property
+    def failure(self) -> Failure | None:
+        """Why the step fails."""
+        return None if self.succeeded else Failure.REPORTED
+
 
 class Odds:
     """`names` gives each action's name in the store. With no draws, there is only column 0.
@@ -69,8 +75,7 @@ class Odds:
         self._predictor = predictor
         self._names = names
         self._now = now
-        self._random = np.random.default_rng(seed)
-        self._luck: dict[Hashable, Floats] = {}
+        self._draws = Draws(draws, seed)
         self._bits: dict[Call, int] = {}
         self._reports: dict[Hashable, list[Report]] = {}
 
@@ -139,29 +144,6 @@ class Odds:
         chances = np.full(self.columns, rate.mean)
         if can_improve and rate.mean > 0 and subject.name in self.improved:
             chances[1 + self.improved.index(subject.name)] = (1 + rate.mean) / 2
-        if math.isfinite(rate.weight) and self.columns > 1 and 0 < rate.mean < 1:
-            # Calls of one action share their luck, as far as they share their evidence.
-            luck = math.sqrt(rate.borrowed) * self._luck_of((subject.name, part))
-            luck += math.sqrt(1 - rate.borrowed) * self._luck_of(
-                (subject.name, part, subject.traits)
-            )
-            chances[self.draws.start :][np.argsort(luck)] = self._sorted_draws(rate)
+        if self.columns > 1:
+            chances[self.draws.start :] = self._draws.of(rate, (subject.name, part), subject.traits)
         return chances
-
-    def _luck_of(self, key: Hashable) -> Floats:
-        if key not in self._luck:
-            self._luck[key] = self._random.standard_normal(len(self.draws))
-        return self._luck[key]
-
-    def _sorted_draws(self, rate: Rate) -> Floats:
-        """Beta draws with exactly the right mean, and never quite 0 or 1."""
-        mean = rate.mean
-        draws = np.sort(
-            self._random.beta(mean * rate.weight, (1 - mean) * rate.weight, len(self.draws))
-        )
-        drawn = float(draws.mean())
-        if drawn > mean:
-            draws *= mean / drawn
-        elif drawn < 1:
-            draws = 1 - (1 - draws) * (1 - mean) / (1 - drawn)
-        return np.clip(draws, 1e-9, 1 - 1e-9)

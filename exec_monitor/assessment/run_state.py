@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from exec_monitor.domain.facts import Change
 from exec_monitor.domain.task import Requirement, Site
+from exec_monitor.experience.failures import Failure
 from exec_monitor.models.learner import MAX_STREAK, Situation
 
 
@@ -37,39 +38,51 @@ class RunState(NamedTuple):
     worked: int = 0
     failed: int = 0
     is_mid_step: bool = False  # The next action is already running.
+    unmoved: int = 0  # A bit for each attempt of a `preempt` in which no goal has been accepted.
 
     def situation(self, call: int) -> Situation:
         """What the outcome model needs to know before this call."""
         last_worked = bool(self.worked & call) if (self.worked | self.failed) & call else None
         return Situation(self.has_succeeded, self.failures, self.last_failed == call, last_worked)
 
-    def after(self, call: int, succeeded: bool) -> "RunState":
-        """The state once an action has reported."""
-        facts, blame, has_succeeded, failures, _, worked, failed, _ = self
-        if succeeded:
+    def after(self, call: int, failure: Failure | None) -> "RunState":
+        """The state once a step has ended."""
+        facts, blame, has_succeeded, failures, _, worked, failed, _, unmoved = self
+        if failure is None:
             return RunState(facts, blame, True, 0, 0, worked | call, failed & ~call)
-        failures = min(failures + 1, MAX_STREAK)
-        return RunState(facts, blame, has_succeeded, failures, call, worked & ~call, failed | call)
+        memory = has_succeeded, min(failures + 1, MAX_STREAK), call, worked & ~call, failed | call
+        return RunState(facts, blame, *memory, unmoved=0 if failure.had_goal else unmoved)
+
+    def beginning(self, attempt: Site) -> "RunState":
+        """The state as an attempt of a `preempt` begins."""
+        return self._replace(unmoved=self.unmoved | 1 << len(attempt.position))
+
+    def has_moved(self, attempt: Site) -> bool:
+        """Whether a goal has been accepted since that attempt began."""
+        return not self.unmoved & 1 << len(attempt.position)
 
     def changed(self, change: Change, site: Site, lapse: str = "") -> "RunState":
-        """The state once a step has made a change or, with a `lapse`, has failed to."""
+        """The state once a step has made a change or, with most lapses, has failed to."""
         facts = change.applied(self.facts)
         differing = facts ^ self.facts
         if not differing:
             return self
         blame = (*_within(self.blame, ~differing), Blame(differing, site, lapse))
-        return RunState(self.facts if lapse else facts, blame, *self[2:])
+        return RunState(self.facts if lapse in _UNMADE else facts, blame, *self[2:])
 
     def keeping(self, facts: int, blamed: int, calls: int) -> "RunState":
         """The state with only what can still matter, so that equal futures are one state."""
         blame = tuple(sorted(_within(self.blame, blamed), key=lambda entry: entry.facts))
         if not calls:
-            return RunState(self.facts & facts, blame, is_mid_step=self.is_mid_step)
+            return RunState(
+                self.facts & facts, blame, is_mid_step=self.is_mid_step, unmoved=self.unmoved
+            )
         memory = (
             self.last_failed & calls,
             self.worked & calls,
             self.failed & calls,
             self.is_mid_step,
+            self.unmoved,
         )
         return RunState(self.facts & facts, blame, self.has_succeeded, self.failures, *memory)
 
@@ -97,6 +110,8 @@ REPORTED = "it reports failure"
 UNEXPLAINED = "one of its conditions fails"
 SILENT_LAPSE = "silently missed it"
 REPORTED_LAPSE = "had failed"
+SENSOR_LAPSE = "was running when it changed"
+_UNMADE = SILENT_LAPSE, REPORTED_LAPSE
 
 
 def _within(blame: tuple[Blame, ...], facts: int) -> list[Blame]:

@@ -103,7 +103,7 @@ class Simulator:
                 return stop
         report = self._choose(self._odds.reports(act, self._state), act)
         self._seconds += self._draw(report.seconds) if report.seconds else math.nan
-        self._state = self._state.after(self._odds.bit(act), report.succeeded)
+        self._state = self._state.after(self._odds.bit(act), report.failure)
         for group in report.groups:
             way = self._choose(group, act)
             if self._traced and way.lapse and report.succeeded:

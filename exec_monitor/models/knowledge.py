@@ -71,13 +71,18 @@ class Knowledge:
             recent = self.store.recent(ACTION_WINDOW, action=action, up_to=self._last_number)
             self._studied[action] = deque(recent, maxlen=ACTION_WINDOW)
             if not self._is_all_learned:
-                older = self.totals.get(action, Counter()) - Counter(a.outcome for a in recent)
+                older = self._older_outcomes(action)
                 successes = older[Outcome.SUCCEEDED]
                 history = ActionHistory(successes, successes + older[Outcome.FAILED])
                 self.learner.actions[action] = self.learner.taught(
                     history, (observe(a, self.domain) for a in recent)
                 )
         return self._studied[action]
+
+    def outcomes(self, action: str) -> Counter[Outcome]:
+        """How often the action has ended each way as a step, where a timeout is a failure."""
+        recent = Counter(observe(attempt, self.domain).outcome for attempt in self.study(action))
+        return recent + self._older_outcomes(action)
 
     def history(self, action: str, arguments: Sequence[str]) -> ActionHistory:
         """The action's history, reaching further back for a call that has become rare."""
@@ -110,3 +115,16 @@ class Knowledge:
         """Warnings that the action has lately changed."""
         self.study(action)
         return list(drift_warnings(action, list(self.learner.actions[action].decided)))
+
+    def _older_outcomes(self, action: str) -> Counter[Outcome]:
+        """Of the attempts that only the totals count. They fail as steps as the latest ones do."""
+        recent = self._studied[action]
+        stored = Counter(attempt.outcome for attempt in recent)
+        older = self.totals.get(action, Counter()) - stored
+        read_as = Counter((a.outcome, observe(a, self.domain).outcome) for a in recent if older)
+        outcomes = older.copy()
+        for (outcome, as_step), count in read_as.items():
+            moved = older[outcome] * count // stored[outcome]
+            outcomes[outcome] -= moved
+            outcomes[as_step] += moved
+        return +outcomes

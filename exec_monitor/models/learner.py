@@ -73,14 +73,13 @@ class ActionHistory:
 
     def learn(self, seen: Observation, prior: Rate) -> float | None:
         """Takes an attempt. For a decided one, returns the rate that it was expected to have."""
-        is_decided = seen.outcome.is_decided
-        if seen.duration is not None:
-            timing = Timing(log_time(seen.duration), seen.traits, not is_decided)
-            kind: object = seen.outcome if is_decided else Outcome.LOST
+        if seen.duration is not None and seen.reported:
+            timing = Timing(log_time(seen.duration), seen.traits, not seen.reported.is_decided)
+            kind: object = Outcome.LOST if timing.is_cut_off else seen.reported
             if kind is Outcome.FAILED:
                 kind = kind, self.run.failures > 0
             self._timings[kind].append((seen.start, timing))
-        if not is_decided:
+        if not seen.outcome.is_decided:
             return None
         succeeded = seen.outcome is Outcome.SUCCEEDED
         expected = self.rates.learn(seen.traits, succeeded, prior)
@@ -114,8 +113,10 @@ class Learner:
         """Takes the next attempt."""
         history = self.actions[seen.action]
         succeeded = seen.outcome is Outcome.SUCCEEDED
-        if seen.outcome.is_decided and seen.duration is not None:
-            shape = self._shape if succeeded else self._failure_shapes[history.run.failures > 0]
+        if seen.reported and seen.reported.is_decided and seen.duration is not None:
+            shape = self._failure_shapes[history.run.failures > 0]
+            if seen.reported is Outcome.SUCCEEDED:
+                shape = self._shape
             log_seconds = log_time(seen.duration)
             shape.learn(history.recent_logs(seen.traits), log_seconds)
         own, robot = history.run_of(seen.traits), self._robots[seen.robot]

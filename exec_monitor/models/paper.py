@@ -27,7 +27,7 @@ class PaperModel:
             for key in _keys(seen.action, seen.traits):
                 self._counts[key][seen.outcome] += 1
                 if seen.duration is not None:
-                    self._sums[key, seen.outcome] += (1, seen.duration, seen.duration**2)
+                    self._sums[key, seen.reported] += (1, seen.duration, seen.duration**2)
 
     def rate(self, action: str, traits: Traits) -> Rate:
         """The share of successes, taken as exact."""

@@ -37,7 +37,8 @@ def attempt_traits(attempt: Attempt, action: Action | None) -> Traits:
 
 def observe(attempt: Attempt, domain: Domain) -> Observation:
     """The attempt as the models see it."""
-    return Observation.of(attempt, attempt_traits(attempt, domain.actions.get(attempt.action)))
+    action = domain.actions.get(attempt.action)
+    return Observation.of(attempt, attempt_traits(attempt, action), action)
 
 
 def observed_effect(attempt: Attempt, action: Action, effect: Condition) -> int | None:
