@@ -1,7 +1,7 @@
 """Calibration on the real STRANDS log."""
 
 import contextlib
-from bisect import bisect_left
+from bisect import bisect_right
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict
 from itertools import pairwise
@@ -19,7 +19,7 @@ MAX_PAUSE = 60.0
 
 
 def single_attempts(data: Path, scratch: Path) -> dict[str, float]:
-    """Each attempt, from earlier ones. The model's constants were chosen on the first half."""
+    """Each attempt, from those that had ended. The constants were chosen on the first half."""
     trials = list(backtest(real_attempts(data, scratch)))
     parts = {
         "": score(trials, "learned"),
@@ -71,15 +71,21 @@ def route_failures(data: Path, scratch: Path) -> dict[str, float]:
 def _assessed(
     runs: Sequence[list[Attempt]], attempts: Sequence[Attempt], model: str, scratch: Path
 ) -> Iterator[tuple[list[Attempt], Assessment]]:
-    """Each run with the answer from a store of earlier attempts, unless an edge was unknown."""
-    starts, stored = [attempt.start for attempt in attempts], 0
+    """Each run with the answer from the attempts that had ended, unless an edge was unknown."""
+    attempts = sorted(attempts, key=_end)
+    ends, stored = [_end(attempt) for attempt in attempts], 0
     with Store(scratch / f"{model}.db", create=True) as store:
         assessor = Assessor(store)
         for run in runs:
-            stored += len(store.add(attempts[stored : bisect_left(starts, run[0].start)]))
+            stored += len(store.add(attempts[stored : bisect_right(ends, run[0].start)]))
             question = Question("; ".join(_edges(run)), model=model)
             with contextlib.suppress(UnknownActionError):
                 yield run, assessor.assess(question, now=run[0].start)
+
+
+def _end(attempt: Attempt) -> float:
+    """Always after its start, so that no attempt is predicted from itself."""
+    return attempt.start + max(attempt.duration or 0.0, 1e-6)
 
 
 def _edges(run: Sequence[Attempt]) -> list[str]:

@@ -33,7 +33,7 @@ def backtest(
     namespace: Namespace = "",
     as_json: AsJson = False,
 ) -> None:
-    """Predict each attempt from earlier ones, and score that beside the paper's model."""
+    """Predict each attempt from those that had ended, and score that beside the paper's model."""
     declared, trials = load_domain(domain) if domain else None, []
     with Store(db or default_store_path(namespace)) as store, progress() as show:
         count = store.extent().count
@@ -53,7 +53,7 @@ def backtest(
     if as_json:
         print_json({"attempts": len(trials)} | scores)
         return
-    print(f"{counted(len(trials), 'attempt')}, each predicted from earlier ones.\n")
+    print(f"{counted(len(trials), 'attempt')}, each predicted from those that had ended.\n")
     print_table(
         ["", ">Learned", ">Paper", ">Ideal"],
         (

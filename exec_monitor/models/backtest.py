@@ -1,9 +1,8 @@
-"""Predicts each attempt of a log from the ones that began before it, and scores the predictions."""
+"""Predicts each attempt of a log from those that had ended before it began, and scores that."""
 
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +14,7 @@ from exec_monitor.models.durations import SHORTEST
 from exec_monitor.models.learner import Learner
 from exec_monitor.models.observation import Observation
 from exec_monitor.models.paper import PaperModel
+from exec_monitor.models.timeline import events
 from exec_monitor.models.traits import observe
 
 _ANY_ACTION_WINDOW = 500
@@ -46,7 +46,7 @@ class Scores:
 
 
 def backtest(attempts: Iterable[Attempt], domain: Domain | None = None) -> Iterator[Trial]:
-    """`attempts` come oldest first. Those that began at one instant know nothing of each other.
+    """One trial for each attempt, in the same order. `attempts` come oldest first.
 
     So that every attempt is scored, an action with no timed success gets the times of all actions.
     """
@@ -57,27 +57,26 @@ def backtest(attempts: Iterable[Attempt], domain: Domain | None = None) -> Itera
         seconds = seconds or (Distribution.of(np.array(any_action)) if any_action else None)
         return tuple(seconds.quantiles().tolist()) if seconds else None
 
-    for (_, start), together in groupby(attempts, lambda a: (a.happened, a.start)):
-        group = [observe(attempt, domain) for attempt in together]
-        for seen in group:
-            action, traits = seen.action, seen.traits
-            yield Trial(
-                seen,
-                start,
-                Prediction(
-                    learner.rate(action, traits, seen.start, robot=seen.robot).mean,
-                    quantiles(learner.duration(learner.actions[action], traits)),
-                ),
-                Prediction(
-                    paper.rate(action, traits).mean,
-                    quantiles(paper.duration(action, traits, Outcome.SUCCEEDED)),
-                ),
-            )
-        for seen in group:
+    for seen, has_ended in events(observe(attempt, domain) for attempt in attempts):
+        if has_ended:
             learner.learn(seen)
             paper.learn(seen)
             if seen.duration is not None and (seen.outcome is Outcome.SUCCEEDED or not any_action):
                 any_action.append(seen.duration)
+            continue
+        action, traits = seen.action, seen.traits
+        yield Trial(
+            seen,
+            seen.start if seen.sim_start is None else seen.sim_start,
+            Prediction(
+                learner.rate(action, traits, seen.start, robot=seen.robot).mean,
+                quantiles(learner.duration(learner.actions[action], traits)),
+            ),
+            Prediction(
+                paper.rate(action, traits).mean,
+                quantiles(paper.duration(action, traits, Outcome.SUCCEEDED)),
+            ),
+        )
 
 
 def outcome_pairs(trials: Sequence[Trial], model: str) -> Floats:

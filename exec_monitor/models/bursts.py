@@ -7,8 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from exec_monitor.experience import Outcome
 from exec_monitor.models.observation import Observation
 from exec_monitor.models.rates import Rate, logistic, logit, short_of_certain
+from exec_monitor.models.timeline import had_ended
 
 # Seconds over which the news of an outcome fades.
 _SOON, _LATER = 30.0, 3_600.0
@@ -35,6 +37,29 @@ class Run(NamedTuple):
     def freshness(self, now: float, scale: float) -> float:
         """1 just after the last attempt, falling to a half in `scale` seconds."""
         return 1 / (1 + max(now - self.end, 0.0) / scale)
+
+
+class RunLog:
+    """A `Run` as it stood after each of the latest attempts."""
+
+    def __init__(self, length: int) -> None:
+        self.latest = Run()
+        self._length = length
+        self._entries: list[tuple[Observation, Run]] = []
+
+    def add(self, seen: Observation, expected: float) -> None:
+        """Takes the next decided attempt to end, and the rate that it was expected to have."""
+        succeeded = seen.outcome is Outcome.SUCCEEDED
+        self.latest = self.latest.after(call_of(seen), seen.end, succeeded, expected)
+        self._entries.append((seen, self.latest))
+        del self._entries[: -self._length]
+
+    def at_start_of(self, seen: Observation) -> tuple[Run, int]:
+        """The run as an attempt began, and how many others have ended since."""
+        for overlap, (earlier, run) in enumerate(reversed(self._entries)):
+            if had_ended(earlier, seen):
+                return run, overlap
+        return Run(), len(self._entries)
 
 
 def call_of(observation: Observation) -> object:

@@ -8,6 +8,7 @@ from exec_monitor.experience import Attempt, Outcome, Reader
 from exec_monitor.experience.peers import PeerRecord
 from exec_monitor.models.drift_warnings import NEWS_FOR, drift_warnings
 from exec_monitor.models.learner import ACTION_WINDOW, COMMON_WINDOW, ActionHistory, Learner
+from exec_monitor.models.timeline import in_order_of_ending
 from exec_monitor.models.traits import observe
 
 # Attempts are stored as they end, so a long one may come after others that began later.
@@ -56,8 +57,9 @@ class Knowledge:
             new = self.store.recent(COMMON_WINDOW)
             self.learner, self._studied, self._latest = Learner(), {}, 0.0
             self._is_all_learned = len(new) == count
+        for seen in in_order_of_ending(observe(attempt, self.domain) for attempt in new):
+            self.learner.learn(seen)
         for attempt in new:
-            self.learner.learn(observe(attempt, self.domain))
             self.latest_actions.append(attempt.action)
             self._latest = max(self._latest, attempt.happened)
             if attempt.action in self._studied:

@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from exec_monitor.experience import Outcome
-from exec_monitor.models.bursts import BurstModel, Run, call_of, signs
+from exec_monitor.models.bursts import BurstModel, RunLog, call_of, signs
 from exec_monitor.models.distribution import Distribution
 from exec_monitor.models.durations import RECENT, CommonShape, Timing, log_time, predict_duration
 from exec_monitor.models.observation import Observation, Traits
 from exec_monitor.models.rates import (
+    MAX_OVERLAP,
     UNINFORMED,
     Rate,
     RateRecord,
@@ -20,11 +21,13 @@ from exec_monitor.models.rates import (
     logit,
     short_of_certain,
 )
+from exec_monitor.models.timeline import in_order_of_ending
 
 ACTION_WINDOW = 400
 COMMON_WINDOW = 5_000
 MAX_STREAK = 3
 _COMMON_FAILURES = 3.0
+_ROBOT_OVERLAP = 1_000  # As MAX_OVERLAP, for the attempts of all actions.
 
 
 class Situation(NamedTuple):
@@ -41,16 +44,20 @@ class ActionHistory:
 
     def __init__(self, older_successes: int = 0, older_attempts: int = 0) -> None:
         self.rates = RateRecord(older_successes, older_attempts)
-        self.run = Run()
-        self._call_runs: dict[Traits, Run] = {}
+        self.runs = RunLog(MAX_OVERLAP)
+        self._call_runs: dict[Traits, RunLog] = {}
         self.decided: deque[Observation] = deque(maxlen=ACTION_WINDOW)
         self._timings: dict[object, deque[tuple[float, Timing]]] = defaultdict(
             lambda: deque(maxlen=ACTION_WINDOW)
         )
 
-    def run_of(self, traits: Traits) -> Run:
+    def runs_of(self, traits: Traits) -> RunLog:
         """The latest attempts with these traits; with none, those of the action."""
-        return self._call_runs.get(traits, Run()) if traits else self.run
+        return self._call_runs.get(traits, RunLog(MAX_OVERLAP)) if traits else self.runs
+
+    def follows_failure(self, seen: Observation) -> bool:
+        """Whether the action's last outcome was a failure when this attempt began."""
+        return self.runs.at_start_of(seen)[0].failures > 0
 
     def success_timings(self) -> list[Timing]:
         """Oldest first, with the attempts that were cut off among them."""
@@ -77,15 +84,18 @@ class ActionHistory:
             timing = Timing(log_time(seen.duration), seen.traits, not seen.reported.is_decided)
             kind: object = Outcome.LOST if timing.is_cut_off else seen.reported
             if kind is Outcome.FAILED:
-                kind = kind, self.run.failures > 0
+                kind = kind, self.follows_failure(seen)
             self._timings[kind].append((seen.start, timing))
         if not seen.outcome.is_decided:
             return None
         succeeded = seen.outcome is Outcome.SUCCEEDED
-        expected = self.rates.learn(seen.traits, succeeded, prior)
-        self.run = self.run.after(call_of(seen), seen.end, succeeded, expected)
-        own = self._call_runs.pop(seen.traits, Run())
-        self._call_runs[seen.traits] = own.after(call_of(seen), seen.end, succeeded, expected)
+        _, overlap = self.runs.at_start_of(seen)
+        expected = self.rates.learn(seen.traits, succeeded, prior, overlap)
+        self.runs.add(seen, expected)
+        if seen.traits:
+            own = self._call_runs.pop(seen.traits, RunLog(MAX_OVERLAP))
+            own.add(seen, expected)
+            self._call_runs[seen.traits] = own
         if len(self._call_runs) > ACTION_WINDOW:
             del self._call_runs[next(iter(self._call_runs))]
         self.decided.append(seen)
@@ -102,7 +112,7 @@ class Learner:
         self._failure_shapes = {False: CommonShape(), True: CommonShape()}
         self._bursts = BurstModel()
         self._examples: deque[tuple[list[float], float, bool]] = deque(maxlen=COMMON_WINDOW)
-        self._robots: dict[str, Run] = defaultdict(Run)
+        self._robots: dict[str, RunLog] = defaultdict(lambda: RunLog(_ROBOT_OVERLAP))
         self._last_robot = ""
         self._longest_pause = 0.0
         self._learned = 0
@@ -110,22 +120,24 @@ class Learner:
         self._fit_due = 0.0
 
     def learn(self, seen: Observation) -> None:
-        """Takes the next attempt."""
+        """Takes the next attempt to end."""
         history = self.actions[seen.action]
         succeeded = seen.outcome is Outcome.SUCCEEDED
         if seen.reported and seen.reported.is_decided and seen.duration is not None:
-            shape = self._failure_shapes[history.run.failures > 0]
+            shape = self._failure_shapes[history.follows_failure(seen)]
             if seen.reported is Outcome.SUCCEEDED:
                 shape = self._shape
             log_seconds = log_time(seen.duration)
             shape.learn(history.recent_logs(seen.traits), log_seconds)
-        own, robot = history.run_of(seen.traits), self._robots[seen.robot]
+        # An example holds only what was known as the attempt began, as a question does.
+        own, _ = history.runs_of(seen.traits).at_start_of(seen)
+        robot, _ = self._robots[seen.robot].at_start_of(seen)
         expected = history.learn(seen, self._prior)
         if expected is None:
             return
         call = call_of(seen)
         self._examples.append((signs(expected, call, seen.start, own, robot), expected, succeeded))
-        self._robots[seen.robot] = robot.after(call, seen.end, succeeded, expected)
+        self._robots[seen.robot].add(seen, expected)
         self._last_robot = seen.robot
         if robot.call:
             self._longest_pause = max(self._longest_pause, seen.start - robot.end)
@@ -136,7 +148,7 @@ class Learner:
 
     def taught(self, history: ActionHistory, seen: Iterable[Observation]) -> ActionHistory:
         """Fills a history of one action, without counting it in what all actions share."""
-        for observation in seen:
+        for observation in in_order_of_ending(seen):
             history.learn(observation, self._prior)
         return history
 
@@ -158,10 +170,8 @@ class Learner:
         history, call = history or self.actions[action], (action, traits)
         prior = prior or self._prior
         base = history.rates.rate(traits, prior)
-        own, recent = (
-            history.run_of(traits),
-            self._robots[self._last_robot if robot is None else robot],
-        )
+        own = history.runs_of(traits).latest
+        recent = self._robots[self._last_robot if robot is None else robot].latest
         # Of a pause longer than any on record, nothing is known but that it is at least that long.
         now = min(now, recent.end + self._longest_pause) if recent.call else now
         if situation.has_succeeded:
@@ -197,7 +207,8 @@ class Learner:
         success: Distribution | None,
     ) -> Distribution | None:
         """The action's own failures, and a few like other actions' in proportion to `success`."""
-        after_failure = history.run.failures > 0 if last_worked is None else not last_worked
+        has_failed = history.runs.latest.failures > 0
+        after_failure = has_failed if last_worked is None else not last_worked
         timings = history.failure_timings(after_failure=after_failure)
         timings = timings or history.failure_timings(after_failure=not after_failure)
         own = predict_duration(timings, traits, self._shape)

@@ -17,7 +17,7 @@ class Observation(NamedTuple):
 
     `outcome` says whether the step worked, and `failure` why not. `reported` is how the server
     ended it, which decides what its duration teaches. `start` and `end` are calendar seconds, also
-    where the robot's clock is simulated.
+    where the robot's clock is simulated; `sim_start` is then the start on that clock.
     """
 
     action: str
@@ -29,6 +29,7 @@ class Observation(NamedTuple):
     robot: str
     failure: Failure | None
     reported: Outcome | None
+    sim_start: float | None = None
 
     @classmethod
     def of(cls, attempt: Attempt, traits: Traits, action: Action | None) -> "Observation":
@@ -41,7 +42,8 @@ class Observation(NamedTuple):
         if action and _had_less_time(attempt, action):
             outcome = Outcome.CANCELLED
         known = attempt.duration, start, end, attempt.robot, failure, server_outcome(attempt)
-        return cls(attempt.action, traits, outcome, *known)
+        sim_start = None if attempt.wall_start is None else attempt.start
+        return cls(attempt.action, traits, outcome, *known, sim_start)
 
 
 def _had_less_time(attempt: Attempt, action: Action) -> bool:

@@ -1,8 +1,10 @@
 """An action's own rate of success: shared between its arguments, and following change."""
 
 import math
+from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -56,6 +58,8 @@ _VIEWS = (
 # The chance, at each attempt, that the robot changes so that another view fits.
 _CHANGE = 0.01
 _MAX_TALLIES = 5_000
+# How many attempts of an action may end during a longer one before its start is forgotten.
+MAX_OVERLAP = 10
 
 
 def short_of_certain(chance: float) -> float:
@@ -105,6 +109,8 @@ class RateRecord:
         self._tallies: dict[object, _Tally] = {}
         self._credences = [view.credence for view in _VIEWS]
         self._asked: dict[tuple[Traits, Rate], Rate] = {}
+        # What each of the latest attempts replaced: the tally of all, and those of its traits.
+        self._replaced: deque[tuple[_Tally, dict[object, _Tally]]] = deque(maxlen=MAX_OVERLAP)
 
     def rate(self, traits: Traits, prior: Rate) -> Rate:
         """The rate of the next attempt with these traits."""
@@ -120,9 +126,13 @@ class RateRecord:
         variance = sum(c * (rate.variance + (rate.mean - mean) ** 2) for c, rate in views)
         return Rate.from_moments(mean, variance, sum(c * rate.borrowed for c, rate in views))
 
-    def learn(self, traits: Traits, succeeded: bool, prior: Rate) -> float:
-        """Takes one outcome, and returns the chance of success that was expected for it."""
-        means = [rate.mean for rate in self._by_view(traits, prior)]
+    def learn(self, traits: Traits, succeeded: bool, prior: Rate, overlap: int = 0) -> float:
+        """Takes one outcome, and returns the chance of success that was expected for it.
+
+        The last `overlap` outcomes came after this attempt began, so the views must do without.
+        """
+        then = self._before(overlap, traits) if overlap else self
+        means = [rate.mean for rate in then._by_view(traits, prior)]
         expected = sum(c * mean for c, mean in zip(self._credences, means, strict=True))
         fits = [
             c * (m if succeeded else 1 - m) for c, m in zip(self._credences, means, strict=True)
@@ -135,9 +145,12 @@ class RateRecord:
         self._asked.clear()
         self.attempts += 1
         self.successes += succeeded
+        keys = (traits, *traits) if traits else ()
+        tallies: dict[object, _Tally] = {key: self._tallies.pop(key, _NOTHING) for key in keys}
+        self._replaced.append((self._all, tallies))
         self._all = self._counted(self._all, succeeded)
-        for key in (traits, *traits) if traits else ():
-            self._tallies[key] = self._counted(self._tallies.pop(key, _NOTHING), succeeded)
+        for key, tally in tallies.items():
+            self._tallies[key] = self._counted(tally, succeeded)
             if len(self._tallies) > _MAX_TALLIES:
                 del self._tallies[next(iter(self._tallies))]
         return expected
@@ -147,6 +160,14 @@ class RateRecord:
         copy = RateRecord(self.successes, self.attempts)
         copy._all, copy._credences = self._all, self._credences
         copy._tallies = {k: self._tallies[k] for k in (traits, *traits) if k in self._tallies}
+        return copy
+
+    def _before(self, count: int, traits: Traits) -> "RateRecord":
+        """A copy for these traits, with the tallies as they stood so many outcomes ago."""
+        copy = self.copy_for(traits)
+        for everything, tallies in islice(reversed(self._replaced), count):
+            copy._all, copy.attempts = everything, everything.at
+            copy._tallies |= tallies
         return copy
 
     def _counted(self, tally: _Tally, succeeded: bool) -> _Tally:
