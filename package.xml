@@ -19,6 +19,7 @@
   <exec_depend>geometry_msgs</exec_depend>
   <exec_depend>launch_ros</exec_depend>
   <exec_depend>launch_xml</exec_depend>
+  <exec_depend>lifecycle_msgs</exec_depend>
   <exec_depend>py_trees</exec_depend>
   <exec_depend>python3-pyqtgraph</exec_depend>
   <exec_depend>python_qt_binding</exec_depend>

@@ -62,6 +62,7 @@
 
 /**/executor:
   ros__parameters:
+    db: ""
     domain: ""
     rules: ""
     server_timeout: 10.0

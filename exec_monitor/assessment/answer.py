@@ -92,3 +92,4 @@ class Assessment:
     method: str
     notes: tuple[str, ...]
     traces: tuple[Trace, ...]
+    assumed: tuple[str, ...] = ()

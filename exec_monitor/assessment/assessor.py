@@ -4,24 +4,31 @@ import time
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from functools import partial
 
 from exec_monitor.assessment import reporting, sampling
 from exec_monitor.assessment.answer import Assessment, Trace
+from exec_monitor.assessment.assumptions import with_assumptions
 from exec_monitor.assessment.names import logged_name, logged_names
-from exec_monitor.assessment.notes import evidence_notes, spelling_notes
+from exec_monitor.assessment.notes import (
+    assumption_notes,
+    evidence_notes,
+    spelling_notes,
+    unchecked_notes,
+)
 from exec_monitor.assessment.odds import DRAWS, Odds
 from exec_monitor.assessment.question import Question
 from exec_monitor.assessment.solving import solve
 from exec_monitor.assessment.wording import summarise
 from exec_monitor.domain import Domain
 from exec_monitor.domain.calls import Call
+from exec_monitor.domain.conditions import Conjunction, parse_literals
 from exec_monitor.domain.grounding import ground
 from exec_monitor.domain.scripts import Action
 from exec_monitor.domain.task import Task, is_one_attempt, nominal_acts
 from exec_monitor.experience import Outcome, Reader
 from exec_monitor.models.knowledge import Knowledge
 from exec_monitor.models.predictor import PaperPredictor, Predictor, Subject
+from exec_monitor.models.step_odds import time_left
 from exec_monitor.models.time_left import TimeLeft
 from exec_monitor.models.traits import traits_of
 
@@ -39,33 +46,44 @@ class Assessor:
         self.revision = 0
         self._paper = PaperPredictor(self._knowledge)
         self._changed_in: dict[str, int] = {}
-        self._last_task: tuple[object, Task] | None = None
+        self._last_task: tuple[object, tuple[Task, Conjunction]] | None = None
 
     @property
     def totals(self) -> Mapping[str, Counter[Outcome]]:
         """How often each action had ended each way, at the last `refresh`."""
         return self._knowledge.totals
 
-    def assess(self, question: Question | str, *, now: float | None = None) -> Assessment:
-        """The answer for a task that starts at `now`, in calendar seconds; by default, at once."""
+    def assess(
+        self, question: Question | str, *, now: float | None = None, known: Iterable[str] = ()
+    ) -> Assessment:
+        """The answer for a task that starts at `now`, in calendar seconds; by default, at once.
+
+        `known` are the facts that hold or do not, such as `not lid_open`. The task may ignore them.
+        """
         question = Question(question) if isinstance(question, str) else question
-        task = self._ground(question)
+        task, assumed = self._ground(question, tuple(known))
         predictor = self._paper if question.model == "paper" else self.predictor
         now = time.time() if now is None else now
         is_mid_step = question.elapsed and (question.what_if.from_step or is_one_attempt(task))
-        running = partial(predictor.time_left, now=now, elapsed=question.elapsed)
+
+        def running(subject: Subject) -> TimeLeft | None:
+            left = time_left(predictor, subject, now, question.elapsed)
+            return left and left.with_timeout(subject.action.binding.timeout, question.elapsed)
+
         with self.store.snapshot():
             self.refresh()
-            names = logged_names(task, self._knowledge.totals, self.domain, self._knowledge.peers)
+            names = self.logged_names(task)
             odds = Odds(
                 predictor, names, now, seed=question.seed, running=running if is_mid_step else None
             )
             solution, method, end_states, sampled = solve(task, odds, question)
             loops = reporting.loop_notes(solution, is_sampled=method == "sampling")
             notes = (
+                *assumption_notes(assumed, self.domain),
                 *loops,
                 *sampled,
                 *evidence_notes(task, odds, predictor, now),
+                *unchecked_notes(task, odds, predictor),
                 *spelling_notes(task, self.domain),
             )
             if is_mid_step:
@@ -93,6 +111,7 @@ class Assessor:
             method=method,
             notes=notes,
             traces=traces,
+            assumed=tuple(map(str, assumed)),
         )
         has_fleet = not self._knowledge.peers.keys().isdisjoint(names.values())
         summary = summarise(
@@ -107,10 +126,17 @@ class Assessor:
             actions = dict.fromkeys(self._knowledge.latest_actions)
             return [text for name in actions for text in self.predictor.drift(name)]
 
-    def _ground(self, question: Question) -> Task:
-        key = question.task, repr(question.what_if)
+    def logged_names(self, task: Task) -> dict[str, str]:
+        """The name in the store of each of a task's actions. Raises for one that is unknown."""
+        totals, peers = self._knowledge.totals, self._knowledge.peers
+        return logged_names(task, totals, self.domain, self.predictor.evidence, peers)
+
+    def _ground(self, question: Question, known: tuple[str, ...]) -> tuple[Task, Conjunction]:
+        key = question.task, repr(question.what_if), known
         if self._last_task is None or self._last_task[0] != key:
-            self._last_task = key, ground(question.task, self.domain, question.what_if)
+            literals = tuple(literal for text in known for literal in parse_literals(text))
+            task = ground(question.task, self.domain, question.what_if, literals)
+            self._last_task = key, with_assumptions(task, self.domain)
         return self._last_task[1]
 
     def refresh(self) -> None:
@@ -137,7 +163,7 @@ class Assessor:
         if not is_known and action.prior.success is None:
             return None
         subject = Subject(name, action, traits_of(call.arguments, action, disjunct))
-        return self.predictor.time_left(subject, now, elapsed)
+        return time_left(self.predictor, subject, now, elapsed)
 
 
 def _traces(task: Task, odds: Odds, question: Question) -> tuple[Trace, ...]:

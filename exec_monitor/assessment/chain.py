@@ -6,10 +6,11 @@ from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import NamedTuple
 
-from exec_monitor.assessment.odds import Odds, Report, Way
+from exec_monitor.assessment.odds import Odds, Report
 from exec_monitor.assessment.program import Instruction, compile_task
-from exec_monitor.assessment.run_state import REPORTED, UNEXPLAINED, RunState, Stop
+from exec_monitor.assessment.run_state import UNEXPLAINED, RunState, Stop
 from exec_monitor.assessment.solution import Ending
+from exec_monitor.assessment.step_effects import Way
 from exec_monitor.domain.task import Act, Task
 
 _EDGES_A_STATE = 8
@@ -97,7 +98,7 @@ class Chain:
         for report in self._odds.reports(act, state.run):
             turns = [(state.run.after(self._odds.bit(act), report.failure), tuple[Way, ...]())]
             for group in report.groups:
-                touched = (way.change.ends | way.change.begins for way in group)
+                touched = (way.change.touched for way in group)
                 if not any(
                     facts & (instruction.ahead.read | self._always_kept) for facts in touched
                 ):
@@ -114,7 +115,7 @@ class Chain:
                     raise TooLargeError
             self._edges_left -= len(turns)
             for run, ways in turns:
-                stop = None if report.succeeded else Stop(act.site, act.site, REPORTED)
+                stop = report.stop(act.site)
                 target = self._advance(instruction if stop else instruction.next, run, stop)
                 state.edges.append(Edge(target, report, ways))
 
@@ -128,9 +129,9 @@ class Chain:
             if self._moves_left < 0:
                 raise TooLargeError
             if not stop:
-                if (instruction, run.facts) in visited:
+                if (place := (instruction, run.facts, run.unmoved)) in visited:
                     return None
-                visited.add((instruction, run.facts))
+                visited.add(place)
                 stops = (
                     run.stop(required, instruction.site) for required in instruction.requirements
                 )
@@ -146,9 +147,11 @@ class Chain:
             else:
                 for change in instruction.changes:
                     run = run.changed(change, instruction.site)
-                instruction = _after(instruction, run.facts)
-        if stop and stop.reason != REPORTED and self._detail is Detail.STOPS:
-            stop = Stop(stop.site, stop.site, UNEXPLAINED)
+                if instruction.begins_attempt:
+                    run = run.beginning(instruction.site)
+                instruction = _after(instruction, run)
+        if stop and stop.is_unmet and self._detail is Detail.STOPS:
+            stop = Stop(stop.site, stop.site, UNEXPLAINED, True)
         return Ending(stop, run.facts & self._always_kept)
 
     def _state(self, instruction: Instruction, run: RunState) -> State:
@@ -164,9 +167,11 @@ class Chain:
         return self._known[key]
 
 
-def _after(instruction: Instruction, facts: int) -> Instruction | None:
+def _after(instruction: Instruction, run: RunState) -> Instruction | None:
+    if instruction.past_retreat and not run.has_moved(instruction.site):
+        return instruction.past_retreat
     if instruction.branch:
         test, when, target = instruction.branch
-        if (test.first_true(facts) is not None) == when:
+        if (test.first_true(run.facts) is not None) == when:
             return target
     return instruction.next

@@ -1,7 +1,8 @@
 """Says what goes with the failures of a task's actions."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
 
 from exec_monitor.assessment.errors import AssessmentError
 from exec_monitor.assessment.extras import require_extra
@@ -10,9 +11,10 @@ from exec_monitor.assessment.wording import counted, percent
 from exec_monitor.domain import Domain
 from exec_monitor.domain.errors import suggestion
 from exec_monitor.domain.grounding import ground
-from exec_monitor.experience import Outcome, Store
+from exec_monitor.experience import Attempt, Outcome, Store
 from exec_monitor.models.causes import Factor, find_factors
 from exec_monitor.models.circumstances import HOUR, previous_outcomes, tabulate
+from exec_monitor.models.traits import observe
 
 WINDOW = 5_000
 ROBOT_WINDOW = 30_000
@@ -39,16 +41,18 @@ def explain(
     domain, notes = domain or Domain(), []
     with store.snapshot():
         totals = store.totals()
-        names = logged_names(ground(task, domain), totals, domain).values()
+
+        @cache
+        def steps(name: str) -> list[Attempt]:
+            return _as_steps(store.recent(WINDOW, action=name), domain)
+
+        names = logged_names(ground(task, domain), totals, domain, lambda n: len(steps(n))).values()
         actions = [name for name in dict.fromkeys(names) if name in totals]
-        actions.sort(key=lambda name: -totals[name][Outcome.FAILED])
+        actions.sort(key=lambda name: -sum(a.outcome is Outcome.FAILED for a in steps(name)))
         if len(actions) > MAX_ACTIONS:
             notes.append(f"Only the {MAX_ACTIONS} actions with the most failures were examined.")
-        decided = {
-            name: [a for a in store.recent(WINDOW, action=name) if a.outcome.is_decided]
-            for name in actions[:MAX_ACTIONS]
-        }
-        robots_previous = previous_outcomes(store.recent(ROBOT_WINDOW))
+        decided = {name: steps(name) for name in actions[:MAX_ACTIONS]}
+        robots_previous = previous_outcomes(_as_steps(store.recent(ROBOT_WINDOW), domain))
     logged = {
         HOUR,
         *(name for attempts in decided.values() for a in attempts for name in a.context),
@@ -76,6 +80,12 @@ def explain(
         considered=tuple(dict.fromkeys(name for table in tables.values() for name in table)),
         notes=tuple(notes),
     )
+
+
+def _as_steps(attempts: Sequence[Attempt], domain: Domain) -> list[Attempt]:
+    """The successes and failures, each with its outcome as a step."""
+    read = ((attempt, observe(attempt, domain).outcome) for attempt in attempts)
+    return [a if o is a.outcome else replace(a, outcome=o) for a, o in read if o.is_decided]
 
 
 def _summary(factors: Sequence[Factor], attempts: int) -> str:

@@ -1,7 +1,7 @@
 """Finds a task's actions in the store."""
 
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 
 from exec_monitor.assessment.errors import UnknownActionError
 from exec_monitor.domain import Domain
@@ -19,9 +19,13 @@ def logged_names(
     task: Task,
     totals: Mapping[str, Counter[Outcome]],
     domain: Domain,
+    evidence: Callable[[str], int],
     of_peers: Collection[str] = (),
 ) -> dict[str, str]:
-    """Each action's name in the store. Raises for one with neither experience nor a prior."""
+    """Each action's name in the store. Raises for one with neither experience nor a prior.
+
+    `evidence` counts an action's successes and failures.
+    """
     names = {}
     for act in task.acts():
         name = act.call.name
@@ -36,9 +40,9 @@ def logged_names(
             raise UnknownActionError(
                 f"{name!r} is unknown: no attempt of it has been logged.{cure}{near}"
             )
-        if not any(outcome.is_decided for outcome in totals[logged]):
+        if not evidence(logged):
             raise UnknownActionError(
-                f"{name!r} is unknown: every attempt of it so far was cancelled, replaced or lost. "
-                "Let one run to its end."
+                f"{name!r} is unknown: every attempt of it so far was cancelled, replaced or lost, "
+                "or had a shorter timeout. Let one run to its end."
             )
     return names

@@ -3,18 +3,54 @@
 from collections.abc import Iterator
 from difflib import get_close_matches
 
+from exec_monitor.assessment.action_records import MANY_CUT_OFF, cut_off_note
 from exec_monitor.assessment.odds import Odds
-from exec_monitor.assessment.wording import counted, percent
+from exec_monitor.assessment.wording import counted, percent, span
 from exec_monitor.domain import Domain
-from exec_monitor.domain.task import Task
+from exec_monitor.domain.conditions import Conjunction
+from exec_monitor.domain.facts import union
+from exec_monitor.domain.task import Block, Jump, Task, walk
 from exec_monitor.experience import Outcome
 from exec_monitor.models.predictor import Predictor
 
 FEW_ATTEMPTS = 5
 FLEET_NOTED_UNDER = 50
-MANY_CUT_OFF = 0.25
 STALE_DAYS = 30
 MAX_NOTES_OF_A_KIND = 10
+
+
+def assumption_notes(assumed: Conjunction, domain: Domain) -> Iterator[str]:
+    """The facts at the start that were neither known nor given."""
+    sensed = {sensor.fact for sensor in domain.sensors}
+    for literals, basis in (
+        ([x for x in assumed if x.fact in sensed], "with no reading from a sensor"),
+        ([x for x in assumed if x.fact not in sensed], "as the domain file starts"),
+    ):
+        if literals:
+            more = len(literals) - MAX_NOTES_OF_A_KIND
+            listed = ", ".join(map(str, literals[:MAX_NOTES_OF_A_KIND]))
+            yield f"Assumed at the start, {basis}: {listed}{f' and {more} more' * (more > 0)}."
+
+
+def unchecked_notes(task: Task, odds: Odds, predictor: Predictor) -> Iterator[str]:
+    """Doubtful effects that a branch or a script's success depends on, and that nothing checks."""
+    nodes = list(walk(task.root))
+    read = union(node.test.reads for node in nodes if isinstance(node, Jump))
+    read |= union(node.goal.test.reads for node in nodes if isinstance(node, Block) and node.goal)
+    doubtful = union(
+        change.touched
+        for act in (task.acts() if read else ())
+        for group, effect in zip(
+            act.success, predictor.effects(odds.subject(act), Outcome.SUCCEEDED), strict=True
+        )
+        if not effect.is_checked and (effect.rate.mean < 1 or len(group) > 1)
+        for change in group
+    )
+    if facts := task.facts.names(read & doubtful & ~union(task.facts.sensed.values())):
+        yield (
+            f"No sensor is mapped to {', '.join(facts[:MAX_NOTES_OF_A_KIND])}. The answer holds if "
+            "the robot reports such facts; if not, the executor goes on as if the step had worked."
+        )
 
 
 def evidence_notes(task: Task, odds: Odds, predictor: Predictor, now: float) -> Iterator[str]:
@@ -23,22 +59,30 @@ def evidence_notes(task: Task, odds: Odds, predictor: Predictor, now: float) -> 
     drifted, lacking, thin, partial, latest = list[str](), [], [], [], 0.0
     for name in dict.fromkeys(subject.name for subject in subjects.values()):
         drifted += predictor.drift(name)
-        if totals := predictor.knowledge.totals.get(name):
+        if totals := predictor.outcomes(name):
             latest = max(
                 [latest, *(a.happened for a in list(predictor.knowledge.study(name))[-1:])]
             )
-            if (share := 1 - predictor.evidence(name) / totals.total()) > MANY_CUT_OFF:
+            if raised := predictor.history(name).raised_timeout(()):
                 partial.append(
-                    f"{percent(share)} of the attempts of {name} were cancelled, replaced or lost. "
-                    "They count neither way, which flatters it if they were going badly."
+                    f"{percent(raised.share)} of the attempts of {name} ran into a shorter timeout "
+                    "than it has now. They are taken to end as longer attempts have."
                 )
+            elif (share := 1 - predictor.evidence(name) / totals.total()) > MANY_CUT_OFF:
+                partial.append(cut_off_note(name, share))
     for call, subject in subjects.items():
         own, evidence = predictor.own_evidence(subject), predictor.evidence(subject.name)
-        if evidence and not predictor.knowledge.totals[subject.name][Outcome.SUCCEEDED]:
+        seconds = predictor.duration(subject, Outcome.SUCCEEDED)
+        timeout = subject.action.binding.timeout
+        if seconds and timeout and (usual := seconds.quantiles([0.5])[0]) > timeout:
+            lacking.append(
+                f"{call} usually needs {span(usual)}, and its timeout is {timeout:g} s. Raise it."
+            )
+        elif evidence and not predictor.outcomes(subject.name)[Outcome.SUCCEEDED]:
             lacking.append(
                 f"{subject.name} has never succeeded: its chance is only a guess above 0."
             )
-        elif not predictor.duration(subject, Outcome.SUCCEEDED):
+        elif not seconds:
             lacking.append(f"{call} has no timed success, so its duration is unknown.")
         if (peers := predictor.knowledge.peers.get(subject.name)) and evidence < FLEET_NOTED_UNDER:
             thin.append(
@@ -64,6 +108,7 @@ def evidence_notes(task: Task, odds: Odds, predictor: Predictor, now: float) -> 
 def spelling_notes(task: Task, domain: Domain) -> Iterator[str]:
     """Facts that nothing makes, and whose names are near those that something does."""
     made = domain.made_by_actions() | {fact.name for fact, _ in domain.initial}
+    made |= {sensor.fact.name for sensor in domain.sensors}
     for name in sorted({fact.name for fact in task.facts} - made):
         for near in get_close_matches(name, made, n=1, cutoff=0.75):
             yield f"No action makes the fact {name!r}. Is it {near!r}, misspelt?"

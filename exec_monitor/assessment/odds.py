@@ -4,51 +4,43 @@ A chance is an array. Column 0 is the best estimate. Then comes one column for e
 that action fails half as often. The rest are draws from what the rates might truly be.
 """
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from exec_monitor.assessment.draws import Draws
-from exec_monitor.assessment.run_state import REPORTED_LAPSE, SILENT_LAPSE, RunState
+from exec_monitor.assessment.run_state import RunState, Stop
+from exec_monitor.assessment.step_effects import StepEffects, Way
 from exec_monitor.domain.calls import Call
-from exec_monitor.domain.facts import Change
-from exec_monitor.domain.task import Act
-from exec_monitor.experience import Outcome
+from exec_monitor.domain.facts import union
+from exec_monitor.domain.task import Act, Site
 from exec_monitor.experience.failures import Failure
 from exec_monitor.models.distribution import Distribution, Floats
 from exec_monitor.models.learner import Situation
 from exec_monitor.models.predictor import Predictor, Subject
 from exec_monitor.models.rates import Rate
+from exec_monitor.models.step_odds import StepOdds, step_odds
 from exec_monitor.models.time_left import TimeLeft
 from exec_monitor.models.traits import traits_of
 
 DRAWS = 1_000
 MAX_IMPROVED = 200
 _FIRST = Situation()
-_OUTCOMES = Outcome.SUCCEEDED, Outcome.FAILED
-
-
-class Way(NamedTuple):
-    """One way in which a group of effects can turn out."""
-
-    chance: Floats
-    change: Change
-    lapse: str = ""
 
 
 class Report(NamedTuple):
-    """One of the two things that an action can report, and what follows from it."""
+    """One way in which a step can end, and what follows from it. `reason` is for a failure."""
 
-    succeeded: bool
+    failure: Failure | None
+    reason: str
     chance: Floats
     groups: list[list[Way]]
     seconds: Distribution | None
 
-    @property
-    def failure(self) -> Failure | None:
-        """Why the step fails."""
-        return None if self.succeeded else Failure.REPORTED
+    def stop(self, site: Site) -> Stop | None:
+        """Where the run stops, unless a retry or a fallback goes on."""
+        return Stop(site, site, self.reason) if self.failure else None
 
 
 class Odds:
@@ -78,6 +70,9 @@ class Odds:
         self._draws = Draws(draws, seed)
         self._bits: dict[Call, int] = {}
         self._reports: dict[Hashable, list[Report]] = {}
+        # For each step, the first with the same odds, and the facts on which those depend.
+        self._places: dict[Act, tuple[Act, int]] = {}
+        self._kinds: dict[Hashable, Act] = {}
 
     def subject(self, act: Act, disjunct: int | None = None) -> Subject:
         """What the models know the call as."""
@@ -93,53 +88,41 @@ class Odds:
         return self._bits[act.call]
 
     def reports(self, act: Act, state: RunState) -> list[Report]:
-        """What the action can report from this state. What cannot happen is left out."""
-        bit = self.bit(act)
-        disjunct, situation = (
-            act.pre.first_true(state.facts),
-            state.situation(bit) if bit else _FIRST,
-        )
-        key = act.call, disjunct, situation, state.is_mid_step
+        """The ways in which the step can end from this state. What cannot happen is left out."""
+        bit, disjunct = self.bit(act), act.pre.first_true(state.facts)
+        situation = state.situation(bit) if bit else _FIRST
+        if act not in self._places:
+            lasting = act.lasting
+            read = union(act.sensed.values()) | union(r.test.reads for r in lasting)
+            alike = self._kinds.setdefault((act.call, act.may_preempt, *lasting), act)
+            self._places[act] = alike, read
+        alike, read = self._places[act]
+        key = alike, disjunct, situation, state.is_mid_step, state.facts & read
         if key not in self._reports:
             subject = self.subject(act, disjunct)
-            rate = self._predictor.rate(subject, self._now, situation)
-            seconds = [
-                self._predictor.duration(subject, o, situation.last_worked) for o in _OUTCOMES
-            ]
+            odds = step_odds(
+                self._predictor,
+                subject,
+                self._now,
+                situation,
+                has_operating_condition=bool(act.lasting),
+                may_preempt=act.may_preempt,
+            )
             if state.is_mid_step and self._running and (left := self._running(subject)):
-                rate = rate._replace(mean=left.chance)
-                seconds = [left.if_success, left.if_failure]
-            chance = self._chances(rate, subject, "report")
-            self._reports[key] = [
-                self._report(act, subject, *report)
-                for report in zip(_OUTCOMES, (chance, 1 - chance), seconds, strict=True)
-                if report[1][0] > 0
-            ]
+                odds = _mid_step(odds, left)
+            self._reports[key] = list(self._endings(act, subject, odds, state.facts))
         return self._reports[key]
 
-    def _report(
-        self,
-        act: Act,
-        subject: Subject,
-        outcome: Outcome,
-        chance: Floats,
-        seconds: Distribution | None,
-    ) -> Report:
-        succeeded = outcome is Outcome.SUCCEEDED
-        sure = np.ones(self.columns)
-        # What a failed step did not bring about is its fault, if a later step needs it.
-        groups = [] if succeeded else [[Way(sure, g[0], REPORTED_LAPSE)] for g in act.success]
-        effects = self._predictor.effects(subject, outcome)
-        for index, changes in enumerate(act.success if succeeded else act.failure):
-            rate, shares = effects[index]
-            happens = self._chances(rate, subject, (outcome, index), can_improve=succeeded)
-            ways = [Way(happens * s, change) for s, change in zip(shares, changes, strict=True)]
-            ways.append(Way(1 - happens, changes[0] if succeeded else Change(), SILENT_LAPSE))
-            groups.append([way for way in ways if way.chance[0] > 0])
-        return Report(succeeded, chance, groups, seconds)
+    def _endings(self, act: Act, subject: Subject, odds: StepOdds, facts: int) -> Iterator[Report]:
+        works = self._chances(odds.rate, subject, "report")
+        effects = StepEffects(self._predictor, act, subject, facts, self._chances)
+        chances = {None: works} | {kind: (1 - works) * s for kind, s in odds.failures.items()}
+        for failure, chance in chances.items():
+            for share, reason, groups in effects.after(failure) if chance[0] > 0 else ():
+                yield Report(failure, reason, chance * share, groups, odds.seconds[failure])
 
     def _chances(
-        self, rate: Rate, subject: Subject, part: Hashable, *, can_improve: bool = True
+        self, rate: Rate, subject: Subject, part: Hashable, can_improve: bool = True
     ) -> Floats:
         chances = np.full(self.columns, rate.mean)
         if can_improve and rate.mean > 0 and subject.name in self.improved:
@@ -147,3 +130,12 @@ class Odds:
         if self.columns > 1:
             chances[self.draws.start :] = self._draws.of(rate, (subject.name, part), subject.traits)
         return chances
+
+
+def _mid_step(odds: StepOdds, left: TimeLeft) -> StepOdds:
+    """The odds of a step whose goal is running, and so was not rejected."""
+    possible = {kind: share for kind, share in odds.failures.items() if kind.had_goal}
+    shares = {kind: share / sum(possible.values()) for kind, share in possible.items()}
+    shares = shares or {Failure.REPORTED: 1.0}
+    seconds: dict[Failure | None, Distribution | None] = dict.fromkeys(shares, left.if_failure)
+    return StepOdds(odds.rate._replace(mean=left.chance), shares, seconds | {None: left.if_success})

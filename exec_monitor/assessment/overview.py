@@ -1,21 +1,25 @@
 """What a store holds, at a glance: each action's record, and what has lately gone wrong."""
 
-from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from exec_monitor.assessment.action_records import ActionRecord, ActionRecords
+from exec_monitor.assessment.task_summary import TaskSummary, summarise_tasks
+from exec_monitor.assessment.wording import span
 from exec_monitor.domain import Domain
 from exec_monitor.domain.calls import Call
 from exec_monitor.experience import Attempt, Outcome, Reader
-from exec_monitor.experience.events import Recovery, Switch
+from exec_monitor.experience.events import Recovery, Switch, TaskRun
+from exec_monitor.experience.failures import Failure
 from exec_monitor.experience.peers import PeerRecord
 from exec_monitor.models.drift_warnings import drift_warnings
 from exec_monitor.models.learner import ACTION_WINDOW
 from exec_monitor.models.traits import observe
 
 MAX_ACTIONS, MAX_INCIDENTS = 1_000, 200
+MAX_TASKS, MAX_RUNS, MAX_STEPS, SUMMARISED_RUNS = 200, 100, 50, 5_000
 FAILURE, SWITCH, RECOVERY = "failure", "switch", "recovery"
 _SEARCHED_FOR_FAILURES = 2_000
 _BINS = 16
@@ -38,6 +42,8 @@ class ActionSummary:
     seconds_lost: float
     drift: tuple[str, ...]
     peer_warning: str
+    failed_by: tuple[str, ...]
+    notes: tuple[str, ...]
 
     @property
     def share(self) -> float | None:
@@ -58,10 +64,12 @@ class Incident:
 
 @dataclass(frozen=True)
 class Overview:
-    """The most attempted actions come first, and the newest incidents."""
+    """The most attempted actions and the most run tasks come first, and the newest of the rest."""
 
     actions: tuple[ActionSummary, ...]
     incidents: tuple[Incident, ...]
+    tasks: tuple[TaskSummary, ...]
+    runs: tuple[TaskRun, ...]
 
 
 class Overseer:
@@ -69,6 +77,7 @@ class Overseer:
 
     def __init__(self, store: Reader, domain: Domain | None = None) -> None:
         self._store, self._domain = store, domain or Domain()
+        self.records = ActionRecords(store, self._domain)
         self._summaries: dict[str, tuple[object, ActionSummary]] = {}
         self._failures: tuple[object, list[Incident]] = None, []
 
@@ -76,29 +85,34 @@ class Overseer:
         """Of the store as it is now."""
         store, old, summaries = self._store, self._summaries, {}
         with store.snapshot():
-            totals, lost, peers = (
-                store.totals(),
-                store.seconds(Outcome.FAILED),
-                store.peer_records(),
-            )
-            for action in sorted(totals, key=lambda name: -totals[name].total())[:MAX_ACTIONS]:
-                key = totals[action], lost.get(action, 0.0), peers.get(action)
+            records, peers = self.records.read(), store.peer_records()
+            for action in sorted(records, key=lambda n: -records[n].stored.total())[:MAX_ACTIONS]:
+                record, peer = records[action], peers.get(action)
+                key = record.stored, peer
                 is_same = action in old and old[action][0] == key
-                summaries[action] = old[action] if is_same else (key, self._summary(action, *key))
+                summaries[action] = old[action] if is_same else (key, self._summary(record, peer))
             if (extent := store.extent()) != self._failures[0]:
                 attempts = store.recent(_SEARCHED_FOR_FAILURES)
-                self._failures = extent, list(filter(None, map(_failure, attempts)))
+                each = (_failure(a, records[a.action].failure(a)) for a in attempts)
+                self._failures = extent, list(filter(None, each))
             incidents = [*self._failures[1], *self._decisions()]
+            tasks = summarise_tasks(store.task_runs(SUMMARISED_RUNS, with_steps=False))
+            runs = [replace(run, steps=run.steps[-MAX_STEPS:]) for run in store.task_runs(MAX_RUNS)]
         self._summaries = summaries
-        newest = sorted(incidents, key=lambda incident: -incident.time)[:MAX_INCIDENTS]
-        return Overview(tuple(summary for _, summary in summaries.values()), tuple(newest))
+        return Overview(
+            tuple(summary for _, summary in summaries.values()),
+            tuple(sorted(incidents, key=lambda incident: -incident.time)[:MAX_INCIDENTS]),
+            tuple(tasks[:MAX_TASKS]),
+            tuple(reversed(runs)),
+        )
 
-    def _summary(
-        self, action: str, totals: Counter[Outcome], lost: float, peers: PeerRecord | None
-    ) -> ActionSummary:
+    def _summary(self, record: ActionRecord, peers: PeerRecord | None) -> ActionSummary:
+        action, totals = record.action, record.outcomes
         successes, failures = totals[Outcome.SUCCEEDED], totals[Outcome.FAILED]
-        recent = self._store.recent(ACTION_WINDOW, action=action)
-        decided = [observe(each, self._domain) for each in recent if each.outcome.is_decided]
+        recent = (
+            observe(a, self._domain) for a in self._store.recent(ACTION_WINDOW, action=action)
+        )
+        decided = [seen for seen in recent if seen.outcome.is_decided]
         worked = (seen.duration for seen in decided if seen.outcome is Outcome.SUCCEEDED)
         seconds = np.array([duration for duration in worked if duration is not None])
         median, slow, edges, counts = None, None, [], []
@@ -119,9 +133,11 @@ class Overseer:
             slow_seconds=slow,
             histogram_edges=tuple(edges),
             histogram_counts=tuple(counts),
-            seconds_lost=lost,
+            seconds_lost=record.seconds_lost,
             drift=tuple(drift_warnings(action, decided)),
-            peer_warning=peers.warning(action, successes, failures) if peers else "",
+            peer_warning=record.peer_warning(peers),
+            failed_by=record.describe_failures(),
+            notes=record.notes(),
         )
 
     def _decisions(self) -> Iterator[Incident]:
@@ -131,11 +147,13 @@ class Overseer:
             yield Incident(each.time, RECOVERY, each.step or each.plan, each.story)
 
 
-def _failure(attempt: Attempt) -> Incident | None:
+def _failure(attempt: Attempt, failure: Failure | None) -> Incident | None:
     code, words = attempt.error_code, attempt.error_msg
-    if attempt.outcome is Outcome.LOST:
+    if failure is Failure.TIMED_OUT and code != failure:
+        code, words = failure.value, f"it ran for {span(attempt.duration or 0.0)}"
+    elif attempt.outcome is Outcome.LOST:
         words = "Its server died, or the goal vanished."
-    elif attempt.outcome is not Outcome.FAILED and code != "silent_failure":
+    elif failure is None:
         return None
     label = f"Error {code}" if code.lstrip("-").isdecimal() else code.replace("_", " ").capitalize()
     reason = ": ".join(filter(None, (label * (code != "0"), words))) or "It gave no reason."

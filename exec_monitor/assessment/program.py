@@ -39,6 +39,8 @@ class Instruction:
     requirements: tuple[Requirement, ...] = ()
     act: Act | None = None
     changes: tuple[Change, ...] = ()
+    begins_attempt: bool = False  # Of a `preempt`.
+    past_retreat: "Instruction | None" = None  # Where to go if that attempt had no goal accepted.
     branch: "tuple[Test, bool, Instruction] | None" = None
     next: "Instruction | None" = None
     site: Site = field(default_factory=lambda: Site(()))
@@ -104,6 +106,8 @@ class _Compiler:
         else:
             starts = [Instruction() for _ in range(len(node.nodes) + 1)]
             first.requirements, first.next = (node.pre,) if node.pre else (), starts[0]
+            first.begins_attempt = node.watched is not None and node.watched.may_preempt
+            first.past_retreat = after if node.is_retreat else None
             if node.failure != Change():
                 escape = escape._replace(changes=((node.failure, node.site), *escape.changes))
             places = {**places, node.key: starts}

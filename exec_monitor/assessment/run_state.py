@@ -9,11 +9,12 @@ from exec_monitor.models.learner import MAX_STREAK, Situation
 
 
 class Stop(NamedTuple):
-    """Where a run failed, which step caused that, and why."""
+    """Where a run failed, which step caused that, and why. An unmet step was never begun."""
 
     site: Site
     cause: Site
     reason: str
+    is_unmet: bool = False
 
 
 class Blame(NamedTuple):
@@ -98,12 +99,11 @@ class RunState(NamedTuple):
             if entry.facts & mask
         ]
         if not culprits:
-            return Stop(site, site, f"its {required.kind} {nearest[0][1]} never held")
+            return Stop(site, site, f"its {required.kind} {nearest[0][1]} never held", True)
         entry, literal = min(culprits, key=lambda pair: (not pair[0].lapse, pair[0].site.position))
         how = entry.lapse or "undid it"
-        return Stop(
-            site, entry.site, f"its {required.kind} {literal} fails: {entry.site.call} {how}"
-        )
+        reason = f"its {required.kind} {literal} fails: {entry.site.call} {how}"
+        return Stop(site, entry.site, reason, True)
 
 
 REPORTED = "it reports failure"

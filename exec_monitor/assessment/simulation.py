@@ -12,9 +12,10 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from exec_monitor.assessment.answer import TraceStep
-from exec_monitor.assessment.odds import Odds, Report, Way
-from exec_monitor.assessment.run_state import REPORTED, RunState, Stop
+from exec_monitor.assessment.odds import Odds, Report
+from exec_monitor.assessment.run_state import SILENT_LAPSE, RunState, Stop
 from exec_monitor.assessment.solution import Ending
+from exec_monitor.assessment.step_effects import Way
 from exec_monitor.domain.task import Act, Alternatives, Assume, Block, Jump, Node, Task
 from exec_monitor.models.distribution import Distribution
 
@@ -106,13 +107,17 @@ class Simulator:
         self._state = self._state.after(self._odds.bit(act), report.failure)
         for group in report.groups:
             way = self._choose(group, act)
-            if self._traced and way.lapse and report.succeeded:
+            if self._traced and way.lapse == SILENT_LAPSE and not report.failure:
                 differing = way.change.applied(self._state.facts) ^ self._state.facts
                 missed += (f"silently missed {f}" for f in self._task.facts.names(differing))
             self._state = self._state.changed(way.change, act.site, way.lapse)
-        return None if report.succeeded else Stop(act.site, act.site, REPORTED)
+        return report.stop(act.site)
 
     def _block(self, block: Block, entry: tuple[int, ...]) -> Stop | Jump | None:
+        if block.is_retreat and not self._state.has_moved(block.site):
+            return None
+        if block.watched and block.watched.may_preempt and not entry:
+            self._state = self._state.beginning(block.site)
         if block.pre and not entry and (stop := self._state.stop(block.pre, block.site)):
             return stop
         index, entry, stop = entry[0] if entry else 0, entry[1:], None

@@ -9,7 +9,7 @@ from exec_monitor.assessment.chain import Chain, Detail, TooLargeError
 from exec_monitor.assessment.errors import AssessmentError
 from exec_monitor.assessment.odds import Odds
 from exec_monitor.assessment.question import Question
-from exec_monitor.assessment.run_state import REPORTED, UNEXPLAINED
+from exec_monitor.assessment.run_state import UNEXPLAINED
 from exec_monitor.assessment.solution import Ending, Solution
 from exec_monitor.assessment.wording import counted
 from exec_monitor.domain.task import Site, Task
@@ -63,7 +63,7 @@ def _with_causes(solution: Solution, sampled: Solution) -> Solution:
     """Shares each unexplained stop among the causes that sampling found for its step."""
     causes: dict[Site, dict[Ending, float]] = defaultdict(dict)
     for ending, chance in sampled.endings.items():
-        if ending.stop and ending.stop.reason != REPORTED:
+        if ending.stop and ending.stop.is_unmet:
             causes[ending.stop.site][ending] = chance
     endings: dict[Ending, float] = {}
     for ending, chance in solution.endings.items():

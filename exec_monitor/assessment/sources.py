@@ -25,22 +25,22 @@ class DomainSource:
     """A domain file, read again when it changes."""
 
     def __init__(self, path: str) -> None:
-        self._path = Path(path).expanduser() if path else None
+        self.path = Path(path).expanduser().absolute() if path else None
         self._read: tuple[object, Domain | str] | None = None
         self._others: tuple[Path, ...] = ()
         self._retry_at = 0.0
 
     def current(self) -> Domain:
         """Raises `DomainFileError` until the file is right."""
-        if self._path is None:
+        if self.path is None:
             return _NO_DOMAIN
-        state = [_state(path) for path in (self._path, *self._others)]
+        state = [_state(path) for path in (self.path, *self._others)]
         # The fault may be in a file that we do not know of yet.
         is_due = self._read and isinstance(self._read[1], str) and time.monotonic() > self._retry_at
         if self._read is None or self._read[0] != state or is_due:
             self._retry_at = time.monotonic() + _RETRY_SECONDS
             try:
-                domain = load_domain(self._path)
+                domain = load_domain(self.path)
                 if domain.files != self._others:
                     state[1:], self._others = map(_state, domain.files), domain.files
                 self._read = state, domain

@@ -1,22 +1,29 @@
 """The behaviour of one action in a task."""
 
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import Any
 
 from py_trees.common import Status
 
 from exec_monitor.behaviours.checks import Check, WorldLink
 from exec_monitor.behaviours.run_action import RunAction
+from exec_monitor.behaviours.stopwatch import Stopwatch
 from exec_monitor.behaviours.world import World
 from exec_monitor.domain import Domain
 from exec_monitor.domain.calls import Call
-from exec_monitor.domain.conditions import ANYTHING, Conjunction, Literal
-from exec_monitor.domain.goal_template import fill_template
+from exec_monitor.domain.checking import goal_request
+from exec_monitor.domain.conditions import ANYTHING, Conjunction, Literal, matches
+from exec_monitor.domain.facts import Test
 from exec_monitor.domain.task import Act, Jump, Requirement, Site
 from exec_monitor.experience import Outcome
 from exec_monitor.experience.attempt import MAX_ENTRIES
+from exec_monitor.experience.events import StepRun
+from exec_monitor.experience.failures import Failure
 from exec_monitor.experience.goal_log import GoalContext
 from exec_monitor.recovery.effects import aftermath, expected_after, expected_before
+
+_MAX_READINGS = 64
 
 
 @dataclass
@@ -32,6 +39,9 @@ class Shared:
     is_cancelled: bool = False  # By someone else, who would not want the step tried again.
     preemption: str = ""  # Why the attempt that is being ticked must end.
     is_done_by_hand: bool = False  # The next action is.
+    # The positions of the attempts of a `preempt` in which no goal has been accepted.
+    unmoved: set[tuple[int, ...]] = field(default_factory=set)
+    on_step: Callable[[StepRun], None] = lambda _: None  # Its `elapsed` is not filled in.
 
     def unmet(self, required: Requirement | None) -> str:
         """Why a requirement is not met; empty if it is."""
@@ -57,12 +67,11 @@ class ActStep(RunAction):
         names = parameters or [str(number + 1) for number in range(len(act.call.arguments))]
         arguments = dict(zip(names, act.call.arguments, strict=True))
         self.act = act
-        self.server = binding.server or act.call.name
-        self.goal_fields = fill_template(binding.goal, arguments, shared.domain.values)
+        self.request = goal_request(act.call, act.action, shared.domain)
         super().__init__(
             str(act.call),
-            self.server,
-            self.goal_fields,
+            self.request.server,
+            self.request.fields,
             action_type=binding.type_name,
             arguments=arguments,
             timeout=binding.timeout,
@@ -72,12 +81,13 @@ class ActStep(RunAction):
         self._reports_at_start = 0
         self._is_by_hand = False
         self._check: Check | None = None
-        self._promised: GoalContext | None = None  # To the logger, which waits for the effects.
+        self._since_start: Stopwatch | None = None
+        self._reason = ""
 
     def initialise(self) -> None:
         super().initialise()
         self._reports_at_start = self._shared.world.reports
-        self._is_by_hand = False
+        self._is_by_hand, self._since_start, self._reason = False, Stopwatch(self._node), ""
         self._check = self._begin_check(expected_before(self.act))
 
     def update(self) -> Status:
@@ -89,70 +99,110 @@ class ActStep(RunAction):
         if self._check:
             if (seen := self._check.poll()) is None:
                 return Status.RUNNING
-            self._check = None
+            interruption, self._check = self._check.interruption, None
             shared.world.observe(tuple(Literal(*entry) for entry in seen.items()))
-            if self.outcome:
+            if interruption:
+                shared.is_cancelled, self.feedback_message = True, interruption
+            if self.outcome or interruption:
                 return self._conclude(seen)
             super().initialise()  # The wait for the server begins now.
         if self.goal_id is None:
             self._reports_at_start = shared.world.reports
         if super().update() == Status.RUNNING:
             return Status.RUNNING
-        if self.outcome and self.outcome.is_decided:
+        if self.outcome and self.outcome.is_decided and not self.is_cancelled:
             has_failed = self.outcome is Outcome.FAILED
             groups = self.act.success + self.act.failure * has_failed
             self._check = self._begin_check(expected_after(groups), insists=not has_failed)
         return Status.RUNNING if self._check else self._conclude({})
 
     def terminate(self, new_status: Status) -> None:
-        super().terminate(new_status)
+        self.cancel()
         if self._check:
             self._check.halt()
             self._check = None
             if self.outcome:  # The goal has ended, so its effects are there, seen or not.
                 self._conclude({})
-        self._keep_promise()
+        super().terminate(new_status)
+        if self._since_start:
+            if self._is_by_hand or (self._sent and self._failure is not Failure.REJECTED):
+                self._shared.unmoved.clear()
+            has_worked = new_status == Status.SUCCESS
+            reason = "it was halted" if new_status == Status.INVALID else self._reason
+            step = StepRun(
+                position=self.act.site.number,
+                step=str(self.act.call),
+                duration=self._since_start.read(),
+                succeeded=has_worked,
+                reason=reason,
+            )
+            self._since_start = None
+            self._shared.on_step(step)
 
     def _begin_check(self, expected: list[Literal], *, insists: bool = True) -> Check | None:
         link = self._shared.link
-        if not (expected and link and link.client.service_is_ready()):
+        if not (expected and link and link.is_ready):
             return None
         sight = self._shared.domain.sight if insists else None
-        return Check(link, expected, sight, self._stopwatch)
+        return link.check(expected, sight, self._stopwatch)
 
     def _conclude(self, seen: dict[Call, bool]) -> Status:
         shared, has_succeeded = self._shared, self.outcome is Outcome.SUCCEEDED
+        found = self._readings() + [Literal(*entry) for entry in seen.items()]
+        if self._failure is Failure.CONDITION_LOST:
+            found += (x for required in self.act.lasting for x in self._values(required.test))
         assumed, missing = aftermath(self.act, has_succeeded, seen)
-        if self._is_by_hand or (self._sent and self._sent.is_accepted):
+        if self._is_by_hand or self.has_goal:
             shared.assume(assumed, self._reports_at_start)
         if missing:
             opposite = f"{missing.fact} {'does not hold' if missing.holds else 'holds'}"
             claim = "was said to be done" if self._is_by_hand else "reported success"
             self.feedback_message = f"it {claim}, but {opposite}"
-        effects = tuple(str(Literal(*entry)) for entry in seen.items())[:MAX_ENTRIES]
-        self._keep_promise(effects=effects, silent_failure=self.feedback_message if missing else "")
-        shared.is_cancelled = self.is_cancelled
-        if has_succeeded and not missing:
+        if shared.preemption and self.outcome is Outcome.CANCELLED:  # It ended before this tick.
+            self._fail(shared.preemption, Failure.PREEMPTED)
+        silent_failure = self.feedback_message if missing else ""
+        self._keep_promise(effects=_entries(found), silent_failure=silent_failure)
+        shared.is_cancelled |= self.is_cancelled
+        if has_succeeded and not missing and not shared.is_cancelled:
             return Status.SUCCESS
-        shared.fail(self.act.site, shared.preemption or self.feedback_message)
+        self._reason = shared.preemption or self.feedback_message
+        shared.fail(self.act.site, self._reason)
         return Status.FAILURE
 
-    def _keep_promise(self, **found: Any) -> None:
-        if self._promised and self.goal_id:
-            self._commander.tell(self.goal_id, replace(self._promised, **found))
-        self._promised = None
-
-    def _obstacle(self, *, is_running: bool) -> str:
-        checked = (r for r in self.act.requirements if r.is_lasting or not is_running)
-        return self._shared.preemption or next(filter(None, map(self._shared.unmet, checked)), "")
+    def _obstacle(self, *, is_running: bool) -> tuple[Failure, str] | None:
+        if self._shared.preemption:
+            return Failure.PREEMPTED, self._shared.preemption
+        checked = self.act.lasting if is_running else self.act.requirements
+        reason = next(filter(None, map(self._shared.unmet, checked)), "")
+        return (Failure.CONDITION_LOST, reason) if reason else None
 
     def _told(self) -> GoalContext:
-        facts, link = self._shared.world.facts, self._shared.link
-        literals = (x for disjunct in self.act.pre.condition.disjuncts for x in disjunct)
+        link, act = self._shared.link, self.act
+        return GoalContext(
+            act.call.name if act.action.binding.server else "",
+            self._arguments,
+            _entries(self._values(act.pre) + self._readings()),
+            effects_follow=bool(act.success + act.failure and link and link.is_ready),
+        )
+
+    def _values(self, test: Test) -> list[Literal]:
+        """What the facts that a test reads are now."""
+        facts = self._shared.world.facts
+        literals = (x for disjunct in test.condition.disjuncts for x in disjunct)
         held = (x._replace(holds=x._replace(holds=True).is_met(facts)) for x in literals)
-        conditions = [str(x) for x in held if not (x.holds and ANYTHING in x.fact.arguments)]
-        name = self.act.call.name if self.act.action.binding.server else ""
-        told = GoalContext(name, self._arguments, tuple(dict.fromkeys(conditions)))
-        if self.act.success + self.act.failure and link and link.client.service_is_ready():
-            self._promised = told
-        return replace(told, effects_follow=self._promised is not None)
+        return [x for x in held if not (x.holds and ANYTHING in x.fact.arguments)]
+
+    def _readings(self) -> list[Literal]:
+        """What sensors show, but for the step's effects. The assessor learns how that changes."""
+        groups, shared = self.act.success + self.act.failure, self._shared
+        effects = [x.fact for group in groups for change in group for x in change.literals]
+        sensed = (sensor.fact for sensor in shared.domain.sensors[:_MAX_READINGS])
+        return [
+            Literal(fact, fact in shared.world.facts)
+            for fact in sensed
+            if shared.world.is_reported(fact) and not any(matches(e, fact) for e in effects)
+        ]
+
+
+def _entries(literals: list[Literal]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(map(str, literals)))[:MAX_ENTRIES]

@@ -18,6 +18,7 @@ from exec_monitor.domain.conditions import Conjunction, Literal
 from exec_monitor.domain.sight import Sight
 from exec_monitor.recovery.effects import after_search, is_refuted, worth_a_search
 
+STOPPED = "Another client stopped the search."
 ANSWER_SECONDS = 15.0
 # A sensor may show an effect a little after the action's result.
 SETTLE_SECONDS = 0.5
@@ -32,6 +33,17 @@ class WorldLink(OnePerNode):
         super().__init__(node)
         self.client = node.create_client(srv.Check, "exec_monitor/check")
         self._facts = node.create_publisher(msg.Facts, "exec_monitor/facts", 100)
+
+    @property
+    def is_ready(self) -> bool:
+        """Whether `world_state` is running."""
+        return bool(self.client.service_is_ready())
+
+    def check(
+        self, expected: Sequence[Literal], sight: Sight | None, since: Stopwatch | None = None
+    ) -> "Check":
+        """Begins a question."""
+        return Check(self, expected, sight, since)
 
     def tell(self, literals: Conjunction) -> None:
         """Shares what is taken as true without being seen."""
@@ -57,6 +69,7 @@ class Check:
         since: Stopwatch | None = None,
     ) -> None:
         """With no `sight`, it neither searches nor waits for a sensor to settle."""
+        self.interruption = ""  # Set if someone else stopped the search, which ends the task.
         self._link, self._expected, self._sight, self._since = link, expected, sight, since
         self._facts = list(dict.fromkeys(literal.fact for literal in expected))
         self._settled_at = time.monotonic() + SETTLE_SECONDS * bool(since)
@@ -71,6 +84,9 @@ class Check:
             self._search.tick_once()
             if (result := self._search.result) and result.error_code == result.NOT_FOUND:
                 self._not_found = set(result.missing)
+            if self._search.is_cancelled or (result and result.error_msg.startswith(STOPPED)):
+                self.interruption = "another client stopped its search"
+                return {}
             return None
         now, client = time.monotonic(), self._link.client
         if self._reply and self._reply.done():

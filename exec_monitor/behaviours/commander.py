@@ -18,8 +18,10 @@ from rclpy.signals import SignalHandlerOptions
 from unique_identifier_msgs.msg import UUID
 
 import exec_monitor.msg as msg
+from exec_monitor.behaviours.action_types import installed_action, name_of_type
 from exec_monitor.behaviours.per_node import OnePerNode
 from exec_monitor.behaviours.sent_goal import CANCEL_SUFFIX, SentGoal, ServerLink, cancel_request
+from exec_monitor.behaviours.servers import ServerProblem, Servers, Trouble, absent
 from exec_monitor.experience.goal_log import GoalContext
 
 POLL_SECONDS = 0.05
@@ -40,7 +42,7 @@ class Commander(OnePerNode):
         self.may_meet_stray: Callable[[str], bool] = lambda _: False
         self._domain_id = node.context.get_domain_id()
         self._lock = threading.RLock()
-        self._links: dict[tuple[str, Any], ServerLink] = {}
+        self._links: dict[str, ServerLink] = {}
         self._goals: list[SentGoal] = []
         self._mark = hashlib.sha256(node.get_fully_qualified_name().encode()).digest()[:_MARK_BYTES]
         self._known: deque[bytes] = deque(maxlen=_REMEMBERED_GOALS)
@@ -56,19 +58,36 @@ class Commander(OnePerNode):
     def link(self, action: Any, server: str) -> ServerLink:
         """The connection to a server, by its full name."""
         with self._lock:
-            if (server, action) not in self._links:
-                self._links[server, action] = ServerLink(self.node, action, server)
-            return self._links[server, action]
+            if (old := self._links.get(server)) and old.action is not action:
+                self._goals = [goal for goal in self._goals if goal.link is not old]
+                self._links.pop(server).close()
+            if server not in self._links:
+                self._links[server] = ServerLink(self.node, action, server)
+            return self._links[server]
 
-    def send(self, link: ServerLink, goal: Any, told: GoalContext | None) -> SentGoal:
+    def connect(self, server: str, action: Any) -> ServerLink | ServerProblem:
+        """The connection, once a goal may be sent on it. `action` is a type, its name, or empty."""
+        servers = Servers.of(self.node)
+        stated = action if isinstance(action, str) else name_of_type(action)
+        if problem := servers.problem(server, stated):
+            return problem
+        action = installed_action(stated or servers.type_name(server))
+        if not (action and (link := self.link(action, server)).is_ready()):
+            return absent(server)
+        if link.is_greeting():
+            return ServerProblem(Trouble.SETTLING, f"waiting for {server}")
+        if self.may_meet_stray(server):
+            return ServerProblem(Trouble.SETTLING, "looking for goals that an earlier run left")
+        return link
+
+    def send(self, link: ServerLink, goal: Any, told: GoalContext) -> SentGoal:
         """Sends a goal, and tells the logger about it first."""
         goal_id = self._mark + uuid.uuid4().bytes[_MARK_BYTES:]
-        if told:
-            self.tell(goal_id, told)
+        self.tell(goal_id, told)
         with self._lock:
             # Listed before it is sent, or a Ctrl-C between the two would leave it running.
             sent = self._listed(link, goal_id)
-            self._told[goal_id] = told or GoalContext()
+            self._told[goal_id] = told
             sent.send(goal)
         sent.on_replies(lambda _: self.poll())
         return sent
@@ -84,6 +103,9 @@ class Commander(OnePerNode):
 
     def tell(self, goal_id: bytes, told: GoalContext) -> None:
         """Gives the logger what it cannot see of a goal."""
+        with self._lock:
+            if goal_id in self._told:
+                self._told[goal_id] = told
         if self.node.context.ok():
             message = msg.GoalContext(
                 goal_id=UUID(uuid=list(goal_id)),
@@ -93,6 +115,9 @@ class Commander(OnePerNode):
                 effects_follow=told.effects_follow,
                 effects=told.effects,
                 silent_failure=told.silent_failure,
+                outcome_follows=told.outcome_follows,
+                failure_code=told.failure.value if told.failure else "",
+                failure=told.reason,
             )
             self._contexts.publish(message)
 
@@ -140,7 +165,7 @@ class Commander(OnePerNode):
                     raise
 
     def _listed(self, link: ServerLink, goal_id: bytes) -> SentGoal:
-        self._goals.append(SentGoal(link, goal_id))
+        self._goals.append(SentGoal(link, goal_id, self._known.__contains__))
         self._known.append(goal_id)
         self._timer.reset()
         return self._goals[-1]

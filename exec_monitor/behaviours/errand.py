@@ -12,9 +12,12 @@ from rclpy.node import Node
 from exec_monitor.behaviours.checks import Check, WorldLink
 from exec_monitor.behaviours.commander import Commander
 from exec_monitor.behaviours.job import Ending, Job
+from exec_monitor.behaviours.task_check import refuse
 from exec_monitor.behaviours.task_tree import TaskTree
 from exec_monitor.behaviours.world import World
 from exec_monitor.domain import Domain, DomainError
+from exec_monitor.domain.calls import Call
+from exec_monitor.domain.checking import GoalRequest, action_faults, goal_request
 from exec_monitor.domain.conditions import Literal
 from exec_monitor.domain.sentences import understand
 from exec_monitor.domain.task import Act
@@ -59,7 +62,8 @@ class Errand(Job):
         **options: Any,
     ) -> None:
         """With no `task`, it follows the pursuit's sentence. Raises `DomainError` for either."""
-        super().__init__(world, node, tree)
+        super().__init__(task or pursuit.sentence, world, node, tree)
+        self.is_sentence = not task
         self.id, self.events, self.pursuit = pursuit.id, pursuit.events, pursuit
         self.help: HelpRequest | None = None
         self._domain, self._options = domain, options
@@ -70,12 +74,18 @@ class Errand(Job):
         self._sought = [] if task else understand(pursuit.sentence, domain.tasks).goals
         if task:
             self._run(RecoveryOption(kind=START, plan=task))
+        requests = [goal_request(act.call, act.action, domain) for act in self._acts]
+        self._check_first(requests if task else _plannable(domain), domain, **options)
 
     @property
     def goal(self) -> str:
         return self.pursuit.goal
 
-    def tick(self) -> Ending | None:
+    @property
+    def recoveries(self) -> int:
+        return len(self.pursuit.recoveries)
+
+    def _advance(self) -> Ending | None:
         try:
             if self.help:
                 if time.monotonic() > self.help.until:
@@ -146,13 +156,13 @@ class Errand(Job):
         return None
 
     def _can_look(self) -> bool:
-        is_there = WorldLink.of(self._node).client.service_is_ready()
+        is_there = WorldLink.of(self._node).is_ready
         return bool(is_there and expected_in(self._acts, self._sought))
 
     def _begin_survey(self) -> None:
         """A failure casts doubt on what earlier steps were taken to have done."""
         expected = expected_in(reversed(self._acts), self._sought)[:MAX_SURVEYED]
-        self._survey = Check(WorldLink.of(self._node), expected, None) if expected else None
+        self._survey = WorldLink.of(self._node).check(expected, None) if expected else None
 
     def _run(self, option: RecoveryOption, *, is_done_by_hand: bool = False) -> None:
         tree = self._prepare(option.plan, self._domain, **self._options)
@@ -162,3 +172,11 @@ class Errand(Job):
 
     def _done(self) -> Ending:
         return Ending("NONE", in_time=not 0 < self.pursuit.deadline < self.stopwatch.read())
+
+
+def _plannable(domain: Domain) -> list[GoalRequest]:
+    """The goals that a sentence's plans may send. Each plan waits for its own servers."""
+    actions = [domain.actions[schema.name] for schema in domain.pddl.schemas] if domain.pddl else []
+    refuse(fault for action in actions for fault in action_faults(action))
+    each = (goal_request(Call(a.name, a.parameters), a, domain, a.parameters) for a in actions)
+    return [request._replace(starts_later=True) for request in each]

@@ -13,6 +13,7 @@ from rclpy.node import Node
 from exec_monitor.behaviours.job import Ending, Job
 from exec_monitor.behaviours.world import World
 from exec_monitor.domain import Domain
+from exec_monitor.domain.checking import goal_request
 from exec_monitor.domain.goals import NO_DEADLINE, Plan, Varying
 from exec_monitor.domain.plans import plans_for
 from exec_monitor.experience.events import Switch
@@ -38,23 +39,26 @@ class Mission(Job):
         **options: Any,
     ) -> None:
         """Raises `DomainError` for a fault in any of the plans, before the robot moves."""
-        super().__init__(world, node, tree)
+        super().__init__(task or " or ".join(goals), world, node, tree)
         self.goals = list(goals)
         self.plans = plans_for(goals, domain) or [Plan(task, "", Varying(), NO_DEADLINE, Varying())]
         self._has_monitor = has_monitor
         self.is_advised = True  # False if the monitor only publishes its choice.
         self._ground = GroundPlans(domain)
         self._trees = [self._prepare(plan.task, domain, **options) for plan in self.plans]
+        acts = (act for tree in self._trees for act in tree.acts())
+        self._check_first((goal_request(a.call, a.action, domain) for a in acts), domain, **options)
         self._failure = ""
         self._advice: Advice | None = None
-        self._choosing_since = time.monotonic()
+        self._choosing_since: float | None = None
 
-    def tick(self) -> Ending | None:
+    def _advance(self) -> Ending | None:
         advice = self._advice
         if advice and self.place().is_interruptible and advice.choice in self._open_plans():
             self.halt()
             self._switch_to(advice.choice, advice)
         if self.running < 0:
+            self._choosing_since = self._choosing_since or time.monotonic()
             open_plans = self._open_plans()
             if not open_plans:
                 reason = self._failure or "Check the plans' preconditions against the facts."
@@ -91,7 +95,7 @@ class Mission(Job):
     def halt(self) -> None:
         super().halt()
         self._advice = None
-        self._choosing_since = time.monotonic()
+        self._choosing_since = None
 
     def _open_plans(self) -> list[int]:
         """A plain task always starts, and then says itself which condition fails."""

@@ -8,8 +8,10 @@ from py_trees.common import ParallelPolicy, Status
 from py_trees.composites import Parallel, Selector
 from py_trees.decorators import Decorator, SuccessIsFailure
 
+from exec_monitor.behaviours.expression import Expression
 from exec_monitor.behaviours.run_action import RunAction
 from exec_monitor.behaviours.watch import ClassifierLink, Watch
+from exec_monitor.behaviours.world import Holds
 
 
 class Preemptive(Decorator):
@@ -39,7 +41,7 @@ class Preemptive(Decorator):
         self._attempt = Parallel("attempt", policy, [self._record, child, _Classify(self._record)])
         ways: list[Behaviour] = [self._attempt]
         if retreat:
-            ways.append(_Between(self, retreat))
+            ways.append(_Between(self, self._record, retreat))
         super().__init__(f"preemptive {action}", Selector("try", memory=True, children=ways))
 
     @property
@@ -78,6 +80,7 @@ class _Record(Behaviour):
         self.watch: Watch | None = None
         self.subtree = subtree
         self.is_cancelled = False  # By someone else, who would not want it tried again.
+        self.has_moved = False
         self._owner, self._action = owner, action
         self._link: ClassifierLink | None = None
 
@@ -92,7 +95,7 @@ class _Record(Behaviour):
         if self._link is None:
             raise RuntimeError(f"{self._owner.name} was ticked before setup(node=node).")
         self._owner.attempts_made += 1
-        self.is_cancelled = False
+        self.is_cancelled = self.has_moved = False
         may_preempt = self._owner.has_attempts_left
         self.watch = Watch(self._link, self._action, may_preempt=may_preempt, halt=self._halt)
 
@@ -116,6 +119,13 @@ class _Record(Behaviour):
                 self._owner.preemptions += 1
                 self._owner.feedback_message = f"preempted: {watch.reason}"
 
+    def note_motion(self) -> None:
+        """Any leaf that has run may have moved the robot, unless it is known not to have."""
+        ticked = (
+            b for b in self.subtree.iterate() if not b.children and b.status != Status.INVALID
+        )
+        self.has_moved |= any(map(_may_have_moved, ticked))
+
     def leaves(self) -> list[RunAction]:
         """The subtree's actions."""
         return [leaf for leaf in self.subtree.iterate() if isinstance(leaf, RunAction)]
@@ -135,6 +145,7 @@ class _Classify(Behaviour):
 
     def update(self) -> Status:
         watch, subtree = self._record.watch, self._record.subtree
+        self._record.note_motion()
         if watch and subtree.status != Status.RUNNING:
             failed = self._record.leaves() if subtree.status == Status.FAILURE else []
             is_void = any(leaf.is_void for leaf in failed)
@@ -147,15 +158,21 @@ class _Classify(Behaviour):
 
 
 class _Between(SuccessIsFailure):
-    """Runs the retreat, unless no attempt is to follow."""
+    """Runs the retreat, unless no attempt is to follow or the last one did not move the robot."""
 
-    def __init__(self, owner: Preemptive, retreat: Behaviour) -> None:
+    def __init__(self, owner: Preemptive, record: _Record, retreat: Behaviour) -> None:
         super().__init__("between attempts", retreat)
-        self._owner = owner
+        self._owner, self._record = owner, record
 
     def tick(self) -> Iterator[Behaviour]:
-        if self._owner.has_attempts_left:
+        if self._owner.has_attempts_left and self._record.has_moved:
             yield from super().tick()
         else:
             self.stop(Status.FAILURE)
             yield self
+
+
+def _may_have_moved(leaf: Behaviour) -> bool:
+    if isinstance(leaf, RunAction):
+        return leaf.has_goal
+    return not isinstance(leaf, Holds | Expression)

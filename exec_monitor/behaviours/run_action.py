@@ -1,23 +1,27 @@
 """The leaf that runs one goal on a ROS 2 action server."""
 
 import time
+import uuid
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
 from py_trees.behaviour import Behaviour
 from py_trees.common import Status
 
-from exec_monitor.behaviours.action_types import installed_action, served_type
 from exec_monitor.behaviours.commander import Commander
 from exec_monitor.behaviours.goal_messages import build_message
 from exec_monitor.behaviours.sent_goal import SentGoal
+from exec_monitor.behaviours.servers import ServerProblem, Trouble
 from exec_monitor.behaviours.stopwatch import Stopwatch
 from exec_monitor.domain import DomainError
 from exec_monitor.experience import Outcome
 from exec_monitor.experience.clocks import Moment
-from exec_monitor.experience.goal import Goal
+from exec_monitor.experience.failures import Failure, timeout_message
+from exec_monitor.experience.goal import Goal, Successor
 from exec_monitor.experience.goal_log import GoalContext
+from exec_monitor.experience.protocol import GoalState
 from exec_monitor.experience.rules import ActionName, Rules
 
 SERVER_TIMEOUT = 10.0
@@ -56,7 +60,7 @@ class RunAction(Behaviour):
         self.result: Any = None
         self._server = server
         self._goal = goal
-        self._action_type = action_type
+        self._action_type = action_type or ""
         self._arguments = dict(arguments or {})
         self._timeout = timeout
         self._server_timeout = server_timeout
@@ -66,11 +70,19 @@ class RunAction(Behaviour):
         self._sent: SentGoal | None = None
         self._stopwatch: Stopwatch | None = None
         self._waiting_since, self._is_first_tick = 0.0, True
+        self._is_taken_over = False
+        self._promised: GoalContext | None = None  # To the logger, which waits for the outcome.
+        self._failure: Failure | None = None  # Of a kind that the logger cannot see.
 
     @property
     def goal_id(self) -> bytes | None:
         """The UUID of the goal, once it is sent."""
         return self._sent.id if self._sent else None
+
+    @property
+    def has_goal(self) -> bool:
+        """Whether its goal was accepted, so that the robot may have moved."""
+        return bool(self._sent and self._sent.is_accepted)
 
     @property
     def elapsed(self) -> float:
@@ -79,13 +91,14 @@ class RunAction(Behaviour):
 
     @property
     def is_cancelled(self) -> bool:
-        """Whether someone else cancelled its goal at the server."""
-        return self.outcome is Outcome.CANCELLED and not (self._sent and self._sent.is_halted)
+        """Whether someone else cancelled its goal at the server, or replaced it with theirs."""
+        is_cancelled = self.outcome is Outcome.CANCELLED or self._is_taken_over
+        return is_cancelled and not (self._sent and self._sent.is_halted)
 
     @property
     def is_void(self) -> bool:
         """Whether it failed for a reason that says nothing of the action, such as a dead server."""
-        is_cut_off = self.outcome is not None and not self.outcome.is_decided
+        is_cut_off = self._is_taken_over or not (self.outcome is None or self.outcome.is_decided)
         return self.status == Status.FAILURE and (self._sent is None or is_cut_off)
 
     def cancel(self) -> None:
@@ -104,7 +117,8 @@ class RunAction(Behaviour):
     def initialise(self) -> None:
         if self._node is None:
             raise RuntimeError(f"{self.name} was ticked before setup(node=node).")
-        self.outcome = self.result = self._sent = self._stopwatch = None
+        self.outcome = self.result = self._sent = self._stopwatch = self._failure = None
+        self._is_taken_over = False
         self._waiting_since, self._is_first_tick = time.monotonic(), True
 
     def update(self) -> Status:
@@ -116,19 +130,36 @@ class RunAction(Behaviour):
 
     def terminate(self, new_status: Status) -> None:
         self.cancel()
+        self._keep_promise()
 
     def shutdown(self) -> None:
         """Cancels its goal, also after Ctrl-C."""
         if self._sent:
             self._commander.shutdown([self._sent])
 
-    def _obstacle(self, *, is_running: bool) -> str:
+    def _obstacle(self, *, is_running: bool) -> tuple[Failure, str] | None:
         """Why the goal may not be sent, or may not go on."""
-        return ""
+        return None
 
-    def _told(self) -> GoalContext | None:
-        """What the logger should know."""
-        return GoalContext(arguments=self._arguments) if self._arguments else None
+    def _told(self) -> GoalContext:
+        """What the logger should know as the goal is sent."""
+        return GoalContext(arguments=self._arguments)
+
+    def _keep_promise(self, **found: Any) -> None:
+        """Tells the logger, once, how the attempt ended."""
+        told, self._promised = self._promised, None
+        if told is None:
+            return
+        if self._failure and not self._failure.had_goal:
+            if not self._rules.watches(self._name()):
+                return
+            told = replace(told, action=told.action or self._name().logged)
+        reason = self.feedback_message if self._failure else ""
+        told = replace(told, effects_follow=False, failure=self._failure, reason=reason, **found)
+        self._commander.tell(self.goal_id or uuid.uuid4().bytes, told)
+
+    def _name(self) -> ActionName:
+        return ActionName(self._server, self._node.get_namespace())
 
     def _dispatch(self) -> Status:
         if self._is_first_tick:
@@ -141,61 +172,69 @@ class RunAction(Behaviour):
                 return self._fail(f"a cancelled goal of {halting[0]} is still running")
             return self._wait(f"waiting for a cancelled goal of {halting[0]} to end")
         if obstacle := self._obstacle(is_running=False):
-            return self._fail(obstacle)
-        action = self._find_type()
-        link = self._commander.link(action, self._server) if action else None
-        if link is None or not link.is_ready():
-            if waited > self._server_timeout:
-                return self._fail(f"no server of {self._server} was found in {waited:.0f} s")
-            return self._wait(f"waiting for {self._server}")
-        if link.is_greeting():
-            return self._wait(f"waiting for {self._server}")
-        if self._commander.may_meet_stray(self._server):
-            return self._wait("looking for goals that an earlier run left")
+            return self._fail(obstacle[1])
+        link = self._commander.connect(self._server, self._action_type)
+        if isinstance(link, ServerProblem):
+            return self._wait_for(link, waited)
         goal = self._goal() if callable(self._goal) else self._goal
-        if not isinstance(goal, action.Goal):
-            goal = build_message(action.Goal, goal or {})
-        self._sent = self._commander.send(link, goal, self._told())
+        if not isinstance(goal, link.action.Goal):
+            now = self._node.get_clock().now().nanoseconds / 1e9
+            goal = build_message(link.action.Goal, goal or {}, now=now)
+        self._promised = self._told()
+        self._sent = self._commander.send(link, goal, replace(self._promised, outcome_follows=True))
         self._stopwatch = Stopwatch(self._node)
         return self._wait("running")
 
-    def _find_type(self) -> Any:
-        wanted = self._action_type or served_type(self._node, self._server)
-        if not isinstance(wanted, str):
-            return wanted
-        action = installed_action(wanted)
-        if wanted and not action:
-            raise DomainError(f"the type {wanted} is not installed")
-        return action
+    def _wait_for(self, problem: ServerProblem, waited: float) -> Status:
+        if problem.trouble is Trouble.UNFIT:
+            return self._fail(problem.reason)
+        if problem.trouble is Trouble.SETTLING:
+            return self._wait(problem.reason)
+        if waited <= self._server_timeout:
+            is_absent = problem.trouble is Trouble.ABSENT
+            return self._wait(
+                f"waiting for {self._server}" + f": {problem.reason}" * (not is_absent)
+            )
+        self._promised = self._told()
+        return self._fail(f"{problem.reason}, after {waited:.0f} s", Failure.NO_SERVER)
 
     def _follow(self, sent: SentGoal) -> Status:
-        if sent.state is None:
-            if obstacle := self._obstacle(is_running=True):
-                return self._fail(obstacle)
-            if self._timeout is not None and self.elapsed > self._timeout:
-                return self._fail(f"it took over {self._timeout:g} s")
-            if not sent.is_accepted and time.monotonic() - sent.sent_at > self._server_timeout:
-                return self._fail(f"{self._server} did not answer the goal")
+        if sent.state is not None:
+            return self._judge(sent)
+        if sent.has_result:
             return Status.RUNNING
-        now = Moment.real(time.time())
+        if obstacle := self._obstacle(is_running=True):
+            return self._fail(obstacle[1], obstacle[0])
+        if self._timeout is not None and self.elapsed > self._timeout:
+            return self._fail(timeout_message(self._timeout), Failure.TIMED_OUT)
+        if not sent.is_accepted and time.monotonic() - sent.sent_at > self._server_timeout:
+            return self._fail(f"{self._server} did not answer the goal", Failure.NO_SERVER)
+        return Status.RUNNING
+
+    def _judge(self, sent: SentGoal) -> Status:
+        name, type_name, now = self._name(), sent.link.type_name, Moment.real(time.time())
+        is_replaced = sent.state is GoalState.ABORTED and sent.rivals.has_taken_over(
+            self._rules.preempts(name, type_name), time.monotonic()
+        )
         ended = Goal(sent.id, 0, now, now, state=sent.state, result=sent.result)
-        name = ActionName(self._server, self._node.get_namespace())
-        verdict = self._rules.judge(ended, name, sent.link.type_name)
+        ended.successor = Successor.DISPLACING if is_replaced else Successor.NONE
+        verdict = self._rules.judge(ended, name, type_name)
         self.outcome, self.result = verdict.outcome, sent.result
+        self._is_taken_over = is_replaced or verdict.outcome is Outcome.REPLACED
+        if self._is_taken_over:
+            return self._fail(f"another client's goal replaced it at {self._server}")
         if verdict.outcome is Outcome.SUCCEEDED:
             self.feedback_message = "succeeded"
             return Status.SUCCESS
         code = f" with error {verdict.error_code}" if verdict.error_code not in ("", "0") else ""
         text = f" ({verdict.error_msg})" if verdict.error_msg else ""
-        how = (
-            "it failed" if verdict.outcome is Outcome.FAILED else f"it was {verdict.outcome.value}"
-        )
-        return self._fail(sent.problem or how + code + text)
+        how = "failed" if verdict.outcome is Outcome.FAILED else f"was {verdict.outcome.value}"
+        return self._fail(sent.problem or f"it {how}{code}{text}", sent.failure)
 
     def _wait(self, message: str) -> Status:
         self.feedback_message = message
         return Status.RUNNING
 
-    def _fail(self, message: str) -> Status:
-        self.feedback_message = message
+    def _fail(self, message: str, failure: Failure | None = None) -> Status:
+        self.feedback_message, self._failure = message, failure
         return Status.FAILURE

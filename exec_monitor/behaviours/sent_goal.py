@@ -2,8 +2,11 @@
 
 import time
 import uuid
+from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
+from action_msgs.msg import GoalStatusArray
 from action_msgs.srv import CancelGoal
 from rclpy.node import Node
 from rclpy.task import Future
@@ -11,7 +14,18 @@ from unique_identifier_msgs.msg import UUID
 
 from exec_monitor.behaviours.action_types import name_of_type
 from exec_monitor.behaviours.first_call import FirstCall
-from exec_monitor.experience.protocol import ENDED_STATES, RESULT_SUFFIX, STATUS_SUFFIX, GoalState
+from exec_monitor.behaviours.servers import status_qos
+from exec_monitor.experience import ExperienceError
+from exec_monitor.experience.failures import Failure
+from exec_monitor.experience.protocol import (
+    ENDED_STATES,
+    RESULT_SUFFIX,
+    STATUS_SUFFIX,
+    GoalState,
+    StatusEntry,
+    read_status_list,
+)
+from exec_monitor.experience.takeover import Rivals
 
 CANCEL_SUFFIX = "/_action/cancel_goal"
 _RETRY_SECONDS = 1.0
@@ -20,10 +34,13 @@ _SERVER_CHECK_SECONDS = 0.25
 _LOST_REQUEST_SECONDS = 30.0
 _RETURN_SECONDS = 3_600.0
 _GREETING_SECONDS = 3.0
+_STATUS_DEPTH = 20
+# An abort's result may come before its status list, and that just before the goal that caused it.
+_STATUS_SECONDS, _RIVAL_SECONDS = 1.0, 0.05
 
 
 class ServerLink:
-    """The three services of an action. Unlike `ActionClient`, it decodes no feedback or status."""
+    """The three services and the status of an action. Unlike `ActionClient`, it has no feedback."""
 
     def __init__(self, node: Node, action: Any, name: str) -> None:
         self.name = name
@@ -36,6 +53,18 @@ class ServerLink:
         self._greeted: frozenset[bytes] = frozenset()
         self._greeting: FirstCall | None = None
         self._greet_until = 0.0
+        self.listed: list[StatusEntry] = []
+        self.rivals: set[Rivals] = set()  # Each gets every status list.
+        qos = status_qos(node.get_publishers_info_by_topic(name + STATUS_SUFFIX), _STATUS_DEPTH)
+        self._status = node.create_subscription(
+            GoalStatusArray, name + STATUS_SUFFIX, self._on_status, qos, raw=True
+        )
+
+    def close(self) -> None:
+        """Leaves the graph. DDS lets a node use a name with only one type at a time."""
+        for client in (self.send, self.result, self.cancel):
+            self._node.destroy_client(client)
+        self._node.destroy_subscription(self._status)
 
     def is_ready(self) -> bool:
         """Whether all of the server has been found."""
@@ -62,6 +91,12 @@ class ServerLink:
         publishers = self._node.get_publishers_info_by_topic(self.name + STATUS_SUFFIX)
         return frozenset(bytes(publisher.endpoint_gid) for publisher in publishers)
 
+    def _on_status(self, message: bytes) -> None:
+        with suppress(ExperienceError):
+            self.listed = read_status_list(message)
+        for rivals in list(self.rivals):
+            rivals.on_status(self.listed, time.monotonic())
+
 
 def cancel_request(goal_id: bytes) -> Any:
     """Cancels one goal, and no other."""
@@ -71,9 +106,9 @@ def cancel_request(goal_id: bytes) -> Any:
 
 
 class SentGoal:
-    """`state` is None until the goal is over. If it is UNKNOWN, `problem` says why."""
+    """A goal of ours. `state` is None until it is over; if UNKNOWN, `problem` says why."""
 
-    def __init__(self, link: ServerLink, goal_id: bytes) -> None:
+    def __init__(self, link: ServerLink, goal_id: bytes, is_ours: Callable[[bytes], bool]) -> None:
         self.link = link
         self.id = goal_id
         self.sent_at = self._checked_at = time.monotonic()
@@ -85,6 +120,9 @@ class SentGoal:
         self.state: GoalState | None = None
         self.result: Any = None
         self.problem = ""
+        self.failure: Failure | None = None
+        self.rivals = Rivals(goal_id, is_ours)
+        self._aborted_at: float | None = None
         self._servers = link.servers()
         self._cancel_at = 0.0
         self._cancelling: Any = None
@@ -95,6 +133,8 @@ class SentGoal:
         """Sends the request."""
         service = self.link.action.Impl.SendGoalService
         request = service.Request(goal_id=UUID(uuid=list(self.id)), goal=goal)
+        self.rivals.before_sending(self.link.listed)
+        self.link.rivals.add(self.rivals)
         self._accepting = self.link.send.call_async(request)
 
     @property
@@ -102,16 +142,20 @@ class SentGoal:
         """Whether its server, given up for dead, may only be out of reach."""
         return self._lost_at is not None and time.monotonic() < self._lost_at + _RETURN_SECONDS
 
+    @property
+    def has_result(self) -> bool:
+        """Whether it has ended, though the cause of an abort may not be known yet."""
+        return self.state is not None or self._aborted_at is not None
+
     def poll(self) -> None:
         """Takes the replies that have come, and sends what is due."""
         now = time.monotonic()
         if self.state is None and not self.is_accepted and self._accepting.done():
             self._on_reply(self._accepting.result().accepted)
         if self.state is None and self._ending and self._ending.done():
-            self._on_result(self._ending.result())
-        if (
-            self.state is None or self.may_return
-        ) and now > self._checked_at + _SERVER_CHECK_SECONDS:
+            self._on_result(self._ending.result(), now)
+        is_due = self.state is None and now > self._checked_at + _SERVER_CHECK_SECONDS
+        if (is_due and not self.has_result) or self.may_return:
             self._checked_at = now
             self._check_server(now)
         if self.state is None and self.is_halted:
@@ -131,24 +175,28 @@ class SentGoal:
         is_there = bool(self._servers & self.link.servers())
         if self.state is None and not is_there:
             self._lost_at = now
-            self._end(GoalState.UNKNOWN, "its server died")
-        elif self.state is not None and is_there and self.link.is_ready():
+            self._give_up(Failure.SERVER_LOST, "its server died")
+        elif self.state is not None and is_there:
             self.reclaim()
 
     def _on_reply(self, is_accepted: bool) -> None:
         if not is_accepted:
-            self._end(GoalState.UNKNOWN, "its server rejected the goal")
+            self._give_up(Failure.REJECTED, "its server rejected the goal")
             return
         self.is_accepted, self._cancel_at = True, 0.0
         request = self.link.action.Impl.GetResultService.Request(goal_id=UUID(uuid=list(self.id)))
         self._ending = self.link.result.call_async(request)
 
-    def _on_result(self, reply: Any) -> None:
-        if reply.status in ENDED_STATES:
-            self.result = reply.result
-            self._end(GoalState(reply.status))
-        else:
-            self._end(GoalState.UNKNOWN, "its server no longer knows the goal")
+    def _on_result(self, reply: Any, now: float) -> None:
+        if reply.status not in ENDED_STATES:
+            self._give_up(Failure.SERVER_LOST, "its server no longer knows the goal")
+            return
+        if reply.status == GoalState.ABORTED and not self.is_halted:
+            self._aborted_at, listed_at = self._aborted_at or now, self.rivals.ended_at
+            if now < (listed_at or self._aborted_at + _STATUS_SECONDS) + _RIVAL_SECONDS:
+                return
+        self.result = reply.result
+        self._end(GoalState(reply.status))
 
     def _keep_cancelling(self, now: float) -> None:
         """Also before the goal is accepted: the server's reply may have been lost."""
@@ -158,7 +206,7 @@ class SentGoal:
                 code == reply.ERROR_UNKNOWN_GOAL_ID and now > self.sent_at + _LOST_REQUEST_SECONDS
             )
             if code == reply.ERROR_GOAL_TERMINATED or is_long_unknown:
-                self._end(GoalState.UNKNOWN, "its server never answered")
+                self._give_up(Failure.NO_SERVER, "its server never answered")
                 return
         if now >= self._cancel_at:
             if self._cancelling:
@@ -170,9 +218,13 @@ class SentGoal:
             self._cancelling = self.link.cancel.call_async(cancel_request(self.id))
             self._cancel_at = now + _RETRY_SECONDS
 
-    def _end(self, state: GoalState, problem: str = "") -> None:
-        self.state, self.problem = state, problem
-        link = self.link
+    def _give_up(self, failure: Failure, problem: str) -> None:
+        self.failure, self.problem = failure, problem
+        self._end(GoalState.UNKNOWN)
+
+    def _end(self, state: GoalState) -> None:
+        self.state, link = state, self.link
+        link.rivals.discard(self.rivals)
         for client, future in (
             (link.send, self._accepting),
             (link.result, self._ending),

@@ -90,6 +90,11 @@ class _Steps(Branching):
     node: Block
 
     def _begin(self) -> Status:
+        position = self.node.site.position
+        if self.node.is_retreat and position in self._shared.unmoved:
+            return Status.SUCCESS
+        if self.node.watched:
+            self._shared.unmoved.add(position)
         if reason := self._shared.unmet(self.node.pre):
             self._shared.fail(self.node.site, reason)
         return Status.FAILURE if reason else Status.RUNNING

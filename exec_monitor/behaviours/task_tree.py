@@ -1,5 +1,7 @@
 """A task as one behaviour."""
 
+import math
+from collections.abc import Iterator
 from typing import Any
 
 from py_trees.behaviour import Behaviour
@@ -7,13 +9,14 @@ from py_trees.common import Status
 from py_trees.decorators import Decorator
 
 from exec_monitor.behaviours.act_step import ActStep, Shared
-from exec_monitor.behaviours.action_types import installed_action, served_type
 from exec_monitor.behaviours.checks import WorldLink
-from exec_monitor.behaviours.goal_messages import build_message
+from exec_monitor.behaviours.run_action import SERVER_TIMEOUT
 from exec_monitor.behaviours.steps import Branching, Place, behaviour_for, place_in
+from exec_monitor.behaviours.task_check import TaskCheck, field_faults, refuse
 from exec_monitor.behaviours.world import World
 from exec_monitor.domain import Domain, DomainError
-from exec_monitor.domain.domain_schema import ROS_NAME
+from exec_monitor.domain.calls import clean_text
+from exec_monitor.domain.checking import argument_faults
 from exec_monitor.domain.grounding import ground
 from exec_monitor.domain.task import Act
 
@@ -33,33 +36,49 @@ class TaskTree(Decorator):
             world = World()
             world.assume(domain.initial, since=world.reports)
         self.world = world
-        self._shared = Shared(domain, world, options)
-        super().__init__(task, behaviour_for(ground(task, domain).root, self._shared))
-        for step in self._steps():
-            if not ROS_NAME.fullmatch(step.server):
-                raise DomainError(f"{step.server!r} is no ROS name. Give the action a 'server'.")
+        on_step = options.pop("on_step", lambda _: None)
+        self._shared = Shared(domain, world, options, on_step=on_step)
+        root = ground(task, domain).root
+        super().__init__(clean_text(task), behaviour_for(root, self._shared))
+        refuse(argument_faults(root, domain))
+        self._node: Any = None
+        self._check: TaskCheck | None = None
+        self._is_resuming = False
 
     def setup(self, **kwargs: Any) -> None:
-        """Checks each goal whose type is known by now, before the robot moves."""
-        self._shared.link = WorldLink.of(kwargs["node"])
-        for step in self._steps():
-            stated = step.act.action.binding.type_name
-            type_name = stated or served_type(
-                kwargs["node"], kwargs["node"].resolve_topic_name(step.server)
-            )
-            action = installed_action(type_name)
-            try:
-                if action:
-                    build_message(action.Goal, step.goal_fields)
-                elif type_name:
-                    raise DomainError(f"The type {type_name} is not installed.")
-            except DomainError as error:
-                raise DomainError(f"{step.act.call}: {error}") from None
+        """Raises `DomainError` for the faults that the graph shows by now."""
+        self._node = kwargs["node"]
+        self._shared.link = WorldLink.of(self._node)
+        requests = [step.request for step in self._steps()]
+        refuse(fault for each in requests for fault in field_faults([each], each.type_name))
+        refuse(TaskCheck(self._node, requests, self._shared.domain, math.inf).poll())
 
     @property
     def is_cancelled(self) -> bool:
-        """Whether it failed because someone else cancelled its goal at the server."""
+        """Whether it failed because someone else cancelled or replaced its goal."""
         return self._shared.is_cancelled
+
+    def tick(self) -> Iterator[Behaviour]:
+        """A run from the beginning first checks all its servers, so as not to stop halfway."""
+        if self.status != Status.RUNNING and not self._is_resuming:
+            requests = (step.request for step in self._steps())
+            timeout = self._shared.leaf_options.get("server_timeout", SERVER_TIMEOUT)
+            self._check = TaskCheck(self._node, requests, self._shared.domain, timeout)
+            self._shared.is_cancelled = False
+        self._is_resuming = False
+        try:
+            if self._check is None or self._check.has_passed():
+                self._check = None
+                yield from super().tick()
+                return
+            self.status, self.feedback_message = (
+                Status.RUNNING,
+                f"waiting: {self._check.waiting_for}",
+            )
+        except DomainError as error:
+            self.feedback_message = str(error)
+            self.stop(Status.FAILURE)
+        yield self
 
     def initialise(self) -> None:
         self._shared.is_cancelled = False
@@ -95,6 +114,7 @@ class TaskTree(Decorator):
             if not isinstance(at, Branching) or not 0 <= index < len(at.children):
                 raise DomainError("The step is not in the plan. Is the domain file the same?")
             at.resume_index, at = index, at.children[index]
+        self._is_resuming = bool(entry)
         self._shared.is_done_by_hand = is_done_by_hand and isinstance(at, ActStep)
 
     def _steps(self) -> list[ActStep]:

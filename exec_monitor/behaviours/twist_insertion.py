@@ -5,10 +5,12 @@ from collections.abc import Callable
 
 from py_trees.behaviour import Behaviour
 from py_trees.blackboard import Blackboard
+from py_trees.common import Status
 from py_trees.composites import Sequence
 from py_trees.decorators import FailureIsSuccess, Retry
 
 from exec_monitor.behaviours.expression import Expression
+from exec_monitor.behaviours.run_action import RunAction
 
 
 def twist_insertion(
@@ -25,6 +27,7 @@ def twist_insertion(
 
     `twist` makes its behaviour from a function that gives the radians to turn by, whose sign
     alternates. Those three moves may fail and still make progress, so only `is_seated` decides.
+    It fails at once if someone else cancels or replaces a goal.
     """
     own = f"/twist_insertion_{uuid.uuid4().hex[:8]}"
     sign, turn = f"{own}/sign", f"{own}/turn"
@@ -32,8 +35,23 @@ def twist_insertion(
     one_try = [
         Expression(sign, f"-${{{sign}}}"),
         Expression(turn, f"${{{sign}}} * {float(angle)!r}"),
-        *(FailureIsSuccess(f"try {move.name}", move) for move in moves),
+        *(_Try(f"try {move.name}", move) for move in moves),
         is_seated,
     ]
-    loop = Retry(f"up to {tries} tries", Sequence("one try", True, one_try), tries)
+    loop = _Tries(f"up to {tries} tries", Sequence("one try", True, one_try), tries)
     return Sequence("twist insertion", True, [Expression(sign, "-1"), approach, loop])
+
+
+class _Try(FailureIsSuccess):
+    def update(self) -> Status:
+        return Status.FAILURE if _was_stopped(self.decorated) else super().update()
+
+
+class _Tries(Retry):
+    def update(self) -> Status:
+        return Status.FAILURE if _was_stopped(self.decorated) else super().update()
+
+
+def _was_stopped(tree: Behaviour) -> bool:
+    failed = (leaf for leaf in tree.iterate() if leaf.status == Status.FAILURE)
+    return any(isinstance(leaf, RunAction) and leaf.is_cancelled for leaf in failed)

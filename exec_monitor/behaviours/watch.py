@@ -11,6 +11,7 @@ from rclpy.node import Node
 import exec_monitor.msg as msg
 from exec_monitor.behaviours.per_node import OnePerNode
 from exec_monitor.behaviours.stopwatch import Stopwatch
+from exec_monitor.domain.calls import clean_text
 
 HEARTBEAT_SECONDS = 1.0
 
@@ -68,7 +69,7 @@ class Watch:
         chance = verdict.failure_probability
         self.failure_probability = chance if 0 <= chance <= 1 else None
         if verdict.preempt and self._message.may_preempt and not self.reason and self._halt():
-            self.reason = verdict.reason or "The classifier ordered it."
+            self.reason = clean_text(verdict.reason) or "The classifier ordered it."
 
     def _tell(self, state: str) -> None:
         self._message.state = getattr(self._message, state)

@@ -52,6 +52,10 @@ class World:
             self._unknown.add(fact)
             self.facts -= {fact}
 
+    def is_reported(self, fact: Call) -> bool:
+        """Whether a report of the fact has come, and has not expired."""
+        return fact in self._reported_in and fact not in self._unknown
+
     def why_not(self, condition: Condition) -> str:
         """Empty if the condition is known to hold."""
         lost: list[Call] = []

@@ -10,6 +10,7 @@ from exec_monitor.cli import (
     actions,
     assess,
     backtest,
+    check,
     dashboard,
     demo,
     doctor,
@@ -20,6 +21,7 @@ from exec_monitor.cli import (
     preempt,
     recoveries,
     report,
+    runs,
     switches,
     sync,
     up,
@@ -38,6 +40,7 @@ app = typer.Typer(
 )
 app.command("up")(up.up)
 app.command("doctor")(doctor.doctor)
+app.command("check")(check.check)
 app.command("init")(init.init)
 app.command("dashboard")(dashboard.dashboard)
 app.command("assess")(assess.assess)
@@ -45,6 +48,7 @@ app.command("explain")(explain.explain)
 app.command("backtest")(backtest.backtest)
 app.command("actions")(actions.actions)
 app.command("report")(report.report)
+app.command("runs")(runs.runs)
 app.command("switches")(switches.switches)
 app.command("recoveries")(recoveries.recoveries)
 app.command("train-goals")(recoveries.train_goals)

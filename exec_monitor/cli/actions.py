@@ -1,11 +1,13 @@
 """`exec-monitor actions`."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from typing import Any
 
+from exec_monitor.assessment.action_records import ActionRecord, ActionRecords
 from exec_monitor.assessment.wording import percent
-from exec_monitor.cli.options import AsJson, DbOrUrl, Namespace, Robot, open_reader
+from exec_monitor.cli.options import AsJson, DbOrUrl, DomainFile, Namespace, Robot, open_reader
 from exec_monitor.cli.output import print_json, print_notes, print_table
+from exec_monitor.domain import Domain, load_domain
 from exec_monitor.experience import Outcome, Reader
 
 _COUNTS = {
@@ -19,22 +21,29 @@ _SHOWN_NOTES = 20
 
 
 def actions(
-    db: DbOrUrl = None, robot: Robot = None, namespace: Namespace = "", as_json: AsJson = False
+    db: DbOrUrl = None,
+    robot: Robot = None,
+    namespace: Namespace = "",
+    as_json: AsJson = False,
+    domain: DomainFile = None,
 ) -> None:
     """List the actions in the store, how their attempts ended, and how the robot's peers do."""
+    declared = load_domain(domain) if domain else Domain()
     with open_reader(db, robot, namespace) as store, store.snapshot():
-        totals, peers = store.totals(), store.peer_records()
+        records, peers = ActionRecords(store, declared).read(), store.peer_records()
         laggards = worse_robots(store) if robot is None else {}
     rows: list[dict[str, Any]] = []
     notes = [
         f"{', '.join(each)}: worse at {action} than the others."
         for action, each in laggards.items()
     ]
-    for action in sorted(totals.keys() | peers.keys()):
-        counts, peer = totals.get(action, Counter()), peers.get(action)
-        row = {name: counts[outcome] for name, outcome in _COUNTS.items()}
-        warning = peer.warning(action, row["successes"], row["failures"]) if peer else ""
-        notes += filter(None, [warning])
+    for action in sorted(records.keys() | peers.keys()):
+        record = records.setdefault(action, ActionRecord(action, None, None))
+        counts, peer = record.outcomes, peers.get(action)
+        row: dict[str, Any] = {name: counts[outcome] for name, outcome in _COUNTS.items()}
+        row["failed_by"] = {kind.value: count for kind, count in record.failed_by.most_common()}
+        warning = record.peer_warning(peer)
+        notes += filter(None, [warning, *record.notes()])
         fleet = {
             "peer_attempts": peer.attempts if peer else 0,
             "peer_success": peer.mean if peer else None,
@@ -48,11 +57,15 @@ def actions(
         print("The store is empty. Start the nodes beside a robot, or import a log.")
     else:
         names = "attempts", *_COUNTS
-        headings = [
-            f">{name.capitalize()}" for name in (*names, "succeeded", *["peers"] * bool(peers))
-        ]
-        cells = ([row["action"], *(row[name] for name in names), *_shares(row)] for row in rows)
-        print_table(["Action", *headings], (each[: len(headings) + 1] for each in cells))
+        columns = {f">{name.capitalize()}": [row[name] for row in rows] for name in names}
+        columns[">Succeeded"] = [_share(row["successes"], row["failures"]) for row in rows]
+        if peers:
+            shares = (row["peer_success"] for row in rows)
+            columns[">Peers"] = ["-" if share is None else percent(share) for share in shares]
+        if any(kinds := [", ".join(records[row["action"]].describe_failures()) for row in rows]):
+            columns["Of the failures"] = kinds
+        cells = zip((row["action"] for row in rows), *columns.values(), strict=True)
+        print_table(["Action", *columns], cells)
         print_notes(notes[:_SHOWN_NOTES])
         if len(notes) > _SHOWN_NOTES:
             print(f"... and {len(notes) - _SHOWN_NOTES} more; --json lists all.")
@@ -68,7 +81,5 @@ def worse_robots(store: Reader) -> dict[str, list[str]]:
     return dict(found)
 
 
-def _shares(row: dict[str, Any]) -> list[str]:
-    decided = row["successes"] + row["failures"]
-    shares = row["successes"] / decided if decided else None, row["peer_success"]
-    return ["-" if share is None else percent(share) for share in shares]
+def _share(successes: int, failures: int) -> str:
+    return percent(successes / (successes + failures)) if successes + failures else "-"

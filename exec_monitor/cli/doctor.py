@@ -4,7 +4,15 @@ from dataclasses import asdict
 
 import typer
 
-from exec_monitor.cli.options import AsJson, Db, Listen, Namespace, RulesFile, live_client
+from exec_monitor.cli.options import (
+    AsJson,
+    Db,
+    DomainFile,
+    Listen,
+    Namespace,
+    RulesFile,
+    live_client,
+)
 from exec_monitor.cli.output import print_json, print_table, progress
 from exec_monitor.domain.calls import clean_text
 from exec_monitor.experience import default_store_path
@@ -17,6 +25,7 @@ def doctor(
     rules: RulesFile = None,
     listen: Listen = 3.0,
     as_json: AsJson = False,
+    domain: DomainFile = None,
 ) -> None:
     """Say what the monitor can see on the ROS graph, and what is wrong. An error gives status 1."""
     patterns, path = Rules(rules), (db or default_store_path(namespace)).expanduser()
@@ -24,7 +33,7 @@ def doctor(
         from exec_monitor.nodes.doctor import ERROR, OK, Doctor
 
         show("Listening")
-        findings = Doctor(client, patterns, listen).findings(path, is_given=bool(db))
+        findings = Doctor(client, patterns, listen).findings(path, is_given=bool(db), domain=domain)
     if as_json:
         print_json([asdict(finding) for finding in findings])
     else:

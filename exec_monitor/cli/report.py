@@ -34,16 +34,17 @@ def report(
     with open_reader(db, robot, namespace) as store, progress() as show:
         show("Reading the actions")
         with store.snapshot():
-            actions = Overseer(store, declared).overview().actions
-            if not actions:
+            overseer = Overseer(store, declared)
+            overview, records = overseer.overview(), overseer.records.read().values()
+            if not (actions := overview.actions):
                 raise CommandError(f"{store.name}: There are no attempts to report on.")
-            totals, recent = store.totals(), store.recent(BACKTESTED)
-            seconds = {outcome: sum(store.seconds(outcome).values()) for outcome in Outcome}
+            recent = store.recent(BACKTESTED)
+            busy = sum(sum(store.seconds(outcome).values()) for outcome in Outcome)
             robots = [robot] if robot else list(filter(None, store.robots()))
             laggards = worse_robots(store) if robot is None else {}
         show("Checking the predictions")
         calibration = _calibration(recent, declared)
-    overall = sum(totals.values(), Counter[Outcome]())
+    overall = sum((record.outcomes for record in records), Counter[Outcome]())
     successes, failures = overall[Outcome.SUCCEEDED], overall[Outcome.FAILED]
     failing = [action for action in actions if action.failures]
     # One failure in one attempt says little, so an action must be clearly poor to come first.
@@ -55,10 +56,10 @@ def report(
         written=local_time(time.time()),
         latest=local_time(recent[-1].happened) if recent else "",
         attempts=overall.total(),
-        action_count=len(totals),
+        action_count=len(records),
         share=successes / (successes + failures) if successes + failures else None,
-        lost=seconds[Outcome.FAILED],
-        busy=sum(seconds.values()),
+        lost=sum(record.seconds_lost for record in records),
+        busy=busy,
         unreliable=surely_poor[:SHOWN],
         slowest=sorted(timed, key=lambda action: -(action.median_seconds or 0))[:SHOWN],
         costly=sorted((a for a in failing if a.seconds_lost), key=lambda a: -a.seconds_lost)[
@@ -67,6 +68,9 @@ def report(
         drift=[text for action in actions for text in action.drift],
         peers=[action.peer_warning for action in actions if action.peer_warning],
         laggards=laggards,
+        notes=[text for action in actions for text in action.notes][:SHOWN],
+        tasks=overview.tasks[:SHOWN],
+        runs=overview.runs[:SHOWN],
         **calibration,
     )
     with replacing(path) as file:
@@ -88,5 +92,10 @@ def _template() -> Any:
     from jinja2 import Environment, StrictUndefined
 
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
-    environment.filters |= {"percent": percent, "span": span, "counted": counted}
+    environment.filters |= {
+        "percent": percent,
+        "span": span,
+        "counted": counted,
+        "time": local_time,
+    }
     return environment.from_string(Path(__file__).with_suffix(".html").read_text(encoding="utf-8"))

@@ -11,6 +11,7 @@ from exec_monitor.domain.domain_schema import (
     ActionSection,
     CaseSection,
     DomainSection,
+    ScriptSection,
     StepSection,
 )
 from exec_monitor.domain.errors import DomainError, suggestion
@@ -82,6 +83,7 @@ def load_domain(path: str | Path) -> Domain:
             section.success,
             section.failure,
             section.interruptible,
+            _label_only(file, ("scripts", name), section),
         )
     _check_for_recursion(file, scripts)
     actions = {name: _action(file, name, section) for name, section in content.actions.items()}
@@ -137,9 +139,26 @@ def _action(file: YamlFile, name: str, section: ActionSection) -> Action:
             prior.success, prior.duration, prior.spread, math.inf if prior.fixed else prior.weight
         ),
         tuple(StatedChiSquare(case.t0, case.dof, case.if_) for case in section.chi_square),
-        Binding(section.server, section.type, section.goal, section.timeout),
+        Binding(
+            section.server,
+            section.type,
+            section.goal,
+            section.timeout,
+            _label_only(file, ("actions", name), section),
+            section.starts_later,
+        ),
         section.interruptible,
     )
+
+
+def _label_only(
+    file: YamlFile, at: Location, section: ActionSection | ScriptSection
+) -> tuple[str, ...]:
+    for name in section.label_only:
+        if name not in section.parameters:
+            cure = suggestion(name, section.parameters) or " Add it to 'parameters'."
+            raise file.error((*at, "label_only"), f"{name!r} is not a parameter.{cure}")
+    return tuple(section.label_only)
 
 
 def _varying(cases: list[CaseSection], default: float) -> Varying:

@@ -147,6 +147,8 @@ class ActionSection(Section):
     goal: dict[str, Any] = Field(default_factory=dict)
     timeout: float | None = Field(default=None, gt=0)
     interruptible: bool = True
+    label_only: Annotated[_Parameters, OneOrMany] = Field(default_factory=list)
+    starts_later: bool = False
 
 
 class StepSection(Section):
@@ -199,6 +201,7 @@ class ScriptSection(Section):
     success: _Condition = ALWAYS
     failure: _Literals = ()
     interruptible: bool = True
+    label_only: Annotated[_Parameters, OneOrMany] = Field(default_factory=list)
     steps: StepSections
 
 

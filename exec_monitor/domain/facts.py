@@ -56,15 +56,25 @@ class Change(NamedTuple):
     begins: int = 0
     literals: Conjunction = ()
 
+    @property
+    def touched(self) -> int:
+        """The facts that it sets, either way."""
+        return self.ends | self.begins
+
     def applied(self, facts: int) -> int:
         """The facts afterwards."""
         return facts & ~self.ends | self.begins
 
 
 class FactTable:
-    """Gives each fact a bit when it is first met. A `*` matches only the facts met so far."""
+    """Gives each fact a bit when it is first met. A `*` matches only the facts met so far.
 
-    def __init__(self) -> None:
+    `sensed` has the bits of those that are among the facts of `sensors`.
+    """
+
+    def __init__(self, sensors: Iterable[Call] = ()) -> None:
+        self.sensed: dict[Call, int] = {}
+        self._sensors = dict.fromkeys(sensors)
         self._bits: dict[Call, int] = {}
         self._patterns: set[Call] = set()
 
@@ -98,9 +108,21 @@ class FactTable:
             for fact in facts
         )
 
+    def known(self, literals: Conjunction) -> Change:
+        """The change that makes literals true, among the facts that have been met."""
+        false = [fact for fact, holds in literals if not holds]
+        patterns = [fact for fact in false if ANYTHING in fact.arguments]
+        ends = union(self._bits.get(fact, 0) for fact in false)
+        ends |= union(b for f, b in self._bits.items() if any(matches(p, f) for p in patterns))
+        return Change(ends, self.bits_of(fact for fact, holds in literals if holds))
+
+    def within(self, facts: int) -> list[tuple[Call, int]]:
+        """The facts of a state, each with its bit."""
+        return [(fact, bit) for fact, bit in self._bits.items() if facts & bit]
+
     def names(self, facts: int) -> tuple[str, ...]:
         """The facts of a state, sorted."""
-        return tuple(sorted(str(fact) for fact, bit in self._bits.items() if facts & bit))
+        return tuple(sorted(str(fact) for fact, _ in self.within(facts)))
 
     def __iter__(self) -> Iterator[Call]:
         return iter(self._bits)
@@ -110,7 +132,11 @@ class FactTable:
 
     def _mask(self, fact: Call) -> int:
         bit = self._bits.setdefault(fact, 1 << len(self._bits))
+        if fact in self._sensors:
+            self.sensed[fact] = bit
         if ANYTHING not in fact.arguments:
             return bit
         self._patterns.add(fact)
+        for sensor in (sensor for sensor in self._sensors if matches(fact, sensor)):
+            self._mask(sensor)
         return union(bit for known, bit in self._bits.items() if matches(fact, known))

@@ -5,7 +5,13 @@ from dataclasses import dataclass, field, replace
 
 from exec_monitor.domain import scripts
 from exec_monitor.domain.calls import Call, parse_call, parse_task
-from exec_monitor.domain.conditions import ALWAYS, Condition, check_effect, parse_literals
+from exec_monitor.domain.conditions import (
+    ALWAYS,
+    Condition,
+    Conjunction,
+    check_effect,
+    parse_literals,
+)
 from exec_monitor.domain.errors import DomainError, suggestion
 from exec_monitor.domain.facts import Change, FactTable
 from exec_monitor.domain.scripts import Action, Domain, Effect, Script, Step, Steps
@@ -41,17 +47,20 @@ class WhatIf:
     replace: Mapping[str, str] = field(default_factory=dict)
 
 
-def ground(task: str, domain: Domain, what_if: WhatIf | None = None) -> Task:
-    """Expands a script call, or calls in a row."""
-    what_if, calls, facts = what_if or WhatIf(), parse_task(task), FactTable()
+def ground(
+    task: str, domain: Domain, what_if: WhatIf | None = None, known: Conjunction = ()
+) -> Task:
+    """Expands a script call, or calls in a row. `known` facts outrank the domain's initial ones."""
+    what_if, calls = what_if or WhatIf(), parse_task(task)
+    facts = FactTable(sensor.fact for sensor in domain.sensors)
     stated = check_effect(parse_literals(what_if.state))
     check_pddl_names((fact for fact, _ in stated), domain)
     facts.change(domain.initial)
     root = _Grounder(domain, facts, what_if).root(calls)
-    known = {fact.name for fact in facts}
+    names = {fact.name for fact in facts}
     for fact, _ in stated:
-        if fact.name not in known:
-            cure = suggestion(fact.name, known) or " Leave it out of the state."
+        if fact.name not in names:
+            cure = suggestion(fact.name, names) or " Leave it out of the state."
             raise DomainError(f"The task has no fact named {fact.name!r}.{cure}")
     facts.change(stated)
     if facts.has_wildcards:
@@ -61,10 +70,10 @@ def ground(task: str, domain: Domain, what_if: WhatIf | None = None) -> Task:
     entry = _path_to(root, what_if.from_step) if what_if.from_step else ()
     if entry is None:
         raise _no_such_step(what_if.from_step)
-    initial = 0
-    for change in (facts.change(domain.initial), *_passed(root, entry), facts.change(stated)):
-        initial = change.applied(initial)
-    return Task(root, facts, initial, entry)
+    initial, given = facts.change(domain.initial).applied(0), 0
+    for change in (facts.known(known), *_passed(root, entry), facts.change(stated)):
+        initial, given = change.applied(initial), given | change.touched
+    return Task(root, facts, initial, entry, given)
 
 
 @dataclass(frozen=True)
@@ -77,6 +86,8 @@ class _Scope:
     guards: tuple[Requirement, ...] = ()
     labels: Mapping[str, tuple[object, int]] = field(default_factory=dict)
     is_replacement: bool = False
+    may_preempt: bool = False
+    is_interruptible: bool = True  # Of the scripts inside the nearest `preempt`.
 
     @property
     def site(self) -> Site:
@@ -90,6 +101,8 @@ class _Scope:
             self.guards,
             self.labels,
             self.is_replacement,
+            self.may_preempt,
+            self.is_interruptible,
         )
 
 
@@ -173,11 +186,13 @@ class _Grounder:
 
     def _preempt(self, step: scripts.Preempt, scope: _Scope) -> Node:
         """Each attempt's alternative is the retreat and then the rest, so a failed one ends it."""
+        node: Node = replace(self._block(step.steps, scope), watched=Watched(step.name, False))
+        if step.attempts == 1:
+            return node
         before = self._size
-        body = self._block(step.steps, scope)
-        retreat = self._block(step.retreat, scope, first=len(step.steps) + 1)
-        self._grow((self._size - before) * (step.attempts - 1))
-        node: Node = replace(body, watched=Watched(step.name, may_preempt=False))
+        body = self._block(step.steps, replace(scope, may_preempt=True, is_interruptible=True))
+        retreat = replace(self._block(step.retreat, scope, len(step.steps) + 1), is_retreat=True)
+        self._grow((self._size - before) * (step.attempts - 2))
         for _ in range(step.attempts - 1):
             attempt = replace(body, watched=Watched(step.name, may_preempt=True))
             node = Alternatives(scope.site, (attempt, Block(scope.site, (retreat, node), object())))
@@ -223,6 +238,8 @@ class _Grounder:
             tuple(required for required in (*scope.guards, *own) if all(required.test.disjuncts)),
             tuple(map(changes, action.success)),
             tuple(map(changes, action.failure)),
+            self._facts.sensed,
+            scope.may_preempt and scope.is_interruptible and action.is_interruptible,
         )
 
     def _script(self, call: Call, script: Script, scope: _Scope) -> Block:
@@ -236,6 +253,7 @@ class _Grounder:
             values=values,
             guards=(*scope.guards, guard),
             labels={},
+            is_interruptible=scope.is_interruptible and script.is_interruptible,
         )
         # A fact that no action makes, such as `assembled`, is true because the script succeeded.
         goal, asserted = script.success.bind(values), Change()

@@ -38,12 +38,17 @@ class Effect:
 
 @dataclass(frozen=True)
 class Binding:
-    """How to run an action. With no `server`, that has the action's name."""
+    """How to run an action. With no `server`, that has the action's name.
+
+    `label_only` are the parameters that are meant to reach no field of the goal.
+    """
 
     server: str = ""
     type_name: str = ""
     goal: Mapping[str, Any] = field(default_factory=dict)
     timeout: float | None = None
+    label_only: tuple[str, ...] = ()
+    starts_later: bool = False
 
 
 @dataclass(frozen=True)
@@ -144,6 +149,7 @@ class Script:
     success: Condition = ALWAYS
     failure: Conjunction = ()
     is_interruptible: bool = True
+    label_only: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -181,17 +187,21 @@ def check_arguments(call: Call, parameters: tuple[str, ...]) -> None:
         )
 
 
+def steps_in(steps: Steps) -> Iterator[Step]:
+    """Every step, however deep."""
+    for step in steps:
+        yield step
+        match step:
+            case If():
+                yield from steps_in(step.then + step.otherwise)
+            case While() | Retry():
+                yield from steps_in(step.steps)
+            case Preempt():
+                yield from steps_in(step.steps + step.retreat)
+            case Fallback():
+                yield from steps_in(sum(step.options, ()))
+
+
 def calls_in(steps: Steps) -> Iterator[Call]:
     """Every call among the steps, however deep."""
-    for step in steps:
-        match step:
-            case Call():
-                yield step
-            case If():
-                yield from calls_in(step.then + step.otherwise)
-            case While() | Retry():
-                yield from calls_in(step.steps)
-            case Preempt():
-                yield from calls_in(step.steps + step.retreat)
-            case Fallback():
-                yield from calls_in(sum(step.options, ()))
+    return (step for step in steps_in(steps) if isinstance(step, Call))

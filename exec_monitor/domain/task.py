@@ -1,6 +1,6 @@
 """A ground task: a tree with its scripts expanded and its arguments filled in."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -33,7 +33,10 @@ class Requirement(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Act:
-    """One attempt of an action. Each group of effects is the changes of its alternatives."""
+    """One attempt of an action. Each group of effects is the changes of its alternatives.
+
+    `sensed` has the bit of each of the task's facts that a sensor shows.
+    """
 
     site: Site
     call: Call
@@ -42,6 +45,13 @@ class Act:
     requirements: tuple[Requirement, ...]
     success: tuple[tuple[Change, ...], ...]
     failure: tuple[tuple[Change, ...], ...]
+    sensed: Mapping[Call, int]
+    may_preempt: bool
+
+    @property
+    def lasting(self) -> list[Requirement]:
+        """The conditions that must hold while it runs."""
+        return [required for required in self.requirements if required.is_lasting]
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +91,7 @@ class Block:
     is_branch: bool = False  # The `then` of an `if`, or the body of a `while`.
     is_interruptible: bool = True
     watched: Watched | None = None
+    is_retreat: bool = False  # It is skipped if the attempt before it had no goal accepted.
     pre: Requirement | None = None
     goal: Requirement | None = None
     success: Change = Change()  # noqa: RUF009 (immutable)
@@ -101,16 +112,20 @@ Node = Act | Assume | Jump | Block | Alternatives
 
 @dataclass(frozen=True)
 class Task:
-    """`entry` is the path of indexes to the node at which a run starts; empty for the beginning."""
+    """A ground tree, and the facts at its start, of which the `given` are known or stated.
+
+    `entry` is the path of indexes to the node at which a run starts; empty for the beginning.
+    """
 
     root: Block
     facts: FactTable
     initial: int
     entry: tuple[int, ...] = ()
+    given: int = 0
 
     def acts(self) -> list[Act]:
         """Every call of an action, in the order in which they are written."""
-        return [node for node in walk(self.root) if isinstance(node, Act)]
+        return acts_in(self.root)
 
     def node_at_entry(self) -> Node:
         """Raises if there is none, as when two processes have different domain files."""
@@ -130,6 +145,11 @@ def walk(node: Node) -> Iterator[Node]:
     if isinstance(node, Block | Alternatives):
         for inner in dict.fromkeys(node.nodes):
             yield from walk(inner)
+
+
+def acts_in(node: Node) -> list[Act]:
+    """Every call of an action in a tree."""
+    return [inner for inner in walk(node) if isinstance(inner, Act)]
 
 
 def sure_changes(node: Node) -> Iterator[Change]:

@@ -9,7 +9,6 @@ from enum import Enum
 
 from exec_monitor.experience.attempt import Attempt, Outcome
 
-# A client starts its timer before the server accepts the goal, so a timeout may look this short.
 _TIMER_LEAD_SHARE, _TIMER_LEAD_SECONDS = 0.05, 0.1
 _TIMEOUT_MESSAGE = re.compile(r"it took over (\d[\d.e+-]*) s")
 
@@ -39,14 +38,18 @@ def failure_of(attempt: Attempt, timeout: float | None) -> Failure | None:
     """Why the attempt fails as a step with this timeout; None if it worked or was cut off."""
     if timeout is not None and attempt.duration is not None:
         is_cancelled = attempt.outcome is Outcome.CANCELLED
-        lead = min(_TIMER_LEAD_SHARE * timeout, _TIMER_LEAD_SECONDS) if is_cancelled else 0.0
-        if attempt.duration > timeout - lead:
+        if attempt.duration > (earliest_cancel(timeout) if is_cancelled else timeout):
             return Failure.TIMED_OUT
     stated = _BY_CODE.get(attempt.error_code)
     if attempt.outcome is Outcome.FAILED:
         return stated or Failure.REPORTED
     is_silent = attempt.outcome is Outcome.SUCCEEDED and stated is Failure.MISSING_EFFECT
     return stated if is_silent else None
+
+
+def earliest_cancel(timeout: float) -> float:
+    """The least that a goal lasts if this timeout ends it: the timer starts before it does."""
+    return timeout - min(_TIMER_LEAD_SHARE * timeout, _TIMER_LEAD_SECONDS)
 
 
 def server_outcome(attempt: Attempt) -> Outcome | None:

@@ -5,11 +5,16 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from exec_monitor.domain.calls import clean_text
-from exec_monitor.experience.attempt import Attempt, Outcome, derived_id
+from exec_monitor.experience.attempt import MAX_TEXT, Attempt, Outcome, derived_id
+from exec_monitor.experience.clocks import Moment
+from exec_monitor.experience.errors import ExperienceError
+from exec_monitor.experience.failures import Failure
 from exec_monitor.experience.feedback import Decoder
 from exec_monitor.experience.goal import Goal
 from exec_monitor.experience.protocol import GoalState
 from exec_monitor.experience.rules import ActionName, Rules, Verdict
+
+_GIVEN_UP = {f.value: f for f in Failure if f not in (Failure.REPORTED, Failure.MISSING_EFFECT)}
 
 
 @dataclass(frozen=True)
@@ -23,6 +28,9 @@ class GoalContext:
     effects_follow: bool = False
     effects: tuple[str, ...] = ()
     silent_failure: str = ""
+    outcome_follows: bool = False
+    failure: Failure | None = None
+    reason: str = ""
 
     @classmethod
     def from_message(cls, message: Any) -> "GoalContext":
@@ -37,6 +45,10 @@ class GoalContext:
             outcome=Outcome.LOST,
             start=0.0,
         )
+        # A bag may be from before the message had these fields.
+        code = getattr(message, "failure_code", "")
+        if code and code not in _GIVEN_UP:
+            raise ExperienceError(f"{code[:40]!r} is no failure_code. Use: {', '.join(_GIVEN_UP)}.")
         return cls(
             clean_text(message.action),
             checked.arguments,
@@ -45,6 +57,28 @@ class GoalContext:
             message.effects_follow,
             checked.effects,
             checked.error_msg,
+            getattr(message, "outcome_follows", False),
+            _GIVEN_UP.get(code),
+            clean_text(getattr(message, "failure", "")[:MAX_TEXT]),
+        )
+
+    def attempt_without_goal(self, goal_id: bytes, robot: str, at: Moment) -> Attempt | None:
+        """The failed attempt, if no goal was accepted. No status list ever shows such a one."""
+        if self.failure is None or self.failure.had_goal or not self.action:
+            return None
+        return Attempt(
+            id=derived_id("no goal", goal_id.hex()),
+            robot=robot,
+            action=self.action,
+            arguments=self.arguments,
+            conditions=self.conditions,
+            context=self.context,
+            start=at.ros or 0.0,
+            wall_start=at.wall if at.simulated else None,
+            duration=0.0,
+            outcome=Outcome.FAILED,
+            error_code=self.failure.value,
+            error_msg=self.reason,
         )
 
 
@@ -68,15 +102,17 @@ class GoalLog:
     ) -> Attempt:
         """The attempt for an ended goal. Its id is the same live, after a restart and in a bag.
 
-        `preemption` is why the goal was given up as doomed. That is a failure: taking it for a
-        mere cancel would leave only the attempts that went well to learn from.
+        `preemption` is why the goal was given up as doomed. That is a failure, like one that its
+        client gave up: taking it for a mere cancel would leave only good attempts to learn from.
         """
         told = told or GoalContext()
         verdict = self.rules.judge(goal, self.name, self.type_name)
         if preemption is not None and verdict.outcome is Outcome.CANCELLED:
-            verdict = Verdict(Outcome.FAILED, "preempted", preemption)
+            verdict = Verdict(Outcome.FAILED, Failure.PREEMPTED.value, preemption)
+        elif told.failure and told.failure.had_goal:
+            verdict = Verdict(Outcome.FAILED, told.failure.value, told.reason)
         if told.silent_failure and verdict.outcome is Outcome.SUCCEEDED:
-            verdict = Verdict(Outcome.SUCCEEDED, "silent_failure", told.silent_failure)
+            verdict = Verdict(Outcome.SUCCEEDED, Failure.MISSING_EFFECT.value, told.silent_failure)
         seen = goal.first_seen
         only_result_ended_it = goal.state == GoalState.UNKNOWN and goal.result_state is not None
         return Attempt(

@@ -10,7 +10,7 @@ import sqlalchemy as sa
 
 from exec_monitor.experience import schema
 from exec_monitor.experience.attempt import Attempt, Outcome, restored
-from exec_monitor.experience.events import GoalRun, Recovery, Switch
+from exec_monitor.experience.events import GoalRun, Recovery, Switch, TaskRun
 from exec_monitor.experience.peers import PeerRecord
 
 EventT = TypeVar("EventT", Switch, Recovery, GoalRun)
@@ -95,8 +95,21 @@ class Reader:
         added = self._read(query.order_by(_TABLE.c.number).limit(limit))
         return sorted(added, key=lambda attempt: (attempt.happened, attempt.start))
 
+    def exceptions(
+        self, action: str, error_codes: Collection[str], longer_than: float | None, after: int
+    ) -> Iterator[Attempt]:
+        """An action's attempts after a number that have one of the codes, or took longer."""
+        is_wanted: sa.ColumnElement[bool] = _TABLE.c.error_code.in_(error_codes)
+        if longer_than is not None:
+            is_wanted |= _TABLE.c.duration > longer_than
+        return self._read(self._own(_select(action)).where(_TABLE.c.number > after, is_wanted))
+
     def events(self, kind: type[EventT], limit: int | None = None) -> list[EventT]:
         """The executor's decisions of one kind, or the latest, oldest first. A fleet has none."""
+        return []
+
+    def task_runs(self, limit: int | None = None, *, with_steps: bool = True) -> list[TaskRun]:
+        """The executor's runs of tasks, or the latest, oldest first. A fleet has none."""
         return []
 
     def extent(self) -> Extent:

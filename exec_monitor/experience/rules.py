@@ -8,9 +8,10 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from exec_monitor.domain.calls import clean_text
 from exec_monitor.domain.comparison import Comparison, OneOrMany
 from exec_monitor.domain.yaml_file import Section, YamlFile
-from exec_monitor.experience.attempt import Outcome
+from exec_monitor.experience.attempt import MAX_TEXT, Outcome
 from exec_monitor.experience.fields import read_field
 from exec_monitor.experience.goal import Goal, Successor
 from exec_monitor.experience.protocol import GoalState
@@ -108,13 +109,8 @@ class Rules:
         status = _STATUSES.get(goal.state) or _STATUSES.get(goal.result_state)
         if status is None:
             return Verdict(Outcome.LOST)
-        entries = [
-            entry
-            for entry in self._actions
-            if name.matches(entry.name) and any(fnmatchcase(type_name, t) for t in entry.type)
-        ]
-        preempts = next((entry.preempts for entry in entries if entry.preempts is not None), None)
-        if status == "aborted" and _was_replaced(goal.successor, preempts):
+        entries = self._entries(name, type_name)
+        if status == "aborted" and _was_replaced(goal.successor, self.preempts(name, type_name)):
             status = "replaced"
         rules = (rule for entry in entries for rule in entry.outcomes)
         by_status = Outcome.FAILED if status == "aborted" else Outcome(status)
@@ -123,6 +119,18 @@ class Rules:
             _first_field(goal.result, [entry.error_code for entry in entries]),
             _first_field(goal.result, [entry.error_msg for entry in entries]),
         )
+
+    def preempts(self, name: ActionName, type_name: str) -> bool | None:
+        """Whether a new goal replaces the running one at this server; None if no rule says."""
+        stated = (entry.preempts for entry in self._entries(name, type_name))
+        return next((preempts for preempts in stated if preempts is not None), None)
+
+    def _entries(self, name: ActionName, type_name: str) -> list[_ActionRules]:
+        return [
+            entry
+            for entry in self._actions
+            if name.matches(entry.name) and any(fnmatchcase(type_name, t) for t in entry.type)
+        ]
 
 
 def _was_replaced(successor: Successor, preempts: bool | None) -> bool:
@@ -133,4 +141,5 @@ def _was_replaced(successor: Successor, preempts: bool | None) -> bool:
 
 def _first_field(result: object, paths: list[str | None]) -> str:
     values = (read_field(result, path) for path in paths if path)
-    return next((str(value) for value in values if value is not None), "")
+    text = next((str(value) for value in values if value is not None), "")
+    return clean_text(text[:MAX_TEXT])  # A server's words end up on terminals.

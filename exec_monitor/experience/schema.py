@@ -9,7 +9,7 @@ import sqlalchemy as sa
 
 from exec_monitor.experience.errors import StoreError
 
-SCHEMA_VERSION = 4
+SCHEMA_VERSION = 5
 VERSION_TABLE = "exec_monitor_schema"
 
 
@@ -123,6 +123,25 @@ goal_runs = sa.Table(
     sa.Column("facts", sa.JSON, nullable=False),
     sa.Column("goal", sa.Text, nullable=False),
     sa.Column("succeeded", sa.Boolean, nullable=False),
+)
+
+task_runs = sa.Table(
+    "task_runs",
+    metadata,
+    sa.Column("id", sa.Text, primary_key=True),
+    sa.Column("task", sa.Text, nullable=False),
+    sa.Column("start", sa.Double, nullable=False, index=True),
+    sa.Column("outcome", sa.Text, nullable=False),
+    sa.Column("reason", sa.Text, nullable=False),
+    sa.Column("duration", sa.Double),
+    sa.Column("switches", sa.Integer, nullable=False),
+    sa.Column("recoveries", sa.Integer, nullable=False),
+    sa.Column("predicted_success", sa.Double),
+    sa.Column("predicted_q05", sa.Double),
+    sa.Column("predicted_q50", sa.Double),
+    sa.Column("predicted_q95", sa.Double),
+    sa.Column("prediction", sa.Text, nullable=False),
+    sa.Column("steps", sa.JSON, nullable=False),
 )
 
 

@@ -6,6 +6,7 @@ import tempfile
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import asdict
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -17,7 +18,7 @@ from sqlalchemy.dialects.sqlite import insert
 from exec_monitor.experience import schema
 from exec_monitor.experience.attempt import Attempt
 from exec_monitor.experience.errors import StoreError
-from exec_monitor.experience.events import Event, GoalRun, Recovery, Switch
+from exec_monitor.experience.events import Event, GoalRun, Recovery, StepRun, Switch, TaskRun
 from exec_monitor.experience.peers import PeerRecord
 from exec_monitor.experience.reader import EventT, Reader, argument_key
 from exec_monitor.experience.urls import is_url
@@ -29,6 +30,7 @@ _SPOT_CHECKS = 16
 # The index of ids is written at random, and an import slows once that outgrows the cache.
 _IMPORT_CACHE_KB = 64_000
 _TABLE, _FLEETS, _PEERS = schema.attempts, schema.fleets, schema.peers
+_RUNS = schema.task_runs
 _ADD = insert(_TABLE).on_conflict_do_nothing(index_elements=["id"])
 _CURES = {
     "locked": "Another program is writing to it; try again when that ends.",
@@ -101,12 +103,22 @@ class Store(Reader):
             return sum(connection.execute(_ADD, batch).rowcount for batch in _batches(attempts))
 
     def add_events(self, events: Iterable[Event]) -> None:
-        """Stores the executor's decisions, skipping known ids."""
+        """Stores the executor's decisions, skipping known ids, and the latest word on each run."""
         with self._transaction(write=True) as connection:
             for event in events:
-                connection.execute(
-                    insert(_EVENTS[type(event)]).on_conflict_do_nothing(), vars(event)
-                )
+                if isinstance(event, TaskRun):
+                    connection.execute(sa.insert(_RUNS).prefix_with("OR REPLACE"), asdict(event))
+                else:
+                    statement = insert(_EVENTS[type(event)]).on_conflict_do_nothing()
+                    connection.execute(statement, vars(event))
+
+    def task_runs(self, limit: int | None = None, *, with_steps: bool = True) -> list[TaskRun]:
+        columns = [column for column in _RUNS.c if with_steps or column.name != "steps"]
+        rows = self._rows(sa.select(*columns).order_by(_RUNS.c.start.desc()).limit(limit))
+        return [
+            TaskRun(**row | {"steps": tuple(StepRun(**step) for step in row.get("steps", ()))})
+            for row in (row._asdict() for row in reversed(rows))
+        ]
 
     def events(self, kind: type[EventT], limit: int | None = None) -> list[EventT]:
         """All of one kind, or the latest, oldest first."""

@@ -27,6 +27,11 @@ class Distribution:
         weights = np.ones(len(seconds)) if weights is None else weights[order]
         return cls(seconds[order], weights / weights.sum())
 
+    @classmethod
+    def exactly(cls, seconds: float) -> "Distribution":
+        """One sure value."""
+        return cls(np.array([seconds]), np.ones(1))
+
     @property
     def mean(self) -> float:
         """The expected seconds."""
@@ -40,6 +45,19 @@ class Distribution:
             return self
         weights = np.append(self.weights * weight, other.weights * its_weight)
         return Distribution.of(np.append(self.seconds, other.seconds), weights)
+
+    def share_within(self, limit: float) -> float:
+        """The chance of ending by then."""
+        return 1.0 if limit >= self.seconds[-1] else float(self.weights @ (self.seconds <= limit))
+
+    def within(self, limit: float) -> "Distribution":
+        """The seconds, given that they are at most the limit; the limit itself if none is."""
+        kept = self.seconds <= limit
+        if kept.all():
+            return self
+        if not self.weights[kept].any():
+            return Distribution.exactly(limit)
+        return Distribution.of(self.seconds[kept], self.weights[kept])
 
     def quantiles(self, shares: Sequence[float] | Floats = QUANTILES) -> Floats:
         """The seconds within which each share ends."""

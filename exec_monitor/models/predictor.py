@@ -8,8 +8,9 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from exec_monitor.domain.scripts import Action, Prior
+from exec_monitor.domain.scripts import Action, Effect, Prior
 from exec_monitor.experience import Outcome
+from exec_monitor.experience.failures import Failure, failure_of
 from exec_monitor.models.distribution import Distribution, normal_scores
 from exec_monitor.models.feedback_model import FeedbackModel, best_feedback_model
 from exec_monitor.models.knowledge import Knowledge
@@ -17,7 +18,7 @@ from exec_monitor.models.learner import ActionHistory, Situation
 from exec_monitor.models.observation import Traits
 from exec_monitor.models.paper import PaperModel
 from exec_monitor.models.rates import Rate, RateRecord
-from exec_monitor.models.time_left import TimeLeft, after_waiting
+from exec_monitor.models.step_history import StepHistory
 from exec_monitor.models.traits import attempt_traits, observe, observed_effect
 
 CERTAIN = Rate(1.0, math.inf)
@@ -38,12 +39,35 @@ class Subject(NamedTuple):
     action: Action
     traits: Traits
 
+    @property
+    def arguments(self) -> tuple[str, ...]:
+        """The call's, in order."""
+        return tuple(value for name, value in self.traits if name.isdecimal())
+
+    @property
+    def has_fixed_rate(self) -> bool:
+        """Whether the domain states a chance that experience does not change."""
+        return self.action.prior.success is not None and math.isinf(self.action.prior.weight)
+
+    def prior_attempts(self, outcome: Outcome) -> float:
+        """How many attempts that end this way the prior is worth."""
+        prior = _stated_rate(self.action.prior.success, self.action.prior)
+        if prior is None or self.has_fixed_rate:
+            return 0.5
+        return prior.weight * (prior.mean if outcome is Outcome.SUCCEEDED else 1 - prior.mean)
+
 
 class EffectOdds(NamedTuple):
-    """The chance that a group of effects comes about, and then the share of each alternative."""
+    """The chance that a group of effects comes about, and then the share of each alternative.
+
+    If it `is_checked`, the executor fails the step when it is missing. The action's rate counts
+    the misses that were logged as such, and `passes` is the chance that there is no other.
+    """
 
     rate: Rate
     shares: tuple[float, ...]
+    is_checked: bool = False
+    passes: Rate = CERTAIN
 
 
 class Predictor:
@@ -63,20 +87,29 @@ class Predictor:
 
     def is_situational(self, subject: Subject) -> bool:
         """Whether the call's chance depends on what came just before."""
-        prior = subject.action.prior
-        is_fixed = prior.success is not None and math.isinf(prior.weight)
-        return not is_fixed and self.evidence(subject.name) > 0
+        return not subject.has_fixed_rate and self.evidence(subject.name) > 0
+
+    def outcomes(self, name: str) -> Counter[Outcome]:
+        """How often the action has ended each way as a step."""
+        return self._remember(name, "outcomes", partial(self.knowledge.outcomes, name))
+
+    def history(self, name: str) -> StepHistory:
+        """What the action's latest attempts show of its steps."""
+        knowledge = self.knowledge
+        return self._remember(
+            name, "steps", lambda: StepHistory(knowledge.study(name), knowledge.domain)
+        )
 
     def evidence(self, name: str) -> int:
         """The action's successes and failures on record."""
-        totals = self.knowledge.totals.get(name, Counter())
-        return totals[Outcome.SUCCEEDED] + totals[Outcome.FAILED]
+        outcomes = self.outcomes(name)
+        return outcomes[Outcome.SUCCEEDED] + outcomes[Outcome.FAILED]
 
     def own_evidence(self, subject: Subject) -> int:
         """Those among the action's latest that have all of the subject's traits."""
 
         def count() -> int:
-            decided = self._history(subject).decided
+            decided = self._rate_history(subject).decided
             return sum({*subject.traits} <= {*seen.traits} for seen in decided)
 
         if not subject.traits:
@@ -93,7 +126,7 @@ class Predictor:
         )
 
     def rate(self, subject: Subject, now: float, situation: Situation) -> Rate:
-        """The chance that the action reports success."""
+        """The chance of success by the log and the prior, to which `step_odds` adds."""
         prior = _stated_rate(subject.action.prior.success, subject.action.prior)
         if subject.name in self.knowledge.peers and not (prior and math.isinf(prior.weight)):
             prior = self._fleet_rate(subject)
@@ -124,14 +157,6 @@ class Predictor:
         kind = outcome if outcome is Outcome.SUCCEEDED else last_worked
         return self._remember(subject.name, ("duration", subject.traits, kind), work_out)
 
-    def time_left(self, subject: Subject, now: float, elapsed: float) -> TimeLeft | None:
-        """For an attempt that began `elapsed` seconds ago. None if its duration is unknown."""
-        success, failure = (self.duration(subject, o) for o in (Outcome.SUCCEEDED, Outcome.FAILED))
-        if success is None or failure is None:
-            return None
-        chance = self.rate(subject, now - elapsed, Situation()).mean
-        return after_waiting(TimeLeft(chance, success, failure), elapsed)
-
     def feedback_model(self, name: str) -> FeedbackModel | None:
         """The best use of the action's feedback, if it helps. Chosen anew as experience grows."""
         count, (due, model) = self.evidence(name), self._feedback_models.get(name, (0.0, None))
@@ -150,10 +175,9 @@ class Predictor:
             lambda: [self._effect(subject, outcome, index) for index in range(count)],
         )
 
-    def _history(self, subject: Subject) -> ActionHistory:
-        arguments = tuple(value for name, value in subject.traits if name.isdecimal())
-        find = partial(self.knowledge.history, subject.name, arguments)
-        return self._remember(subject.name, ("history", arguments), find)
+    def _rate_history(self, subject: Subject) -> ActionHistory:
+        find = partial(self.knowledge.history, subject.name, subject.arguments)
+        return self._remember(subject.name, ("history", subject.arguments), find)
 
     def _peer_history(self, subject: Subject) -> ActionHistory:
         return self._remember(
@@ -185,16 +209,16 @@ class Predictor:
             now,
             situation,
             prior=prior,
-            history=self._history(subject),
+            history=self._rate_history(subject),
         )
 
     def _success_duration(self, subject: Subject) -> Distribution | None:
-        return self.knowledge.learner.duration(self._history(subject), subject.traits)
+        return self.knowledge.learner.duration(self._rate_history(subject), subject.traits)
 
     def _failure_duration(
         self, subject: Subject, last_worked: bool | None, success: Distribution | None
     ) -> Distribution | None:
-        history = self._history(subject)
+        history = self._rate_history(subject)
         return self.knowledge.learner.failure_duration(
             history, subject.traits, last_worked, success
         )
@@ -205,20 +229,41 @@ class Predictor:
         alternatives = len(effect.condition.disjuncts)
         stated = _stated_rate(effect.probability, action.prior)
         is_fixed = stated is not None and math.isinf(stated.weight)
-        observed = [
-            (attempt_traits(attempt, action), choice)
-            for attempt in (() if is_fixed else self.knowledge.study(subject.name))
+        attempts = () if is_fixed else self.knowledge.study(subject.name)
+        choices = [
+            (attempt, observed_effect(attempt, action, effect.condition))
+            for attempt in attempts
             if attempt.outcome is outcome
-            and (choice := observed_effect(attempt, action, effect.condition)) is not None
         ]
+        observed = [(attempt_traits(a, action), c) for a, c in choices if c is not None]
         own = Counter(choice for traits, choice in observed if traits == subject.traits)
         chosen = own or Counter(choice for _, choice in observed)
         counts = [chosen[choice] + 0.5 for choice in range(alternatives)]
         shares = tuple(count / sum(counts) for count in counts)
-        if not observed:
-            return EffectOdds(stated or CERTAIN, shares)
         hits = [(traits, choice < alternatives) for traits, choice in observed]
-        return EffectOdds(self._effect_rate(hits, subject.traits, stated), shares)
+        rate = self._effect_rate(hits, subject.traits, stated) if hits else stated or CERTAIN
+
+        # What was seen of the effect, in the attempts that the action's rate counts as successes.
+        counted = [c for a, c in choices if failure_of(a, None) is not Failure.MISSING_EFFECT]
+        has_failed_steps = [c for _, c in choices].count(alternatives) > counted.count(alternatives)
+        if outcome is Outcome.FAILED or not (has_failed_steps or self._is_sensed(subject, effect)):
+            return EffectOdds(rate, shares)
+        if subject.has_fixed_rate:
+            return EffectOdds(rate, shares, True, rate)
+        prior = subject.prior_attempts(outcome)
+        missed = counted.count(alternatives) + (counted.count(None) + prior) * (1 - rate.mean)
+        passes = Rate(1 - missed / (len(counted) + prior), rate.weight)
+        return EffectOdds(rate, shares, True, passes)
+
+    def _is_sensed(self, subject: Subject, effect: Effect) -> bool:
+        """Whether mapped topics can show that none of its alternatives came about."""
+        values = dict(zip(subject.action.parameters, subject.arguments, strict=False))
+        sensed = {sensor.fact for sensor in self.knowledge.domain.sensors}
+        disjuncts = effect.condition.bind(values).disjuncts
+        shown = [{literal for literal in each if literal.fact in sensed} for each in disjuncts]
+        # Of `open or not open`, one always holds.
+        alone = {literal for each in shown if len(each) == 1 for literal in each}
+        return all(shown) and len({literal.fact for literal in alone}) == len(alone)
 
     def _effect_rate(
         self, hits: list[tuple[Traits, bool]], traits: Traits, stated: Rate | None

@@ -23,6 +23,17 @@ class TimeLeft(NamedTuple):
     if_failure: Distribution
     is_overdue: bool = False
 
+    def with_timeout(self, timeout: float | None, elapsed: float) -> "TimeLeft":
+        """The same for a step, which fails when its timeout has run out."""
+        if timeout is None:
+            return self
+        left = max(timeout - elapsed, 0.0)
+        late = self.chance * (1 - self.if_success.share_within(left))
+        failing = Distribution(np.minimum(self.if_failure.seconds, left), self.if_failure.weights)
+        if late:
+            failing = failing.mixed(1 - self.chance, Distribution.exactly(left), late)
+        return TimeLeft(self.chance - late, self.if_success.within(left), failing, self.is_overdue)
+
 
 def after_waiting(start: TimeLeft, seconds: float) -> TimeLeft:
     """What was expected at the start, given that `seconds` have passed with no end."""

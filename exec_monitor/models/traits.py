@@ -22,7 +22,7 @@ def attempt_traits(attempt: Attempt, action: Action | None) -> Traits:
     """The traits of a logged attempt."""
     values, disjunct = argument_values(attempt.arguments, action), None
     if action and attempt.conditions and len(action.pre.disjuncts) > 1:
-        held = _literals(attempt.conditions)
+        held = logged_literals(attempt.conditions)
         # At the start, a fact that is not listed did not hold.
         fits = (
             all(
@@ -45,7 +45,7 @@ def observed_effect(attempt: Attempt, action: Action, effect: Condition) -> int 
     """The disjunct that came about; their number if none did; None if that was not seen."""
     if not attempt.effects:
         return None
-    seen = _literals(attempt.effects)
+    seen = logged_literals(attempt.effects)
     undecided = False
     for index, literals in enumerate(
         effect.bind(argument_values(attempt.arguments, action)).disjuncts
@@ -72,6 +72,11 @@ def argument_values(arguments: Mapping[str, str], action: Action | None) -> dict
     return {}
 
 
+def logged_literals(texts: Iterable[str]) -> list[Literal]:
+    """An attempt's conditions or effects. Text that is no fact is passed over."""
+    return [literal for text in texts for literal in _parsed(text)]
+
+
 def _seen(literal: Literal, seen: Iterable[Literal]) -> bool | None:
     """Whether what was seen bears the literal out, contradicts it, or does not say."""
     about = [
@@ -81,10 +86,6 @@ def _seen(literal: Literal, seen: Iterable[Literal]) -> bool | None:
         or (not other.holds and matches(other.fact, literal.fact))
     ]
     return any(about) == literal.holds if about else None
-
-
-def _literals(texts: Iterable[str]) -> list[Literal]:
-    return [literal for text in texts for literal in _parsed(text)]
 
 
 @lru_cache(maxsize=4_096)

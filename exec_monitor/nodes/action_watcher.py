@@ -5,10 +5,11 @@ from typing import Any
 
 from action_msgs.msg import GoalStatusArray
 from rclpy.node import Node
-from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
 
 from exec_monitor.behaviours.action_types import installed_action, served_type
+from exec_monitor.behaviours.servers import status_qos
 from exec_monitor.experience import protocol
 from exec_monitor.experience.clocks import Moment
 from exec_monitor.experience.goal import Goal
@@ -128,15 +129,3 @@ class ActionWatcher:
         if self._request_results:
             service = action.Impl.GetResultService
             self._results = PolledClient(self._node, service, name + protocol.RESULT_SUFFIX)
-
-
-def status_qos(publishers: Sequence[Any], depth: int = 500) -> QoSProfile:
-    """The most that every publisher offers. Deep, or a quick goal shows only its last state."""
-    offered = [publisher.qos_profile for publisher in publishers]
-    reliable = all(qos.reliability != ReliabilityPolicy.BEST_EFFORT for qos in offered)
-    latched = all(qos.durability != DurabilityPolicy.VOLATILE for qos in offered)
-    return QoSProfile(
-        depth=depth,
-        reliability=ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT,
-        durability=DurabilityPolicy.TRANSIENT_LOCAL if latched else DurabilityPolicy.VOLATILE,
-    )

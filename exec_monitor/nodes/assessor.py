@@ -1,11 +1,13 @@
 """The node that answers questions about a task."""
 
+import time
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, ClassVar, TypeVar
 
 from rclpy.task import Future
 
+import exec_monitor.msg as msg
 import exec_monitor.srv as srv
 from exec_monitor.assessment import AssessmentError, Question, UnknownActionError
 from exec_monitor.assessment.errors import BusyError, MissingExtraError
@@ -18,14 +20,17 @@ from exec_monitor.nodes.allowance import Allowance
 from exec_monitor.nodes.base import (
     DB_PARAMETER,
     DOMAIN_PARAMETER,
+    LATCHED,
     Health,
     MonitorNode,
     run,
 )
 from exec_monitor.nodes.explain_worker import ExplainWorker
+from exec_monitor.nodes.polling import Delivery, Inbox
 from exec_monitor.nodes.workers import Workers
 
 THREADS = 3
+_STATE_SECONDS = 5.0  # It is published every second.
 T = TypeVar("T")
 _ERRORS: dict[type[Exception], str] = {
     UnknownActionError: "UNKNOWN_ACTION",
@@ -52,6 +57,8 @@ class AssessorNode(MonitorNode):
         self._workers = Workers(self, THREADS)
         self._health, self._allowance = Health({"store": self.store_path}), Allowance()
         self._explaining: tuple[ExplainWorker, Future] | None = None
+        self._state = Inbox(self, msg.WorldState, "exec_monitor/state", LATCHED, raw=False)
+        self._latest_state: Delivery | None = None
         self.serve(srv.Assess, "exec_monitor/assess", self._assess, _ERRORS)
         self.serve(srv.Explain, "exec_monitor/explain", self._explain, _ERRORS)
         self.serve(srv.Overview, "exec_monitor/overview", self._overview, _ERRORS)
@@ -75,6 +82,14 @@ class AssessorNode(MonitorNode):
         self._workers.close()
         self._pool.close()
 
+    def _known_facts(self) -> list[str]:
+        """What `world_state` holds, unless it has fallen silent."""
+        self._latest_state = next(reversed(self._state.take()), self._latest_state)
+        if not self._latest_state or time.time() > self._latest_state.received + _STATE_SECONDS:
+            return []
+        facts = (fact for fact in self._latest_state.message.facts if fact.answer != fact.NOT_SEEN)
+        return [f"{'not ' * (fact.answer == fact.FALSE)}{fact.fact}" for fact in facts]
+
     async def _work(self, work: Callable[[Sources], T]) -> T:
         def with_sources() -> T:
             with self._pool.any() as sources:
@@ -84,8 +99,8 @@ class AssessorNode(MonitorNode):
 
     async def _assess(self, request: Any) -> Any:
         request.deadline = request.deadline or float("nan")
-        question = records.read(Question, request)
-        answer = await self._work(lambda sources: sources.assessor().assess(question))
+        question, known = records.read(Question, request), self._known_facts()
+        answer = await self._work(lambda sources: sources.assessor().assess(question, known=known))
         if answer.duration and not request.percentiles:
             answer = replace(answer, duration=replace(answer.duration, percentiles=()))
         return records.fill(srv.Assess.Response(), answer)

@@ -24,6 +24,7 @@ from rclpy.signals import SignalHandlerOptions
 
 from exec_monitor.assessment.errors import BusyError
 from exec_monitor.domain import DomainError
+from exec_monitor.domain.calls import clean_text
 from exec_monitor.experience import default_store_path
 from exec_monitor.experience.urls import has_password
 
@@ -158,7 +159,7 @@ class MonitorNode(Node):  # type: ignore[misc]
     def _report_health(self) -> None:
         health = self.health()
         errors, self._fault = [*health.errors, *filter(None, [self._fault])], ""
-        problems = errors + health.warnings
+        problems = [clean_text(problem) for problem in errors + health.warnings]
         for problem in problems:
             if problem not in self._reported:
                 self.get_logger().warning(problem)

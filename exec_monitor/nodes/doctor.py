@@ -15,11 +15,20 @@ from rosgraph_msgs.msg import Clock
 from exec_monitor.assessment.wording import counted
 from exec_monitor.behaviours.action_types import installed_action, served_type
 from exec_monitor.behaviours.first_call import FirstCall
+from exec_monitor.behaviours.servers import (
+    ServerProblem,
+    Servers,
+    Trouble,
+    node_name,
+    status_publishers,
+)
+from exec_monitor.domain import DomainError, load_domain
+from exec_monitor.domain.checking import review
 from exec_monitor.experience import Store, StoreError, protocol
 from exec_monitor.experience.rules import ActionName, Rules
 from exec_monitor.experience.store import why_not_writable
 from exec_monitor.nodes.client import Client
-from exec_monitor.nodes.graph_watcher import status_publishers
+from exec_monitor.nodes.domain_check import graph_faults, sensor_notes
 from exec_monitor.nodes.polling import Inbox
 from exec_monitor.nodes.processes import NODES
 from exec_monitor.nodes.roll_call import RollCall
@@ -32,7 +41,7 @@ _ANY = QoSProfile(depth=5_000, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 @dataclass(frozen=True)
 class Finding:
-    """`subject` is one of nodes, actions, types, qos, wrench, clock and store."""
+    """`subject` is one of nodes, actions, types, domain, qos, wrench, clock and store."""
 
     level: str
     subject: str
@@ -40,7 +49,7 @@ class Finding:
 
 
 class Doctor:
-    """It sends nothing but requests for the parameter `use_sim_time`."""
+    """It sends nothing but requests for lifecycle states and the parameter `use_sim_time`."""
 
     def __init__(self, client: Client, rules: Rules, seconds: float) -> None:
         """Listens for `seconds` to find the graph, and half as long again to the sensors."""
@@ -65,10 +74,15 @@ class Doctor:
         names = (ActionName(name, self._namespace) for name in sorted(self._servers))
         return {n.logged: served_type(self._node, n.full) for n in names if self._rules.watches(n)}
 
-    def findings(self, db: Path, *, is_given: bool) -> list[Finding]:
-        """Unless `db` `is_given`, a running logger's word on its own store counts instead."""
-        checks = self._nodes(), self._actions(), self._qos(), self._wrench(), self._time()
-        return [each for check in (*checks, self._store(db, is_given)) for each in check]
+    def findings(self, db: Path, *, is_given: bool, domain: Path | None = None) -> list[Finding]:
+        """Unless `db` `is_given`, a running logger's word on its own store counts instead.
+
+        With no `domain`, that of the running executor is checked.
+        """
+        checks = self._nodes(), self._actions(), self._domain(domain), self._qos(), self._wrench()
+        return [
+            each for check in (*checks, self._time(), self._store(db, is_given)) for each in check
+        ]
 
     def _listen(self, seconds: float) -> None:
         end = time.monotonic() + seconds
@@ -104,7 +118,11 @@ class Doctor:
     def _actions(self) -> Iterator[Finding]:
         actions = self.actions()
         for name, kind in actions.items():
-            if installed_action(kind):
+            problem = self._problem(self._node.resolve_topic_name(name))
+            if problem and (installed_action(kind) or len(self._servers_of(name)) > 1):
+                level = WARNING if problem.trouble in (Trouble.INACTIVE, Trouble.ABSENT) else ERROR
+                yield Finding(level, "actions", f"{name}: {problem.reason}. {problem.cure}")
+            elif installed_action(kind):
                 yield Finding(OK, "actions", f"{name} is a {kind}.")
             else:
                 yield Finding(
@@ -120,9 +138,42 @@ class Doctor:
                 cure = f"There are some outside it, such as {outside[0]}: check --namespace."
             yield Finding(ERROR, "actions", f"No action is served in {self._namespace}. {cure}")
 
+    def _servers_of(self, action: str) -> list[Any]:
+        return self._servers.get(self._node.resolve_topic_name(action), [])
+
+    def _problem(self, server: str) -> ServerProblem | None:
+        servers, found = Servers.of(self._node), []
+
+        def is_settled() -> bool:
+            found.append(problem := servers.problem(server))
+            return not problem or problem.trouble is not Trouble.SETTLING
+
+        self._client.wait(is_settled, 2 * _REPLY_SECONDS, f"{server} did not give its state.")
+        return found[-1]
+
+    def _domain(self, path: Path | None) -> Iterator[Finding]:
+        executor = self._monitor.get("executor")
+        if not (name := path or (executor.values.get("domain") if executor else "")):
+            return
+        if not (path or Path(name).is_file()):
+            problem = f"The executor's {name} is not on this computer. Pass it with --domain."
+            yield Finding(WARNING, "domain", problem)
+            return
+        try:
+            domain = load_domain(name)
+        except DomainError as error:
+            yield Finding(ERROR, "domain", str(error))
+            return
+        requests, faults = review(domain)
+        faults += graph_faults(self._client, requests, domain, listen=0.0)
+        yield from (Finding(ERROR, "domain", fault) for fault in dict.fromkeys(faults))
+        yield from (Finding(WARNING, "domain", note) for note in sensor_notes(self._node, domain))
+        if not faults:
+            yield Finding(OK, "domain", f"{name} fits the servers.")
+
     def _qos(self) -> Iterator[Finding]:
         for name in self.actions():
-            servers = self._servers.get(self._node.resolve_topic_name(name), [])
+            servers = self._servers_of(name)
             if any(s.qos_profile.reliability == ReliabilityPolicy.BEST_EFFORT for s in servers):
                 problem = "is best effort, so the logger may miss goals. Make it reliable."
                 yield Finding(WARNING, "qos", f"The status of {name} {problem}")
@@ -155,8 +206,7 @@ class Doctor:
     def _time(self) -> Iterator[Finding]:
         names = {self._inside + node for node in self._monitor}
         for action in self.actions():
-            for server in self._servers.get(self._node.resolve_topic_name(action), []):
-                names.add(f"{server.node_namespace.rstrip('/')}/{server.node_name}")
+            names.update(map(node_name, self._servers_of(action)))
         settings = self._use_sim_time(sorted(names))
         on, off = (
             [name for name, s in settings.items() if s is wanted] for wanted in (True, False)

@@ -7,7 +7,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 
 import exec_monitor.msg as msg
 from exec_monitor.experience.attempt import MAX_SECONDS
-from exec_monitor.experience.events import Event, GoalRun, Recovery, Switch
+from exec_monitor.experience.events import Event, GoalRun, Recovery, Switch, TaskRun
 from exec_monitor.nodes import records
 from exec_monitor.utility.monitor import PlanUtility
 
@@ -17,6 +17,7 @@ EVENT_TOPICS: dict[type[Event], str] = {
     Switch: "exec_monitor/switches",
     Recovery: "exec_monitor/recoveries",
     GoalRun: "exec_monitor/goal_runs",
+    TaskRun: "exec_monitor/task_runs",
 }
 
 
@@ -31,11 +32,12 @@ def event_message(event: Event) -> Any:
 
 def event_record(kind: type[Event], message: Any) -> Event | None:
     """The event in a message; None if it has a number that no event has."""
-    numbers = (getattr(message, field.name) for field in fields(kind))
-    if not all(0 <= number < MAX_SECONDS for number in numbers if isinstance(number, float)):
-        return None
     if kind is not Switch:
-        return records.read(kind, message)
-    values = {field.name: getattr(message, field.name) for field in fields(Switch)}
-    values["plans"] = tuple(asdict(records.read(PlanUtility, row)) for row in message.plans)
-    return Switch(**values)
+        event = records.read(kind, message)
+    else:
+        values = {field.name: getattr(message, field.name) for field in fields(Switch)}
+        values["plans"] = tuple(asdict(records.read(PlanUtility, row)) for row in message.plans)
+        event = Switch(**values)
+    parts = event, *getattr(event, "steps", ())
+    numbers = (value for part in parts for value in vars(part).values() if isinstance(value, float))
+    return event if all(0 <= number < MAX_SECONDS for number in numbers) else None

@@ -25,7 +25,7 @@ from exec_monitor.behaviours.watch import ClassifierLink
 from exec_monitor.domain import Domain, DomainError
 from exec_monitor.domain.conditions import check_effect, parse_literals
 from exec_monitor.domain.grounding import check_pddl_names
-from exec_monitor.experience.events import Switch
+from exec_monitor.experience.events import Switch, TaskRun
 from exec_monitor.experience.rules import Rules
 from exec_monitor.nodes import records
 from exec_monitor.nodes.base import (
@@ -41,6 +41,7 @@ from exec_monitor.nodes.base import (
 from exec_monitor.nodes.event_messages import EVENT_QOS, EVENT_TOPICS, event_message
 from exec_monitor.nodes.orphans import Orphans
 from exec_monitor.nodes.recovery_link import RecoveryLink
+from exec_monitor.nodes.run_recorder import RunRecorder
 from exec_monitor.nodes.task_outline import OutlinePublisher
 from exec_monitor.nodes.task_state import task_state
 from exec_monitor.recovery.beliefs import LEAST_CONFIDENCE, MAX_FACTS_A_MESSAGE
@@ -57,6 +58,7 @@ class ExecutorNode(MonitorNode):
     """Runs one task at a time, and ends it only when the robot's goals have ended."""
 
     PARAMETERS: ClassVar = {
+        "db": Parameter("", "The store that runs are predicted from. Empty for the logger's"),
         "domain": DOMAIN_PARAMETER,
         "rules": RULES_PARAMETER,
         "server_timeout": Parameter(
@@ -94,6 +96,7 @@ class ExecutorNode(MonitorNode):
             kind: self.create_publisher(getattr(msg, kind.__name__), topic, EVENT_QOS)
             for kind, topic in EVENT_TOPICS.items()
         }
+        self._recorder = RunRecorder(self, self._events[TaskRun])
         self._world_link = WorldLink.of(self)
         self._recovery = RecoveryLink(self, self.settings["server_timeout"])
         self.serve(
@@ -117,11 +120,14 @@ class ExecutorNode(MonitorNode):
     def health(self) -> Health:
         health = Health({"plan": self._active[0].last_plan if self._active else ""})
         health.values["has_plan_monitor"] = self._has_monitor()
-        health.values["has_world_state"] = self._world_link.client.service_is_ready()
+        health.values["has_world_state"] = self._world_link.is_ready
+        health.values["domain"] = self._domain.path or ""
         health.values["has_recovery"] = self._recovery.is_ready
         health.warnings = [
             f"A cancelled goal of {s} has not ended." for s in self._commander.halting()
         ]
+        if self._active and (reason := self._active[0].waiting_for):
+            health.warnings.append(f"The task has not begun: {reason}.")
         try:
             self._current_domain()
         except DomainFileError as error:
@@ -164,9 +170,9 @@ class ExecutorNode(MonitorNode):
             self._timer.reset()
             ending = await done
             result.plan = begun.last_plan
-            result.switches = sum(isinstance(event, Switch) for event in begun.events)
-            result.recoveries = len(begun.pursuit.recoveries) if isinstance(begun, Errand) else 0
+            result.switches, result.recoveries = begun.switches, begun.recoveries
             result.duration = begun.stopwatch.read()
+            self._recorder.end(begun, ending)
         else:
             ending = begun
         result.in_time = ending.in_time
@@ -263,7 +269,8 @@ class ExecutorNode(MonitorNode):
             return Ending("CANCELLED", who)
         self._world.expire(self.now)
         try:
-            tree, ending = job.plan_tree, job.tick()
+            facts, tree, ending = self._world.facts, job.plan_tree, job.tick()
+            self._recorder.follow(job, facts)
             self._outline.show(job.id, job.plan_tree or tree, is_final=bool(ending))
             return ending
         except Exception as error:

@@ -11,7 +11,7 @@ from exec_monitor.experience import Attempt, ExperienceError, StoreError
 from exec_monitor.experience.events import Event
 from exec_monitor.experience.fleet.background import BackgroundSync
 from exec_monitor.experience.goal import Goal, Successor
-from exec_monitor.experience.goal_log import GoalLog
+from exec_monitor.experience.goal_log import GoalContext, GoalLog
 from exec_monitor.experience.rules import Rules
 from exec_monitor.experience.urls import is_url
 from exec_monitor.experience.writer import Writer
@@ -34,7 +34,8 @@ from exec_monitor.nodes.verdicts import Verdicts
 # DDS times the messages, so only results need haste: few may be asked for at once.
 POLL_PERIOD, HASTY_PERIOD = 0.1, 0.02
 LAST_WRITE_SECONDS = 3.0
-EFFECT_SECONDS = 60.0
+# After a goal's end, for what its client has promised to add.
+EFFECT_SECONDS, OUTCOME_SECONDS = 60.0, 2.0
 
 
 class ExperienceLogger(MonitorNode):
@@ -67,7 +68,7 @@ class ExperienceLogger(MonitorNode):
         self._hinted: set[str] = set()
         self._contexts = GoalContexts(self)
         self._verdicts = Verdicts(self)
-        self._awaiting_effects: list[tuple[GoalLog, Goal, float]] = []
+        self._awaiting_client: list[tuple[GoalLog, Goal, float]] = []
         for kind, topic in EVENT_TOPICS.items():
             keep = partial(self._on_event, kind)
             self.create_subscription(getattr(msg, kind.__name__), topic, keep, EVENT_QOS)
@@ -115,9 +116,14 @@ class ExperienceLogger(MonitorNode):
         self._writer.close()
 
     def _poll(self, *, wait: bool = True) -> None:
-        ended = list(self._graph.poll(wait=wait)) if self._post.is_ours() else []
+        is_ours = self._post.is_ours()
+        ended = list(self._graph.poll(wait=wait)) if is_ours else []
         self._timer.timer_period_ns = 1e9 * (HASTY_PERIOD if self._graph.is_behind else POLL_PERIOD)
-        self._contexts.poll()
+        for goal_id, said in self._contexts.poll():
+            if is_ours and (
+                attempt := said.attempt_without_goal(goal_id, self._robot, self._graph.now())
+            ):
+                self._writer.queue(attempt)
         self._verdicts.poll()
         for log, goal in ended:
             if goal.successor is Successor.DISPLACING and log.name.full not in self._hinted:
@@ -127,12 +133,15 @@ class ExperienceLogger(MonitorNode):
                     "as replaced. If this server runs goals side by side, set preempts: false."
                 )
         now = time.monotonic()
-        waiting = self._awaiting_effects + [(*entry, now + EFFECT_SECONDS) for entry in ended]
-        self._awaiting_effects = []
-        for log, goal, deadline in waiting:
-            told = self._contexts.by_goal.get(goal.id)
-            if told and told.effects_follow and wait and now < deadline:
-                self._awaiting_effects.append((log, goal, deadline))
+        waiting = self._awaiting_client + [(*entry, now) for entry in ended]
+        self._awaiting_client = []
+        for log, goal, since in waiting:
+            told = self._contexts.by_goal.get(goal.id) or GoalContext()
+            limit = max(
+                EFFECT_SECONDS * told.effects_follow, OUTCOME_SECONDS * told.outcome_follows
+            )
+            if wait and now < since + limit:
+                self._awaiting_client.append((log, goal, since))
                 continue
             try:
                 self._contexts.by_goal.pop(goal.id, None)

@@ -22,12 +22,16 @@ class GoalContexts:
         topic = "exec_monitor/goal_context"
         self._inbox = Inbox(node, msg.GoalContext, topic, QoSProfile(depth=1_000), raw=False)
 
-    def poll(self) -> None:
-        """Takes what has arrived."""
+    def poll(self) -> list[tuple[bytes, GoalContext]]:
+        """Takes what has arrived, and returns it."""
+        news = []
         for message, _, _ in self._inbox.take():
             try:
-                self.by_goal[bytes(message.goal_id.uuid)] = GoalContext.from_message(message)
+                goal_id = bytes(message.goal_id.uuid)
+                self.by_goal[goal_id] = GoalContext.from_message(message)
+                news.append((goal_id, self.by_goal[goal_id]))
             except ExperienceError as error:
                 self._node.get_logger().warning(f"A goal_context message was ignored: {error}")
             if len(self.by_goal) > MAX_CONTEXTS:
                 self.by_goal.popitem(last=False)
+        return news

@@ -1,13 +1,13 @@
 """Watches every action on the graph."""
 
 import time
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Iterator
 
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rosgraph_msgs.msg import Clock
 
+from exec_monitor.behaviours.servers import status_publishers
 from exec_monitor.experience import protocol
 from exec_monitor.experience.clocks import Moment, SimulatedClock
 from exec_monitor.experience.goal import Goal
@@ -19,7 +19,6 @@ from exec_monitor.nodes.polling import Delivery, Inbox
 DISCOVERY_PERIOD = 0.2
 CLOCK_SILENCE = 3.0
 _CLOCK_QOS = QoSProfile(depth=2_000, reliability=ReliabilityPolicy.BEST_EFFORT)
-_STATUS_TYPE = "action_msgs/msg/GoalStatusArray"
 
 
 class GraphWatcher:
@@ -120,17 +119,3 @@ class GraphWatcher:
                 self._node, log, request_results=self._request_results
             )
         return {name: found.get(name, []) for name in self.watchers}
-
-
-def status_publishers(
-    node: Node, is_wanted: Callable[[str], bool] = lambda _: True
-) -> dict[str, list[Any]]:
-    """The servers of each action on the graph, by its full name."""
-    return {
-        name: publishers
-        for topic, types in node.get_topic_names_and_types()
-        if topic.endswith(protocol.STATUS_SUFFIX)
-        and _STATUS_TYPE in types
-        and is_wanted(name := topic.removesuffix(protocol.STATUS_SUFFIX))
-        and (publishers := node.get_publishers_info_by_topic(topic))
-    }

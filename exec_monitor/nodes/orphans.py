@@ -8,10 +8,9 @@ from rclpy.qos import QoSProfile
 import exec_monitor.msg as msg
 from exec_monitor.behaviours.action_types import installed_action, served_type
 from exec_monitor.behaviours.commander import REPEAT_SECONDS, Commander
+from exec_monitor.behaviours.servers import status_publishers, status_qos
 from exec_monitor.experience import protocol
-from exec_monitor.nodes.action_watcher import status_qos
 from exec_monitor.nodes.base import MonitorNode
-from exec_monitor.nodes.graph_watcher import status_publishers
 from exec_monitor.nodes.polling import Inbox
 
 SEARCH_SECONDS = 120.0

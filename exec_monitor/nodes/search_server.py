@@ -13,6 +13,7 @@ from rclpy.task import Future
 
 from exec_monitor.action import Search
 from exec_monitor.assessment.sources import DomainSource
+from exec_monitor.behaviours.checks import STOPPED
 from exec_monitor.behaviours.commander import Commander
 from exec_monitor.behaviours.run_action import CANCEL_TIMEOUT
 from exec_monitor.domain import DomainError
@@ -134,8 +135,10 @@ class SearchServer:
 
     def _advance(self, active: _Active) -> _Ending | None:
         motion, missing = active.motion, active.motion.lookout.missing
-        if active.handle.is_cancel_requested or self._is_stopping or motion.is_cancelled:
+        if active.handle.is_cancel_requested or self._is_stopping:
             return _Ending("CANCELLED", "The search was cancelled.")
+        if motion.is_cancelled:
+            return _Ending("CANCELLED", f"{STOPPED} {motion.failure}")
         if not missing:
             return _Ending("NONE")
         if motion.is_overdue():

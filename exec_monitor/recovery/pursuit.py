@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from exec_monitor.domain.calls import Call
-from exec_monitor.experience.events import Event, GoalRun, Recovery
+from exec_monitor.experience.events import NO_ANSWER, Event, GoalRun, Recovery
 from exec_monitor.recovery.options import (
     ASK,
     RETRY,
@@ -143,6 +143,8 @@ class Pursuit:
 
     def unanswered(self, elapsed: float) -> None:
         """A person who does not answer is not asked again."""
+        if self.running:
+            self.running = replace(self.running, reason=f"{self.running.reason} {NO_ANSWER}")
         self._end_recovery(elapsed, succeeded=False)
         self._can_ask = False
         # Only help wipes the slate of failures.

@@ -10,7 +10,6 @@ import numpy as np
 
 from exec_monitor.assessment import AssessmentError, Assessor, exact, sampling
 from exec_monitor.assessment.chain import Chain, Detail, TooLargeError
-from exec_monitor.assessment.names import logged_names
 from exec_monitor.assessment.odds import Odds
 from exec_monitor.assessment.solution import PERCENTS
 from exec_monitor.domain.calls import Call
@@ -27,7 +26,7 @@ _MAX_STATES = 2_000
 _SAMPLED_RUNS = 500
 _MAX_CURVES = 20_000
 _SHARES = np.array([0.0, *PERCENTS, 1.0])
-_INSTANT = Distribution.of(np.zeros(1))
+_INSTANT = Distribution.exactly(0.0)
 
 
 class Curve(NamedTuple):
@@ -110,6 +109,7 @@ class LearnedModel:
         )
         if step is None:
             raise AssessmentError(f"{act.call} has no timed success, so its duration is unknown.")
+        step = step.with_timeout(act.action.binding.timeout, running.step_elapsed)
         return MidStep(step, after_success, after_failure)
 
     def _curve(self, name: str, task: Task, first_succeeds: bool | None) -> Curve:
@@ -123,7 +123,7 @@ class LearnedModel:
         if known is None:
             with assessor.store.snapshot():
                 assessor.refresh()
-                names = logged_names(task, assessor.totals, assessor.domain)
+                names = assessor.logged_names(task)
                 ending = (
                     None
                     if first_succeeds is None

@@ -65,6 +65,8 @@ def test_a_store_of_each_version_opens_whole(db, version):
         assert [each.kind for each in store.events(Recovery)] == ["retry"] * (version >= 3)
         assert [each.facts for each in store.events(GoalRun)] == [("a",)] * (version >= 3)
         assert store.peer_attempts("dock") == ATTEMPTS[:1] * (version >= 4)
+        runs = [(run.predicted_success, run.steps[1].reason) for run in store.task_runs()]
+        assert runs == [(0.25, "it failed")] * (version >= 5)
         assert store.add([Attempt(action="pick", outcome=Outcome.LOST, start=0.0), *ATTEMPTS])
         assert store.extent().count == 3
 

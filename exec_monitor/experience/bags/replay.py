@@ -28,6 +28,12 @@ def read_bag(
     clock = SimulatedClock()
     actions: dict[str, _RecordedAction] = {}
     contexts: dict[bytes, GoalContext] = {}
+    without_goal: list[Attempt] = []
+
+    def moment(message: Message) -> Moment:
+        is_real = clock.last_arrival is None
+        return Moment.real(message.sent) if is_real else clock.moment(message.received)
+
     for message in read_messages(path, lambda t: t.name == _CLOCK or t.name.endswith(_SUFFIXES)):
         topic = message.topic.name
         try:
@@ -35,16 +41,18 @@ def read_bag(
                 clock.tick(message.received, protocol.read_clock(message.data))
             elif topic.endswith(_CONTEXT):
                 if told := decode(message.topic, message.data):
-                    contexts[bytes(told.goal_id.uuid)] = GoalContext.from_message(told)
+                    goal_id = bytes(told.goal_id.uuid)
+                    told = contexts[goal_id] = GoalContext.from_message(told)
+                    if topic == namespace.rstrip("/") + _CONTEXT:
+                        attempt = told.attempt_without_goal(goal_id, robot, moment(message))
+                        without_goal += filter(None, [attempt])
             else:
                 name = "/" + topic.partition("/_action/")[0].lstrip("/")
                 if name not in actions:
                     actions[name] = _RecordedAction(
                         GoalLog(ActionName(name, namespace), robot, rules)
                     )
-                is_real = clock.last_arrival is None
-                at = Moment.real(message.sent) if is_real else clock.moment(message.received)
-                actions[name].take(message, at)
+                actions[name].take(message, moment(message))
         except ExperienceError as error:
             raise ExperienceError(f"{path}: {topic} at {message.received:.3f}: {error}") from None
 
@@ -60,6 +68,7 @@ def read_bag(
         for goal in action.tracker.goals.values():
             action.tracker.give_up(goal)
             yield action.log.attempt(goal, contexts.get(goal.id))
+    yield from without_goal
 
 
 class _RecordedAction:

@@ -1,0 +1,72 @@
+"""`exec-monitor check`."""
+
+import importlib.util
+from typing import Annotated
+
+import typer
+
+from exec_monitor.assessment.wording import counted
+from exec_monitor.cli.options import AsJson, DomainFile, Listen, Namespace, live_client
+from exec_monitor.cli.output import CommandError, print_json, print_notes, progress
+from exec_monitor.domain import Domain, load_domain
+from exec_monitor.domain.calls import clean_text
+from exec_monitor.domain.checking import Review, review
+from exec_monitor.domain.errors import suggestion
+
+
+def check(
+    task: Annotated[str, typer.Argument(help="A task. By default, all of the domain file.")] = "",
+    domain: DomainFile = None,
+    live: Annotated[bool, typer.Option("--live", help="Check against the ROS graph too.")] = False,
+    namespace: Namespace = "",
+    listen: Listen = 3.0,
+    as_json: AsJson = False,
+) -> None:
+    """Check a domain file or a task, as the executor does first. A fault gives status 1."""
+    if not domain and not (task and live):
+        raise CommandError("Give a file with --domain, or a task with --live.")
+    declared = load_domain(domain) if domain else Domain()
+    found = review(declared, task)
+    if live:
+        with live_client(namespace, None, None) as client, progress() as show:
+            from exec_monitor.nodes.domain_check import graph_faults, sensor_notes
+
+            show("Listening")
+            faults = graph_faults(client, found.requests, declared, listen)
+            notes = sensor_notes(client.node, declared)
+    else:
+        faults, notes = _offline(found, declared)
+    faults = list(dict.fromkeys(map(clean_text, [*found.faults, *faults])))
+    if as_json:
+        print_json({"faults": faults, "notes": notes})
+        raise typer.Exit(bool(faults))
+    if faults:
+        listed = "".join(f"\n- {fault}" for fault in faults)
+        raise CommandError(
+            f"{f'{domain}: ' * bool(domain)}{counted(len(faults), 'fault')}:{listed}"
+        )
+    actions = counted(len({request.call.name for request in found.requests}), "action")
+    print(f"No fault was found in {actions}{', or their servers' * live}.")
+    print_notes(notes)
+
+
+def _offline(found: Review, domain: Domain) -> tuple[list[str], list[str]]:
+    """The faults in names and in the fields of stated types, and notes on what was not checked."""
+    faults, unchecked = [], dict[str, None]()
+    has_ros = importlib.util.find_spec("rclpy") and importlib.util.find_spec("exec_monitor.srv")
+    for request in found.requests:
+        name = request.call.name
+        if name.removeprefix("/") not in domain.actions and name not in domain.actions:
+            cure = suggestion(name, [*domain.actions, *domain.scripts])
+            cure = cure or " Declare it, or pass --live to look for a server of that name."
+            faults.append(f"{name!r} is not an action or a script of the file.{cure}")
+            continue
+        if has_ros:
+            from exec_monitor.behaviours.action_types import installed_action
+            from exec_monitor.behaviours.task_check import field_faults
+
+            faults += field_faults([request], request.type_name)
+        if request.fields and not (has_ros and installed_action(request.type_name)):
+            unchecked[name] = None
+    note = f"The goal fields of {', '.join(unchecked)} need an installed 'type', or --live."
+    return faults, [note] * bool(unchecked)

@@ -1,0 +1,141 @@
+"""What a task would send to which server, and the faults that the domain alone shows in that."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from functools import cache
+from itertools import islice
+from typing import Any, NamedTuple
+
+from exec_monitor.domain.calls import Call
+from exec_monitor.domain.conditions import Condition
+from exec_monitor.domain.domain_schema import ROS_NAME
+from exec_monitor.domain.errors import DomainError, suggestion
+from exec_monitor.domain.goal_template import UNKNOWN, fill_template, parameters_in, texts_in
+from exec_monitor.domain.grounding import MAX_STEPS, ground
+from exec_monitor.domain.scripts import Action, Domain, Goto, If, Script, While, calls_in, steps_in
+from exec_monitor.domain.task import Block, Node, acts_in, walk
+
+
+class GoalRequest(NamedTuple):
+    """The goal that a call sends. A field that depends on an unknown argument is `UNKNOWN`."""
+
+    call: Call
+    server: str
+    type_name: str
+    fields: Mapping[str, Any]
+    starts_later: bool
+
+
+class Review(NamedTuple):
+    """The goals that a task or a domain may send, and the faults that need no graph to be seen."""
+
+    requests: list[GoalRequest]
+    faults: list[str]
+
+
+def goal_request(
+    call: Call, action: Action, domain: Domain, unknown: Iterable[str] = ()
+) -> GoalRequest:
+    """The goal of a call, of which some arguments may be `unknown`. Raises `DomainError`."""
+    binding, unknown = action.binding, set(unknown)
+    server = binding.server or call.name
+    if not ROS_NAME.fullmatch(server):
+        raise DomainError(f"{server!r} is no ROS name. Give the action a 'server'.")
+    values = (UNKNOWN if word in unknown else word for word in call.arguments)
+    try:
+        fields = fill_template(
+            binding.goal, dict(zip(action.parameters, values, strict=False)), domain.values
+        )
+    except DomainError as error:
+        raise DomainError(f"{call}: {error}") from None
+    return GoalRequest(call, server, binding.type_name, fields, binding.starts_later)
+
+
+def argument_faults(root: Node, domain: Domain) -> Iterator[str]:
+    """The arguments in a ground task that the robot would never get, each with its cure."""
+    for node in walk(root):
+        if isinstance(node, Block) and node.site.call:
+            yield from script_faults(domain.scripts[node.site.call.name])
+    for act in acts_in(root):
+        if len(act.call.arguments) > len(act.action.parameters):
+            cure = suggestion(act.call.name, [*domain.actions, *domain.scripts]) or (
+                " Declare it in a domain file, with 'parameters' and a 'goal' that uses them."
+            )
+            yield f"{act.call}: The action is not declared, so its arguments reach no field.{cure}"
+        yield from action_faults(act.action)
+
+
+def action_faults(action: Action) -> Iterator[str]:
+    """The parameters that reach no field of the goal.
+
+    One that the precondition reads, beside another that is sent, describes where the robot starts,
+    as `from` does in `move(from, to)`.
+    """
+    goal, name = action.binding.goal, Call(action.name, action.parameters)
+    sent, written = parameters_in(goal), set(texts_in(goal))
+    for parameter in action.parameters:
+        if parameter in sent or parameter in action.binding.label_only:
+            continue
+        if parameter in written:
+            yield f"{name}: The goal has the plain word {parameter!r}. Write ${parameter}."
+        elif not (sent and parameter in _words(action.pre)):
+            yield (
+                f"{name}: The argument {parameter!r} reaches no field of the goal. Put "
+                f"${parameter} under 'goal', or list it under 'label_only' if that is meant."
+            )
+
+
+def script_faults(script: Script) -> Iterator[str]:
+    """The parameters that no step and no condition of a script uses."""
+    steps = list(steps_in(script.steps))
+    conditions = [script.pre, script.operating, script.success, Condition((script.failure,))]
+    conditions += (step.condition for step in steps if isinstance(step, Goto | If | While))
+    used = {word for step in steps if isinstance(step, Call) for word in step.arguments}
+    used = used.union(script.label_only, *map(_words, conditions))
+    for parameter in (name for name in script.parameters if name not in used):
+        yield (
+            f"{Call(script.name, script.parameters)}: The argument {parameter!r} reaches no step. "
+            "Pass it on, or list it under 'label_only'."
+        )
+
+
+def review(domain: Domain, task: str = "") -> Review:
+    """Looks through a task, or with none through the whole domain. Raises for an unreadable one."""
+    calls: list[tuple[Call, Action, tuple[str, ...]]]
+    if task.strip():
+        root = ground(task, domain).root
+        faults = list(argument_faults(root, domain))
+        calls = [(act.call, act.action, ()) for act in acts_in(root)]
+    else:
+        faults = [fault for action in domain.actions.values() for fault in action_faults(action)]
+        faults += (fault for script in domain.scripts.values() for fault in script_faults(script))
+        calls = list(_domain_calls(domain))
+    requests = []
+    for call, action, unknown in calls:
+        try:
+            requests.append(goal_request(call, action, domain, unknown))
+        except DomainError as error:
+            faults.append(str(error))
+    return Review(requests, faults)
+
+
+def _domain_calls(domain: Domain) -> Iterator[tuple[Call, Action, tuple[str, ...]]]:
+    """Every call of an action that the domain writes down, with the parameters around it."""
+
+    @cache
+    def expanded(call: Call, unknown: tuple[str, ...]) -> dict[tuple[Call, tuple[str, ...]], None]:
+        unknown = tuple(word for word in call.arguments if word in unknown)
+        if (script := domain.scripts.get(call.name)) is None:
+            return {(call, unknown): None}
+        values = dict(zip(script.parameters, call.arguments, strict=True))
+        inner = (expanded(step.bind(values), unknown) for step in calls_in(script.steps))
+        return dict.fromkeys(islice((each for calls in inner for each in calls), MAX_STEPS))
+
+    declared: list[Action | Script] = [*domain.actions.values(), *domain.scripts.values()]
+    roots = [(Call(each.name, each.parameters), each.parameters) for each in declared]
+    roots += ((c, g.parameters) for g in domain.goals.values() for plan in g.plans for c in plan)
+    for call, unknown in dict.fromkeys(each for root in roots for each in expanded(*root)):
+        yield call, domain.actions[call.name], unknown
+
+
+def _words(condition: Condition) -> set[str]:
+    return {word for each in condition.disjuncts for fact, _ in each for word in fact.arguments}

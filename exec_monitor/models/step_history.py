@@ -1,0 +1,99 @@
+"""What an action's latest attempts show beyond its rate: how they failed, and what changed."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from exec_monitor.domain import Domain
+from exec_monitor.domain.calls import Call
+from exec_monitor.domain.conditions import Literal
+from exec_monitor.experience import Attempt, Outcome
+from exec_monitor.experience.failures import Failure
+from exec_monitor.models.distribution import Distribution
+from exec_monitor.models.observation import Observation, Traits
+from exec_monitor.models.rates import Rate
+from exec_monitor.models.traits import logged_literals, observe
+
+
+class RaisedTimeout(NamedTuple):
+    """The share of attempts that a shorter timeout ended, and their chance with more time."""
+
+    share: float
+    rate: Rate
+
+
+class StepHistory:
+    """The latest attempts of one action, read as steps. A call's own count before the others."""
+
+    def __init__(self, attempts: Iterable[Attempt], domain: Domain) -> None:
+        self._attempts = [(attempt, observe(attempt, domain)) for attempt in attempts]
+        self._decided = [seen for _, seen in self._attempts if seen.outcome.is_decided]
+        self._sensed = {sensor.fact for sensor in domain.sensors}
+        self._changes: dict[object, list[tuple[Traits, bool]]] | None = None
+
+    def failures(self, traits: Traits) -> dict[Failure, float]:
+        """How often each kind has happened. Other calls' failures count as one in all."""
+        failed = [(seen.failure, _fits(seen, traits)) for seen in self._decided if seen.failure]
+        others = sum(not is_own for _, is_own in failed)
+        counts: dict[Failure, float] = defaultdict(float)
+        for failure, is_own in failed:
+            counts[failure] += 1 if is_own else 1 / others
+        return counts
+
+    def seconds(self, failure: Failure) -> Distribution | None:
+        """How long the attempts took that failed in this way."""
+        timed = [s.duration for s in self._decided if s.failure is failure and s.duration]
+        return Distribution.of(np.array(timed)) if timed else None
+
+    def successes(self, traits: Traits) -> list[Observation]:
+        """The attempts that worked: the call's own, or the action's if it has never been made."""
+        own = [seen for seen in self._decided if _fits(seen, traits)]
+        return [seen for seen in own or self._decided if seen.outcome is Outcome.SUCCEEDED]
+
+    def raised_timeout(self, traits: Traits) -> RaisedTimeout | None:
+        """As in Kaplan and Meier's estimate, such attempts share the fate of longer ones."""
+        own = [seen for _, seen in self._attempts if _fits(seen, traits)]
+        cut_off = [s.duration or 0.0 for s in own if s.failure and not s.outcome.is_decided]
+        if not cut_off:
+            return None
+        decided, limit = [seen for seen in own if seen.outcome.is_decided], np.median(cut_off)
+        longer = [seen.failure is None for seen in decided if (seen.duration or 0.0) > limit]
+        rate = Rate((sum(longer) + 0.5) / (len(longer) + 1), len(longer) + 1)
+        return RaisedTimeout(len(cut_off) / (len(cut_off) + len(decided)), rate)
+
+    def losses(self) -> Counter[tuple[str, bool]]:
+        """How often each fact, by name, was true or false when an operating condition was lost."""
+        return Counter(
+            (fact.name, holds)
+            for attempt, seen in self._attempts
+            if seen.failure is Failure.CONDITION_LOST
+            for fact, holds in logged_literals(attempt.effects)
+        )
+
+    def change(self, start: Literal, traits: Traits, failure: Failure | None) -> Rate | None:
+        """The chance that a sensor's fact changes in a step that ends so; None if it never has."""
+        seen = self._sensor_changes().get((start, failure), [])
+        own = [has_changed for other, has_changed in seen if {*traits} <= {*other}]
+        changes = own or [has_changed for _, has_changed in seen]
+        weight = len(changes) + 0.5
+        return Rate((sum(changes) + 0.25) / weight, weight) if any(changes) else None
+
+    def _sensor_changes(self) -> dict[object, list[tuple[Traits, bool]]]:
+        if self._changes is None:
+            self._changes = defaultdict(list)
+            for attempt, seen in self._attempts:
+                after = self._readings(attempt.effects) if seen.outcome.is_decided else {}
+                for fact, held in self._readings(attempt.conditions).items():
+                    if fact in after:
+                        key = Literal(fact, held), seen.failure
+                        self._changes[key].append((seen.traits, after[fact] != held))
+        return self._changes
+
+    def _readings(self, texts: Sequence[str]) -> dict[Call, bool]:
+        return {fact: holds for fact, holds in logged_literals(texts) if fact in self._sensed}
+
+
+def _fits(seen: Observation, traits: Traits) -> bool:
+    return {*traits} <= {*seen.traits}
