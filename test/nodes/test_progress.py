@@ -3,11 +3,24 @@
 import numpy as np
 import pytest
 from support.commands import json_output
+from support.executor import Executor
+from support.feedback import with_feedback
 from support.graph import Skill
 from support.records import attempts
 
-from exec_monitor.action import SimulatedSkill
+from exec_monitor.action import ExecuteTask, SimulatedSkill
 from exec_monitor.msg import Progress
+
+TWO_WAYS = """
+actions:
+  move: {server: skill, goal: {arguments: [move]}}
+  go_round:
+    server: skill
+    goal: {arguments: [round]}
+    prior: {success: 0.8, duration: 4, spread: 0.2, fixed: true}
+goals:
+  arrive: {deadline: 15, plans: [move, go_round]}
+"""
 
 
 def watch(graph, action):
@@ -62,3 +75,31 @@ def test_feedback_sharpens_the_time_left(graph, store):
     )
     left = first(lambda goal: goal.feedback_field == "progress").time_left
     assert (left.q05, left.q95) == pytest.approx((200, 200), rel=0.25)
+
+
+def test_noisy_feedback_from_a_stuck_goal_leads_to_a_switch(graph, store, tmp_path):
+    dice = np.random.default_rng(0)
+    for seconds in dice.uniform(1.4, 2.6, 60):
+        store.add(with_feedback("move", seconds, "progress", lambda t, whole: t / whole))
+    robot = Executor(graph, tmp_path, TWO_WAYS)
+    graph.start("plan_monitor", domain=robot.domain)
+    graph.until(lambda: graph.health["executor"]["has_plan_monitor"] == "True")
+    heard = graph.listen(Progress, "exec_monitor/progress")
+
+    task = robot.send(goals=["arrive"])
+    stuck = robot.skill.next_goal()
+    assert stuck.request.arguments == ["move"]
+    noise = graph.node.create_timer(
+        0.05,
+        lambda: stuck.publish_feedback(SimulatedSkill.Feedback(progress=dice.uniform(0.39, 0.41))),
+    )
+    graph.until(lambda: stuck.is_cancel_requested)
+    late = graph.until(lambda: [g for m in heard for g in m.goals if g.is_overdue])[0]
+    assert (late.action, late.feedback_field) == ("move", "progress")
+    noise.cancel()
+    robot.skill.end(stuck, "canceled")
+
+    robot.step("round")
+    result = robot.result(task)
+    assert result.error_code == ExecuteTask.Result.NONE
+    assert (result.plan, result.switches) == ("go_round", 1)

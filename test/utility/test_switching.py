@@ -1,11 +1,9 @@
-import math
-
 import numpy as np
 import pytest
 from scipy import stats
 from support.records import attempts
 
-from exec_monitor.assessment import Assessor, Question
+from exec_monitor.assessment import Question
 from exec_monitor.domain import WhatIf
 from exec_monitor.domain.calls import Call
 from exec_monitor.domain.plans import plans_for
@@ -16,7 +14,6 @@ from exec_monitor.utility import (
     RunningPlan,
     TaskSituation,
 )
-from exec_monitor.utility.progress import ProgressEstimator
 
 DOMAIN = """
 actions:
@@ -177,37 +174,3 @@ def test_a_chi_square_is_fitted_and_a_hook_may_change_it(assessor, store):
     assert ChiSquareModel(assessor).outlook("new", frozenset()) == (10, 3)
     slowed = ChiSquareModel(assessor, lambda call, facts, old: (old.t0 * len(facts), old.dof + 1))
     assert slowed.outlook("new", frozenset([Call("a"), Call("b")])) == (20, 4)
-
-
-def drives(store, signal):
-    dice = np.random.default_rng(0)
-    for seconds in dice.uniform(10, 100, 60):
-        times = np.linspace(0, seconds, 12)
-        fields = {"noise": dice.random(12).tolist(), "left": signal(seconds - times).tolist()}
-        store.add(
-            attempts("drive", "s", seconds, feedback={"elapsed": times.tolist(), "fields": fields})
-        )
-    assessor = Assessor(store)
-    assessor.refresh()
-    estimator = ProgressEstimator(assessor)
-    return lambda elapsed, value: estimator.estimate(
-        "goal", Call("drive"), elapsed, 0, lambda: {"left": value}
-    )
-
-
-def test_feedback_that_says_nothing_is_not_used(store):
-    assert drives(store, np.zeros_like)(5, 0).field == ""
-
-
-@pytest.mark.parametrize("stuck_at", [8.0, 0.0])
-def test_feedback_that_stands_still_makes_a_goal_overdue(store, stuck_at):
-    """Nav2's estimated time remaining reads 0 when the robot is stuck."""
-    estimate = drives(store, lambda left: left)
-    moving = estimate(5, 20.0)
-    assert (moving.field, moving.time_left.is_overdue) == ("left", False)
-    assert moving.time_left.if_success.mean == pytest.approx(20, rel=0.1)
-    estimate(17, stuck_at)
-    stuck = estimate(50, stuck_at).time_left
-    assert stuck.is_overdue
-    assert 5 < stuck.if_success.mean < math.inf
-    assert stuck.chance < moving.time_left.chance

@@ -1,0 +1,173 @@
+"""Feedback sharpens the time left, and never hides a stall."""
+
+import math
+
+import numpy as np
+import pytest
+from support.feedback import with_feedback
+from support.records import attempts
+
+from exec_monitor.assessment import Assessor
+from exec_monitor.domain.calls import Call
+from exec_monitor.domain.plans import plans_for
+from exec_monitor.utility import LearnedModel, PlanMonitor, RunningPlan, TaskSituation
+from exec_monitor.utility.progress import ProgressEstimator
+
+DOMAIN = """
+actions:
+  move:
+  go_round: {prior: {success: 0.9, duration: 4, spread: 0.2, fixed: true}}
+goals:
+  arrive: {deadline: 12, plans: [move, go_round]}
+"""
+# The metres left after t seconds, for a robot that drives at 1 m/s until 1.2 m are left.
+STALLS = {
+    "frozen": lambda t, dice: 1.2,
+    "noisy": lambda t, dice: 1.2 + dice.uniform(-0.02, 0.02),
+    "very noisy": lambda t, dice: 1.2 + dice.normal(0, 0.15),
+    "creeping": lambda t, dice: 1.2 - 0.04 * t,
+    "creeping with noise": lambda t, dice: 1.2 - 0.04 * t + dice.normal(0, 0.03),
+    "ever slower": lambda t, dice: 1.2 / (1 + t),
+    "rocking": lambda t, dice: 1.2 + 0.1 * math.sin(10 * t),
+    "to and fro": lambda t, dice: 1.2 - 0.6 * math.sin(1.6 * t),
+    "starting over": lambda t, dice: 2 - t % 0.8,
+    "running away": lambda t, dice: 1.2 + t,
+    "zeroed": lambda t, dice: 0.0,
+    "now and then zeroed": lambda t, dice: 1.2 * (t % 1 < 0.5),
+    "no number": lambda t, dice: None,
+}
+TRIPS = {
+    "usual": (2, lambda t: 2 - t),
+    "far": (40, lambda t: 40 - t),
+    "slow": (3, lambda t: 2 - t / 1.5),
+    "far, with noise": (40, lambda t: 40 - t + 0.1 * math.sin(1e3 * t)),
+    "far, reported once a second": (40, lambda t: 40 - int(t)),
+    "far, with lapses to zero": (40, lambda t: (40 - t) * (t % 3 > 0.15)),
+    "with a detour": (9, lambda t: 2 - t if t < 1 else 9 - t),
+}
+
+
+@pytest.fixture
+def assessor(assessor_for, store):
+    """It knows moves of about 2 m."""
+    for seconds in np.random.default_rng(0).uniform(1.4, 2.6, 60):
+        store.add(with_feedback("move", seconds, "distance", lambda t, whole: whole - t))
+    known = assessor_for(DOMAIN)
+    known.refresh()
+    return known
+
+
+def follow(assessor, seconds, distance):
+    """A goal's estimates, ten a second."""
+    estimator = ProgressEstimator(assessor)
+    return {
+        t: estimator.estimate("goal", Call("move"), t, 0, lambda t=t: {"distance": distance(t)})
+        for t in (np.arange(round(10 * seconds)) / 10).tolist()
+    }
+
+
+def stalling(kind):
+    dice = np.random.default_rng(0)
+    return lambda t: 2 - t if t < 0.8 else STALLS[kind](t - 0.8, dice)
+
+
+@pytest.mark.parametrize("kind", STALLS)
+def test_a_stalled_goal_becomes_overdue_and_stays_so(assessor, kind):
+    left = {t: e.time_left for t, e in follow(assessor, 24.1, stalling(kind)).items()}
+    overdue = [each.is_overdue for each in left.values()]
+    assert overdue == sorted(overdue)
+    assert (left[0.7].is_overdue, left[6].is_overdue) == (False, True)
+    assert left[24].chance < left[12].chance < 0.3 < 0.9 < left[0.7].chance
+    assert left[24].if_success.mean > left[12].if_success.mean > 5
+
+
+@pytest.mark.parametrize("kind", STALLS)
+def test_a_stalled_plan_is_left_while_the_other_can_meet_the_deadline(assessor, kind):
+    monitor = PlanMonitor(plans_for(["arrive"], assessor.domain), LearnedModel(assessor))
+
+    def choice(t, estimate):
+        running = RunningPlan(0, (0,), t, estimate.time_left)
+        return monitor.tick(TaskSituation(facts=frozenset(), elapsed=t, running=running)).choice
+
+    estimates = follow(assessor, 12, stalling(kind))
+    assert 0.8 < next(t for t, estimate in estimates.items() if choice(t, estimate)) < 7.5
+
+
+@pytest.mark.parametrize("kind", TRIPS)
+def test_a_goal_that_makes_progress_is_never_overdue(assessor, kind):
+    estimates = follow(assessor, *TRIPS[kind]).values()
+    assert not any(each.time_left.is_overdue for each in estimates)
+    assert min(each.time_left.chance for each in estimates) > 0.9
+
+
+def test_a_trip_longer_than_any_before_gets_its_true_time_left(assessor):
+    left = follow(assessor, *TRIPS["far"])[25].time_left
+    assert left.if_success.mean == pytest.approx(15, rel=0.05)
+
+
+def test_the_time_left_does_not_run_down_while_a_goal_stands(assessor):
+    estimates = follow(assessor, 30, lambda t: max(20 - t, 15))
+    assert min(each.time_left.if_success.mean for each in estimates.values()) > 14.5
+
+
+def test_a_goal_that_moves_again_is_soon_no_longer_overdue(assessor):
+    estimates = follow(assessor, 12, lambda t: max(3 - t, 2) if t < 10 else 12 - t)
+    assert [estimates[t].time_left.is_overdue for t in (9.9, 11)] == [True, False]
+    assert estimates[11].time_left.if_success.mean == pytest.approx(1, rel=0.1)
+
+
+def test_a_distance_of_zero_is_allowed_only_as_long_as_planning_has_taken(store):
+    for seconds in np.random.default_rng(0).uniform(10, 30, 60):
+        store.add(with_feedback("move", seconds, "distance", lambda t, end: (end - t) * (t > 1)))
+    assessor = Assessor(store)
+    assessor.refresh()
+    no_path = {t: e.time_left for t, e in follow(assessor, 10, lambda t: 0.0).items()}
+    assert [no_path[t].is_overdue for t in (1, 7)] == [False, True]
+    assert no_path[1].if_success.mean == pytest.approx(20, rel=0.15)
+    assert no_path[9].chance < 0.5
+
+    late_path = follow(assessor, 14, lambda t: (t > 8) * (30 - t))
+    assert [late_path[t].time_left.is_overdue for t in (7, 9, 13)] == [True, True, False]
+
+
+def test_a_classifier_cannot_raise_the_chance_of_an_overdue_goal(assessor):
+    estimates = follow(assessor, 12, stalling("noisy"))
+    early, late = estimates[0.5], estimates[11]
+    assert (early.judged(0.4).time_left.chance, early.judged(0.4).is_judged) == (0.6, True)
+    assert late.judged(0.01) is late
+    doomed = late.judged(1.0).time_left
+    assert (doomed.chance, doomed.is_overdue) == (0, True)
+
+
+def drives(store, signal):
+    dice = np.random.default_rng(0)
+    for seconds in dice.uniform(10, 100, 60):
+        times = np.linspace(0, seconds, 12)
+        fields = {"noise": dice.random(12).tolist(), "left": signal(seconds - times).tolist()}
+        store.add(
+            attempts("drive", "s", seconds, feedback={"elapsed": times.tolist(), "fields": fields})
+        )
+    assessor = Assessor(store)
+    assessor.refresh()
+    estimator = ProgressEstimator(assessor)
+    return lambda elapsed, value: estimator.estimate(
+        "goal", Call("drive"), elapsed, 0, lambda: {"left": value}
+    )
+
+
+def test_feedback_that_says_nothing_is_not_used(store):
+    assert drives(store, np.zeros_like)(5, 0).field == ""
+
+
+@pytest.mark.parametrize("stuck_at", [8.0, 0.0])
+def test_feedback_that_stands_still_makes_a_goal_overdue(store, stuck_at):
+    """Nav2's estimated time remaining reads 0 when the robot is stuck."""
+    estimate = drives(store, lambda left: left)
+    moving = estimate(5, 20.0)
+    assert (moving.field, moving.time_left.is_overdue) == ("left", False)
+    assert moving.time_left.if_success.mean == pytest.approx(20, rel=0.1)
+    estimate(17, stuck_at)
+    stuck = estimate(50, stuck_at).time_left
+    assert stuck.is_overdue
+    assert 5 < stuck.if_success.mean < math.inf
+    assert stuck.chance < moving.time_left.chance
