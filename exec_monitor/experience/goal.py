@@ -17,7 +17,7 @@ class Successor(Enum):
 
     NONE = auto()
     POSSIBLE = auto()  # One came later, but the order of events was not seen.
-    RUNNING = auto()
+    RUNNING = auto()  # One was executing, or waiting its turn.
     DISPLACING = auto()  # It had just arrived, on a server that seems to run one goal at a time.
 
 
@@ -38,6 +38,7 @@ class Goal:
     result_state: GoalState | None = None
     servers: frozenset[bytes] | None = None
     feedback: FeedbackSampler = field(default_factory=FeedbackSampler)
+    is_queued: bool = False  # It was accepted, and has not been seen to execute.
 
     @property
     def stamp_fits_our_clock(self) -> bool:

@@ -15,6 +15,8 @@ from exec_monitor.experience.protocol import (
 # A goal counts as displaced if it aborts this soon after a newer one arrives.
 DISPLACED_WITHIN = 1.0
 _DISPLACED_IN_BURST_WITHIN = 0.25
+# A server that aborts the old goal before it executes the new one does so in the same callback.
+_AT_ONCE = 0.05
 # A goal may be listed again, as by a second server, so a few lists' worth are remembered.
 _FEWEST_REMEMBERED, _MOST_REMEMBERED, _LISTS_REMEMBERED = 200, 2_000, 4
 
@@ -32,8 +34,11 @@ class GoalTracker:
         self._listed: dict[bytes, StatusEntry] | None = None
         self._released: OrderedDict[tuple[bytes, int], None] = OrderedDict()
         self._remembered = _FEWEST_REMEMBERED
-        self._displaced = 0
-        self._survived = 0
+        # What the server has shown. Each counts goals that ended after a newer one had arrived.
+        self._displaced = 0  # They aborted soon after it began to execute.
+        self._survived = 0  # They succeeded.
+        self._made_way = 0  # They aborted at once, while it was queued.
+        self._kept_waiting = 0  # They ran on, while it was queued.
 
     def on_status(self, entries: Sequence[StatusEntry], at: Moment, *, old: bool = False) -> None:
         """Takes one status list. It is `old` if it was sent before we began to watch."""
@@ -66,6 +71,10 @@ class GoalTracker:
             else:
                 goal.end = at
                 goal.successor = self._successor(goal, at, new)
+        # This comes last, since a goal that starts in the same list may have waited for that end.
+        for goal_id, _, _, listed_state in changed:
+            if listed_state == GoalState.EXECUTING and goal_id in self._running:
+                self._running[goal_id].is_queued = False
 
     def on_feedback(self, message: bytes, at: Moment) -> None:
         """Takes one serialised feedback message."""
@@ -99,11 +108,12 @@ class GoalTracker:
             self._released.popitem(last=False)
 
     def _add(self, entry: StatusEntry, at: Moment) -> Goal | None:
-        goal_id, seconds, nanoseconds, _ = entry
+        goal_id, seconds, nanoseconds, state = entry
         stamp_ns = seconds * 10**9 + nanoseconds
         if goal_id in self.goals or (goal_id, stamp_ns) in self._released:
             return None
         goal = Goal(goal_id, stamp_ns, first_seen=at, last_running=at)
+        goal.is_queued = state == GoalState.ACCEPTED
         self.goals[goal_id] = self._running[goal_id] = goal
         return goal
 
@@ -115,20 +125,30 @@ class GoalTracker:
             return Successor.POSSIBLE if followed else Successor.NONE
         # If one list brings both the end and the newer goal, a list between them was missed.
         overlapped = not new or newest is not new[-1]
-        if not overlapped and not self._displaced:
+        if not overlapped and not self._has_preempted():
             return Successor.POSSIBLE
         self._survived += overlapped and goal.state == GoalState.SUCCEEDED
+        delay = at.wall - newest.first_seen.wall
         head_start = newest.first_seen.wall - goal.first_seen.wall
-        window = min(max(head_start, _DISPLACED_IN_BURST_WITHIN), DISPLACED_WITHIN)
-        if (
+        is_displaced = (
             goal.state == GoalState.ABORTED
             and len(self._running) == 1
-            and at.wall - newest.first_seen.wall <= window
-            and self._survived <= self._displaced
-        ):
-            self._displaced += 1
-            return Successor.DISPLACING
-        return Successor.RUNNING
+            and delay <= min(max(head_start, _DISPLACED_IN_BURST_WITHIN), DISPLACED_WITHIN)
+            and self._survived <= self._displaced + self._made_way
+        )
+        if not newest.is_queued:
+            self._displaced += is_displaced
+            return Successor.DISPLACING if is_displaced else Successor.RUNNING
+        # A failure with a goal in the queue sends the same lists as rclpy's single-goal server.
+        is_at_once = delay <= _AT_ONCE
+        self._made_way += overlapped and is_displaced and is_at_once
+        self._kept_waiting += not is_at_once
+        is_known = self._displaced or (is_at_once and self._has_preempted())
+        return Successor.DISPLACING if is_displaced and is_known else Successor.RUNNING
+
+    def _has_preempted(self) -> bool:
+        """Whether the server has replaced goals. One abort under a queued goal may be chance."""
+        return self._displaced > 0 or self._made_way > self._kept_waiting + 1
 
 
 def _arrival(goal: Goal) -> tuple[float, int]:

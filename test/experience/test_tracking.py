@@ -15,6 +15,7 @@ from exec_monitor.experience.rules import ActionName, Rules
 from exec_monitor.experience.tracking import GoalTracker
 
 RUN, WIN, ABORT = GoalState.EXECUTING, GoalState.SUCCEEDED, GoalState.ABORTED
+WAIT = GoalState.ACCEPTED
 EPOCH = 1_700_000_000
 
 
@@ -35,6 +36,14 @@ class Server:
                 list(self.listed.values()), Moment.real(EPOCH + seconds), old=old
             )
         return self
+
+    def abort_for_a_queued_goal(self, seconds, goal, delay):
+        """The next goal is accepted, this one aborts after the delay, and the next executes."""
+        self.at(seconds, goal + 1, WAIT).at(seconds + delay, goal, ABORT)
+        return self.at(seconds + delay, goal + 1, RUN)
+
+    def outcomes(self):
+        return [outcome for outcome, _ in self.endings()]
 
     def endings(self):
         ended = (
@@ -72,6 +81,34 @@ def test_an_abort_long_after_a_newer_goal_arrived_is_a_failure_unless_the_server
 def test_a_server_seen_to_run_goals_side_by_side_does_not_replace_them():
     server = Server().at(0, 1, RUN).at(1, 2, RUN).at(3, 1, WIN).at(4, 3, RUN).at(4.25, 2, ABORT)
     assert server.endings() == [("succeeded", 3), ("failed", 3.25)]
+
+
+def test_aborts_on_a_server_that_queues_goals_are_failures():
+    server = Server().at(0, 1, RUN)
+    for goal, delay in enumerate((0.25, 0.125, 0.5, 0.001, 0.001, 3), start=1):
+        server.abort_for_a_queued_goal(5 * goal, goal, delay)
+    assert server.outcomes() == ["failed"] * 6
+
+
+def test_a_goal_is_still_queued_when_a_list_is_missed_or_it_is_being_cancelled():
+    missed = Server().at(0, 1, RUN).at(5, 2, WAIT).at(5.25, 1, ABORT, send=False).at(5.25, 2, RUN)
+    cancelled = Server().at(0, 1, RUN).at(5, 2, WAIT).at(5.1, 2, GoalState.CANCELING)
+    assert missed.outcomes() == cancelled.at(5.25, 1, ABORT).outcomes() == ["failed"]
+
+
+def test_a_server_that_aborts_at_once_for_each_new_goal_is_believed_from_the_second_time():
+    """As rclpy's single-goal example does."""
+    server = Server().at(0, 1, RUN)
+    for goal, delay in enumerate((0.001, 0.002, 0.001, 0.5), start=1):
+        server.abort_for_a_queued_goal(5 * goal, goal, delay)
+    assert server.outcomes() == ["failed", "replaced", "replaced", "failed"]
+
+
+def test_an_abort_under_a_queued_goal_is_a_replacement_on_a_server_known_to_preempt():
+    by_rule = Server("nav2_msgs/action/FollowPath").at(0, 1, RUN)
+    assert by_rule.abort_for_a_queued_goal(5, 1, 0.25).outcomes() == ["replaced"]
+    shown = Server().at(0, 1, RUN).at(5, 2, WAIT).at(5, 2, RUN).at(5.25, 1, ABORT)
+    assert shown.abort_for_a_queued_goal(10, 2, 0.25).outcomes() == ["replaced"] * 2
 
 
 def test_a_failure_in_a_burst_of_goals_is_a_failure():
