@@ -162,8 +162,10 @@ def replay(
         topic=topic,
         action=action,
     )
-    is_on = unproven or loaded.description.evidence.is_proven
+    evidence = loaded.description.evidence
+    is_on = unproven or evidence.is_proven
     notes = {} if is_on else {"The model's saving is not proven, so it aborts nothing.": ""}
+    notes |= dict.fromkeys(evidence.warnings, "")
     rows = []
     with progress() as show:
         for example in read_examples(paths, options, needs_outcomes=False, progress=show):
@@ -177,7 +179,8 @@ def replay(
             cells = [(as_text(name), seconds) for name, seconds in rows]
             csv.writer(file, lineterminator="\n").writerows([("file", "abort_time"), *cells])
     if as_json:
-        print_json([{"file": name, "abort_time": seconds} for name, seconds in rows])
+        caveat = {"warnings": evidence.warnings} if evidence.warnings else {}
+        print_json([{"file": name, "abort_time": seconds} | caveat for name, seconds in rows])
         return
     aborted = [(name, f"{seconds:.2f}") for name, seconds in rows if seconds is not None]
     if aborted and not decisions:
@@ -197,6 +200,8 @@ def status(db: Db = None, namespace: Namespace = "", as_json: AsJson = False) ->
             "recordings": len(recordings_in(station.folder)),
             "method": station.model and station.model.description.method,
             "saving": station.model and station.model.description.evidence.saving,
+            "is_proven": bool(station.model and station.model.description.evidence.is_proven),
+            "warnings": station.model.description.evidence.warnings if station.model else (),
             "is_on": bool(station.gate and station.gate.is_on),
             "verdicts_checked": station.gate.checked if station.gate else 0,
             "verdicts_wrong": station.gate.wrong if station.gate else 0,
@@ -214,7 +219,7 @@ def status(db: Db = None, namespace: Namespace = "", as_json: AsJson = False) ->
             (
                 (
                     *(row["action"], row["recordings"], row["method"] or "none"),
-                    "-" if row["saving"] is None else f"{row['saving']:.1%}",
+                    "-" if row["saving"] is None else _saving(row["saving"], row["is_proven"]),
                     *("on" if row["is_on"] else "shadow", row["verdicts_checked"]),
                     row["verdicts_wrong"],
                 )
@@ -222,6 +227,11 @@ def status(db: Db = None, namespace: Namespace = "", as_json: AsJson = False) ->
             ),
         )
         print_notes(row["problem"] for row in rows if row["problem"])
+        print_notes(f"{row['action']}: {warning}" for row in rows for warning in row["warnings"])
+
+
+def _saving(share: float, is_proven: bool) -> str:
+    return f"{share:.1%}" if is_proven or share <= 0 else f"{share:.1%}, not proven"
 
 
 def _places(
@@ -253,11 +263,18 @@ def _summary(training: Training, channels: tuple[str, ...]) -> list[str]:
     description = training.model.description
     evidence, limit = description.evidence, description.rule.time_limit
     chosen = f"A time limit of {limit:.3g} s" if limit else f"The method {description.method}"
-    verdict = (
-        f"{chosen} saves {evidence.saving:.1%} of the makespan, on attempts that it had not seen."
-        if evidence.is_proven
-        else "No method is shown to save time with 95% confidence, so preemption stays off."
-    )
+    if evidence.is_proven:
+        verdict = (
+            f"{chosen} saves {evidence.saving:.1%} of the makespan, on attempts that it had not "
+            "seen."
+        )
+    elif evidence.warnings and evidence.saving_low > 0:
+        verdict = (
+            f"{chosen} may have learned the day of recording instead of the signs of failure. "
+            "Its saving is not proven, so preemption stays off."
+        )
+    else:
+        verdict = "No method is shown to save time with 95% confidence, so preemption stays off."
     return [
         f"{counted(evidence.attempts, 'attempt')}, of which {evidence.failures} failed. With no "
         f"preemption a success takes {evidence.reactive_makespan:.3g} s, counting "
@@ -274,8 +291,10 @@ def _table(training: Training) -> list[list[str]]:
         [
             method,
             f"{trials.makespan(reset):.3g} s",
-            f"{evidence.saving:.1%}",
-            f"{evidence.saving_low:.1%} to {evidence.saving_high:.1%}",
+            _saving(evidence.saving, evidence.is_proven),
+            "-"
+            if evidence.warnings
+            else f"{evidence.saving_low:.1%} to {evidence.saving_high:.1%}",
             str((trials.is_aborted & trials.has_failed).sum()),
             str((trials.is_aborted & ~trials.has_failed).sum()),
         ]
@@ -288,6 +307,7 @@ def _figures(training: Training) -> dict[str, object]:
     return description.evidence.model_dump() | {
         "method": description.method,
         "is_proven": description.evidence.is_proven,
+        "warnings": description.evidence.warnings,
         "methods": [
             {"method": method, **evidence.model_dump(), **asdict(trials.shares())}
             for method, _, trials, evidence in training.candidates

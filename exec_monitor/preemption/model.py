@@ -3,9 +3,10 @@
 import hashlib
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, model_validator
 
 from exec_monitor.assessment.extras import require_extra
 from exec_monitor.models.distribution import Floats
@@ -59,7 +60,10 @@ class Classifier(Stored):
 
 
 class Evidence(Stored):
-    """What the model did on attempts that it was not trained on. Savings are shares of 1."""
+    """What the model did on attempts that it was not trained on. Savings are shares of 1.
+
+    `warnings` say why the saving may not carry over to new attempts.
+    """
 
     attempts: int
     failures: int
@@ -67,11 +71,20 @@ class Evidence(Stored):
     saving: float
     saving_low: float
     saving_high: float
+    warnings: tuple[str, ...] = ()
 
     @property
     def is_proven(self) -> bool:
-        """Whether the saving is positive with 95% confidence."""
-        return self.saving_low > 0
+        """Whether the saving is positive with 95% confidence, and there is no warning."""
+        return self.saving_low > 0 and not self.warnings
+
+    @model_serializer(mode="wrap")
+    def _without_empty_warnings(self, serialize: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """A gate knows its model by a hash of this, which must not change for stored models."""
+        fields: dict[str, Any] = serialize(self)
+        if not self.warnings:
+            fields.pop("warnings", None)
+        return fields
 
 
 class Description(Stored):

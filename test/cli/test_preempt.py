@@ -4,15 +4,21 @@ import json
 import numpy as np
 import pytest
 from support.commands import json_output, output, refusal
+from support.two_days import two_days
 
 from benchmarks.pressing import CONTACT, examples
 from exec_monitor.preemption.model import Model
+from exec_monitor.preemption.station import MODEL, folder_of, root_beside
 
 
 def write_set(folder, count, seed, columns="file,outcome"):
+    return write_examples(folder, examples(count, 4.0, 50.0, seed), columns)
+
+
+def write_examples(folder, attempts, columns="file,outcome"):
     folder.mkdir()
     rows = [columns]
-    for example in examples(count, 4.0, 50.0, seed):
+    for example in attempts:
         signal, name = example.signal, f"<b>{example.name}"
         table = np.column_stack([signal.times + 100, signal.values])
         np.savetxt(folder / name, table, delimiter=",", header="t,fx,fy,fz,mx,my,mz", comments="")
@@ -50,6 +56,26 @@ def test_a_model_that_is_not_proven_aborts_nothing_unless_asked(tmp_path, pressi
     command = ["preempt", "replay", write_set(tmp_path / "new", 2, 1), "--model", tmp_path]
     assert [row["abort_time"] for row in json_output(*command)] == [None, None]
     assert json_output(*command, "--unproven")[1]["abort_time"] > CONTACT
+
+
+def test_a_model_that_may_have_learned_the_day_of_recording_is_never_called_proven(tmp_path, db):
+    manifest, warning = write_examples(tmp_path / "days", two_days()), "the day of recording"
+    place = ["--action", "insert", "--db", db]
+    trained = json_output("preempt", "train", manifest, *place)
+    assert (trained["is_proven"], len(trained["warnings"])) == (False, 2)
+    page = (folder_of(root_beside(db), "insert") / MODEL / "report/index.html").read_text()
+    assert warning in page
+    assert "saves" not in page
+
+    replayed = json_output("preempt", "replay", manifest, *place)
+    assert {row["abort_time"] for row in replayed} == {None}
+    (status,) = json_output("preempt", "status", "--db", db)
+    assert not status["is_proven"]
+    assert status["warnings"] == replayed[0]["warnings"] == trained["warnings"]
+    assert warning in output("preempt", "replay", manifest, *place, "--unproven")
+    printed = output("preempt", "status", "--db", db)
+    assert "%, not proven" in printed
+    assert warning in printed
 
 
 def test_bad_requests_are_refused_and_write_nothing(tmp_path, db):

@@ -78,12 +78,14 @@ def train(
             continue
         raw = learners[kind].beliefs if kind else [_NONE] * len(examples)
         beliefs, trials = _cross_validate(method, raw, examples, folds, reset)
+        warnings = learners[kind].warnings if kind else ()
         # The best of several looks better than it is, so each is held to a stricter bound.
-        evidence = _evidence(trials, reset, DOUBT / len(set(methods)))
+        evidence = _evidence(trials, reset, DOUBT / len(set(methods)), warnings)
         candidates.append(Candidate(method, beliefs, trials, evidence))
     if not candidates:
         raise PreemptionError(" ".join(notes))
     candidates.sort(key=lambda c: (c.evidence.is_proven, c.evidence.saving), reverse=True)
+    notes += dict.fromkeys(warning for c in candidates for warning in c.evidence.warnings)
 
     best = candidates[0]
     learner = learners.get(METHODS[best.method])
@@ -123,6 +125,8 @@ class _Learner:
         seed: int,
         progress: Progress,
     ) -> None:
+        from exec_monitor.preemption.learning.confounding import confounding_warnings
+
         self._kind, self._examples, self._seed, self._progress = kind, examples, seed, progress
         self._signals = [e.signal for e in examples if e.signal.rate]
         if not channels or not self._signals:
@@ -133,6 +137,7 @@ class _Learner:
         if len({folds[index] for index in self._judged}) < FOLDS:
             need = "7 s of signal after contact" if kind == "network" else "several samples"
             raise PreemptionError(f"Too few attempts have the {need} that it needs.")
+        self.warnings = confounding_warnings(examples, self._traces, seed)
         self.beliefs = [_NONE] * len(examples)
         for fold in range(FOLDS):
             progress(f"Training the {kind} model: {fold + 1} of {FOLDS + 1}")
@@ -214,7 +219,7 @@ def _calibrated(beliefs: Beliefs, calibration: Calibration | None) -> Beliefs:
     return beliefs._replace(chances=calibration.apply(beliefs.chances)) if calibration else beliefs
 
 
-def _evidence(trials: Trials, reset: float, doubt: float) -> Evidence:
+def _evidence(trials: Trials, reset: float, doubt: float, warnings: tuple[str, ...]) -> Evidence:
     low, high = trials.saving_bounds(reset, doubt)
     return Evidence(
         attempts=len(trials.durations),
@@ -223,4 +228,5 @@ def _evidence(trials: Trials, reset: float, doubt: float) -> Evidence:
         saving=trials.saving(reset),
         saving_low=low,
         saving_high=high,
+        warnings=warnings,
     )
