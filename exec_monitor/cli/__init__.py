@@ -24,7 +24,10 @@ from exec_monitor.cli import (
     runs,
     switches,
     sync,
+    tasks,
     up,
+    version,
+    watch,
 )
 from exec_monitor.cli.output import CommandError
 from exec_monitor.domain import DomainError
@@ -38,11 +41,16 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+app.callback()(version.options)
 app.command("up")(up.up)
 app.command("doctor")(doctor.doctor)
 app.command("check")(check.check)
 app.command("init")(init.init)
 app.command("dashboard")(dashboard.dashboard)
+app.command("run")(tasks.run)
+app.command("watch")(watch.watch)
+app.command("cancel")(tasks.cancel)
+app.command("answer")(tasks.answer)
 app.command("assess")(assess.assess)
 app.command("explain")(explain.explain)
 app.command("backtest")(backtest.backtest)

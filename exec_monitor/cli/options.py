@@ -6,7 +6,7 @@ import os
 import re
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -36,6 +36,15 @@ def check_finite(number: float | None) -> float | None:
     if number is not None and not math.isfinite(number):
         raise typer.BadParameter("give a number")
     return number
+
+
+def check_text(text: str | None) -> str | None:
+    """A ROS message holds only UTF-8, and an argument may be any bytes."""
+    try:
+        (text or "").encode()
+    except UnicodeError:
+        raise typer.BadParameter("give text in UTF-8") from None
+    return text
 
 
 def _check_not_url(path: Path | None) -> Path | None:
@@ -123,16 +132,23 @@ def live_client(namespace: str, db: object, domain: Path | None) -> Iterator["Cl
             "With --live the assessor uses its own store and domain. Leave out --db, "
             "--robot and --domain."
         )
+    with ros_client(namespace) as client:
+        yield client
+
+
+@contextmanager
+def ros_client(namespace: str) -> Iterator["Client"]:
+    """A client of the running nodes. While it lasts, only Python writes to standard output."""
     require_ros()
     from exec_monitor.nodes.client import Client
 
     # Fast DDS logs to standard output, which must hold only the answer.
     sys.stdout.flush()
-    answer_goes_to = os.dup(1)
-    os.dup2(2, 1)
-    try:
-        with Client(namespace) as client:
-            yield client
-    finally:
-        os.dup2(answer_goes_to, 1)
-        os.close(answer_goes_to)
+    encoding = sys.stdout.encoding
+    with os.fdopen(os.dup(1), "w", 1, encoding, errors="backslashreplace") as output:
+        os.dup2(2, 1)
+        try:
+            with redirect_stdout(output), Client(namespace) as client:
+                yield client
+        finally:
+            os.dup2(output.fileno(), 1)

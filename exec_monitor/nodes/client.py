@@ -50,6 +50,10 @@ class Client:
         for _ in range(_REPLIES_AT_ONCE):
             self._executor.spin_once(timeout_sec=0)
 
+    def spin(self) -> None:
+        """Handles one thing that arrives, or returns after a moment."""
+        self._executor.spin_once(timeout_sec=0.05)
+
     def close(self) -> None:
         """Leaves the graph."""
         self._executor.shutdown()
@@ -90,6 +94,13 @@ class Client:
         """The running assessor's explanation."""
         request = srv.Explain.Request(task=task, context=context)
         return records.read(Explanation, self._ask(srv.Explain, "exec_monitor/explain", request))
+
+    def answer(self, answer: str, facts: str, request_id: str) -> Any:
+        """Answers a request for help, and returns the executor's reply."""
+        # An answer must not be repeated, so an empty one, which is refused, opens the way.
+        self.call(srv.Answer, "exec_monitor/answer", srv.Answer.Request())
+        request = srv.Answer.Request(answer=answer, facts=facts, id=request_id)
+        return self.call(srv.Answer, "exec_monitor/answer", request)
 
     def _find(self, service: Any, name: str) -> Any:
         if name not in self._clients:

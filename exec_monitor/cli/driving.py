@@ -1,0 +1,179 @@
+"""Runs, cancels and answers the executor's task from a terminal."""
+
+import signal
+import sys
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from typing import Any
+
+import typer
+
+from exec_monitor.cli.options import ros_client
+from exec_monitor.cli.output import CommandError, print_json
+from exec_monitor.cli.task_log import TaskLog
+from exec_monitor.domain.calls import clean_text
+from exec_monitor.experience.protocol import GoalState
+from exec_monitor.nodes import live_wording
+from exec_monitor.nodes.client import DISCOVERY_SECONDS, Client
+from exec_monitor.nodes.task_client import RemoteTask, TaskClient
+
+STOP_SECONDS = 30.0
+_RESULT_FIELDS = "error_code", "plan", "duration", "switches", "recoveries"
+
+
+class Driver:
+    """A `TaskClient` with the loop that polls it."""
+
+    def __init__(self, client: Client) -> None:
+        self.client = client
+        self.tasks = TaskClient(client.node, client.node.get_namespace())
+
+    def poll(self) -> None:
+        """Takes what comes within a moment."""
+        self.client.spin()
+        self.tasks.poll()
+
+    def wait(self, condition: Callable[[], object], seconds: float) -> bool:
+        """Whether the condition came to hold in time."""
+        deadline = time.monotonic() + seconds
+        while not condition():
+            if time.monotonic() > deadline:
+                return False
+            self.poll()
+        return True
+
+    def find_executor(self, gives_up: Callable[[], object] = lambda: False) -> None:
+        """Raises unless exactly one executor answers."""
+        self.wait(lambda: self.tasks.is_settled or gives_up(), DISCOVERY_SECONDS)
+        if self.tasks.obstacle and not gives_up():
+            raise CommandError(self.tasks.obstacle)
+
+
+def run_task(
+    namespace: str, request: Mapping[str, Any], deadline: float | None, *, as_json: bool
+) -> None:
+    """Runs one `ExecuteTask` goal to its end, and reports that."""
+    with _caught_signals() as signals, ros_client(namespace) as client:
+        driver = Driver(client)
+        driver.find_executor(gives_up=lambda: signals)
+        if signals:
+            _print_error("Interrupted. The task was not sent.")
+            raise typer.Exit(1)
+        log = TaskLog(sys.stderr if as_json else sys.stdout, namespace)
+        task = driver.tasks.send(**request)
+        try:
+            while not (task.is_over or signals or driver.tasks.executors > 1):
+                driver.poll()
+                log.follow(task)
+            if not task.is_over and driver.tasks.executors > 1:
+                _print_error(driver.tasks.obstacle)
+        finally:
+            # Whatever ends the command, such as a closed pipe, must not leave the task running.
+            if task.result is None:
+                _stop(driver, task)
+        if task.result and deadline and task.result.duration > deadline:
+            task.result.in_time = False
+        log.finish(task)
+        _report(task, as_json=as_json)
+        if signals or task.result is None or task.result.error_code:
+            raise typer.Exit(1)
+
+
+def cancel_task(namespace: str, *, as_json: bool) -> None:
+    """Cancels whatever the executor runs, and reports how that ended."""
+    with ros_client(namespace) as client:
+        driver = Driver(client)
+        tasks = driver.tasks
+        if not driver.wait(lambda: tasks.has_answered or tasks.running, DISCOVERY_SECONDS):
+            raise CommandError(tasks.obstacle)
+        for task in tasks.running:
+            task.cancel()
+        # Only the reply to this can show that there is no task.
+        driver.wait(lambda: tasks.has_answered, DISCOVERY_SECONDS)
+        reply = tasks.cancel_all()
+        if driver.wait(reply.done, DISCOVERY_SECONDS):
+            for goal in reply.result().goals_canceling:
+                if found := tasks.follow(bytes(goal.goal_id.uuid), GoalState.CANCELING):
+                    found.cancel()
+        driver.wait(lambda: tasks.is_settled, DISCOVERY_SECONDS)
+        if tasks.executors > 1:
+            driver.wait(tasks.cancel_all().done, DISCOVERY_SECONDS)
+            raise CommandError(
+                f"{tasks.obstacle} Each was told to cancel. {live_wording.MAY_BE_MOVING}"
+            )
+        heard = [*(each for each in tasks.ended if each.is_cancelling), *tasks.running]
+        if not heard and not reply.done():
+            raise CommandError(f"The executor did not answer. {live_wording.MAY_BE_MOVING}")
+        if not heard:
+            print("null" if as_json else "The executor has no task.")
+            return
+        for task in list(tasks.running):
+            _stop(driver, task)
+        _report(heard[-1], as_json=as_json)
+        if live_wording.is_still_moving(heard[-1]) is not False:
+            raise typer.Exit(1)
+
+
+def answer_request(namespace: str, answer: str, facts: str) -> None:
+    """Answers the open request for help."""
+    with ros_client(namespace) as client:
+        driver = Driver(client)
+        driver.find_executor()
+        request = next((task.help for task in driver.tasks.running if task.help), None)
+        reply = client.answer(answer, facts, request.id if request else "")
+        if reply.error_code:
+            raise CommandError(clean_text(reply.error_msg))
+        print(
+            f"Answered {answer}{f' to: {live_wording.help_question(request)}' if request else '.'}"
+        )
+
+
+def _stop(driver: Driver, task: RemoteTask) -> None:
+    """Also for a task that is lost, in case its executor comes back."""
+    if task.result is None:
+        task.cancel()
+    if not task.is_over:
+        _print_error(live_wording.describe_running(task))
+        driver.wait(lambda: task.is_over, STOP_SECONDS)
+
+
+def _report(task: RemoteTask, *, as_json: bool) -> None:
+    if not as_json:
+        print(live_wording.describe_ending(task))
+        return
+    result = task.result
+    print_json(
+        {
+            "outcome": live_wording.outcome_of(task),
+            **{name: getattr(result, name, None) for name in _RESULT_FIELDS},
+            "error_msg": result.error_msg if result else live_wording.describe_ending(task),
+            "in_time": bool(result and result.in_time),
+            "still_moving": live_wording.is_still_moving(task),
+        }
+    )
+
+
+def _print_error(text: str) -> None:
+    with suppress(OSError):  # The terminal may be gone.
+        print(text, file=sys.stderr)
+
+
+@contextmanager
+def _caught_signals() -> Iterator[list[int]]:
+    """A list that gets each signal to stop. Ctrl-C takes its usual course after the block.
+
+    A shell goes on with its loop unless the command dies of that signal.
+    """
+    caught: list[int] = []
+    numbers = [signal.SIGINT, signal.SIGTERM]
+    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # As it is under `nohup`.
+        numbers.append(signal.SIGHUP)
+    for number in numbers:
+        signal.signal(number, lambda number, _: caught.append(number))
+    try:
+        yield caught
+    finally:
+        if signal.SIGINT in caught:
+            signal.signal(signal.SIGINT, signal.SIG_DFL)
+            signal.raise_signal(signal.SIGINT)

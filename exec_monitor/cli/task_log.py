@@ -1,0 +1,77 @@
+"""A running task's progress, as lines of text."""
+
+from typing import Any, TextIO
+
+from exec_monitor.assessment.wording import span
+from exec_monitor.domain.calls import clean_text
+from exec_monitor.nodes.live_wording import help_question, step_name
+from exec_monitor.nodes.task_client import RemoteTask
+
+# A shorter wait for the first step needs no word.
+_PATIENCE_SECONDS = 1.0
+
+
+class TaskLog:
+    """Prints each plan, each step as it starts and ends, and each request for help."""
+
+    def __init__(self, stream: TextIO, namespace: str) -> None:
+        self._stream, self._namespace = stream, namespace
+        self._step: Any = None  # The latest state of the step that is running.
+        self._plan: tuple[int, str] | None = None
+        self._help_id = ""
+
+    def follow(self, task: RemoteTask) -> None:
+        """Prints what the latest poll brought."""
+        for state in task.news:
+            if self._step and not _is_same_step(self._step, state):
+                self._end_step(state.elapsed)
+            self._show_plan(state)
+            if state.step and not self._step:
+                self._print(state.elapsed, f"{step_name(state)}: started")
+            self._step = state if state.step else None
+        if task.help and task.help.id != self._help_id:
+            self._help_id = task.help.id
+            self._print(task.state.elapsed, describe_help(task.help, self._namespace))
+
+    def finish(self, task: RemoteTask) -> None:
+        """Ends the last step, unless it may still be running."""
+        result = task.result
+        if self._step and result and result.error_code != result.STILL_MOVING:
+            self._end_step(result.duration)
+
+    def _show_plan(self, state: Any) -> None:
+        if state.plan and (state.revision, state.plan) != self._plan:
+            # A plain task is its own first plan.
+            if state.goals or state.goal or (self._plan and self._plan[1]):
+                self._print(state.elapsed, f"Plan: {clean_text(state.plan)}")
+            self._plan = state.revision, state.plan
+        elif self._plan is None and state.elapsed > _PATIENCE_SECONDS:
+            self._plan = state.revision, ""
+            self._print(state.elapsed, "The executor is checking or planning the task")
+
+    def _end_step(self, elapsed: float) -> None:
+        step, self._step = self._step, None
+        took = max(step.step_elapsed + elapsed - step.elapsed, 0.0)
+        self._print(elapsed, f"{step_name(step)}: ended after {span(took)}")
+
+    def _print(self, elapsed: float, text: str) -> None:
+        print(f"{elapsed:6.1f} s  {text}", file=self._stream, flush=True)
+
+
+def describe_help(request: Any, namespace: str) -> str:
+    """A request for help, with the command that answers it."""
+    where = f" --namespace {namespace}" if namespace else ""
+    return (
+        f"Help is needed. {help_question(request)}\n"
+        f"Answer with one of: exec-monitor answer retry|done|give_up{where}"
+    )
+
+
+def _is_same_step(earlier: Any, later: Any) -> bool:
+    """A loop runs one step again with a new goal. A step has no goal id until it is sent."""
+    goal_id = bytes(earlier.goal_id.uuid)
+    return bool(
+        later.step
+        and (earlier.revision, list(earlier.entry)) == (later.revision, list(later.entry))
+        and (not any(goal_id) or goal_id == bytes(later.goal_id.uuid))
+    )
