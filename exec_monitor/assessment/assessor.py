@@ -79,9 +79,9 @@ class Assessor:
             solution, method, end_states, sampled = solve(task, odds, question)
             loops = reporting.loop_notes(solution, is_sampled=method == "sampling")
             notes = (
-                *assumption_notes(assumed, self.domain),
                 *loops,
                 *sampled,
+                *assumption_notes(assumed, self.domain),
                 *evidence_notes(task, odds, predictor, now),
                 *unchecked_notes(task, odds, predictor),
                 *spelling_notes(task, self.domain),

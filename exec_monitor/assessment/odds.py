@@ -93,29 +93,29 @@ class Odds:
         situation = state.situation(bit) if bit else _FIRST
         if act not in self._places:
             lasting = act.lasting
-            read = union(act.sensed.values()) | union(r.test.reads for r in lasting)
+            read = union(act.facts.sensed.values()) | union(r.test.reads for r in lasting)
             alike = self._kinds.setdefault((act.call, act.may_preempt, *lasting), act)
             self._places[act] = alike, read
         alike, read = self._places[act]
         key = alike, disjunct, situation, state.is_mid_step, state.facts & read
         if key not in self._reports:
             subject = self.subject(act, disjunct)
+            effects = StepEffects(self._predictor, act, subject, state.facts, self._chances)
             odds = step_odds(
                 self._predictor,
                 subject,
                 self._now,
                 situation,
-                has_operating_condition=bool(act.lasting),
+                more_losses=effects.more_losses(),
                 may_preempt=act.may_preempt,
             )
             if state.is_mid_step and self._running and (left := self._running(subject)):
                 odds = _mid_step(odds, left)
-            self._reports[key] = list(self._endings(act, subject, odds, state.facts))
+            self._reports[key] = list(self._endings(subject, odds, effects))
         return self._reports[key]
 
-    def _endings(self, act: Act, subject: Subject, odds: StepOdds, facts: int) -> Iterator[Report]:
+    def _endings(self, subject: Subject, odds: StepOdds, effects: StepEffects) -> Iterator[Report]:
         works = self._chances(odds.rate, subject, "report")
-        effects = StepEffects(self._predictor, act, subject, facts, self._chances)
         chances = {None: works} | {kind: (1 - works) * s for kind, s in odds.failures.items()}
         for failure, chance in chances.items():
             for share, reason, groups in effects.after(failure) if chance[0] > 0 else ():

@@ -1,12 +1,14 @@
 """What each ending of a step does to the facts, by the rules that the executor follows."""
 
+import math
 from collections.abc import Callable, Hashable, Iterator
 from typing import NamedTuple
 
 from exec_monitor.assessment.run_state import REPORTED, REPORTED_LAPSE, SENSOR_LAPSE, SILENT_LAPSE
+from exec_monitor.domain.calls import Call
 from exec_monitor.domain.conditions import Literal
 from exec_monitor.domain.facts import Change, Test, union
-from exec_monitor.domain.task import Act
+from exec_monitor.domain.task import Act, Requirement
 from exec_monitor.experience import Outcome
 from exec_monitor.experience.failures import Failure
 from exec_monitor.models.distribution import Floats
@@ -60,9 +62,19 @@ class StepEffects:
     ) -> None:
         self._act, self._subject, self._facts, self._chances = act, subject, facts, chances
         self._history = predictor.history(subject.name)
+        self._sight = predictor.knowledge.domain.sight
         self._of_success = predictor.effects(subject, Outcome.SUCCEEDED)
         self._of_failure = predictor.effects(subject, Outcome.FAILED)
         self._sure = chances(CERTAIN, subject, None, False)
+
+    def more_losses(self) -> float | None:
+        """The chance that a sensor ends the step here, as it did not where the attempts were made.
+
+        None if nothing that this step depends on has ever been lost.
+        """
+        needed = (start for _, start, is_needed in self._readings() if is_needed)
+        kept = math.prod(1 - self._history.unheeded_change(x, self._subject.traits) for x in needed)
+        return 1 - kept if self._fragile() else None
 
     def after(self, failure: Failure | None) -> list[Variant]:
         """The variants of an ending. None is a step that works."""
@@ -117,26 +129,37 @@ class StepEffects:
             none_before *= effect.rate.mean
 
     def _missed(self, index: int) -> Groups:
-        """Nothing of the group comes about, and the sensors show the opposite."""
-        changes, sensed = self._act.success[index], self._act.sensed
-        shown = [(sensed[x.fact], x) for c in changes for x in c.literals if x.fact in sensed]
-        lapse = Way(self._sure, changes[0], SILENT_LAPSE)
-        return [[lapse], [Way(self._sure, _denying(shown))]]
+        """Nothing of the group comes about, and sensors or the camera show the opposite."""
+        changes = self._act.success[index]
+        literals = (x for change in changes for x in change.literals if self._is_shown(x.fact))
+        shown = [(self._act.facts.bits_of([x.fact]), x) for x in literals]
+        return [[Way(self._sure, changes[0], SILENT_LAPSE)], [Way(self._sure, _denying(shown))]]
+
+    def _is_shown(self, fact: Call) -> bool:
+        return fact in self._act.facts.sensed or self._sight.relation(fact) is not None
 
     def _lost_conditions(self, unmade: Groups) -> Iterator[Variant]:
         """One variant for each literal that may break, as often as such facts have."""
-        losses = self._history.losses()
-        candidates = [
-            (required, entry, losses[entry[1].fact.name, not entry[1].holds])
+        for required, entry, count in self._fragile():
+            loss = [Way(self._sure, self._breaking(required.test, entry), SENSOR_LAPSE)]
+            reason = f"its {required.kind} {entry[1]} is lost while it runs"
+            yield Variant(count, reason, [*unmade, loss])
+
+    def _fragile(self) -> list[tuple[Requirement, tuple[int, Literal], float]]:
+        """The literals of the operating conditions that have been seen to break, and how often."""
+        held = [
+            (required, entry)
             for required in self._act.lasting
             for entry in required.test.disjuncts[required.test.first_true(self._facts) or 0]
         ]
-        is_known = any(count for _, _, count in candidates)
-        for required, entry, count in candidates:
-            if count or not is_known:
-                loss = [Way(self._sure, self._breaking(required.test, entry), SENSOR_LAPSE)]
-                reason = f"its {required.kind} {entry[1]} is lost while it runs"
-                yield Variant(count or 1, reason, [*unmade, loss])
+        if not held:
+            return []
+        losses, traits = self._history.losses(), self._subject.traits
+        counts = (
+            losses[x.fact.name, not x.holds] + self._history.unheeded_change(x, traits)
+            for _, (_, x) in held
+        )
+        return [(*each, count) for each, count in zip(held, counts, strict=True) if count]
 
     def _breaking(self, test: Test, first: tuple[int, Literal]) -> Change:
         """The change that denies one literal, and one of each alternative that would still hold."""
@@ -146,17 +169,20 @@ class StepEffects:
                 denied.append(test.disjuncts[index][0])
         return _denying(denied)
 
+    def _readings(self) -> Iterator[tuple[int, Literal, bool]]:
+        """Each sensor's fact that no effect sets, and whether the step depends on its staying."""
+        act = self._act
+        declared = union(change.touched for group in act.success + act.failure for change in group)
+        for fact, bit in act.facts.sensed.items():
+            if bit & ~declared:
+                is_needed = any(r.test.first_true(self._facts ^ bit) is None for r in act.lasting)
+                yield bit, Literal(fact, bool(self._facts & bit)), is_needed
+
     def _sensor_changes(self, failure: Failure | None) -> Groups:
         """What sensors have shown to change during such steps, though no effect says so."""
-        act, groups = self._act, []
-        declared = union(change.touched for group in act.success + act.failure for change in group)
-        if failure is Failure.CONDITION_LOST:
-            declared |= union(required.test.reads for required in act.lasting)
-        for fact, bit in act.sensed.items():
-            start = Literal(fact, bool(self._facts & bit))
-            if bit & ~declared and (
-                rate := self._history.change(start, self._subject.traits, failure)
-            ):
+        groups, traits = [], self._subject.traits
+        for bit, start, is_needed in self._readings():
+            if not is_needed and (rate := self._history.change(start, traits, failure)):
                 changes = self._chances(rate, self._subject, (start, failure), False)
                 change = Way(changes, _denying([(bit, start)]), SENSOR_LAPSE)
                 groups.append([change, Way(1 - changes, Change())])

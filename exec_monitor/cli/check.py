@@ -10,7 +10,7 @@ from exec_monitor.cli.options import AsJson, DomainFile, Listen, Namespace, live
 from exec_monitor.cli.output import CommandError, print_json, print_notes, progress
 from exec_monitor.domain import Domain, load_domain
 from exec_monitor.domain.calls import clean_text
-from exec_monitor.domain.checking import Review, review
+from exec_monitor.domain.checking import Review, argument_notes, review
 from exec_monitor.domain.errors import suggestion
 
 
@@ -36,6 +36,8 @@ def check(
             notes = sensor_notes(client.node, declared)
     else:
         faults, notes = _offline(found, declared)
+    names = dict.fromkeys(request.call.name for request in found.requests)
+    notes += argument_notes(declared.actions[name] for name in names if name in declared.actions)
     faults = list(dict.fromkeys(map(clean_text, [*found.faults, *faults])))
     if as_json:
         print_json({"faults": faults, "notes": notes})
@@ -45,7 +47,7 @@ def check(
         raise CommandError(
             f"{f'{domain}: ' * bool(domain)}{counted(len(faults), 'fault')}:{listed}"
         )
-    actions = counted(len({request.call.name for request in found.requests}), "action")
+    actions = counted(len(names), "action")
     print(f"No fault was found in {actions}{', or their servers' * live}.")
     print_notes(notes)
 

@@ -65,22 +65,25 @@ def argument_faults(root: Node, domain: Domain) -> Iterator[str]:
 
 
 def action_faults(action: Action) -> Iterator[str]:
-    """The parameters that reach no field of the goal.
-
-    One that the precondition reads, beside another that is sent, describes where the robot starts,
-    as `from` does in `move(from, to)`.
-    """
-    goal, name = action.binding.goal, Call(action.name, action.parameters)
-    sent, written = parameters_in(goal), set(texts_in(goal))
-    for parameter in action.parameters:
-        if parameter in sent or parameter in action.binding.label_only:
-            continue
+    """The parameters that reach no field of the goal, and are not known to need none."""
+    name, written = Call(action.name, action.parameters), set(texts_in(action.binding.goal))
+    for parameter in _unsent(action):
         if parameter in written:
             yield f"{name}: The goal has the plain word {parameter!r}. Write ${parameter}."
-        elif not (sent and parameter in _words(action.pre)):
+        elif not _describes_start(parameter, action):
             yield (
                 f"{name}: The argument {parameter!r} reaches no field of the goal. Put "
                 f"${parameter} under 'goal', or list it under 'label_only' if that is meant."
+            )
+
+
+def argument_notes(actions: Iterable[Action]) -> Iterator[str]:
+    """The parameters that reach no field, and are let pass since the precondition reads them."""
+    for action in actions:
+        if unsent := [name for name in _unsent(action) if _describes_start(name, action)]:
+            yield (
+                f"{Call(action.name, action.parameters)} does not send {' or '.join(unsent)} to "
+                "its server. If that is meant, say so with 'label_only'."
             )
 
 
@@ -135,6 +138,16 @@ def _domain_calls(domain: Domain) -> Iterator[tuple[Call, Action, tuple[str, ...
     roots += ((c, g.parameters) for g in domain.goals.values() for plan in g.plans for c in plan)
     for call, unknown in dict.fromkeys(each for root in roots for each in expanded(*root)):
         yield call, domain.actions[call.name], unknown
+
+
+def _unsent(action: Action) -> list[str]:
+    accounted_for = parameters_in(action.binding.goal).union(action.binding.label_only)
+    return [name for name in action.parameters if name not in accounted_for]
+
+
+def _describes_start(parameter: str, action: Action) -> bool:
+    """As `from` does in `move(from, to)`. With no goal at all, it was likelier forgotten."""
+    return bool(action.binding.goal) and parameter in _words(action.pre)
 
 
 def _words(condition: Condition) -> set[str]:

@@ -238,7 +238,7 @@ class _Grounder:
             tuple(required for required in (*scope.guards, *own) if all(required.test.disjuncts)),
             tuple(map(changes, action.success)),
             tuple(map(changes, action.failure)),
-            self._facts.sensed,
+            self._facts,
             scope.may_preempt and scope.is_interruptible and action.is_interruptible,
         )
 

@@ -1,6 +1,6 @@
 """A ground task: a tree with its scripts expanded and its arguments filled in."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -35,7 +35,7 @@ class Requirement(NamedTuple):
 class Act:
     """One attempt of an action. Each group of effects is the changes of its alternatives.
 
-    `sensed` has the bit of each of the task's facts that a sensor shows.
+    `facts` is the table of the whole task.
     """
 
     site: Site
@@ -45,7 +45,7 @@ class Act:
     requirements: tuple[Requirement, ...]
     success: tuple[tuple[Change, ...], ...]
     failure: tuple[tuple[Change, ...], ...]
-    sensed: Mapping[Call, int]
+    facts: FactTable
     may_preempt: bool
 
     @property

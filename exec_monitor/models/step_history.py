@@ -31,7 +31,7 @@ class StepHistory:
         self._attempts = [(attempt, observe(attempt, domain)) for attempt in attempts]
         self._decided = [seen for _, seen in self._attempts if seen.outcome.is_decided]
         self._sensed = {sensor.fact for sensor in domain.sensors}
-        self._changes: dict[object, list[tuple[Traits, bool]]] | None = None
+        self._changes: dict[Literal, list[tuple[Observation, bool]]] | None = None
 
     def failures(self, traits: Traits) -> dict[Failure, float]:
         """How often each kind has happened. Other calls' failures count as one in all."""
@@ -64,31 +64,51 @@ class StepHistory:
         return RaisedTimeout(len(cut_off) / (len(cut_off) + len(decided)), rate)
 
     def losses(self) -> Counter[tuple[str, bool]]:
-        """How often each fact, by name, was true or false when an operating condition was lost."""
+        """How often each fact, by name, turned true or false as an operating condition was lost."""
         return Counter(
             (fact.name, holds)
             for attempt, seen in self._attempts
             if seen.failure is Failure.CONDITION_LOST
-            for fact, holds in logged_literals(attempt.effects)
+            for fact, holds in {*logged_literals(attempt.effects)}.difference(
+                logged_literals(attempt.conditions)
+            )
         )
 
     def change(self, start: Literal, traits: Traits, failure: Failure | None) -> Rate | None:
-        """The chance that a sensor's fact changes in a step that ends so; None if it never has."""
-        seen = self._sensor_changes().get((start, failure), [])
-        own = [has_changed for other, has_changed in seen if {*traits} <= {*other}]
-        changes = own or [has_changed for _, has_changed in seen]
-        weight = len(changes) + 0.5
-        return Rate((sum(changes) + 0.25) / weight, weight) if any(changes) else None
+        """The chance that a sensor's fact changes in a step that ends so; None if it never has.
 
-    def _sensor_changes(self) -> dict[object, list[tuple[Traits, bool]]]:
+        The attempts that a lost condition cut short are shared among the other endings.
+        """
+        ended, cut_short = self._split(start, traits)
+        if failure is Failure.CONDITION_LOST:
+            return _rate(sum(cut_short), len(cut_short))
+        own = [has_changed for ending, has_changed in ended if ending is failure]
+        share = len(own) / len(ended) if ended else 1.0
+        return _rate(sum(own) + share * sum(cut_short), len(own) + share * len(cut_short))
+
+    def unheeded_change(self, start: Literal, traits: Traits) -> float:
+        """The share of steps in which it changed and that ran on, as nothing depended on it."""
+        ended, _ = self._split(start, traits)
+        return sum(has_changed for _, has_changed in ended) / (len(ended) + 0.5)
+
+    def _split(
+        self, start: Literal, traits: Traits
+    ) -> tuple[list[tuple[Failure | None, bool]], list[bool]]:
+        """Whether the fact changed: in the steps that ran to an ending, and in those cut short."""
+        every = self._sensor_changes().get(start, [])
+        chosen = [entry for entry in every if _fits(entry[0], traits)] or every
+        lost = Failure.CONDITION_LOST
+        ended = [(seen.failure, changed) for seen, changed in chosen if seen.failure is not lost]
+        return ended, [changed for seen, changed in chosen if seen.failure is lost]
+
+    def _sensor_changes(self) -> dict[Literal, list[tuple[Observation, bool]]]:
         if self._changes is None:
             self._changes = defaultdict(list)
             for attempt, seen in self._attempts:
                 after = self._readings(attempt.effects) if seen.outcome.is_decided else {}
                 for fact, held in self._readings(attempt.conditions).items():
                     if fact in after:
-                        key = Literal(fact, held), seen.failure
-                        self._changes[key].append((seen.traits, after[fact] != held))
+                        self._changes[Literal(fact, held)].append((seen, after[fact] != held))
         return self._changes
 
     def _readings(self, texts: Sequence[str]) -> dict[Call, bool]:
@@ -97,3 +117,7 @@ class StepHistory:
 
 def _fits(seen: Observation, traits: Traits) -> bool:
     return {*traits} <= {*seen.traits}
+
+
+def _rate(changes: float, steps: float) -> Rate | None:
+    return Rate((changes + 0.25) / (steps + 0.5), steps + 0.5) if changes else None

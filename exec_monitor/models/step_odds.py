@@ -38,10 +38,14 @@ def step_odds(
     now: float,
     situation: Situation = Situation(),  # noqa: B008 (immutable)
     *,
-    has_operating_condition: bool = True,
+    more_losses: float | None = 0.0,
     may_preempt: bool = True,
 ) -> StepOdds:
-    """The odds of a call, at a place in a task where some kinds of failure may be impossible."""
+    """The odds of a call, at a place in a task where some kinds of failure may be impossible.
+
+    `more_losses` is the chance to lose an operating condition here that the logged attempts did not
+    have; None if no condition can be lost here.
+    """
     history, timeout = predictor.history(subject.name), subject.action.binding.timeout
     success, failure = (
         predictor.duration(subject, outcome, situation.last_worked)
@@ -61,8 +65,13 @@ def step_odds(
 
     if not may_preempt:  # Those that were preempted were doomed, and here run to their end.
         chances[Failure.REPORTED] += chances.pop(Failure.PREEMPTED, 0.0)
-    if not has_operating_condition and (lost := chances.pop(Failure.CONDITION_LOST, 0.0)):
-        rate = rate._replace(mean=rate.mean / (1 - lost))
+    lost = chances.pop(Failure.CONDITION_LOST, 0.0)
+    if more_losses is None:
+        rate = rate._replace(mean=min(rate.mean / (1 - lost), 1.0))
+    else:
+        rate = rate._replace(mean=rate.mean * (1 - more_losses))
+        chances = {kind: chance * (1 - more_losses) for kind, chance in chances.items()}
+        chances[Failure.CONDITION_LOST] = lost + (1 - lost) * more_losses
 
     def seconds(kind: Failure | None) -> Distribution | None:
         if kind and not kind.had_goal:

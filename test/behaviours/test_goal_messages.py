@@ -1,3 +1,5 @@
+import math
+
 import pytest
 from geometry_msgs.msg import PoseStamped
 from test_msgs.msg import Arrays, BasicTypes, BoundedSequences, Strings
@@ -35,6 +37,16 @@ def test_a_trajectory_takes_text_as_numbers_and_seconds_as_a_duration():
     assert (list(point.positions), point.time_from_start.nanosec) == ([0, -1.5], 500_000_000)
 
 
+def test_numbers_and_times_may_be_written_as_in_yaml_and_for_ros2():
+    values = {"int32_value": "0x10", "uint8_value": "0b11", "float64_value": "-.inf"}
+    numbers = build_message(BasicTypes, values | {"float32_value": ".inf"})
+    assert (numbers.int32_value, numbers.uint8_value) == (16, 3)
+    assert (numbers.float32_value, numbers.float64_value) == (math.inf, -math.inf)
+    for header in ({"stamp": "now"}, "auto"):
+        stamp = build_message(PoseStamped, {"header": header}, now=7.5).header.stamp
+        assert (stamp.sec, stamp.nanosec) == (7, 500_000_000)
+
+
 def test_an_argument_stays_text():
     assert fill_template("$a$$", {"a": "$values.$b", "b": "home"}, VALUES) == "$values.$b$"
     with pytest.raises(DomainError, match=r"no 'kichen'. Did you mean 'kitchen'"):
@@ -50,6 +62,7 @@ def test_an_argument_stays_text():
         (BasicTypes, {"uint8_value": 256}, "cannot hold 256"),
         (BasicTypes, {"int32_value": 1.5}, "cannot hold 1.5"),
         (BasicTypes, {"float64_value": "nan"}, "cannot hold 'nan'"),
+        (PoseStamped, {"header": {"stamp": ".inf"}}, "is in seconds, and cannot hold '.inf'"),
         (BasicTypes, {"bool_value": "maybe"}, "cannot hold 'maybe'"),
         (Strings, {"bounded_string_value": "x" * 99}, "cannot hold"),
         (Arrays, {"int8_values": [1]}, "has 1 items"),

@@ -2,8 +2,9 @@
 
 import pytest
 from action_msgs.srv import CancelGoal
-from py_trees.behaviours import Failure, Running
+from py_trees.behaviours import Failure, Running, Success
 from py_trees.common import Status
+from py_trees.composites import Sequence
 from rclpy.action import ActionClient
 from support.graph import Skill
 from support.records import attempts
@@ -12,7 +13,7 @@ from support.ticking import Ticking
 
 from exec_monitor.action import ExecuteTask
 from exec_monitor.assessment import Question
-from exec_monitor.behaviours import Preemptive, RunAction
+from exec_monitor.behaviours import Holds, Preemptive, RunAction, World, twist_insertion
 from exec_monitor.experience import Outcome
 from exec_monitor.msg import PlanUtilities, Progress, Verdict
 from exec_monitor.preemption.learning import train
@@ -172,3 +173,28 @@ def test_the_domain_file_asks_for_it_and_the_other_nodes_follow(
 def test_the_assessor_takes_it_for_a_retry_that_a_failed_retreat_ends(assessor_for):
     answer = assessor_for(DOMAIN).assess(Question("assemble"))
     assert answer.success_probability == pytest.approx(0.5 + 0.4 * (0.5 + 0.4 * 0.5))
+
+
+def test_no_retreat_follows_an_attempt_that_sent_no_goal(graph, skills):
+    guarded = Sequence("guarded", True, [Holds("aligned", World()), RunAction("insert", "insert")])
+    preemptive = Preemptive("insert", guarded, retreat=RunAction("retreat", "retreat"))
+    assert Ticking(graph, preemptive).end()[0] == Status.FAILURE
+    assert [skill.arrived for skill in skills] == [[], []]
+
+
+@pytest.mark.parametrize("kind", ["preemptive", "twist"])
+def test_an_operators_goal_ends_an_insertion(graph, skills, kind):
+    insert, retreat = skills
+    twisting = twist_insertion(
+        approach=Success("approach"),
+        twist=lambda _: RunAction("twist", "insert"),
+        lift=RunAction("lift", "retreat"),
+        push=RunAction("push", "insert"),
+        is_seated=Failure("is seated"),
+    )
+    ticking = Ticking(graph, twisting if kind == "twist" else tree())
+    ours = insert.next_goal()
+    theirs = insert.begin()
+    insert.end(ours, "abort")
+    assert (ticking.end()[0], insert.arrived, retreat.arrived) == (Status.FAILURE, [], [])
+    insert.end(theirs)

@@ -2,7 +2,6 @@
 
 import signal
 import sys
-import time
 from functools import partial
 
 import py_trees
@@ -13,10 +12,10 @@ from rclpy.parameter import Parameter
 from rclpy.task import Future
 from rclpy.time import Time
 from rosgraph_msgs.msg import Clock
-from std_msgs.msg import Empty
 from support.graph import Skill
 from support.records import ROOT
 from support.ticking import Ticking
+from test_msgs.action import Fibonacci, NestedMessage
 
 from exec_monitor.action import SimulatedSkill
 from exec_monitor.behaviours import Holds, RunAction, TaskTree, World
@@ -110,26 +109,65 @@ def test_a_refused_cancel_keeps_every_other_goal_back(graph):
     base.end(goal)
 
 
-def test_a_silent_server_fails_the_leaf_and_is_cancelled_if_it_returns(graph):
-    """rclcpp 2241. A stopped process is as dead to DDS as a killed one."""
+def test_a_silent_server_fails_the_leaf(graph):
+    """rclcpp 2241."""
     script = ROOT / "test/support/endless_server.py"
     server = graph.spawn([sys.executable, script, "--ros-args", "-r", f"__ns:={graph.namespace}"])
     feedback = graph.listen(SimulatedSkill.Impl.FeedbackMessage, "endless/_action/feedback")
-    cancels = graph.listen(Empty, "cancel_requested")
     leaf = Ticking(graph, RunAction("endless", "endless", server_timeout=45))
     graph.until(lambda: feedback)
-    server.send_signal(signal.SIGSTOP)
+    server.kill()
     assert leaf.end() == (Status.FAILURE, "its server died")
-    server.send_signal(signal.SIGCONT)
 
-    commander, give_up = Commander.of(graph.node), time.monotonic() + 20
-    link = commander.link(SimulatedSkill, f"{graph.namespace}/endless")
-    graph.until(lambda: cancels or time.monotonic() > give_up)
-    if not cancels and not link.is_ready():
-        pytest.skip("DDS did not find all of the returned server again")
-    assert cancels or commander.halting()  # The server may not have found us again.
+
+@pytest.mark.parametrize("next_server", ["base", "arm"])
+def test_a_goal_whose_server_returns_is_cancelled_before_any_other_is_sent(graph, next_server):
+    """When DDS loses and finds a server is left to chance, so the link is told when it does."""
+    skills = {name: Skill(graph, name) for name in ("base", "arm")}
+    leaf = Ticking(graph, RunAction("base", "base"))
+    old = skills["base"].next_goal()
+    link = Commander.of(graph.node).link(SimulatedSkill, f"{graph.namespace}/base")
+    link.servers = frozenset
+    assert leaf.end() == (Status.FAILURE, "its server died")
+    assert not old.is_cancel_requested
+
+    del link.servers
+    following = Ticking(graph, RunAction("next", next_server, cancel_timeout=45))
+    graph.until(lambda: old.is_cancel_requested)
+    following.says("waiting for a cancelled goal")
+    assert following.behaviour.goal_id is None
+    skills["base"].end(old, "canceled")
+    skills[next_server].end(skills[next_server].next_goal())
+    assert following.end()[0] == Status.SUCCESS
+
+
+def test_a_server_that_returns_with_another_type_is_used_with_that(graph):
+    commander = Commander.of(graph.node)
+    commander.link(Fibonacci, f"{graph.namespace}/endless")
+    script = ROOT / "test/support/endless_server.py"
+    server = graph.spawn([sys.executable, script, "--ros-args", "-r", f"__ns:={graph.namespace}"])
+    leaf = Ticking(graph, RunAction("endless", "endless", server_timeout=45))
+    graph.until(lambda: leaf.behaviour.has_goal)
     server.send_signal(signal.SIGINT)
-    graph.until(lambda: not commander.halting())
+    assert leaf.end() == (Status.FAILURE, "its server died")
+
+
+def test_a_goal_is_stamped_as_it_is_sent(graph):
+    skill = Skill(graph, "move", NestedMessage)
+    leaf = RunAction("move", "move", {"nested_different_pkg": "now"})
+    before = graph.node.get_clock().now().nanoseconds
+    Ticking(graph, leaf)
+    goal = skill.next_goal()
+    stamp = Time.from_msg(goal.request.nested_different_pkg).nanoseconds
+    assert before <= stamp <= graph.node.get_clock().now().nanoseconds
+    skill.end(goal)
+
+
+def test_a_users_task_tree_does_not_begin_while_a_later_server_is_missing(graph):
+    skill = Skill(graph, "move")
+    status, reason = Ticking(graph, TaskTree("move; mvoe", server_timeout=0.2)).end()
+    assert (status, skill.arrived) == (Status.FAILURE, [])
+    assert "Did you mean 'move'?" in reason
 
 
 def test_a_missing_server_and_a_rejected_goal_each_give_a_reason(graph):

@@ -32,7 +32,7 @@ def test_import_list_assess_and_export(log, db, tmp_path):
     }
     alone = {"peer_attempts": 0, "peer_success": None, "is_worse_than_peers": False}
     assert json_output("actions", "--db", db) == [
-        {"action": "[b]dock", "worse_robots": []} | counts | alone
+        {"action": "[b]dock", "failed_by": {}, "worse_robots": []} | counts | alone
     ]
     assert "[b]dock" in output("actions", "--db", db)
 

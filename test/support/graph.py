@@ -44,6 +44,7 @@ class Graph:
         self.steady = Clock(clock_type=ClockType.STEADY_TIME)
         self.health = {}
         self._processes = []
+        self._others = []
         self._context = rclpy.Context()
         rclpy.init(context=self._context, signal_handler_options=SignalHandlerOptions.NO)
         self.node = rclpy.create_node("robot", namespace=self.namespace, context=self._context)
@@ -67,12 +68,19 @@ class Graph:
         if commander := getattr(self.node, "_exec_monitor_commander", None):
             self.until(lambda: not commander.halting(), seconds=10)
         self.executor.shutdown()
-        for waitable in list(self.node.waitables):
-            if isinstance(waitable, ActionServer | ActionClient):
-                waitable.destroy()
-        _clocks.append(self.node.get_clock())
-        self.node.destroy_node()
+        for node in (self.node, *self._others):
+            for waitable in list(node.waitables):
+                if isinstance(waitable, ActionServer | ActionClient):
+                    waitable.destroy()
+            _clocks.append(node.get_clock())
+            node.destroy_node()
         self._context.shutdown()
+
+    def add_node(self, make, name):
+        """Another node of the robot, which spins with the first."""
+        self._others.append(make(name, namespace=self.namespace, context=self._context))
+        self.executor.add_node(self._others[-1])
+        return self._others[-1]
 
     def until(self, condition, seconds=45):
         """Spins until the condition has a true value, and returns it."""

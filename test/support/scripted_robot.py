@@ -1,0 +1,251 @@
+"""Runs the executor's runners and trees on a simulated clock, with goals that end by a script.
+
+The node is a real one. What is replaced is the monitor's own link to servers and to `world_state`.
+"""
+
+import math
+import uuid
+from dataclasses import dataclass, field
+from types import SimpleNamespace
+
+import py_trees
+from rclpy.parameter import Parameter
+from rclpy.time import Time
+
+from exec_monitor.action import SimulatedSkill
+from exec_monitor.behaviours import World
+from exec_monitor.behaviours.action_types import name_of_type
+from exec_monitor.behaviours.checks import WorldLink
+from exec_monitor.behaviours.commander import Commander
+from exec_monitor.behaviours.servers import Servers
+from exec_monitor.behaviours.watch import ClassifierLink
+from exec_monitor.domain.conditions import ANYTHING, Literal
+from exec_monitor.experience.clocks import Moment
+from exec_monitor.experience.failures import Failure
+from exec_monitor.experience.goal import Goal
+from exec_monitor.experience.goal_log import GoalLog
+from exec_monitor.experience.protocol import GoalState
+from exec_monitor.experience.rules import ActionName, Rules
+from exec_monitor.experience.takeover import Rivals
+from exec_monitor.msg import Verdict
+
+TYPE = name_of_type(SimulatedSkill)
+MAX_TICKS = 20_000
+MISHAP_SECONDS = 0.5
+
+
+@dataclass
+class Habits:
+    """What an action truly does. Each list has a chance for each of its groups of effects."""
+
+    success: float
+    seconds: float
+    spread: float
+    effects: list = field(default_factory=list)
+    failure_effects: list = field(default_factory=list)
+    rejection: float = 0.0
+    server_death: float = 0.0
+    sensor_changes: dict = field(default_factory=dict)
+    is_foreseen: bool = False  # A classifier sees its failures coming.
+
+
+class ScriptedGoal:
+    """What the tree reads of a sent goal."""
+
+    def __init__(self, link, told, began):
+        self.id, self.link, self.told, self.began = uuid.uuid4().bytes, link, told, began
+        self.state = self.result = self.failure = self.ended = None
+        self.problem, self.sent_at = "", 0.0
+        self.is_accepted, self.is_halted = True, False
+        self.rivals = Rivals(self.id, lambda _: True)
+        self.events = []
+
+    @property
+    def has_result(self):
+        return self.state is not None
+
+
+class ScriptedRobot:
+    """A robot that tells the `reported` facts. `attempts` are what the logger would store."""
+
+    def __init__(self, node, domain, habits, readings, random, *, reported=(), has_camera=False):
+        """`readings` has, for each sensor's fact, a value of its field for false and for true."""
+        self.node, self.attempts, self.now = node, [], 1_700_000_000.0
+        self._domain, self._habits, self._random = domain, habits, random
+        self._readings, self._reported, self._has_camera = readings, reported, has_camera
+        self._sensors = {sensor.fact: sensor for sensor in domain.sensors}
+        self._rules, self._goals = Rules(), {}
+        node.set_parameters([Parameter("use_sim_time", value=True)])
+        for kind, scripted in ((Commander, _Commander), (Servers, _Servers), (WorldLink, _Link)):
+            setattr(node, f"_exec_monitor_{kind.__name__.lower()}", scripted(self))
+        self._set_clock(self.now)
+
+    def run(self, make_runner, shown):
+        """One run from the domain's initial facts and these sensed ones: its runner and ending."""
+        self.world, self.truth = World(), set(shown)
+        self.world.assume(self._domain.initial, since=0)
+        self._sense(self._sensors)
+        root = py_trees.composites.Sequence("task", memory=True)
+        runner = make_runner(self.world, self.node, py_trees.trees.BehaviourTree(root))
+        for _ in range(MAX_TICKS):
+            if ending := runner.tick():
+                runner.halt()
+                self._log()
+                return runner, ending
+            self._advance()
+        raise AssertionError("the run did not end")
+
+    def pause(self, seconds):
+        self._set_clock(self.now + seconds)
+
+    def send(self, link, request, told):
+        assert all(goal.state is not None for goal in self._goals.values())
+        name, random = told.action or link.name.rpartition("/")[2], self._random
+        action, habits = self._domain.actions[name], self._habits[name]
+        sent = [told.arguments[p] for p in action.parameters if p not in action.binding.label_only]
+        assert request.arguments == [self._domain.values.get(word, word) for word in sent]
+        goal = ScriptedGoal(link, told, self.now)
+        self._goals[goal.id] = goal
+        if random.random() < habits.rejection:
+            goal.is_accepted = False
+            self.end(goal, GoalState.UNKNOWN, Failure.REJECTED)
+            return goal
+        shape = (1 + (habits.spread / habits.seconds) ** 2) ** 0.5
+        seconds = habits.seconds / shape * random.lognormvariate(0, (2 * math.log(shape)) ** 0.5)
+        works = random.random() < habits.success
+        events = [(seconds, lambda: self._finish(goal, action, works))]
+        for fact, chance in habits.sensor_changes.items():
+            if random.random() < chance:
+                events.append((MISHAP_SECONDS, lambda fact=fact: self._toggle(fact)))
+        if random.random() < habits.server_death:
+            events.append((0.6, lambda: self.end(goal, GoalState.UNKNOWN, Failure.SERVER_LOST)))
+        if habits.is_foreseen and not works:
+            events.append((0.7, self._doom))
+        if action.binding.timeout:  # Only so that the tree is ticked then.
+            events.append((action.binding.timeout + 1e-3, lambda: None))
+        goal.events = sorted(events, key=lambda event: event[0])
+        return goal
+
+    def end(self, goal, state, failure=None):
+        goal.state, goal.failure, goal.ended, goal.events = state, failure, self.now, []
+        goal.result, goal.problem = SimulatedSkill.Result(), failure.value if failure else ""
+        if goal.is_accepted and state is not GoalState.SUCCEEDED:
+            self._apply(goal, has_worked=False)
+
+    def tell(self, goal_id, told):
+        self._goals[goal_id].told = told
+
+    def shows(self, fact):
+        """Whether a sensor or the camera can tell."""
+        return fact in self._sensors or (self._has_camera and self._domain.sight.relation(fact))
+
+    def _advance(self):
+        for goal in self._goals.values():
+            if goal.events:
+                # The tree gets one tick with the goal running before anything happens to it.
+                if goal.sent_at:
+                    seconds, happen = goal.events.pop(0)
+                    self._set_clock(goal.began + seconds)
+                    happen()
+                goal.sent_at = 1.0
+
+    def _finish(self, goal, action, works):
+        self.end(goal, GoalState.SUCCEEDED if works else GoalState.ABORTED)
+        if works and not self._apply(goal, has_worked=True):
+            self._apply(goal, has_worked=False)
+
+    def _apply(self, goal, *, has_worked):
+        """Brings effects about. Returns whether all those that can be seen are there."""
+        name = goal.told.action or goal.link.name.rpartition("/")[2]
+        action, habits, is_whole = self._domain.actions[name], self._habits[name], True
+        groups = action.success if has_worked else action.failure
+        chances = habits.effects if has_worked else habits.failure_effects
+        for effect, chance in zip(groups, chances, strict=True):
+            ways = effect.condition.bind(goal.told.arguments).disjuncts
+            way, happens = self._random.choice(ways), self._random.random() < chance
+            facts = {fact for each in ways for fact, _ in each if ANYTHING not in fact.arguments}
+            for fact, holds in (literal for literal in way if self.shows(literal.fact)):
+                (self.truth.add if holds == happens else self.truth.discard)(fact)
+                is_whole &= happens
+            told = {f: f in self.world.facts for f in facts if f.name in self._reported}
+            told |= {fact: holds for fact, holds in way if happens and fact in told}
+            self.world.observe(tuple(Literal(*entry) for entry in told.items()))
+            self._sense(facts & self._sensors.keys())
+        return is_whole
+
+    def _toggle(self, fact):
+        self.truth ^= {fact}
+        self._sense([fact])
+
+    def _sense(self, facts):
+        for fact in facts:
+            value = self._readings[fact][fact in self.truth]
+            self.world.observe((Literal(fact, self._sensors[fact].shows(value)),))
+
+    def _doom(self):
+        for watch in list(ClassifierLink.of(self.node).watches.values()):
+            watch.hear(Verdict(preempt=True, reason="It is doomed."))
+
+    def _log(self):
+        for goal in self._goals.values():
+            began, name = (
+                Moment.real(goal.began),
+                ActionName(goal.link.name, self.node.get_namespace()),
+            )
+            assert not goal.told.outcome_follows
+            assert not goal.told.effects_follow
+            attempt = goal.told.attempt_without_goal(goal.id, "", began)
+            if goal.is_accepted:
+                seen = Goal(goal.id, round(goal.began * 1e9), began, began, state=goal.state)
+                seen.end, seen.result = Moment.real(goal.ended), goal.result
+                attempt = GoalLog(name, "", self._rules, TYPE).attempt(seen, goal.told)
+            self.attempts.append(attempt)
+        self._goals = {}
+
+    def _set_clock(self, seconds):
+        self.now = seconds
+        self.node.get_clock().set_ros_time_override(Time(nanoseconds=round(seconds * 1e9)))
+
+
+class _Commander:
+    def __init__(self, robot):
+        self.send, self.tell, self._robot = robot.send, robot.tell, robot
+
+    def connect(self, server, action):
+        assert action in ("", TYPE)
+        return SimpleNamespace(name=server, action=SimulatedSkill, type_name=TYPE)
+
+    def halt(self, goal):
+        goal.is_halted = True
+        self._robot.end(goal, GoalState.CANCELED)
+
+    def halting(self):
+        return []
+
+    def poll(self):
+        pass
+
+
+class _Servers:
+    def __init__(self, _robot):
+        pass
+
+    def problem(self, server, type_name):
+        return None
+
+    def type_name(self, server):
+        return TYPE
+
+
+class _Link:
+    is_ready = True
+
+    def __init__(self, robot):
+        self._robot = robot
+
+    def check(self, expected, *_):
+        seen = {x.fact: x.fact in self._robot.truth for x in expected if self._robot.shows(x.fact)}
+        return SimpleNamespace(poll=lambda: seen, halt=lambda: None, interruption="")
+
+    def tell(self, literals):
+        pass
