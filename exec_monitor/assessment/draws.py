@@ -16,14 +16,16 @@ class Draws:
         self._count = count
         self._random = np.random.default_rng(seed)
         self._luck: dict[Hashable, Floats] = {}
+        self._robot_luck = self._random.standard_normal(count)
 
     def of(self, rate: Rate, action: Hashable, call: Hashable) -> Floats:
         """Draws of one rate. Those with the same keys rise and fall together."""
         chances = np.full(self._count, rate.mean)
         if self._count and math.isfinite(rate.weight) and 0 < rate.mean < 1:
-            # Calls of one action share their luck, as far as they share their evidence.
+            # Calls, and actions, share their luck as far as they share their evidence.
             luck = math.sqrt(rate.borrowed) * self._luck_of(action)
             luck += math.sqrt(1 - rate.borrowed) * self._luck_of((action, call))
+            luck = math.sqrt(1 - rate.shared) * luck + math.sqrt(rate.shared) * self._robot_luck
             chances[np.argsort(luck)] = self._sorted_draws(rate)
         return chances
 

@@ -15,9 +15,14 @@ from exec_monitor.models.timeline import had_ended
 # Seconds over which the news of an outcome fades.
 _SOON, _LATER = 30.0, 3_600.0
 _MEMORY = 0.8
-_OWN_NEWS = 2  # Its index among the signs. The last is the robot's recent surprise.
+# A run is calm after so many successes, or after enough to have expected this much of a failure.
+_CALM_SUCCESSES, _CALM_FAILURES = 10, 0.2
+# Long tasks are made of calm attempts, and multiply any error in their chance. So that chance is
+# all but free of the prior, which would otherwise lay some of the bursts' failures on it.
+_CALM_SCALE = 10.0
 _BURSTS_FOR_UNIT_PRIOR = 30.0
-_PRECISIONS = (1e4, 100.0, 10.0, 1.0, 0.25)
+_RAREST = 0.99  # The quantile of the examples' doubts that no situation exceeds.
+_PRECISIONS = (100.0, 10.0, 1.0, 0.25)
 
 
 class Run(NamedTuple):
@@ -27,12 +32,19 @@ class Run(NamedTuple):
     end: float = -math.inf
     failures: int = 0  # In a row.
     surprise: float = 0.0  # How much better than expected they went.
+    successes: float = math.inf  # Since the last failure.
 
     def after(self, call: object, end: float, succeeded: bool, expected: float) -> "Run":
         """The run with one more attempt."""
         kept = _MEMORY * self.surprise * self.freshness(end, _LATER)
         surprise = kept + (1 - _MEMORY) * (succeeded - expected)
-        return Run(call, end, 0 if succeeded else self.failures + 1, surprise)
+        if succeeded:
+            return Run(call, end, 0, surprise, self.successes + 1)
+        return Run(call, end, self.failures + 1, surprise, 0)
+
+    def is_calm(self, base: float) -> bool:
+        """Whether the last failure is long past, for an action of this rate."""
+        return self.successes >= min(_CALM_FAILURES / (1 - short_of_certain(base)), _CALM_SUCCESSES)
 
     def freshness(self, now: float, scale: float) -> float:
         """1 just after the last attempt, falling to a half in `scale` seconds."""
@@ -67,23 +79,51 @@ def call_of(observation: Observation) -> object:
     return observation.action, observation.traits
 
 
-def signs(base: float, call: object, now: float, own: Run, robot: Run) -> list[float]:
-    """The numbers from which the shift is learned. `base` is the action's own rate."""
+class Signs(NamedTuple):
+    """The numbers from which the shift is learned. One prior serves all, so scale sets freedom."""
+
+    constant: float
+    log_odds: float
+    calm: float
+    calm_log_odds: float
+    own_news: float
+    own_news_lately: float
+    own_news_just_now: float
+    own_unsettled: float
+    robot_succeeded: float
+    robot_failed_at_this: float
+    robot_failed_at_other: float
+    robot_failed_lately: float
+    robot_failures: float
+    robot_unsettled: float
+    robot_surprise: float
+
+
+def signs(base: float, call: object, now: float, own: Run, robot: Run) -> Signs:
+    """The situation of an attempt that begins `now`. `base` is the action's own rate."""
     own_news = (0.0 if own.failures else 1.0) - base if own.call else 0.0
-    robot_failed = bool(robot.failures) * robot.freshness(now, _SOON)
-    is_retry = robot.call == call
-    return [
-        1.0,
-        logit(base) / 3,
-        own_news,
-        own_news * own.freshness(now, _LATER),
-        own_news * own.freshness(now, _SOON),
-        (not robot.failures) * robot.freshness(now, _SOON),
-        robot_failed * is_retry,
-        robot_failed * (not is_retry),
-        math.log(min(max(robot.failures, 1), 8)) * robot.freshness(now, _SOON),
-        2 * robot.surprise * robot.freshness(now, _LATER),
-    ]
+    own_lately = own.freshness(now, _LATER)
+    just_now, lately = robot.freshness(now, _SOON), robot.freshness(now, _LATER)
+    has_failed, is_retry = robot.failures > 0, robot.call == call
+    is_own_calm, is_robot_calm = own.is_calm(base), robot.is_calm(base)
+    is_calm = is_own_calm and is_robot_calm
+    return Signs(
+        constant=1.0,
+        log_odds=logit(base) / 3,
+        calm=is_calm * _CALM_SCALE,
+        calm_log_odds=is_calm * logit(base),
+        own_news=own_news,
+        own_news_lately=own_news * own_lately,
+        own_news_just_now=own_news * own.freshness(now, _SOON),
+        own_unsettled=2 * (not is_own_calm) * own_lately,
+        robot_succeeded=(not has_failed) * just_now,
+        robot_failed_at_this=(has_failed and is_retry) * just_now,
+        robot_failed_at_other=(has_failed and not is_retry) * just_now,
+        robot_failed_lately=2 * has_failed * lately,
+        robot_failures=math.log(min(max(robot.failures, 1), 8)) * just_now,
+        robot_unsettled=2 * (not is_robot_calm) * lately,
+        robot_surprise=2 * robot.surprise * lately,
+    )
 
 
 class BurstModel:
@@ -95,9 +135,11 @@ class BurstModel:
     def __init__(self) -> None:
         self._weights: NDArray[np.float64] | None = None
         self._covariance: NDArray[np.floating[Any]] = np.zeros((0, 0))
+        self._most_doubt = 0.0
 
-    def fit(self, examples: Sequence[tuple[list[float], float, bool]]) -> None:
+    def fit(self, examples: Sequence[tuple[Signs, float, bool]]) -> None:
         """Each example is the signs, the action's own rate and whether the attempt succeeded."""
+        self._weights = None
         if not examples:
             return
         features = np.array([example[0] for example in examples])
@@ -105,28 +147,34 @@ class BurstModel:
         outcomes = np.array([example[2] for example in examples], dtype=float)
         # Outcomes that alternate more than by chance are not believed: only bursts are.
         surprises = outcomes - [example[1] for example in examples]
-        if surprises @ features[:, _OWN_NEWS] <= 0 and surprises @ features[:, -1] <= 0:
-            self._weights = None
+        agreement = Signs(*surprises @ features)
+        if agreement.own_news <= 0 and agreement.robot_surprise <= 0:
             return
-        weights, best = np.zeros(features.shape[1]), -math.inf
+        weights = np.zeros(features.shape[1])
+        best = float(outcomes @ offsets - np.logaddexp(0, offsets).sum())
         # Strong effects need many bursts behind them, and not one long one.
         loosest = _BURSTS_FOR_UNIT_PRIOR / (1 + np.count_nonzero(np.diff(outcomes)))
         for precision in (precision for precision in _PRECISIONS if precision >= loosest):
             weights, curvature, evidence = _fit(features, offsets, outcomes, precision, weights)
-            # A looser prior must earn its place.
+            # Any shift, and then each looser prior, must earn its place.
             if evidence > best + 1.0:
                 best, self._weights, self._covariance = evidence, weights, np.linalg.inv(curvature)
+        if self._weights is not None:
+            doubts = ((features @ self._covariance) * features).sum(axis=1)
+            self._most_doubt = float(np.quantile(doubts, _RAREST))
 
-    def shifted(self, base: Rate, features: list[float]) -> Rate:
+    def shifted(self, base: Rate, features: Signs) -> Rate:
         """The action's own rate, in the situation that `features` describe."""
         if self._weights is None:
             return base
         mean = logistic(logit(base.mean) + float(self._weights @ features))
         mean = short_of_certain(mean)
         slope = mean * (1 - mean)
-        doubt = float(self._covariance @ features @ features)
-        variance = slope / (base.weight + 1) + slope**2 * doubt
-        return Rate.from_moments(mean, variance, base.borrowed)
+        # In a situation that the log never showed, the prior's doubt would draw only 0s and 1s.
+        doubt = min(float(self._covariance @ features @ features), self._most_doubt)
+        own, common = slope / (base.weight + 1), slope**2 * doubt
+        shared = (own * base.shared + common) / (own + common)
+        return Rate.from_moments(mean, own + common, base.borrowed, shared)
 
 
 def _fit(

@@ -55,7 +55,7 @@ class Knowledge:
         if not is_continuation:  # An import of older attempts, a flood, or a deletion.
             changed |= {*self._studied, *self.totals}
             new = self.store.recent(COMMON_WINDOW)
-            self.learner, self._studied, self._latest = Learner(), {}, 0.0
+            self.learner, self._studied, self._latest = Learner(self._counts_before(new)), {}, 0.0
             self._is_all_learned = len(new) == count
         for seen in in_order_of_ending(observe(attempt, self.domain) for attempt in new):
             self.learner.learn(seen)
@@ -73,9 +73,7 @@ class Knowledge:
             recent = self.store.recent(ACTION_WINDOW, action=action, up_to=self._last_number)
             self._studied[action] = deque(recent, maxlen=ACTION_WINDOW)
             if not self._is_all_learned:
-                older = self._older_outcomes(action)
-                successes = older[Outcome.SUCCEEDED]
-                history = ActionHistory(successes, successes + older[Outcome.FAILED])
+                history = ActionHistory(*_counts(self._outcomes_before(action, recent)))
                 self.learner.actions[action] = self.learner.taught(
                     history, (observe(a, self.domain) for a in recent)
                 )
@@ -84,7 +82,7 @@ class Knowledge:
     def outcomes(self, action: str) -> Counter[Outcome]:
         """How often the action has ended each way as a step, where a timeout is a failure."""
         recent = Counter(observe(attempt, self.domain).outcome for attempt in self.study(action))
-        return recent + self._older_outcomes(action)
+        return recent + self._outcomes_before(action, self.study(action))
 
     def history(self, action: str, arguments: Sequence[str]) -> ActionHistory:
         """The action's history, reaching further back for a call that has become rare."""
@@ -118,9 +116,15 @@ class Knowledge:
         self.study(action)
         return list(drift_warnings(action, list(self.learner.actions[action].decided)))
 
-    def _older_outcomes(self, action: str) -> Counter[Outcome]:
+    def _counts_before(self, recent: Sequence[Attempt]) -> dict[str, tuple[int, int]]:
+        """Each action's successes and decided attempts before these."""
+        by_action: dict[str, list[Attempt]] = {action: [] for action in self.totals}
+        for attempt in recent:
+            by_action[attempt.action].append(attempt)
+        return {a: _counts(self._outcomes_before(a, own)) for a, own in by_action.items()}
+
+    def _outcomes_before(self, action: str, recent: Sequence[Attempt]) -> Counter[Outcome]:
         """Of the attempts that only the totals count. They fail as steps as the latest ones do."""
-        recent = self._studied[action]
         stored = Counter(attempt.outcome for attempt in recent)
         older = self.totals.get(action, Counter()) - stored
         read_as = Counter((a.outcome, observe(a, self.domain).outcome) for a in recent if older)
@@ -130,3 +134,7 @@ class Knowledge:
             outcomes[outcome] -= moved
             outcomes[as_step] += moved
         return +outcomes
+
+
+def _counts(outcomes: Counter[Outcome]) -> tuple[int, int]:
+    return outcomes[Outcome.SUCCEEDED], outcomes[Outcome.SUCCEEDED] + outcomes[Outcome.FAILED]

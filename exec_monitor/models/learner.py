@@ -1,22 +1,23 @@
 """The default model: learns from attempts one at a time, and predicts the next."""
 
+import math
 from collections import defaultdict, deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from exec_monitor.experience import Outcome
-from exec_monitor.models.bursts import BurstModel, RunLog, call_of, signs
+from exec_monitor.models.bursts import BurstModel, Run, RunLog, Signs, call_of, signs
 from exec_monitor.models.distribution import Distribution
 from exec_monitor.models.durations import RECENT, CommonShape, Timing, log_time, predict_duration
 from exec_monitor.models.observation import Observation, Traits
+from exec_monitor.models.population import fit_population
 from exec_monitor.models.rates import (
     MAX_OVERLAP,
-    UNINFORMED,
+    Population,
     Rate,
     RateRecord,
-    common_rate,
     logistic,
     logit,
     short_of_certain,
@@ -27,6 +28,8 @@ ACTION_WINDOW = 400
 COMMON_WINDOW = 5_000
 MAX_STREAK = 3
 _COMMON_FAILURES = 3.0
+_BURN_IN = 0.1
+_SHORT_PAUSES = 0.1  # The quantile of the log's pauses that is taken to part a task's steps.
 _ROBOT_OVERLAP = 1_000  # As MAX_OVERLAP, for the attempts of all actions.
 
 
@@ -78,7 +81,7 @@ class ActionHistory:
                     break
         return logs
 
-    def learn(self, seen: Observation, prior: Rate) -> float | None:
+    def learn(self, seen: Observation, prior: Population) -> float | None:
         """Takes an attempt. For a decided one, returns the rate that it was expected to have."""
         if seen.duration is not None and seen.reported:
             timing = Timing(log_time(seen.duration), seen.traits, not seen.reported.is_decided)
@@ -105,17 +108,20 @@ class ActionHistory:
 class Learner:
     """Everything that is learned across a robot's actions, and each action's history."""
 
-    def __init__(self) -> None:
+    def __init__(self, older: Mapping[str, tuple[int, int]] | None = None) -> None:
+        """`older` has each action's successes and attempts before those that will be learned."""
         self.actions: dict[str, ActionHistory] = defaultdict(ActionHistory)
-        self._prior = UNINFORMED
+        self.actions |= {name: ActionHistory(*counts) for name, counts in (older or {}).items()}
+        self._prior = fit_population(history.rates for history in self.actions.values())
         self._shape = CommonShape()
         self._failure_shapes = {False: CommonShape(), True: CommonShape()}
         self._bursts = BurstModel()
-        self._examples: deque[tuple[list[float], float, bool]] = deque(maxlen=COMMON_WINDOW)
+        self._examples: deque[tuple[Signs, float, bool]] = deque(maxlen=COMMON_WINDOW)
         self._robots: dict[str, RunLog] = defaultdict(lambda: RunLog(_ROBOT_OVERLAP))
         self._last_robot = ""
-        self._longest_pause = 0.0
-        self._learned = 0
+        self._pauses: deque[float] = deque(maxlen=COMMON_WINDOW)
+        self._short_pause = self._longest_pause = 0.0
+        self._learned = sum(history.rates.attempts for history in self.actions.values())
         self._prior_due = 0.0
         self._fit_due = 0.0
 
@@ -140,10 +146,11 @@ class Learner:
         self._robots[seen.robot].add(seen, expected)
         self._last_robot = seen.robot
         if robot.call:
-            self._longest_pause = max(self._longest_pause, seen.start - robot.end)
+            self._pauses.append(seen.start - robot.end)
+            self._longest_pause = max(self._longest_pause, self._pauses[-1])
         self._learned += 1
         if self._learned >= self._prior_due:
-            self._prior = common_rate(history.rates for history in self.actions.values())
+            self._prior = fit_population(history.rates for history in self.actions.values())
             self._prior_due = self._next_refit()
 
     def taught(self, history: ActionHistory, seen: Iterable[Observation]) -> ActionHistory:
@@ -165,34 +172,43 @@ class Learner:
     ) -> Rate:
         """The chance that the action succeeds now. `prior` is what the user has stated."""
         if self._learned >= self._fit_due:
-            self._bursts.fit(self._examples)
+            # The earliest rates came from a prior that knew nothing, and their error is no burst.
+            settled = math.ceil(self._learned * (1 - _BURN_IN))
+            self._bursts.fit(list(self._examples)[-settled:])
+            self._short_pause = float(np.quantile(self._pauses or 0.0, _SHORT_PAUSES))
             self._fit_due = self._next_refit()
         history, call = history or self.actions[action], (action, traits)
-        prior = prior or self._prior
-        base = history.rates.rate(traits, prior)
+        common = self._prior
+        if prior:
+            common = Population(prior, restlessness=common.restlessness)
+        base = history.rates.rate(traits, common)
         own = history.runs_of(traits).latest
         recent = self._robots[self._last_robot if robot is None else robot].latest
-        # Of a pause longer than any on record, nothing is known but that it is at least that long.
-        now = min(now, recent.end + self._longest_pause) if recent.call else now
+        # The log says nothing of pauses much shorter or any longer than its own.
+        if recent.call:
+            now = recent.end + min(max(now - recent.end, self._short_pause), self._longest_pause)
+        just_now = now - self._short_pause
+        # A success in the task ends any burst that came before, which would otherwise never fade.
         if situation.has_succeeded:
-            recent = recent.after(None, now, True, base.mean)
+            recent = Run().after(None, just_now, True, base.mean)
         for _ in range(0 if situation.is_retry else situation.failures):
-            recent = recent.after(None, now, False, base.mean)
+            recent = recent.after(None, just_now, False, base.mean)
+        first = self._bursts.shifted(base, signs(base.mean, call, now, own, recent))
         if situation.last_worked is None:
-            return self._bursts.shifted(base, signs(base.mean, call, now, own, recent))
+            return first
 
         worked, record = situation.last_worked, history.rates.copy_for(traits)
         count = situation.failures if situation.is_retry else 1
         for _ in range(count):
-            expected = record.learn(traits, worked, prior)
-            own = own.after(call, now, worked, expected)
-            recent = recent.after(call, now, False, expected) if situation.is_retry else recent
-        then = record.rate(traits, prior)
+            expected = record.learn(traits, worked, common)
+            own = (Run() if worked else own).after(call, just_now, worked, expected)
+            recent = recent.after(call, just_now, False, expected) if situation.is_retry else recent
+        then = base._replace(mean=record.rate(traits, common).mean)
         rate = self._bursts.shifted(then, signs(then.mean, call, now, own, recent))
         # A task's steps share one draw of the rate, which already does what Bayes's rule would.
-        by_bayes = (base.mean * base.weight + count * worked) / (base.weight + count)
-        mean = logistic(logit(rate.mean) + logit(base.mean) - logit(by_bayes))
-        return Rate(short_of_certain(mean), base.weight, base.borrowed)
+        by_bayes = (first.mean * first.weight + count * worked) / (first.weight + count)
+        mean = logistic(logit(rate.mean) + logit(first.mean) - logit(by_bayes))
+        return rate._replace(mean=short_of_certain(mean))
 
     def duration(self, history: ActionHistory, traits: Traits) -> Distribution | None:
         """The seconds of a success, or None if none has been timed."""

@@ -2,12 +2,11 @@
 
 import math
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import islice
 from typing import NamedTuple
-
-import numpy as np
 
 from exec_monitor.models.observation import Traits
 
@@ -16,11 +15,13 @@ class Rate(NamedTuple):
     """A beta distribution over a chance. An infinite `weight` is a chance known exactly.
 
     `borrowed` is the share of the estimate that comes from the action's other arguments.
+    `shared` is the share of the variance that is a doubt about all of the robot's actions at once.
     """
 
     mean: float
     weight: float
     borrowed: float = 0.0
+    shared: float = 0.0
 
     @property
     def variance(self) -> float:
@@ -28,13 +29,44 @@ class Rate(NamedTuple):
         return self.mean * (1 - self.mean) / (self.weight + 1)
 
     @classmethod
-    def from_moments(cls, mean: float, variance: float, borrowed: float = 0.0) -> "Rate":
+    def from_moments(
+        cls, mean: float, variance: float, borrowed: float = 0.0, shared: float = 0.0
+    ) -> "Rate":
         """The beta distribution with this mean and variance."""
         weight = mean * (1 - mean) / variance - 1 if variance > 0 else math.inf
-        return cls(mean, max(weight, 0.5), min(borrowed, 1.0))
+        return cls(mean, max(weight, 0.5), min(borrowed, 1.0), min(shared, 1.0))
 
 
 UNINFORMED = Rate(0.5, 1.0)
+
+# An alternative with less credence lies outside a 90% interval.
+_NEGLIGIBLE = 0.05
+
+
+class Population(NamedTuple):
+    """What is known of an action before its own attempts.
+
+    With a chance of `usual_share` its rate is from `usual`, and otherwise it could be anything.
+    `vague` is where an estimate starts that must be quick to move, and is the whole prior if there
+    is no `usual`. `restlessness`, from 0 to 1, is how readily a rate is believed to have changed.
+    """
+
+    vague: Rate = UNINFORMED
+    usual: Rate | None = None
+    usual_share: float = 0.0
+    restlessness: float = 1.0
+
+    def after(self, successes: float, attempts: float) -> Rate:
+        """The rate of an action that has this record, and has never changed."""
+        if self.usual is None:
+            return _after(self.vague, successes, attempts)
+        share = logistic(
+            logit(self.usual_share)
+            + _log_likelihood(self.usual, successes, attempts)
+            - _log_likelihood(UNINFORMED, successes, attempts)
+        )
+        rates = [_after(prior, successes, attempts) for prior in (self.usual, UNINFORMED)]
+        return _mixed((share, 1 - share), rates)
 
 
 class _View(NamedTuple):
@@ -44,6 +76,11 @@ class _View(NamedTuple):
     likeness: float
     credence: float
     is_streak: bool = False  # It counts only the latest run of equal outcomes.
+
+    @property
+    def is_steady(self) -> bool:
+        """Whether it takes the rate never to have changed."""
+        return self.memory == 1 and not self.is_streak
 
 
 _VIEWS = (
@@ -101,49 +138,60 @@ class RateRecord:
     def __init__(self, older_successes: int = 0, older_attempts: int = 0) -> None:
         """Older attempts are known only by number, and count only in views that never forget."""
         self.successes, self.attempts = older_successes, older_attempts
-        older = [
-            (older_successes, older_attempts) if v.memory == 1 and not v.is_streak else (0, 0)
-            for v in _VIEWS
-        ]
+        self.watched = 0  # The attempts that were learned one by one.
+        self.changes = 0  # How often the views that forget have taken over.
+        older = [(older_successes, older_attempts) if v.is_steady else (0, 0) for v in _VIEWS]
         self._all = _Tally([(float(s), float(n)) for s, n in older], older_attempts)
         self._tallies: dict[object, _Tally] = {}
-        self._credences = [view.credence for view in _VIEWS]
-        self._asked: dict[tuple[Traits, Rate], Rate] = {}
+        self._credences: Sequence[float] | None = None
+        self._asked: dict[tuple[Traits, Population], Rate] = {}
         # What each of the latest attempts replaced: the tally of all, and those of its traits.
         self._replaced: deque[tuple[_Tally, dict[object, _Tally]]] = deque(maxlen=MAX_OVERLAP)
 
-    def rate(self, traits: Traits, prior: Rate) -> Rate:
+    def rate(self, traits: Traits, prior: Rate | Population) -> Rate:
         """The rate of the next attempt with these traits."""
+        prior = Population(prior) if isinstance(prior, Rate) else prior
         if len(self._asked) > _MAX_TALLIES:
             self._asked.clear()
         if (traits, prior) not in self._asked:
             self._asked[traits, prior] = self._averaged(traits, prior)
         return self._asked[traits, prior]
 
-    def _averaged(self, traits: Traits, prior: Rate) -> Rate:
-        views = list(zip(self._credences, self._by_view(traits, prior), strict=True))
-        mean = sum(credence * rate.mean for credence, rate in views)
-        variance = sum(c * (rate.variance + (rate.mean - mean) ** 2) for c, rate in views)
-        return Rate.from_moments(mean, variance, sum(c * rate.borrowed for c, rate in views))
+    def _averaged(self, traits: Traits, prior: Population) -> Rate:
+        credences = self._credences or _first_credences(prior.restlessness)
+        # A view that forgets is always unsure, but of a passing spell, and not of a rate that a
+        # whole task will share. So its doubt counts in full only once it has taken over.
+        rates = [
+            rate if view.is_steady else rate._replace(weight=rate.weight / credence)
+            for view, credence, rate in zip(
+                _VIEWS, credences, self._by_view(traits, prior), strict=True
+            )
+        ]
+        return _mixed(credences, rates)
 
-    def learn(self, traits: Traits, succeeded: bool, prior: Rate, overlap: int = 0) -> float:
+    def learn(
+        self, traits: Traits, succeeded: bool, prior: Rate | Population, overlap: int = 0
+    ) -> float:
         """Takes one outcome, and returns the chance of success that was expected for it.
 
         The last `overlap` outcomes came after this attempt began, so the views must do without.
         """
+        prior = Population(prior) if isinstance(prior, Rate) else prior
         then = self._before(overlap, traits) if overlap else self
         means = [rate.mean for rate in then._by_view(traits, prior)]
-        expected = sum(c * mean for c, mean in zip(self._credences, means, strict=True))
-        fits = [
-            c * (m if succeeded else 1 - m) for c, m in zip(self._credences, means, strict=True)
-        ]
+        first = _first_credences(prior.restlessness)
+        credences = self._credences or first
+        expected = sum(c * mean for c, mean in zip(credences, means, strict=True))
+        fits = [c * (m if succeeded else 1 - m) for c, m in zip(credences, means, strict=True)]
         total = sum(fits)
         self._credences = [
-            (1 - _CHANGE) * fit / total + _CHANGE * view.credence
-            for fit, view in zip(fits, _VIEWS, strict=True)
+            (1 - _CHANGE) * fit / total + _CHANGE * floor
+            for fit, floor in zip(fits, first, strict=True)
         ]
+        self.changes += _has_changed(self._credences) and not _has_changed(credences)
         self._asked.clear()
         self.attempts += 1
+        self.watched += 1
         self.successes += succeeded
         keys = (traits, *traits) if traits else ()
         tallies: dict[object, _Tally] = {key: self._tallies.pop(key, _NOTHING) for key in keys}
@@ -177,54 +225,79 @@ class RateRecord:
         )
         return _Tally([(s + succeeded, n + 1) for s, n in kept], self.attempts)
 
-    def _by_view(self, traits: Traits, prior: Rate) -> list[Rate]:
+    def _by_view(self, traits: Traits, prior: Population) -> list[Rate]:
         everything = self._all.faded(self.attempts)
         if not traits:
-            return [_after(prior, *counts) for counts in everything]
+            steady = prior.after(*everything[0])
+            return [
+                steady if view.is_steady else _after(prior.vague, *counts)
+                for view, counts in zip(_VIEWS, everything, strict=True)
+            ]
         own, *by_trait = (
             self._tallies.get(key, _NOTHING).faded(self.attempts) for key in (traits, *traits)
         )
-        rates = []
+        rates, steady = [], prior.after(*_without(everything[0], own[0]))
         for index, view in enumerate(_VIEWS):
             successes, attempts = own[index]
             # Other calls' latest streak says little of this one, so that view borrows the long run.
             lent = 0 if view.is_streak else index
-            others = _after(prior, *_without(everything[lent], own[lent]))
+            others = steady
+            if view.memory < 1:
+                others = _after(prior.vague, *_without(everything[index], own[index]))
             # Each trait shifts the odds by what it shows in the company of other traits.
             alike, log_odds = Rate(others.mean, view.likeness), logit(others.mean)
             shifted = log_odds + sum(
                 logit(_after(alike, *_without(counts[lent], own[lent])).mean) - log_odds
                 for counts in by_trait
             )
-            weight = max(1 / (1 / view.likeness + 1 / others.weight), prior.weight)
+            weight = max(1 / (1 / view.likeness + 1 / others.weight), prior.vague.weight)
             rate = _after(Rate(logistic(shifted), weight), successes, attempts)
-            rates.append(Rate(rate.mean, rate.weight, weight / rate.weight))
+            borrowed = weight / rate.weight
+            shared = others.shared * borrowed * min(weight / others.weight, 1.0)
+            rates.append(Rate(rate.mean, rate.weight, borrowed, shared))
         return rates
 
 
 def _after(prior: Rate, successes: float, attempts: float) -> Rate:
     weight = prior.weight + attempts
-    return Rate((prior.mean * prior.weight + successes) / weight, weight)
+    kept = prior.weight / weight
+    return Rate(prior.mean * kept + successes / weight, weight, 0.0, prior.shared * kept)
+
+
+def _log_likelihood(prior: Rate, successes: float, attempts: float) -> float:
+    wins, losses = prior.mean * prior.weight, (1 - prior.mean) * prior.weight
+    return _log_beta(wins + successes, losses + attempts - successes) - _log_beta(wins, losses)
+
+
+def _log_beta(first: float, second: float) -> float:
+    return math.lgamma(first) + math.lgamma(second) - math.lgamma(first + second)
+
+
+def _mixed(credences: Sequence[float], rates: Sequence[Rate]) -> Rate:
+    """One beta distribution for several alternatives. Negligible ones count only in its mean.
+
+    Their variance would otherwise be spread over all of its draws, too many of which would then
+    be flawless, and those few would carry a long task.
+    """
+    parts = list(zip(credences, rates, strict=True))
+    mean = sum(credence * rate.mean for credence, rate in parts)
+    borrowed = sum(credence * rate.borrowed for credence, rate in parts)
+    likely = [(credence, rate) for credence, rate in parts if credence >= _NEGLIGIBLE]
+    variance = sum(c * (rate.variance + (rate.mean - mean) ** 2) for c, rate in likely)
+    shared = sum(c * rate.variance * rate.shared for c, rate in likely) / (variance or 1.0)
+    return Rate.from_moments(mean, variance / sum(c for c, _ in likely), borrowed, shared)
+
+
+@lru_cache(maxsize=16)
+def _first_credences(restlessness: float) -> tuple[float, ...]:
+    credences = [view.credence * (1.0 if view.is_steady else restlessness) for view in _VIEWS]
+    return tuple(credence / sum(credences) for credence in credences)
+
+
+def _has_changed(credences: Sequence[float]) -> bool:
+    return sum(c for c, view in zip(credences, _VIEWS, strict=True) if view.is_steady) < 0.5
 
 
 def _without(whole: tuple[float, float], part: tuple[float, float]) -> tuple[float, float]:
     attempts = max(whole[1] - part[1], 0.0)
     return min(max(whole[0] - part[0], 0.0), attempts), attempts
-
-
-def common_rate(records: Iterable[RateRecord]) -> Rate:
-    """What to expect of a new action, from how the robot's known actions vary."""
-    counts = np.array([(r.successes, r.attempts) for r in records if r.attempts], dtype=float)
-    if len(counts) < 2:
-        return UNINFORMED
-    successes, attempts = counts.T
-    weights = attempts / (attempts + 3)
-    shares = successes / attempts
-    # A few imagined actions of unknown rate keep a small robot's prior vague.
-    imagined = 4.0
-    total = weights.sum() + imagined
-    mean = float((weights @ shares + imagined * UNINFORMED.mean) / total)
-    noise = shares * (1 - shares) / np.maximum(attempts - 1, 1)
-    spread = weights @ ((shares - mean) ** 2 - noise) + imagined * UNINFORMED.variance
-    rate = Rate.from_moments(mean, max(float(spread / total), 1e-4))
-    return Rate(mean, min(max(rate.weight, 1.0), 10.0))
