@@ -15,12 +15,12 @@ class Rivals:
     def __init__(self, goal_id: bytes, is_ours: Callable[[bytes], bool]) -> None:
         self.ended_at: float | None = None  # When a status list first showed our goal's end.
         self._id, self._is_ours = goal_id, is_ours
-        self._before: set[bytes] = set()
+        self._before = {goal_id}
         self._arrivals: dict[bytes, float] = {}
 
     def before_sending(self, entries: Iterable[StatusEntry]) -> None:
         """Takes the last status list from before our goal."""
-        self._before = {entry[0] for entry in entries}
+        self._before |= {entry[0] for entry in entries}
 
     def on_status(self, entries: list[StatusEntry], now: float) -> None:
         """Takes the next status list."""

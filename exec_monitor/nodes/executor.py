@@ -172,7 +172,7 @@ class ExecutorNode(MonitorNode):
             result.plan = begun.last_plan
             result.switches, result.recoveries = begun.switches, begun.recoveries
             result.duration = begun.stopwatch.read()
-            self._recorder.end(begun, ending)
+            self._recorder.end(begun, ending, result.duration)
         else:
             ending = begun
         result.in_time = ending.in_time

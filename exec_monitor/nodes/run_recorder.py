@@ -56,7 +56,7 @@ class RunRecorder:
             )
             self._poll()
 
-    def end(self, job: Job, ending: Ending) -> None:
+    def end(self, job: Job, ending: Ending, duration: float) -> None:
         """Takes a job's end. One that was refused is no run."""
         if self._running == job.id:
             self._running = ""
@@ -64,7 +64,7 @@ class RunRecorder:
                 job.id,
                 outcome=_OUTCOMES.get(ending.code, FAILED),
                 reason=ending.message[:_LONGEST_TEXT],
-                duration=job.stopwatch.read(),
+                duration=duration,
                 switches=job.switches,
                 recoveries=job.recoveries,
                 steps=tuple(job.steps),

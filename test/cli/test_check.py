@@ -63,7 +63,7 @@ def test_a_parameter_that_says_where_the_robot_starts_passes_with_a_note(domain)
 
 
 def test_a_label_must_be_a_parameter(domain):
-    with pytest.raises(DomainError, match="'tub' is not a parameter. Did you mean 'tube'"):
+    with pytest.raises(DomainError, match=r"'tub' is not a parameter. Did you mean 'tube'"):
         load_domain(domain("actions: {pick: {parameters: [tube], label_only: [tub]}}"))
 
 
