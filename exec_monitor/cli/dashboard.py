@@ -13,7 +13,7 @@ from exec_monitor.cli.files import replacing_path
 from exec_monitor.cli.options import Namespace, require_ros
 from exec_monitor.cli.output import CommandError
 
-VIEWS = ("now", "actions", "assess", "insertion", "events")
+VIEWS = ("now", "actions", "assess", "insertion", "events", "runs")
 
 
 def dashboard(

@@ -50,9 +50,7 @@ class Driver:
             raise CommandError(self.tasks.obstacle)
 
 
-def run_task(
-    namespace: str, request: Mapping[str, Any], deadline: float | None, *, as_json: bool
-) -> None:
+def run_task(namespace: str, request: Mapping[str, Any], *, as_json: bool) -> None:
     """Runs one `ExecuteTask` goal to its end, and reports that."""
     with _caught_signals() as signals, ros_client(namespace) as client:
         driver = Driver(client)
@@ -72,8 +70,6 @@ def run_task(
             # Whatever ends the command, such as a closed pipe, must not leave the task running.
             if task.result is None:
                 _stop(driver, task)
-        if task.result and deadline and task.result.duration > deadline:
-            task.result.in_time = False
         log.finish(task)
         _report(task, as_json=as_json)
         if signals or task.result is None or task.result.error_code:

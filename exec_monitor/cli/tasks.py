@@ -59,10 +59,7 @@ def run(
     from exec_monitor.cli.driving import run_task
 
     request = {"task": task, "goals": goals, "sentence": say, "recover": recover, "state": state}
-    # The executor takes a deadline only where it can plan for one.
-    if deadline and (recover or say.strip()):
-        request["deadline"] = deadline
-    run_task(namespace, request, deadline, as_json=as_json)
+    run_task(namespace, request | {"deadline": deadline or 0.0}, as_json=as_json)
 
 
 def cancel(namespace: Namespace = "", as_json: AsJson = False) -> None:

@@ -20,9 +20,11 @@ class ActionsView(View):
         super().__init__()
         self.table = Table(
             *("Action", ">Attempts", ">Success (90% interval)", ">Median", ">95% within"),
-            *(">Time lost", "Drift"),
+            *(">Time lost", "Drift", "Unreported failures"),
             sort_by=1,
         )
+        # A saved perspective holds a column's index, so the long one is only shown last.
+        self.table.horizontalHeader().swapSections(6, 7)
         self.plot = Plot("Seconds; the last bar holds all longer ones", "Successes")
         self._warnings = Text()
         self._chosen = Section("Durations", self.plot)
@@ -43,7 +45,7 @@ class ActionsView(View):
         chosen = next((action for action in actions if [action.action] == name), None)
         if chosen and chosen is not self._drawn:
             self._drawn = chosen
-            self._warnings.say(" ".join([*chosen.drift, chosen.peer_warning]).strip())
+            self._warnings.say("\n".join(_remarks(chosen)))
             self._chosen.title.say(f"Durations of the latest successes of {chosen.action}")
             self._chosen.hint("" if chosen.histogram_counts else "None has been timed.")
             self.plot.show_bars(chosen.histogram_edges, chosen.histogram_counts)
@@ -53,6 +55,11 @@ def overview_hint(link: RobotLink, nodes: Collection[str]) -> str:
     """Why there is no overview; empty if there is one."""
     caller = link.overview
     return "" if caller.reply else missing("assessor", nodes) or caller.problem or "Asking..."
+
+
+def _remarks(action: Any) -> list[str]:
+    notes = (f"Note: {note}" for note in action.notes)
+    return list(filter(None, [*action.drift, action.peer_warning, *notes]))
 
 
 def _row(action: Any) -> Row:
@@ -68,4 +75,5 @@ def _row(action: Any) -> Row:
         success,
         *map(seconds_cell, (action.median_seconds, action.slow_seconds, action.seconds_lost)),
         Cell(f"⚠ {' '.join(warnings)}" if warnings else "", len(warnings)),
+        ", ".join(action.failed_by),
     )

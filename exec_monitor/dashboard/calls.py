@@ -4,19 +4,30 @@ import time
 from collections.abc import Collection
 from typing import Any
 
+from rcl_interfaces.srv import ListParameters
 from rclpy.node import Node
+
+from exec_monitor.behaviours.first_call import FirstCall
 
 _FIND_SECONDS = 20.0
 
 
 class Caller:
-    """One question at a time. It ends in a `reply` or a `problem`."""
+    """One question at a time. It ends in a `reply` or a `problem`.
 
-    def __init__(self, node: Node, service: Any, name: str, server: str, seconds: float) -> None:
+    A server may drop its first reply, so a harmless request to its node goes before each question.
+    """
+
+    def __init__(
+        self, node: Node, namespace: str, service: Any, name: str, server: str, seconds: float
+    ) -> None:
         self.reply: Any = None
         self.problem = ""
         self._node, self._service, self._server, self._seconds = node, service, server, seconds
-        self._client = node.create_client(service, name)
+        prefix = namespace.rstrip("/")
+        self._client = node.create_client(service, f"{prefix}/exec_monitor/{name}")
+        self._greeter = node.create_client(ListParameters, f"{prefix}/{server}/list_parameters")
+        self._greeting: FirstCall | None = None
         self._request: Any = None
         self._pending: Any = None
         self._asked_at = self._found_at = 0.0
@@ -52,7 +63,9 @@ class Caller:
             self._end(None, f"The {self._server} did not answer in {self._seconds:.0f} s.")
         elif self._server in nodes and self._client.service_is_ready():
             self._found_at = now
-            self._pending = self._pending or self._client.call_async(self._request)
+            self._greeting = self._greeting or FirstCall(self._greeter, ListParameters.Request())
+            if not self._pending and self._greeting.poll():
+                self._pending = self._client.call_async(self._request)
         elif now > self._found_at + _FIND_SECONDS:
             self._end(None, f"The {self._server} is not running.")
         else:
@@ -61,11 +74,14 @@ class Caller:
     def close(self) -> None:
         """Leaves the graph."""
         self._node.destroy_client(self._client)
+        self._node.destroy_client(self._greeter)
 
     def _withdraw(self) -> None:
         if self._pending:
             self._client.remove_pending_request(self._pending)
-        self._pending = None
+        if self._greeting:
+            self._greeting.close()
+        self._pending = self._greeting = None
 
     def _end(self, reply: Any, problem: str) -> None:
         self.forget()

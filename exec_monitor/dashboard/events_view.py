@@ -1,16 +1,16 @@
 """Failures, switches and recoveries, and the open request for help."""
 
 from collections.abc import Collection
-from datetime import datetime
 from functools import partial
 from typing import Any
 
-from python_qt_binding.QtWidgets import QFrame, QLineEdit, QPushButton
+from python_qt_binding.QtWidgets import QFrame, QLineEdit
 
 from exec_monitor.dashboard.actions_view import overview_hint
-from exec_monitor.dashboard.parts import Section, Text, View, side_by_side, stack
+from exec_monitor.dashboard.parts import Section, Text, View, button, side_by_side, stack, time_cell
 from exec_monitor.dashboard.robot_link import RobotLink
-from exec_monitor.dashboard.table import Cell, Row, Table
+from exec_monitor.dashboard.table import Row, Table
+from exec_monitor.nodes.live_wording import help_question
 
 _ANSWERS = {"retry": "Mended: go on", "done": "I did the step", "give_up": "Give up"}
 _KINDS = {"failure": "✗ Failure", "switch": "⇄ Switch", "recovery": "↻ Recovery"}
@@ -28,9 +28,10 @@ class EventsView(View):
         self.question, self.problem, self._detail = Text(is_bold=True), Text(), Text()
         self.facts = QLineEdit()
         self.facts.setPlaceholderText("What is true now, if it has changed: on(brush, shelf)")
-        self.buttons = {answer: QPushButton(label) for answer, label in _ANSWERS.items()}
-        for answer, button in self.buttons.items():
-            button.clicked.connect(partial(self._answer, answer))
+        self.buttons = {
+            answer: button(label, partial(self._answer, answer))
+            for answer, label in _ANSWERS.items()
+        }
         self.help = QFrame()
         self.help.setFrameShape(QFrame.Shape.StyledPanel)
         warning = Text("Stand clear: unless you give up, the robot moves at once.")
@@ -51,9 +52,7 @@ class EventsView(View):
             self.facts.clear()
         self.help.setVisible(bool(request))
         if request:
-            self.question.say(
-                f"⚠ The robot needs help. {request.question.rpartition(' Answer ')[0]}"
-            )
+            self.question.say(f"⚠ The robot needs help. {help_question(request)}")
             self.problem.say(link.answer.problem)
         if (reply := link.overview.reply) is not self._reply:
             self._reply = reply
@@ -62,7 +61,7 @@ class EventsView(View):
         empty = "Nothing has gone wrong. Failures, switches and recoveries will be listed here."
         self._events.hint("" if reply and reply.incidents else overview_hint(link, nodes) or empty)
 
-    def _answer(self, answer: str, *_: object) -> None:
+    def _answer(self, answer: str) -> None:
         if self._open:
             link, request_id = self._open
             link.answer.ask(answer=answer, facts=self.facts.text(), id=request_id)
@@ -76,6 +75,5 @@ def open_request(link: RobotLink, nodes: Collection[str]) -> Any:
 
 
 def _row(incident: Any) -> Row:
-    moment = datetime.fromtimestamp(incident.time).astimezone()
-    when = Cell(moment.strftime("%Y-%m-%d %H:%M:%S.%f")[:-4], incident.time)
+    when = time_cell(incident.time)
     return when, _KINDS.get(incident.kind, incident.kind), incident.subject, incident.reason

@@ -3,11 +3,12 @@
 from collections.abc import Collection
 from typing import Any
 
-from exec_monitor.assessment.wording import percent, span
+from exec_monitor.assessment.wording import span
 from exec_monitor.dashboard.parts import Section, View, missing, side_by_side, stack
 from exec_monitor.dashboard.plot import Plot
 from exec_monitor.dashboard.robot_link import RobotLink
 from exec_monitor.dashboard.table import Row, Table
+from exec_monitor.nodes.live_wording import GOAL_HEADINGS, goal_cells
 
 _SIGNS = {"running": "▶", "succeeded": "✓", "failed": "✗"}
 
@@ -19,7 +20,7 @@ class NowView(View):
 
     def __init__(self) -> None:
         super().__init__()
-        self.goals = Table("Action", ">Running for", ">Time left (5% to 95%)", ">Chance", "State")
+        self.goals = Table(*GOAL_HEADINGS)
         self.tree = Table("Step", "State")
         self.plot = Plot("Seconds into the task", "Utility")
         self._goals = Section("Running goals", self.goals)
@@ -30,7 +31,7 @@ class NowView(View):
     def refresh(self, link: RobotLink, nodes: Collection[str]) -> None:
         progress = link.fresh("progress")
         goals = progress.goals if progress else []
-        self.goals.show_rows([_goal_row(goal) for goal in goals])
+        self.goals.show_rows([goal_cells(goal) for goal in goals])
         idle = "No goal is running. Send the robot one, from any program."
         self._goals.hint("" if goals else missing("plan_monitor", nodes) or idle)
 
@@ -44,7 +45,7 @@ class NowView(View):
             else ""
         )
         self._tree.title.say(title or ("The last task" if outline else "Task"))
-        idle = "The executor has had no task. Send one to exec_monitor/execute_task."
+        idle = "The executor has had no task. Run one from Assess, or with 'exec-monitor run'."
         self._tree.hint("" if outline else missing("executor", nodes) or idle)
 
         history = link.utilities
@@ -56,19 +57,6 @@ class NowView(View):
             self.plot.setYRange(0, 1.25 * top if 0 < top < 1e300 else 1)
             own = [each.elapsed for each in link.switches if each.task_id == history.task_id]
             self.plot.show_marks(own, "switch")
-
-
-def _goal_row(goal: Any) -> Row:
-    if not goal.is_estimated:
-        return goal.action, span(goal.elapsed), "-", "-", "No timed success to go by yet"
-    left = goal.time_left
-    return (
-        goal.action,
-        span(goal.elapsed),
-        f"{span(left.q50)} ({span(left.q05)} to {span(left.q95)})",
-        percent(goal.success_probability),
-        "⚠ Overdue" if goal.is_overdue else "On time",
-    )
 
 
 def _tree_row(row: Any, is_running: bool) -> Row:

@@ -1,10 +1,11 @@
 """What the views are made of."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Callable, Collection
+from datetime import datetime
 
 from python_qt_binding.QtCore import Qt
-from python_qt_binding.QtWidgets import QHBoxLayout, QLabel, QVBoxLayout, QWidget
+from python_qt_binding.QtWidgets import QHBoxLayout, QLabel, QPushButton, QVBoxLayout, QWidget
 
 from exec_monitor.assessment.wording import span
 from exec_monitor.dashboard.robot_link import RobotLink
@@ -70,6 +71,20 @@ def stack(parent: QWidget | None, *parts: QWidget | tuple[QWidget, int]) -> QWid
 def side_by_side(*parts: QWidget | tuple[QWidget, int]) -> QWidget:
     """The same, from left to right."""
     return _laid_out(QHBoxLayout, None, parts)
+
+
+def button(label: str, on_click: Callable[[], None]) -> QPushButton:
+    """A button that Enter never presses."""
+    made = QPushButton(label)
+    made.setAutoDefault(False)
+    made.clicked.connect(lambda *_: on_click())
+    return made
+
+
+def time_cell(seconds: float) -> Cell:
+    """Calendar seconds in the user's zone, to a hundredth, so that they can name a row."""
+    moment = datetime.fromtimestamp(seconds).astimezone()
+    return Cell(moment.strftime("%Y-%m-%d %H:%M:%S.%f")[:-4], seconds)
 
 
 def seconds_cell(seconds: float) -> Cell:

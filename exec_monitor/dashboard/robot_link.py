@@ -4,6 +4,7 @@ import time
 from collections import deque
 from collections.abc import Collection
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from exec_monitor.nodes.base import LATCHED
 from exec_monitor.nodes.event_messages import EVENT_QOS
 from exec_monitor.nodes.explain_worker import TIME_LIMIT
 from exec_monitor.nodes.polling import Inbox
+from exec_monitor.nodes.task_client import TaskClient
 from exec_monitor.preemption.wrench import read_wrenches
 
 SHOWN_SECONDS = 30.0  # Of the sensor and the verdicts.
@@ -67,11 +69,13 @@ class RobotLink:
         self._latest: dict[str, tuple[Any, float]] = {}
         self._sensor: tuple[str, Inbox | None] = "", None
         self._overview_due = 0.0
-        self.overview = Caller(node, srv.Overview, prefix + "overview", "assessor", 30.0)
-        self.assess = Caller(node, srv.Assess, prefix + "assess", "assessor", 60.0)
-        self.explain = Caller(node, srv.Explain, prefix + "explain", "assessor", TIME_LIMIT + 10)
-        self.answer = Caller(node, srv.Answer, prefix + "answer", "executor", 10.0)
+        caller = partial(Caller, node, namespace)
+        self.overview = caller(srv.Overview, "overview", "assessor", 30.0)
+        self.assess = caller(srv.Assess, "assess", "assessor", 60.0)
+        self.explain = caller(srv.Explain, "explain", "assessor", TIME_LIMIT + 10)
+        self.answer = caller(srv.Answer, "answer", "executor", 10.0)
         self._callers = self.overview, self.assess, self.explain, self.answer
+        self.tasks = TaskClient(node, namespace)
 
     def latest(self, topic: str) -> Any:
         """The last message, however old; None if there has been none."""
@@ -84,6 +88,7 @@ class RobotLink:
 
     def poll(self, nodes: Collection[str], *, wants_sensor: bool, wants_overview: bool) -> None:
         """The sensor and the overview cost the robot something, so they are had only when shown."""
+        self.tasks.poll()
         now = time.monotonic()
         for topic, inbox in self._inboxes.items():
             for message, _, received in inbox.take():
@@ -110,6 +115,7 @@ class RobotLink:
             inbox.close()
         for caller in self._callers:
             caller.close()
+        self.tasks.close()
 
     def _add_utilities(self, message: Any) -> None:
         state, plans = self.latest("task_state"), [row.plan for row in message.plans]

@@ -1,4 +1,4 @@
-"""The dashboard: a choice of robot, what is missing there, and the five views."""
+"""The dashboard: a choice of robot, what is missing there, its task, and the views."""
 
 import json
 import traceback
@@ -16,6 +16,8 @@ from exec_monitor.dashboard.insertion_view import InsertionView
 from exec_monitor.dashboard.now_view import NowView
 from exec_monitor.dashboard.parts import Text, side_by_side, stack
 from exec_monitor.dashboard.robot_link import RobotLink
+from exec_monitor.dashboard.runs_view import RunsView
+from exec_monitor.dashboard.task_bar import TaskBar
 from exec_monitor.nodes.client import Client
 from exec_monitor.nodes.processes import NODES
 from exec_monitor.nodes.roll_call import Report, RollCall
@@ -39,11 +41,21 @@ class Dashboard(QWidget):  # type: ignore[misc]
         self.robots, self.status, self.tabs = QComboBox(), Text(), QTabWidget()
         self.robots.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToContents)
         self.now, self.actions_view, self.assess = NowView(), ActionsView(), AssessView()
-        self.insertion, self.events = InsertionView(), EventsView()
-        self.views = self.now, self.actions_view, self.assess, self.insertion, self.events
+        self.insertion, self.events, self.runs = InsertionView(), EventsView(), RunsView()
+        self.task_bar = TaskBar()
+        # A saved perspective holds a view's index, so a new view goes last.
+        self.views = (
+            self.now,
+            self.actions_view,
+            self.assess,
+            self.insertion,
+            self.events,
+            self.runs,
+        )
         for view in self.views:
             self.tabs.addTab(view, view.TITLE)
-        stack(self, side_by_side(QLabel("Robot"), self.robots, (self.status, 1)), (self.tabs, 1))
+        robot = side_by_side(QLabel("Robot"), self.robots, (self.status, 1))
+        stack(self, robot, self.task_bar, (self.tabs, 1))
         self.layout().setContentsMargins(8, 8, 8, 8)
         self.robots.activated.connect(lambda index: self.choose(self.robots.itemText(index)))
         self.tabs.currentChanged.connect(self.tick)
@@ -62,6 +74,8 @@ class Dashboard(QWidget):  # type: ignore[misc]
         self._is_chosen = True
         if namespace != self.link.namespace:
             old, self.link = self.link, RobotLink(self._client.node, namespace)
+            self.assess.forget()
+            self.task_bar.refresh(self.link.tasks)
             old.close()
 
     def tick(self, *_: object) -> None:
@@ -127,6 +141,7 @@ class Dashboard(QWidget):  # type: ignore[misc]
             wants_sensor=is_seen and view.WANTS_SENSOR,
             wants_overview=is_seen and view.WANTS_OVERVIEW,
         )
+        self.task_bar.refresh(self.link.tasks)
         needs_help = bool(open_request(self.link, nodes))
         title = f"{self.events.TITLE}{' ⚠ help needed' * needs_help}"
         self.tabs.setTabText(self.views.index(self.events), title)

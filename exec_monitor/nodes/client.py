@@ -18,7 +18,7 @@ from exec_monitor.nodes.explain_worker import TIME_LIMIT
 
 DISCOVERY_SECONDS = 10.0
 ANSWER_SECONDS = TIME_LIMIT + 10
-_REPLIES_AT_ONCE = 4
+_REPLIES_AT_ONCE = 8
 
 
 class Client:

@@ -80,7 +80,9 @@ class _Connection:
 class RemoteTask:
     """One task on the executor, from any client. It ends in a `result`, or else in a `problem`."""
 
-    def __init__(self, connection: _Connection, goal_id: bytes, goal: Any = None) -> None:
+    def __init__(
+        self, connection: _Connection, goal_id: bytes, goal: Any = None, deadline: float = 0.0
+    ) -> None:
         """With a `goal`, it sends that. Otherwise the executor has the task already."""
         self.id = goal_id
         self.is_own = goal is not None
@@ -90,7 +92,7 @@ class RemoteTask:
         self.result: Any = None
         self.problem = ""
         self.is_cancelling = False
-        self._connection = connection
+        self._connection, self._deadline = connection, deadline
         self._servers = self._asked_servers = connection.servers
         self._began = time.monotonic()
         self._is_accepted = False
@@ -138,6 +140,7 @@ class RemoteTask:
         heard_at = max(self._began, connection.heard_at) if self._is_accepted else self._began
         if reply and reply.status in protocol.ENDED_STATES:
             self.result = reply.result
+            self.result.in_time &= not 0 < self._deadline < self.result.duration
         elif is_answered and not self._is_accepted:
             self.problem = "The executor rejected the task."
         elif not self._servers & connection.servers:
@@ -220,11 +223,17 @@ class TaskClient:
             return "The executor has not answered."
         return "" if self.is_settled else "Making sure that there is only one executor."
 
-    def send(self, **goal: Any) -> RemoteTask:
-        """Sends an `ExecuteTask` goal, now and only once. There must be no `obstacle`."""
+    def send(self, *, deadline: float = 0.0, **fields: Any) -> RemoteTask:
+        """Sends an `ExecuteTask` goal, now and only once. There must be no `obstacle`.
+
+        The executor takes a deadline only where it can plan for one. Any other decides `in_time`.
+        """
         if obstacle := self.obstacle:
             raise ConnectionError(obstacle)
-        task = RemoteTask(self._connection, uuid.uuid4().bytes, ExecuteTask.Goal(**goal))
+        goal = ExecuteTask.Goal(**fields)
+        if goal.recover or goal.sentence.strip():
+            goal.deadline = deadline
+        task = RemoteTask(self._connection, uuid.uuid4().bytes, goal, deadline)
         self.running.append(task)
         return task
 

@@ -1,5 +1,6 @@
 """The real widget, against live nodes."""
 
+import json
 import os
 import signal
 import subprocess
@@ -12,6 +13,7 @@ from support.graph import Skill
 from support.records import attempts
 from support.sensor import Sensor
 
+from exec_monitor.action import ExecuteTask
 from exec_monitor.experience import Store
 
 os.environ["QT_QPA_PLATFORM"] = "offscreen"
@@ -21,6 +23,7 @@ from python_qt_binding.QtGui import QColor, QPalette
 from python_qt_binding.QtTest import QTest
 from python_qt_binding.QtWidgets import QApplication, QLabel
 
+from exec_monitor.dashboard import assess_view, run_panel
 from exec_monitor.dashboard.widget import Dashboard
 
 MARKUP = "<b>dock</b> & <img src=x>"
@@ -62,6 +65,21 @@ class Screen:
         self.board.tabs.setCurrentWidget(view)
         return view
 
+    def assess(self, task, facts=""):
+        """Returns the view once it offers to run the task."""
+        view = self.open(self.board.assess)
+        view.task.setText(task)
+        view.facts.setText(facts)
+        QTest.keyClick(view.task, Qt.Key.Key_Return)
+        self.board.tick()
+        self.until(view.runner.run.isEnabled)
+        return view
+
+    def run(self, task):
+        runner = self.assess(task).runner
+        runner.run.click()
+        runner.confirm.click()
+
 
 @pytest.fixture
 def screen(graph, application):
@@ -73,7 +91,7 @@ def screen(graph, application):
 
 def test_with_nothing_running_each_view_says_what_to_do(screen):
     screen.until("No monitor is heard in this namespace")
-    needed = "plan_monitor", "assessor", "assessor", "ft_classifier", "assessor"
+    needed = "plan_monitor", "assessor", "assessor", "ft_classifier", "assessor", "assessor"
     for view, node in zip(screen.board.views, needed, strict=True):
         screen.open(view)
         screen.until(f"The {node} node is not running. Start it with")
@@ -86,7 +104,7 @@ def test_actions_are_sorted_and_assessed_and_names_stay_text(graph, screen, stor
     view = screen.open(screen.board.actions_view)
     first, second = screen.until(view.table.texts)
     assert (first[0], first[1], first[2]) == (MARKUP, "60", "100% (96% to 100%)")
-    assert "its last 20 successes took 3 times as long" in first[-1]
+    assert "its last 20 successes took 3 times as long" in first[6]
     assert second[:3] == ["undock", "4", "75% (36% to 94%)"]
     screen.until(f"latest successes of {MARKUP}")
     view.table.sortByColumn(3, Qt.SortOrder.DescendingOrder)
@@ -164,6 +182,151 @@ def test_a_request_for_help_is_answered_with_a_button(graph, screen, tmp_path):
     screen.until(lambda: robot.skill.arrived and not view.help.isVisible())
     robot.step("place")
     assert not robot.result(task).error_code
+
+
+def test_assumed_facts_can_be_set_and_reach_the_executor_only_by_consent(
+    graph, screen, store, tmp_path
+):
+    store.add(attempts("place", "s" * 20))
+    robot = Executor(graph, tmp_path, DOMAIN)
+    graph.start("assessor", domain=robot.domain)
+    screen.until(lambda: "assessor" in screen.board.nodes)
+    view = screen.assess("place")
+    table, runner = view.start.table, view.runner
+    assert table.texts() == [["holding", "false", "assumed"]]
+    assert "success is 0%" in view.summary.text()
+    for value, field, row in [
+        (False, "not holding", ["false", "you"]),
+        (None, "", ["false", "assumed"]),
+        (True, "holding", ["true", "you"]),
+    ]:
+        view.start.buttons[value].click()
+        assert view.facts.text() == field
+        screen.until(lambda row=row: table.texts() == [["holding", *row]])
+    assert "success is 9" in view.summary.text()
+
+    runner.run.click()
+    runner.confirm.click()
+    assert runner.isVisible()
+    assert not screen.board.link.tasks.running
+    runner.back.click()
+    screen.run("place")
+    screen.until("its precondition does not hold: holding")
+    assert screen.board.task_bar.text.text().startswith("The task failed")
+
+    screen.assess("place", "holding")
+    runner.run.click()
+    runner.facts_are_true.click()
+    screen.until(runner.confirm.isEnabled)
+    runner.confirm.click()
+    robot.step("place")
+    screen.until("The task succeeded in")
+
+
+def test_only_a_confirmed_task_whose_assessment_is_in_sight_is_run(
+    graph, screen, store, tmp_path, monkeypatch
+):
+    store.add(attempts("walk", "s" * 20))
+    robot, board = Executor(graph, tmp_path, DOMAIN), screen.board
+    graph.start("assessor", domain=robot.domain)
+    view, runner = board.assess, board.assess.runner
+    board.restore(json.dumps(json.loads(board.settings()) | {"task": "walk", "view": 2}))
+    screen.until(lambda: "assessor" in board.nodes and not board.link.tasks.obstacle)
+    assert not runner.run.isEnabled()
+
+    def leave_and_return():
+        screen.open(board.now)
+        screen.open(view)
+
+    def choose_and_return():
+        board.choose("/elsewhere")
+        board.choose(graph.namespace)
+
+    for change in (
+        lambda: view.task.setText("run"),
+        lambda: view.facts.setText("holding"),
+        view.ask,
+        leave_and_return,
+        choose_and_return,
+        lambda: patch.setattr(assess_view, "FRESH_SECONDS", 0),
+    ):
+        with monkeypatch.context() as patch:
+            screen.assess("walk")
+            runner.run.click()
+            assert f"On the robot {graph.namespace}, run walk?" in screen.words()
+            for widget in (runner.run, runner.confirm):
+                QTest.keyClick(widget, Qt.Key.Key_Return)
+            change()
+            runner.confirm.click()
+            assert not runner.isVisible()
+            assert not board.link.tasks.running
+    with monkeypatch.context() as patch:
+        patch.setattr(run_panel, "CONFIRM_SECONDS", -1)
+        screen.run("walk")
+        assert not board.link.tasks.running
+
+    screen.run("walk")
+    runner.confirm.click()
+    robot.step("walk")
+    screen.until("The task succeeded in")
+    screen.until("To run the task, assess it again")
+    assert (len(board.link.tasks.ended), robot.skill.arrived) == (1, [])
+
+    screen.assess("run")
+    assert not view.summary.isVisible()
+    assert board.link.assess.problem in screen.words()
+    runner.run.click()
+    screen.until("with no assessment, run run?")
+    robot.process.terminate()
+    screen.until("No executor serves")
+    assert not runner.isVisible()
+
+
+def test_another_clients_task_is_cancelled_from_any_view(graph, screen, tmp_path):
+    robot, bar = Executor(graph, tmp_path, DOMAIN), screen.board.task_bar
+    screen.open(screen.board.insertion)
+    assert not bar.cancel.isEnabled()
+    task = robot.send(task="walk; run")
+    goal = robot.skill.next_goal()
+    screen.until("Step 1, walk, has run for")
+    assert robot.result(robot.send(task="run")).error_code == ExecuteTask.Result.BUSY
+    bar.cancel.click()
+    screen.until("waiting for the robot to stop")
+    robot.skill.end(goal, "canceled")
+    screen.until("The robot has stopped.")
+    assert robot.result(task).error_code == ExecuteTask.Result.CANCELLED
+    assert not bar.cancel.isEnabled()
+
+
+def test_runs_and_unreported_failures_are_listed(graph, screen, store, tmp_path):
+    store.add(attempts("walk", "s" * 30, 0.2) + attempts("hurry", "s" * 10, 0.2))
+    store.add(attempts("hurry", "sss", 9.0) + attempts("hurry", "c" * 10, 0.1))
+    hurry = "actions:\n  hurry: {server: skill, goal: {arguments: [hurry]}, timeout: 1}"
+    robot = Executor(graph, tmp_path, DOMAIN.replace("actions:", hurry))
+    graph.start_all(["assessor", "experience_logger"], domain=robot.domain)
+    view = screen.open(screen.board.runs)
+    screen.until("No run is stored")
+    for how in ("succeed", "abort"):
+        task = robot.send(task="walk; walk")
+        robot.step("walk")
+        robot.step("walk", how)
+        robot.result(task)
+    screen.until(lambda: [row[3] for row in view.runs.texts()] == ["✗ failed", "✓ succeeded"])
+    screen.until(lambda: view.tasks.texts()[0][:4] == ["walk; walk", "2", "1", "2"])
+    assert view.tasks.texts()[0][5] == "50.0%"
+    assert [row[1:4] for row in view.steps.texts()] == [
+        ["1", "walk", "✓ succeeded"],
+        ["2", "walk", "✗ failed"],
+    ]
+    view.runs.selectRow(1)
+    screen.until(lambda: view.steps.texts()[1][3] == "✓ succeeded")
+    screen.until("Prediction: From 30 attempts")
+
+    actions = screen.open(screen.board.actions_view)
+    assert actions.table.texts()[1][::7] == ["hurry", "3 timed out"]
+    actions.table.selectRow(1)
+    (note,) = screen.board.link.overview.reply.actions[1].notes
+    screen.until(f"Note: {note}")
 
 
 def test_insertion_shows_force_the_verdict_and_the_mode(graph, screen, pressing_model):
