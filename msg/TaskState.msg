@@ -15,3 +15,5 @@ int32[] entry                  # The path to the step in the plan's tree, for th
 unique_identifier_msgs/UUID goal_id  # Of the step's ROS goal, once it is sent
 float64 step_elapsed
 bool is_interruptible
+string waiting_for             # Before the first goal: what the check of the task waits for
+string step_failure            # Why the step that ended last failed; empty if it worked

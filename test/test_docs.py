@@ -110,8 +110,9 @@ def test_the_manuals_commands_run(workspace, url, monkeypatch):
     monkeypatch.setenv("XDG_DATA_HOME", str(workspace))
     for words in sorted(shell_lines("exec-monitor"), key=lambda words: words[0] != "sync"):
         arguments = [url if is_url(word) else word for word in words]
-        # Those two need a robot or a person, and have tests of their own.
-        more = {"doctor": ["--help"], "dashboard": ["--help"], "train-goals": ["--pairs", "64"]}
+        # These need a robot or a person, and have tests of their own.
+        more = {name: ["--help"] for name in ("doctor", "dashboard", "run")}
+        more["train-goals"] = ["--pairs", "64"]
         result = CliRunner().invoke(app, arguments + more.get(words[0], []), catch_exceptions=False)
         assert result.exit_code == 0, (words, result.output)
 

@@ -175,8 +175,12 @@ class Errand(Job):
 
 
 def _plannable(domain: Domain) -> list[GoalRequest]:
-    """The goals that a sentence's plans may send. Each plan waits for its own servers."""
+    """The goals that a sentence's plans may send.
+
+    A robot need not have every action of a planning domain, so one with no server or no `goal` is a
+    fault only in a plan that uses it.
+    """
     actions = [domain.actions[schema.name] for schema in domain.pddl.schemas] if domain.pddl else []
-    refuse(fault for action in actions for fault in action_faults(action))
+    refuse(fault for action in actions if action.binding.goal for fault in action_faults(action))
     each = (goal_request(Call(a.name, a.parameters), a, domain, a.parameters) for a in actions)
     return [request._replace(starts_later=True) for request in each]

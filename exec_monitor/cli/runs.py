@@ -78,9 +78,9 @@ def _print_summaries(summaries: Sequence[TaskSummary]) -> None:
     )
     print_notes(
         [
-            "Compared are the runs that had a prediction and were not cancelled. With right "
-            "predictions, Actual is within the ± 19 times in 20. It leaves out successes that "
-            "needed a switch or a recovery. Times are medians of successes."
+            "The runs that had a prediction and were not cancelled are compared. With right "
+            "predictions, Actual is inside the margin 19 times in 20. It leaves out successes "
+            "that needed a switch or a recovery. Times are medians of successes."
         ]
     )
 

@@ -18,13 +18,13 @@ class TaskLog:
         self._stream, self._namespace = stream, namespace
         self._step: Any = None  # The latest state of the step that is running.
         self._plan: tuple[int, str] | None = None
-        self._help_id = ""
+        self._help_id = self._waiting_for = ""
 
     def follow(self, task: RemoteTask) -> None:
         """Prints what the latest poll brought."""
         for state in task.news:
             if self._step and not _is_same_step(self._step, state):
-                self._end_step(state.elapsed)
+                self._end_step(state.elapsed, state.step_failure)
             self._show_plan(state)
             if state.step and not self._step:
                 self._print(state.elapsed, f"{step_name(state)}: started")
@@ -40,19 +40,24 @@ class TaskLog:
             self._end_step(result.duration)
 
     def _show_plan(self, state: Any) -> None:
-        if state.plan and (state.revision, state.plan) != self._plan:
+        if state.waiting_for:
+            if state.elapsed > _PATIENCE_SECONDS and state.waiting_for != self._waiting_for:
+                self._waiting_for = state.waiting_for
+                self._print(state.elapsed, f"Not begun: {clean_text(state.waiting_for)}")
+        elif state.plan and (state.revision, state.plan) != self._plan:
             # A plain task is its own first plan.
             if state.goals or state.goal or (self._plan and self._plan[1]):
                 self._print(state.elapsed, f"Plan: {clean_text(state.plan)}")
             self._plan = state.revision, state.plan
         elif self._plan is None and state.elapsed > _PATIENCE_SECONDS:
             self._plan = state.revision, ""
-            self._print(state.elapsed, "The executor is checking or planning the task")
+            self._print(state.elapsed, "The executor is choosing a plan")
 
-    def _end_step(self, elapsed: float) -> None:
+    def _end_step(self, elapsed: float, failure: str = "") -> None:
         step, self._step = self._step, None
         took = max(step.step_elapsed + elapsed - step.elapsed, 0.0)
-        self._print(elapsed, f"{step_name(step)}: ended after {span(took)}")
+        how = f"failed after {span(took)}: {clean_text(failure)}" if failure else ""
+        self._print(elapsed, f"{step_name(step)}: {how or f'ended after {span(took)}'}")
 
     def _print(self, elapsed: float, text: str) -> None:
         print(f"{elapsed:6.1f} s  {text}", file=self._stream, flush=True)

@@ -134,12 +134,17 @@ class PlanMonitorNode(MonitorNode):
         self, estimator: ProgressEstimator, log: GoalLog, goal: Goal, elapsed: float
     ) -> Estimate | None:
         name, told = self._told(log, goal)
-        values = argument_values(told.arguments, estimator.assessor.domain.actions.get(name))
+        action = estimator.assessor.domain.actions.get(name)
+        values = argument_values(told.arguments, action)
         feedback = partial(goal.feedback.latest, log.decode_feedback)
         estimate = estimator.estimate(
             goal.id, Call(name, tuple(values.values())), elapsed, time.time(), feedback
         )
-        return estimate and estimate.judged(self._verdicts.failure_probability(goal.id))
+        estimate = estimate and estimate.judged(self._verdicts.failure_probability(goal.id))
+        if estimate and action and told.outcome_follows:  # Other clients keep no such timeout.
+            left = estimate.time_left.with_timeout(action.binding.timeout, elapsed)
+            return estimate._replace(time_left=left)
+        return estimate
 
     def _goal_progress(
         self, log: GoalLog, goal: Goal, elapsed: float, estimate: Estimate | None

@@ -22,6 +22,8 @@ def task_state(job: Job, world: World) -> Any:
         failed_plans=sorted(job.failed),
         entry=entry,
         is_interruptible=is_interruptible,
+        waiting_for=job.waiting_for,
+        step_failure=job.steps[-1].reason if job.steps else "",
     )
     if step:
         state.step, state.position = str(step.act.call), step.act.site.number

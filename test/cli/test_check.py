@@ -82,10 +82,10 @@ def test_check_needs_no_store_and_names_every_fault(domain):
 
 @pytest.mark.parametrize(
     "path",
-    sorted([*ROOT.glob("config/*/domain.yaml"), ROOT / "exec_monitor/demo/courier.yaml"]),
+    sorted([*ROOT.glob("config/*/domain.yaml"), *ROOT.glob("exec_monitor/demo/**/*.yaml")]),
     ids=str,
 )
-def test_the_shipped_domains_that_run_have_no_fault(path):
+def test_the_shipped_domains_have_no_fault(path):
     assert review(load_domain(path)).faults == []
 
 

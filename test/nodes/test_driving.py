@@ -103,8 +103,8 @@ def test_run_shows_each_step_and_exits_with_0_only_on_success(robot, command):
     *steps, ending = run.out.splitlines()
     assert [line.split(", ")[1].split(" after")[0] for line in steps] == [
         f"say({text}): {event}"
-        for text in ("please", "please", "thanks")
-        for event in ("started", "ended")
+        for text, end in (("please", "failed"), ("please", "ended"), ("thanks", "ended"))
+        for event in ("started", end)
     ]
     assert ending.startswith("The task succeeded in ")
 

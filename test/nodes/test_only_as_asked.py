@@ -110,6 +110,7 @@ def test_an_inactive_lifecycle_server_is_waited_for_and_named(graph, robot):
 
     task = robot.send(task="other")
     graph.until(lambda: "is inactive" in graph.complaint("executor"))
+    graph.until(lambda: robot.states and "is inactive" in robot.states[-1].waiting_for)
     assert asked == []
     managed.trigger_activate()
     other.end(other.next_goal())

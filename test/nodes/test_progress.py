@@ -53,6 +53,21 @@ def test_a_goal_that_never_ends_is_overdue_and_assess_agrees(graph, store):
     assert answer["notes"][0] == "move is overdue."
 
 
+def test_the_executors_goal_has_no_chance_past_its_timeout(graph, store, tmp_path):
+    for seconds in np.random.default_rng(0).uniform(20, 50, 40):
+        store.add(with_feedback("drive", seconds, "progress", lambda t, whole: whole - t))
+    robot = Executor(graph, tmp_path, "actions: {drive: {server: skill, timeout: 60}}")
+    graph.start("plan_monitor", domain=robot.domain)
+    heard = graph.listen(Progress, "exec_monitor/progress")
+    robot.send(task="drive")
+    handle = robot.skill.next_goal()
+    far = SimulatedSkill.Feedback(progress=200.0)
+    graph.node.create_timer(0.05, lambda: handle.is_active and handle.publish_feedback(far))
+    goal = graph.until(lambda: next((g for m in heard for g in m.goals if g.feedback_field), None))
+    assert (goal.success_probability < 0.05, goal.time_left.q95 <= 60) == (True, True)
+    robot.skill.end(handle)
+
+
 def test_an_unknown_action_is_listed_without_figures(graph):
     skill, first = watch(graph, "new")
     skill.begin()

@@ -10,6 +10,7 @@ from exec_monitor.action import ExecuteTask
 from exec_monitor.experience import Outcome, Store
 from exec_monitor.experience.events import GoalRun, Recovery
 from exec_monitor.msg import Fact, HelpRequest
+from exec_monitor.nodes.event_messages import EVENT_QOS, event_record
 from exec_monitor.srv import Answer, Check, Recover
 
 Result = ExecuteTask.Result
@@ -201,9 +202,12 @@ def test_a_person_is_asked_and_answers_through_a_service(graph, tmp_path):
 
 def test_it_gives_up_when_nobody_answers_or_the_budget_is_spent(graph, tmp_path):
     robot = Robot(graph, tmp_path, GRASPS, ["recovery"], help_timeout=0.2, recovery_budget=2)
+    recoveries = graph.listen(msg.Recovery, "exec_monitor/recoveries", EVENT_QOS)
     result = robot.result(robot.send(task="place", recover=True))
     assert result.error_code == Result.GAVE_UP
     assert result.error_msg.endswith("No way on is left. Tried: unanswered (place).")
+    asked = event_record(Recovery, graph.until(lambda: recoveries)[0])
+    assert asked.story.endswith("to help. Nobody answered.")
 
     task = robot.send(task="carry", recover=True)
     robot.step("carry", "abort")

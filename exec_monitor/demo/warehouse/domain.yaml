@@ -8,6 +8,12 @@ actions:
   pick_up: {goal: {arguments: [$item, $place]}}
   hand_over: {goal: {arguments: [$item, $person, $place]}}
   look_around: {parameters: [object], goal: {arguments: [$object]}}
+  # The demo's robot does not serve these.
+  point_at: {goal: {arguments: [$item, $place]}}
+  wipe: {goal: {arguments: [$fixture, $tool, $place]}}
+  grasp_panel: {goal: {arguments: [$panel, $place]}}
+  support: {goal: {arguments: [$panel, $place]}}
+  lower: {goal: {arguments: [$panel, $place]}}
 
 perception:
   search: look_around
