@@ -79,7 +79,7 @@ class ActionRecord:
         """Takes the store's totals, and reads the new attempts that those may miscount."""
         limits = [earliest_cancel(limit) for limit in (self.timeout, self.timer) if limit]
         codes = [failure.value for failure in _WORDS]
-        for attempt in store.exceptions(
+        for attempt in store.attempts_with(
             self.action, codes, min(limits, default=None), self._last_number
         ):
             if (failure := self.failure(attempt)) and failure in _WORDS:

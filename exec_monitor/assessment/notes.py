@@ -63,7 +63,7 @@ def evidence_notes(task: Task, odds: Odds, predictor: Predictor, now: float) -> 
             latest = max(
                 [latest, *(a.happened for a in list(predictor.knowledge.study(name))[-1:])]
             )
-            if raised := predictor.history(name).raised_timeout(()):
+            if raised := predictor.history(name).of_call(()).raised_timeout:
                 partial.append(
                     f"{percent(raised.share)} of the attempts of {name} ran into a shorter timeout "
                     "than it has now. They are taken to end as longer attempts have."

@@ -154,7 +154,7 @@ class StepEffects:
         ]
         if not held:
             return []
-        losses, traits = self._history.losses(), self._subject.traits
+        losses, traits = self._history.losses, self._subject.traits
         counts = (
             losses[x.fact.name, not x.holds] + self._history.unheeded_change(x, traits)
             for _, (_, x) in held

@@ -95,7 +95,7 @@ class Reader:
         added = self._read(query.order_by(_TABLE.c.number).limit(limit))
         return sorted(added, key=lambda attempt: (attempt.happened, attempt.start))
 
-    def exceptions(
+    def attempts_with(
         self, action: str, error_codes: Collection[str], longer_than: float | None, after: int
     ) -> Iterator[Attempt]:
         """An action's attempts after a number that have one of the codes, or took longer."""

@@ -52,7 +52,7 @@ def step_odds(
         for outcome in (Outcome.SUCCEEDED, Outcome.FAILED)
     )
     rate = predictor.rate(subject, now, situation)
-    if not subject.has_fixed_rate and (raised := history.raised_timeout(subject.traits)):
+    if not subject.has_fixed_rate and (raised := history.of_call(subject.traits).raised_timeout):
         rate = _mixed(rate, raised.rate, raised.share)
     chances = _failure_chances(predictor, subject, 1 - rate.mean, failure)
 
@@ -79,8 +79,8 @@ def step_odds(
         if kind is Failure.TIMED_OUT and timeout:
             return Distribution.exactly(timeout)
         whole = success if kind in (None, Failure.MISSING_EFFECT) else failure
-        if kind not in (None, Failure.MISSING_EFFECT, Failure.REPORTED):
-            whole = history.seconds(kind) or whole
+        if kind and kind not in (Failure.MISSING_EFFECT, Failure.REPORTED):
+            whole = history.seconds.get(kind, whole)
         return whole.within(timeout) if whole and timeout else whole
 
     total = sum(chances.values())
@@ -112,7 +112,7 @@ def _failure_chances(
     """Shares the chance of failure as the logged failures, and the prior's, are shared."""
     counts: dict[Failure, float] = defaultdict(float)
     if not subject.has_fixed_rate:
-        counts |= predictor.history(subject.name).failures(subject.traits)
+        counts |= predictor.history(subject.name).of_call(subject.traits).failures
     timeout, stated = subject.action.binding.timeout, subject.prior_attempts(Outcome.FAILED)
     in_time = seconds.share_within(timeout) if seconds and timeout else 1.0
     counts[Failure.REPORTED] += stated * in_time
@@ -126,14 +126,14 @@ def _in_time(predictor: Predictor, subject: Subject, seconds: Distribution | Non
     prior, timeout = subject.action.prior, subject.action.binding.timeout
     if seconds is None or timeout is None:
         return Rate(1.0, math.inf)
-    successes = predictor.history(subject.name).successes(subject.traits)
-    timed = sum(seen.duration is not None for seen in successes)
-    untimed = 1 - timed / (len(successes) + subject.prior_attempts(Outcome.SUCCEEDED))
+    call = predictor.history(subject.name).of_call(subject.traits)
+    counted = call.successes + subject.prior_attempts(Outcome.SUCCEEDED)
+    untimed = 1.0 if subject.has_fixed_rate else 1 - call.timed_successes / counted
     within = seconds.share_within(timeout)
-    if prior.duration is not None and math.isinf(prior.weight):
-        return Rate(1 - (1 - within) * (subject.has_fixed_rate or untimed), math.inf)
-    late = (1 - max(within, _LEAST_IN_TIME)) * (subject.has_fixed_rate or untimed)
-    return Rate(1 - late, 1 + timed + prior.weight * (prior.duration is not None))
+    weight = 1 + call.timed_successes + (0.0 if prior.duration is None else prior.weight)
+    if math.isfinite(weight):
+        within = max(within, _LEAST_IN_TIME)
+    return Rate(1 - untimed * (1 - within), weight)
 
 
 def _both(first: Rate, second: Rate) -> Rate:
