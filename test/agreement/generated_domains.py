@@ -17,7 +17,7 @@ SENSORS = [
     ({"contains": "ok"}, ("bad", "all ok")),
 ]
 # The robot says what became of these, and nothing checks them.
-REPORTED = ("lit", "left", "right", "found")
+REPORTED = ("lit", "left", "right", "found", "aligned")
 PDDL = """(define (domain rounds) (:types room) (:predicates (in ?r - room) (door ?a ?b - room)
     (swept ?r - room))
   (:action walk :parameters (?a ?b - room) :precondition (and (in ?a) (door ?a ?b))
@@ -65,6 +65,8 @@ class _Generator:
         actions = {f"act{number}": self._action(f"act{number}") for number in range(4)}
         actions["begin"] = self._plain("begin", [], success=1.0)
         actions["fetch"] = self._plain("fetch", [], success=1.0, effect="found")
+        actions["align"] = self._plain("align", [], success=1.0, effect="aligned")
+        actions["seat"] = self._plain("seat", [], success=1.0) | {"pre": "aligned"}
         for name, parameters in (("walk", ["a", "b"]), ("sweep", ["r"])):
             actions[name] = self._plain(name, parameters, success=dice.uniform(0.7, 0.95))
             actions[name]["timeout"] = 1.2 * self._habits[name].seconds
@@ -175,6 +177,10 @@ class _Generator:
             return [f"act{dice.randrange(4)}(item)"]
         first, second = (self._steps(dice.choice([1, 1, 2]), depth - 1) for _ in range(2))
         test = dice.choice([*CONDITIONS, "lit", "left", "holding", "visible(item)"])
+        if kind == "preempt" and dice.random() < 0.5:
+            # Only a retreat could meet its precondition, and none follows an attempt with no goal.
+            stuck = {"preempt": "seat", "retreat": "align", "attempts": 2}
+            return [{"fallback": [stuck, first]}]
         if kind == "goto":
             self._labels += 1
             return [{"if": test, "goto": f"l{self._labels}"}, *first, {"label": f"l{self._labels}"}]
