@@ -38,7 +38,7 @@ def wrench(seconds, force, topic="/r1/wrench", origin=EPOCH, frame="tool"):
     "content",
     [
         PLAIN,
-        gzip.compress(PLAIN.encode()),
+        gzip.compress(PLAIN.encode(), mtime=0),
         PLAIN.encode("utf-16"),
         PLAIN.replace("\n", "\r\n").encode("utf-8-sig"),
         PLAIN.replace("\n", "\r"),
@@ -121,7 +121,7 @@ def test_empty_cells_are_missing_and_coarse_stamps_are_spread(read):
         ("t,fx,fx\n0,1,2\n", "Two columns are named 'fx'"),
         ("t,fx\n3,1\n3,2\n", "All samples have the same time"),
         ("t,fx\n" + "".join(f"{n % 20},1\n" for n in range(40)), "jumps back by 19 s at sample 21"),
-        (gzip.compress(PLAIN.encode() * 99)[:-12], "damaged or cut off"),
+        (gzip.compress(PLAIN.encode() * 99, mtime=0)[:-12], "damaged or cut off"),
         (b"PK\x03\x04", "Save it as CSV"),
     ],
 )
