@@ -113,6 +113,7 @@ def test_the_manuals_commands_run(workspace, url, monkeypatch):
         # These need a robot or a person, and have tests of their own.
         more = {name: ["--help"] for name in ("doctor", "dashboard", "run")}
         more["train-goals"] = ["--pairs", "64"]
+        more["check"] = ["--domain", str(DOMAIN)]  # The workspace's cannot be run.
         result = CliRunner().invoke(app, arguments + more.get(words[0], []), catch_exceptions=False)
         assert result.exit_code == 0, (words, result.output)
 

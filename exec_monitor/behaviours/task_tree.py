@@ -29,7 +29,8 @@ class TaskTree(Decorator):
     ) -> None:
         """With no `world`, it has one of the domain's initial facts.
 
-        `options` are `server_timeout`, `cancel_timeout` and `rules`, as for `RunAction`.
+        `options` are `server_timeout`, `cancel_timeout` and `rules`, as for `RunAction`, and
+        `on_step`, which is called with a record of each step as it ends.
         """
         domain = domain or Domain()
         if world is None:

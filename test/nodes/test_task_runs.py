@@ -16,6 +16,7 @@ actions:
   reach: {parameters: [x], server: skill, goal: {arguments: [$x]}}
   dock: {server: skill, goal: {arguments: [dock]}, timeout: 0.2}
   insert: {server: skill, goal: {arguments: [insert]}, operating: lid_open}
+  greet: {server: skill, goal: {arguments: ["13"]}}
 scripts:
   twice: {steps: [{retry: reach(1), attempts: 2}]}
 """
@@ -30,14 +31,28 @@ def robot(graph, tmp_path):
     robot = Executor(graph, tmp_path, DOMAIN, {"goal_callback": reject_13})
     graph.start("experience_logger")
     graph.wait_until_watched("skill")
+    # DDS may match the two nodes seconds after each has found the server.
+    graph.until(lambda: robot.result(robot.send(task="greet")) and graph.published)
     return robot
+
+
+def stored_attempts(graph, count):
+    def logged():
+        return [attempt for attempt in graph.stored(1) if attempt.action != "greet"]
+
+    graph.until(lambda: len(logged()) >= count)
+    return logged()
+
+
+def runs_in(store):
+    return [run for run in store.task_runs() if run.task != "greet"]
 
 
 def stored_runs(graph, count):
     with Store(graph.db) as store:
 
         def are_whole():
-            runs = store.task_runs()
+            runs = runs_in(store)
             ended = [r for r in runs if r.outcome != "unfinished" and "ready" not in r.prediction]
             return len(ended) == count and runs
 
@@ -59,7 +74,7 @@ def test_timeouts_rejections_and_lost_conditions_are_logged_as_failures(graph, r
     task.cancel_goal_async()
     robot.skill.end(goal, "canceled")
 
-    rejected, late, lost, cancelled = graph.stored(4)
+    rejected, late, lost, cancelled = stored_attempts(graph, 4)
     assert (rejected.action, rejected.arguments, rejected.error_code) == (
         "reach",
         {"x": "13"},
@@ -84,13 +99,13 @@ def test_a_run_is_stored_with_its_steps_and_what_was_predicted_with_no_assessor(
     assert unknown.predicted_success is None
     assert "'reach' is unknown" in unknown.prediction
 
-    graph.stored(1)
+    stored_attempts(graph, 1)
     with Store(graph.db) as store:
         store.add(attempts("reach", "sssf" * 25, 10.0, arguments={"x": "1"}))
         robot.result(robot.send(task="typo("))
         task = robot.send(task="twice")
         goal = robot.skill.next_goal()
-        graph.until(lambda: [run.outcome for run in store.task_runs()][1:] == ["unfinished"])
+        graph.until(lambda: [run.outcome for run in runs_in(store)][1:] == ["unfinished"])
     robot.skill.end(goal, "abort", error_msg="slipped")
     robot.step("1")
     duration = robot.result(task).duration
@@ -105,8 +120,9 @@ def test_a_run_is_stored_with_its_steps_and_what_was_predicted_with_no_assessor(
 
     graph.start("assessor")
     overview = graph.call(Overview, "exec_monitor/overview")
-    assert {task.task: task.compared for task in overview.tasks} == {"reach(1)": 0, "twice": 1}
-    assert [len(each.steps) for each in overview.runs] == [2, 1]
+    compared = {task.task: task.compared for task in overview.tasks}
+    assert (compared["reach(1)"], compared["twice"]) == (0, 1)
+    assert [len(each.steps) for each in overview.runs[:2]] == [2, 1]
 
 
 def test_a_live_question_starts_from_what_the_sensor_reads(graph, store, tmp_path):
