@@ -119,10 +119,9 @@ class ExperienceLogger(MonitorNode):
         is_ours = self._post.is_ours()
         ended = list(self._graph.poll(wait=wait)) if is_ours else []
         self._timer.timer_period_ns = 1e9 * (HASTY_PERIOD if self._graph.is_behind else POLL_PERIOD)
-        for goal_id, said in self._contexts.poll():
-            if is_ours and (
-                attempt := said.attempt_without_goal(goal_id, self._robot, self._graph.now())
-            ):
+        for goal_id, said, delivery in self._contexts.poll():
+            attempt = said.attempt_without_goal(goal_id, self._robot, self._graph.moment(delivery))
+            if attempt and is_ours:
                 self._writer.queue(attempt)
         self._verdicts.poll()
         for log, goal in ended:

@@ -8,7 +8,7 @@ from rclpy.qos import QoSProfile
 import exec_monitor.msg as msg
 from exec_monitor.experience import ExperienceError
 from exec_monitor.experience.goal_log import GoalContext
-from exec_monitor.nodes.polling import Inbox
+from exec_monitor.nodes.polling import Delivery, Inbox
 
 MAX_CONTEXTS = 5_000
 
@@ -22,14 +22,15 @@ class GoalContexts:
         topic = "exec_monitor/goal_context"
         self._inbox = Inbox(node, msg.GoalContext, topic, QoSProfile(depth=1_000), raw=False)
 
-    def poll(self) -> list[tuple[bytes, GoalContext]]:
+    def poll(self) -> list[tuple[bytes, GoalContext, Delivery]]:
         """Takes what has arrived, and returns it."""
         news = []
-        for message, _, _ in self._inbox.take():
+        for delivery in self._inbox.take():
+            message = delivery.message
             try:
                 goal_id = bytes(message.goal_id.uuid)
                 self.by_goal[goal_id] = GoalContext.from_message(message)
-                news.append((goal_id, self.by_goal[goal_id]))
+                news.append((goal_id, self.by_goal[goal_id], delivery))
             except ExperienceError as error:
                 self._node.get_logger().warning(f"A goal_context message was ignored: {error}")
             if len(self.by_goal) > MAX_CONTEXTS:
