@@ -107,12 +107,22 @@ class _GoalProgress:
             self._take(_Forecast.of(elapsed, model.time_left(value, chance)))
 
         left = [self._rest(each, elapsed) for each in (self._held, self._at_zero) if each]
+        if stall := self._long_stall(elapsed):
+            left.append(stall)
         self._is_overdue = any(each.is_overdue for each in left)
         # Time that passes with no progress brings the end no closer.
         longest = max(*left, self._latest.expected, key=lambda each: each.if_success.mean)
         return longest._replace(
             chance=min(each.chance for each in left), is_overdue=self._is_overdue
         )
+
+    def _long_stall(self, elapsed: float) -> TimeLeft | None:
+        """The time left, once a whole attempt would have been overdue since the last progress.
+
+        Feedback is learned from all of an action's calls, so it can allow a short one too long.
+        """
+        anew = self._rest(self._start._replace(elapsed=self._held.elapsed), elapsed)
+        return anew if anew.is_overdue and self._held.q50 <= self._start.q95 else None
 
     def _take(self, new: _Forecast) -> None:
         """Holds the goal to a new forecast only if it is the first, a detour, or progress."""

@@ -1,6 +1,8 @@
 """Feedback sharpens the time left, and never hides a stall."""
 
 import math
+from dataclasses import replace
+from operator import truediv
 
 import numpy as np
 import pytest
@@ -171,3 +173,24 @@ def test_feedback_that_stands_still_makes_a_goal_overdue(store, stuck_at):
     assert stuck.is_overdue
     assert 5 < stuck.if_success.mean < math.inf
     assert stuck.chance < moving.time_left.chance
+
+
+def test_a_short_call_that_stalls_is_not_allowed_the_time_of_a_long_one(assessor_for, store):
+    dice = np.random.default_rng(0)
+    for way, usual in [("near", 20), ("far", 50)] * 30:
+        (attempt,) = with_feedback("move", usual * dice.uniform(0.8, 1.2), "done", truediv)
+        store.add([replace(attempt, arguments={"way": way})])
+    assessor = assessor_for("actions: {move: {parameters: [way]}}")
+    assessor.refresh()
+
+    def overdue(way, done):
+        estimator, call = ProgressEstimator(assessor), Call("move", (way,))
+        estimates = [
+            estimator.estimate("goal", call, t, 0, lambda t=t: {"done": done(t)}) for t in range(45)
+        ]
+        assert estimates[-1].field == "done"
+        return [estimate.time_left.is_overdue for estimate in estimates]
+
+    stalled = overdue("near", lambda t: min(t / 20, 0.3))
+    assert (stalled[20], stalled[38]) == (False, True)
+    assert not any(overdue("far", lambda t: t / 50))
