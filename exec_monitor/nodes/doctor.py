@@ -1,7 +1,7 @@
 """Looks at the live graph, and says what the monitor can see there and what is wrong."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -52,13 +52,17 @@ class Doctor:
     """It sends nothing but requests for lifecycle states and the parameter `use_sim_time`."""
 
     def __init__(self, client: Client, rules: Rules, seconds: float) -> None:
-        """Listens for `seconds` to find the graph, and half as long again to the sensors."""
+        """Listens for `seconds` to find the graph, and half as long again to the sensors.
+
+        It listens for up to `seconds` more before it takes a node of the monitor to be missing.
+        """
         self._client, self._node, self._rules = client, client.node, rules
         self._namespace = self._node.get_namespace()
         self._inside = self._namespace.rstrip("/") + "/"
         self._roll = RollCall(self._node)
         self._clock = Inbox(self._node, Clock, "/clock", _ANY, raw=True)
         self._listen(seconds)
+        self._listen(seconds, until=self._has_heard_monitor)  # A busy computer is slow to match.
         self._topics = dict(self._node.get_topic_names_and_types())
         self._wrenches = {
             topic: Inbox(self._node, WrenchStamped, topic, _ANY, raw=True)
@@ -84,14 +88,21 @@ class Doctor:
             each for check in (*checks, self._time(), self._store(db, is_given)) for each in check
         ]
 
-    def _listen(self, seconds: float) -> None:
+    def _listen(self, seconds: float, until: Callable[[], bool] = lambda: False) -> None:
         end = time.monotonic() + seconds
 
         def is_over() -> bool:
             self._roll.poll()
-            return time.monotonic() >= end
+            return until() or time.monotonic() >= end
 
         self._client.wait(is_over, seconds + 10, "Listening did not end.")
+
+    def _has_heard_monitor(self) -> bool:
+        heard, listed = (
+            self._roll.nodes(self._namespace),
+            self._node.get_node_names_and_namespaces(),
+        )
+        return bool(heard) and all(n in heard for n in NODES if (n, self._namespace) in listed)
 
     def _nodes(self) -> Iterator[Finding]:
         if not self._monitor:

@@ -48,9 +48,13 @@ def test_an_offset_that_drifts_raises_no_alarm_and_hides_no_doom(rig):
     for offset, is_doomed in ((6.0, False), (9.0, False), (-6.0, True)):
         sensor.release()
         sensor.offset = np.array([offset, 2, -4, 0.1, offset / 12, 0])
+        classifier.catch_up()
         classifier.begin()
         sensor.press(is_doomed=is_doomed)
-        classifier.verdict(lambda v: v.has_contact and is_judged(v))
+        # The node may judge the start of a press before the rest has reached it.
+        classifier.verdict(
+            lambda v, d=is_doomed: v.preempt if d else v.has_contact and is_judged(v)
+        )
         # The deciding verdict has the chance at the threshold, which may be under a half.
         verdict = classifier.verdict(lambda v: v.has_contact and is_judged(v))
         assert (verdict.preempt, verdict.failure_probability > 0.5) == (is_doomed, is_doomed)

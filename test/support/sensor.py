@@ -72,6 +72,12 @@ class Classifier:
     def health(self):
         return self._graph.health["ft_classifier"]
 
+    def catch_up(self):
+        """Waits until it has read samples that were sent after now."""
+        for _ in range(2):  # The first report may already be on its way.
+            read = self.health["samples"]
+            self._graph.until(lambda read=read: self.health["samples"] != read)
+
     def begin(self):
         """Tells it of an attempt, as a tree does."""
         self._id = str(uuid.uuid4())
