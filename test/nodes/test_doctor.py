@@ -6,7 +6,7 @@ import subprocess
 from geometry_msgs.msg import WrenchStamped
 from rclpy.qos import qos_profile_sensor_data
 from rosgraph_msgs.msg import Clock
-from support.commands import EXEC_MONITOR
+from support.commands import EXEC_MONITOR, LISTEN_LONGER
 from support.graph import Skill, StatusTopic
 from support.sensor import Sensor
 
@@ -23,7 +23,7 @@ def run(graph, *arguments):
 
 
 def examine(graph, *options):
-    status, printed = run(graph, "doctor", "--json", *options)
+    status, printed = run(graph, "doctor", "--json", *LISTEN_LONGER, *options)
     return status, [" ".join(finding.values()) for finding in json.loads(printed)]
 
 
@@ -70,7 +70,7 @@ def test_a_clock_that_nobody_follows_is_named(graph, skill):
 
 def test_init_writes_the_actions_on_the_graph(graph, tmp_path):
     Skill(graph, "arm/pick")
-    assert run(graph, "init", tmp_path / "domain.yaml")[0] == 0
+    assert run(graph, "init", tmp_path / "domain.yaml", *LISTEN_LONGER)[0] == 0
     (action,) = load_domain(tmp_path / "domain.yaml").actions.values()
     assert (action.name, action.binding.type_name) == (
         "arm/pick",

@@ -8,7 +8,7 @@ import pytest
 import rclpy
 from rclpy.action import ActionServer, GoalResponse
 from rclpy.lifecycle import LifecycleNode
-from support.commands import EXEC_MONITOR
+from support.commands import EXEC_MONITOR, LISTEN_LONGER
 from support.executor import Executor
 from support.graph import Skill
 from test_msgs.action import Fibonacci
@@ -49,7 +49,7 @@ def refusal(robot, **request):
 
 
 def command(graph, *arguments):
-    words = [EXEC_MONITOR, *arguments, "--json", "--namespace", graph.namespace]
+    words = [EXEC_MONITOR, *arguments, *LISTEN_LONGER, "--json", "--namespace", graph.namespace]
     process = graph.spawn(words, stdout=subprocess.PIPE, text=True)
     graph.until(lambda: process.poll() is not None)
     return process.returncode, json.loads(process.stdout.read())

@@ -7,6 +7,8 @@ import time
 from pathlib import Path
 
 EXEC_MONITOR = str(Path(sys.executable).with_name("exec-monitor"))
+# Beside other tests, DDS can need more than the default 3 s to show the whole graph.
+LISTEN_LONGER = ("--listen", "8")
 
 
 def run(*arguments, timeout=120, **options):
