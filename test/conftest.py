@@ -1,6 +1,7 @@
 """Keeps every test on this computer, away from robots and from the user's own store."""
 
 import os
+import signal
 from dataclasses import replace
 from pathlib import Path
 
@@ -22,6 +23,9 @@ for name in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER", "FASTRTPS_DEFAULT_PROFI
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"
 os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
 os.environ["ROS_DOMAIN_ID"] = str(90 + int(os.environ.get("PYTEST_XDIST_WORKER", "gw9")[2:]) % 10)
+
+# A shell's background job ignores SIGINT, and would pass that on to the commands under test.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session", autouse=True)

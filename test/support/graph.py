@@ -117,10 +117,15 @@ class Graph:
         return processes
 
     def wait_until_watched(self, action):
-        """Waits for the logger to list the action, and for one more report while DDS matches."""
+        """Waits for the logger to list the action, and for more reports while DDS matches.
+
+        An executor must find the logger too. If it missed the first announcements, the next comes
+        after 3 s, and a `goal_context` that is sent before then is lost.
+        """
         self.until(lambda: f"{self.namespace}/{action}" in self.watched())
-        listed = self.health["experience_logger"]["heard"]
-        self.until(lambda: self.health["experience_logger"]["heard"] > listed)
+        for _ in range(4 if "executor" in self.health else 1):
+            last = self.health["experience_logger"]["heard"]
+            self.until(lambda last=last: self.health["experience_logger"]["heard"] > last)
 
     def watched(self):
         return self.health.get("experience_logger", {}).get("actions", "").split(", ")
