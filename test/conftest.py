@@ -8,12 +8,12 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from benchmarks import pressing
 from exec_monitor.assessment import Assessor
 from exec_monitor.domain import load_domain
 from exec_monitor.experience import Store
 from exec_monitor.preemption.learning import train
 from exec_monitor.preemption.signals import WRENCH
+from fixtures import pressing
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
@@ -85,7 +85,7 @@ def graph(db):
 
 @pytest.fixture(scope="session")
 def postgres():
-    from benchmarks.postgres import Postgres, program_folder
+    from fixtures.postgres import Postgres, program_folder
 
     if not program_folder():
         pytest.skip("PostgreSQL is not installed")

@@ -15,8 +15,6 @@ from support.nodes import NODES
 from support.records import ROOT, attempts
 from typer.testing import CliRunner
 
-from benchmarks import pressing
-from exec_monitor.behaviours.goal_messages import build_message
 from exec_monitor.cli import app
 from exec_monitor.demo.warehouse import DOMAIN
 from exec_monitor.domain import load_domain
@@ -24,8 +22,10 @@ from exec_monitor.experience import Store
 from exec_monitor.experience.csv_log import CsvOptions, read_csv
 from exec_monitor.experience.rules import Rules
 from exec_monitor.experience.urls import is_url
+from exec_monitor.ros.action_client.goal_messages import build_message
+from fixtures import pressing
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def examples(language):
@@ -68,7 +68,7 @@ def test_every_command_and_service_is_listed():
     assert all(f"../srv/{path.name}" in nodes_page for path in (ROOT / "srv").iterdir())
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_links_lead_somewhere(page):
     for target, anchor in re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", page.read_text()):
         linked = page.parent / target if target else page

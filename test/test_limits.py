@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support.commands import refusal
 
+from exec_monitor.common.model_files import ModelError
 from exec_monitor.demo.warehouse import DOMAIN
 from exec_monitor.domain import DomainError, load_domain
 from exec_monitor.domain.arithmetic import Formula
@@ -18,7 +19,6 @@ from exec_monitor.domain.grounding import ground
 from exec_monitor.domain.pddl.reading import read_pddl
 from exec_monitor.experience import ExperienceError, protocol
 from exec_monitor.experience.urls import has_password
-from exec_monitor.models.files import ModelError
 from exec_monitor.preemption.reading.examples import read_examples
 from exec_monitor.preemption.reading.options import SignalOptions
 from exec_monitor.preemption.wrench import read_wrenches

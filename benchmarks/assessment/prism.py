@@ -4,7 +4,7 @@ import re
 from itertools import count
 from typing import Any, NamedTuple
 
-from benchmarks.assessment.generated import FACTS
+from fixtures.generated_scripts import FACTS
 
 SUCCESS, FAILURE, START = 0, 1, 2
 

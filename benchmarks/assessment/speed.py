@@ -13,11 +13,11 @@ from benchmarks.assessment.fetch import DOMAIN, Robot
 from benchmarks.strands import real_attempts
 from benchmarks.timing import median_seconds
 from exec_monitor.assessment import Assessor, Question
+from exec_monitor.client.monitor_client import MonitorClient
+from exec_monitor.client.processes import Processes
 from exec_monitor.demo.fetchit import DOMAIN_FILE
 from exec_monitor.demo.isolation import keep_away_from_robots
 from exec_monitor.experience import Attempt, Store
-from exec_monitor.nodes.client import Client
-from exec_monitor.nodes.processes import Processes
 from exec_monitor.srv import Assess
 
 ASSEMBLE = "assemble(caddy)"
@@ -54,7 +54,7 @@ def round_trip(_data: Path, scratch: Path) -> dict[str, float]:
             nodes=["assessor"],
         )
         processes.start("benchmarks.empty_service", ["--ros-args", "-r", f"__ns:=/{namespace}"])
-        with Client(namespace) as client:
+        with MonitorClient(namespace) as client:
 
             def ask(task: str) -> None:
                 reply = client.call(Assess, "exec_monitor/assess", Assess.Request(task=task))

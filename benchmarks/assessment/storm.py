@@ -7,11 +7,11 @@ from pathlib import Path
 from statistics import median
 from typing import Any
 
-from benchmarks.assessment.generated import generate_domain, write_domain
 from benchmarks.assessment.prism import SUCCESS, to_prism
 from exec_monitor.assessment import Assessor, Question
 from exec_monitor.domain import load_domain
 from exec_monitor.experience import Store
+from fixtures.generated_scripts import generate_domain, write_domain
 
 SCRIPTS = 200
 

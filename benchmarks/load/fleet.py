@@ -15,7 +15,7 @@ _SECONDS, _DOWN_SECONDS = 1_800.0, 2.0
 
 def measure(_data: Path, scratch: Path) -> dict[str, float]:
     """Each robot tries again, as the logger does, until its sync has ended well."""
-    from benchmarks.postgres import Postgres, query
+    from fixtures.postgres import Postgres, query
 
     made = {scratch / f"{n}.db": _make_robot(n, scratch / f"{n}.db") for n in range(ROBOTS)}
     server, batches, failures = Postgres(), threading.Semaphore(0), list[StoreError]()

@@ -14,10 +14,10 @@ import numpy as np
 
 from benchmarks.load.servers import Server, serve_until
 from benchmarks.usage import cpu_seconds, resident_mb
+from exec_monitor.client.monitor_client import MonitorClient
+from exec_monitor.client.processes import Processes
 from exec_monitor.demo.isolation import keep_away_from_robots
 from exec_monitor.experience import Attempt, Outcome, Store
-from exec_monitor.nodes.client import Client
-from exec_monitor.nodes.processes import Processes
 
 GOALS, RATE, SERVERS, KILLS = 100_000, 200, 50, 20
 COST_SERVERS, FEEDBACK_RATE, GOAL_SECONDS, COST_GOALS, HISTORY = 20, 100, 5, 6, 10_000
@@ -29,7 +29,7 @@ _START_SECONDS = 60.0
 class _Rig(NamedTuple):
     db: Path
     servers: list[Server]
-    client: Client
+    client: MonitorClient
     processes: Processes
 
     def start(self, *nodes: str) -> None:
@@ -160,7 +160,7 @@ def _rig(folder: Path, count: int) -> Iterator[_Rig]:
     folder.mkdir(exist_ok=True)
     os.environ["ROS_LOG_DIR"] = str(folder)
     with ExitStack() as stack:
-        client = stack.enter_context(Client())
+        client = stack.enter_context(MonitorClient())
         servers = [Server(client.node, f"skill_{number}") for number in range(count)]
         for server in servers:
             stack.callback(server.close)

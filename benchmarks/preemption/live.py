@@ -9,14 +9,14 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.preemption.press import RATE, SECONDS, Press
-from benchmarks.pressing import examples
 from benchmarks.usage import cpu_seconds
+from exec_monitor.client.monitor_client import MonitorClient
+from exec_monitor.client.processes import Processes
 from exec_monitor.demo.isolation import keep_away_from_robots
-from exec_monitor.nodes.client import Client
-from exec_monitor.nodes.processes import Processes
 from exec_monitor.preemption.learning import train
+from exec_monitor.preemption.model_store import MODEL, folder_of, root_beside
 from exec_monitor.preemption.signals import WRENCH
-from exec_monitor.preemption.station import MODEL, folder_of, root_beside
+from fixtures.pressing import examples
 
 CPU_ATTEMPTS, CANCEL_TASKS, ATTEMPTS = 2, 15, 20
 DOMAIN = f"""
@@ -68,7 +68,7 @@ def _rig(scratch: Path) -> Iterator[tuple[Press, Processes]]:
     with (
         (scratch / "output").open("w") as output,
         Processes(output) as processes,
-        Client() as client,
+        MonitorClient() as client,
     ):
         parameters = {"db": str(db), "domain": str(domain)}
         processes.start_nodes(parameters, params_file=params, nodes=["ft_classifier", "executor"])

@@ -11,10 +11,10 @@ from rclpy.action import ActionClient, ActionServer, CancelResponse
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.task import Future
 
-from benchmarks.pressing import pressing
 from exec_monitor.action import ExecuteTask, SimulatedSkill
+from exec_monitor.client.monitor_client import MonitorClient
 from exec_monitor.msg import Verdict
-from exec_monitor.nodes.client import Client
+from fixtures.pressing import pressing
 
 RATE, SECONDS = 500.0, 30.0
 
@@ -22,7 +22,7 @@ RATE, SECONDS = 500.0, 30.0
 class Press:
     """A sensor on a thread of its own, the `insert` server, and the executor's client."""
 
-    def __init__(self, client: Client) -> None:
+    def __init__(self, client: MonitorClient) -> None:
         self.cancelled: dict[bytes, float] = {}
         self.decided: dict[bytes, float] = {}
         self.judged = self._sent = self._failures = 0

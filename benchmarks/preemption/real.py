@@ -11,7 +11,7 @@ from exec_monitor.preemption.learning.training import FOLDS, folds_of
 from exec_monitor.preemption.reading.examples import TrainingSet, read_examples, training_set
 from exec_monitor.preemption.reading.options import SignalOptions
 from exec_monitor.preemption.rules import Decision
-from exec_monitor.preemption.signals import Example
+from exec_monitor.preemption.signals import LabelledSignal
 from exec_monitor.preemption.trials import Trials
 
 SEED = 0
@@ -21,13 +21,13 @@ def default_method(data: Path, _scratch: Path) -> dict[str, float]:
     """The whole of `preempt train`, its choice of method and its proof, runs inside each fold."""
     examples, channels, _ = _attempts(data)
 
-    def decide(known: Sequence[Example], scored: Sequence[Example]) -> list[Decision]:
+    def decide(known: Sequence[LabelledSignal], scored: Sequence[LabelledSignal]) -> list[Decision]:
         model = train(known, channels, seed=SEED).model
         is_on = model.description.evidence.is_proven
         return [model.replay(each.signal)[1] if is_on else Decision() for each in scored]
 
     folds, started = folds_of(examples, SEED), time.monotonic()
-    scored, decisions = list[Example](), list[Decision]()
+    scored, decisions = list[LabelledSignal](), list[Decision]()
     for fold in range(FOLDS):
         held = [e for e, own in zip(examples, folds, strict=True) if own == fold]
         decisions += decide([e for e in examples if e not in held], held)

@@ -12,11 +12,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.stats import kruskal
 
-from exec_monitor.preemption.judge import Judge
 from exec_monitor.preemption.learning import train
 from exec_monitor.preemption.model import Model
+from exec_monitor.preemption.online_classifier import OnlineClassifier
 from exec_monitor.preemption.rules import Decision
-from exec_monitor.preemption.signals import WRENCH, Example, Signal
+from exec_monitor.preemption.signals import WRENCH, LabelledSignal, Signal
 from exec_monitor.preemption.trials import Trials
 from exec_monitor.preemption.wrench import Wrenches
 from exec_monitor.sim.ur5_world import CONTROL_STEPS, SEATED, STEP, Ur5World
@@ -32,7 +32,7 @@ _TRAINING_SEEDS, _PAIRED_SEEDS, _REACTIVE_SEEDS, _PREEMPTIVE_SEEDS = range(4)
 class Run(NamedTuple):
     """`decision` is what the model decided, whether or not it was obeyed."""
 
-    example: Example
+    example: LabelledSignal
     reset: float
     decision: Decision
 
@@ -81,7 +81,7 @@ def attempt(seed: tuple[int, ...], model: Path | None = None, *, obeys: bool = F
     """One twist insertion and its retreat. The signal is kept only where there is no model."""
     world = _world()
     world.reset(seed)
-    judge = Judge(_load(model) if model else None, 0.0, STEP)
+    judge = OnlineClassifier(_load(model) if model else None, 0.0, STEP)
     readings, ticks, stop_at = [], 0, math.inf
     for ticks, _ in enumerate(_twist_insertion(world), start=1):
         readings.append(world.tick())
@@ -96,7 +96,9 @@ def attempt(seed: tuple[int, ...], model: Path | None = None, *, obeys: bool = F
     has_failed = bool(world.depth <= SEATED)
     reset = _PERIOD * len([world.tick() for _ in world.retreat()])
     signal = Signal() if model else judge.signal(math.inf)
-    return Run(Example(str(seed), signal, ticks * _PERIOD, has_failed), reset, judge.decision)
+    return Run(
+        LabelledSignal(str(seed), signal, ticks * _PERIOD, has_failed), reset, judge.decision
+    )
 
 
 def _twist_insertion(world: Ur5World) -> Iterator[None]:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import cKDTree
 
-from exec_monitor.sim.rendering import Part
+from exec_monitor.sim.rendering import Primitive
 
 CLOSE = 0.25
 _CELL, _EXACT = 0.005, 1e-6
@@ -18,7 +18,7 @@ _X, _Y = np.meshgrid(*(np.arange(-half, half, _CELL) for half in (0.85, 0.65)))
 class Solid:
     """Upright parts, each a footprint on a 5 mm grid between two heights."""
 
-    def __init__(self, parts: Sequence[Part]) -> None:
+    def __init__(self, parts: Sequence[Primitive]) -> None:
         self.parts = parts
         self.slabs = [
             (_footprint(p), p.centre[2] - p.half[2], p.centre[2] + p.half[2]) for p in parts
@@ -56,7 +56,7 @@ def _gap(first: cKDTree, second: cKDTree) -> float:
     return float(large.query(small.data)[0].min(initial=math.inf))
 
 
-def _footprint(part: Part) -> NDArray[np.bool_]:
+def _footprint(part: Primitive) -> NDArray[np.bool_]:
     x, y, cos, sin = (
         _X - part.centre[0],
         _Y - part.centre[1],
@@ -73,7 +73,7 @@ def _footprint(part: Part) -> NDArray[np.bool_]:
 class Truth:
     """Each relation is a method. Hidden and undetected things count like any other."""
 
-    def __init__(self, things: Mapping[str, Sequence[Part]]) -> None:
+    def __init__(self, things: Mapping[str, Sequence[Primitive]]) -> None:
         self._solids = {k: Solid(parts) for k, parts in things.items() if k not in ("room", "arm")}
 
     def inside(self, x: str, y: str) -> bool:

@@ -8,9 +8,9 @@ import numpy as np
 
 from exec_monitor.demo.warehouse import DOMAIN
 from exec_monitor.domain import load_domain
-from exec_monitor.recovery.library import Library
+from exec_monitor.recovery.library import PlanLibrary
 from exec_monitor.recovery.prediction import CountingPredictor
-from exec_monitor.recovery.prediction.examples import Example, accuracy, rehearsed
+from exec_monitor.recovery.prediction.examples import GoalExample, accuracy, rehearsed
 from exec_monitor.recovery.prediction.training import PAIRS, fitted, library_pairs
 
 FOLDS, SCORED = 3, 2_000
@@ -18,8 +18,8 @@ FOLDS, SCORED = 3, 2_000
 
 def measure(_data: Path, _scratch: Path) -> dict[str, float]:
     """Each sentence is held out once. Every goal of the whole library is a candidate."""
-    library, chance = Library(load_domain(DOMAIN)), random.Random(0)
-    folds: list[list[Example]] = [[] for _ in range(FOLDS)]
+    library, chance = PlanLibrary(load_domain(DOMAIN)), random.Random(0)
+    folds: list[list[GoalExample]] = [[] for _ in range(FOLDS)]
     for shift, task in enumerate(library.domain.tasks):
         for number, order in enumerate(task.orders()):
             folds[(number + shift) % FOLDS] += rehearsed(library, order)

@@ -14,7 +14,7 @@ from benchmarks.recovery.ablations import BoxesOnly, NoPrior, NoShape, TrueMasks
 from benchmarks.recovery.geometry import Truth
 from benchmarks.recovery.tabletop import Tabletop, tabletop
 from exec_monitor.domain.calls import Call
-from exec_monitor.domain.sight import RELATIONS
+from exec_monitor.domain.perception_config import RELATIONS
 from exec_monitor.perception.frame import Box, Detection, Frame, Intrinsics
 from exec_monitor.perception.scene import Scene
 from exec_monitor.perception.vote import FRAMES, vote

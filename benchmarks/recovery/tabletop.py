@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from benchmarks.recovery.geometry import Solid
-from exec_monitor.sim.rendering import Part, Vector, View, placed
+from exec_monitor.sim.rendering import CameraPose, Primitive, Vector, placed
 
 TABLE_HEIGHT = 0.72
 _TRIES = 40
@@ -16,23 +16,23 @@ _TRIES = 40
 class Tabletop:
     """A thing's name begins with its kind. The camera looks along y."""
 
-    view: View
-    things: dict[str, list[Part]] = field(default_factory=dict)
+    view: CameraPose
+    things: dict[str, list[Primitive]] = field(default_factory=dict)
 
 
 def tabletop(random: np.random.Generator) -> Tabletop:
     """The camera is 0.8 to 1.3 m from the table's middle, 25 to 60 degrees above it."""
     tilt, distance = math.radians(random.uniform(25, 60)), random.uniform(0.8, 1.3)
     position = (0.0, -distance * math.cos(tilt), TABLE_HEIGHT + 0.05 + distance * math.sin(tilt))
-    scene = Tabletop(View(position, tilt, roll=random.normal(0, 0.02)))
+    scene = Tabletop(CameraPose(position, tilt, roll=random.normal(0, 0.02)))
     _Builder(scene, random).build()
     return scene
 
 
-def _legged(x: float, y: float, height: float, leg: float) -> list[Part]:
+def _legged(x: float, y: float, height: float, leg: float) -> list[Primitive]:
     corners = [(i * (x - leg), j * (y - leg)) for i in (-1, 1) for j in (-1, 1)]
-    legs = [Part((a, b, height / 2 - 0.01), (leg, leg, height / 2 - 0.01)) for a, b in corners]
-    return [Part((0, 0, height - 0.01), (x, y, 0.01)), *legs]
+    legs = [Primitive((a, b, height / 2 - 0.01), (leg, leg, height / 2 - 0.01)) for a, b in corners]
+    return [Primitive((0, 0, height - 0.01), (x, y, 0.01)), *legs]
 
 
 class _Builder:
@@ -43,8 +43,8 @@ class _Builder:
     def build(self) -> None:
         between, chance = self._between, self._random.random
         self._things["room"] = [
-            Part((0, 0, -0.05), (8, 8, 0.05)),
-            Part((0, between(0.6, 2.5), 2), (8, 0.05, 2)),
+            Primitive((0, 0, -0.05), (8, 8, 0.05)),
+            Primitive((0, between(0.6, 2.5), 2), (8, 0.05, 2)),
         ]
         table = _legged(between(0.5, 0.7), between(0.35, 0.45), TABLE_HEIGHT, 0.025)
         self._things["table"] = placed(table, (0, 0, 0), between(-0.2, 0.2))
@@ -56,14 +56,14 @@ class _Builder:
             self._add_stack()
         self._add_gripper()
 
-    def _item(self, least: float, most: float) -> list[Part]:
+    def _item(self, least: float, most: float) -> list[Primitive]:
         x, y = self._between(least, most, 2)
         z = self._between(0.015, 0.07)
         if self._random.random() < 0.3:
-            return [Part((0, 0, z), (x, x, z), shape="cylinder")]
-        return [Part((0, 0, z), (x, y, z))]
+            return [Primitive((0, 0, z), (x, x, z), shape="cylinder")]
+        return [Primitive((0, 0, z), (x, y, z))]
 
-    def _add(self, kind: str, parts: list[Part]) -> bool:
+    def _add(self, kind: str, parts: list[Primitive]) -> bool:
         solid = Solid(parts)
         if any(solid.collides(other) for other in self._solids):
             return False
@@ -71,14 +71,16 @@ class _Builder:
         self._solids.append(solid)
         return True
 
-    def _put(self, kind: str, parts: list[Part], height: float = TABLE_HEIGHT) -> Vector | None:
+    def _put(
+        self, kind: str, parts: list[Primitive], height: float = TABLE_HEIGHT
+    ) -> Vector | None:
         for _ in range(_TRIES):
             at = (self._between(-0.33, 0.33), self._between(-0.2, 0.2), height)
             if self._add(kind, placed(parts, at, self._between(0, 2 * math.pi))):
                 return at
         return None
 
-    def _put_near(self, parts: list[Part], at: Vector, spread: float) -> Vector | None:
+    def _put_near(self, parts: list[Primitive], at: Vector, spread: float) -> Vector | None:
         for _ in range(_TRIES):
             x, y = at[:2] + self._between(-spread, spread, 2)
             if self._add("item", placed(parts, (x, y, at[2]), self._between(0, math.pi))):
@@ -87,9 +89,9 @@ class _Builder:
 
     def _add_bin(self) -> None:
         (x, y), z = self._between(0.08, 0.13, 2), self._between(0.03, 0.06)
-        walls = [Part((i * x, 0, z), (0.005, y + 0.005, z)) for i in (-1, 1)]
-        walls += [Part((0, i * y, z), (x, 0.005, z)) for i in (-1, 1)]
-        at = self._put("bin", [Part((0, 0, 0.004), (x, y, 0.004)), *walls])
+        walls = [Primitive((i * x, 0, z), (0.005, y + 0.005, z)) for i in (-1, 1)]
+        walls += [Primitive((0, i * y, z), (x, 0.005, z)) for i in (-1, 1)]
+        at = self._put("bin", [Primitive((0, 0, 0.004), (x, y, 0.004)), *walls])
         if at and self._random.random() < 0.55:
             self._put_near(self._item(0.025, 0.05), (at[0], at[1], at[2] + 0.008), 0.04)
 
@@ -112,13 +114,15 @@ class _Builder:
         between, is_holding = self._between, self._random.random() < 0.5
         half = between(0.018, 0.04)
         hand = [
-            Part((0, -0.075, 0), (0.065, 0.02, 0.02)),
-            *(Part((i * (half + 0.008), -0.015, 0), (0.008, 0.04, 0.012)) for i in (-1, 1)),
+            Primitive((0, -0.075, 0), (0.065, 0.02, 0.02)),
+            *(Primitive((i * (half + 0.008), -0.015, 0), (0.008, 0.04, 0.012)) for i in (-1, 1)),
         ]
         item = [
-            Part((0, 0.01, between(-0.01, 0.01)), (half, between(0.02, 0.05), between(0.025, 0.06)))
+            Primitive(
+                (0, 0.01, between(-0.01, 0.01)), (half, between(0.02, 0.05), between(0.025, 0.06))
+            )
         ]
-        arm = [Part((0, -0.345, 0), (0.022, 0.25, 0.018))]
+        arm = [Primitive((0, -0.345, 0), (0.022, 0.25, 0.018))]
         for _ in range(_TRIES):
             at = (between(-0.3, 0.3), between(-0.25, 0.1), TABLE_HEIGHT + between(0.1, 0.3))
             yaw = math.copysign(between(0.3, 1.6), at[0])

@@ -12,24 +12,24 @@ from exec_monitor.domain import load_domain
 from exec_monitor.domain.calls import Call
 from exec_monitor.domain.conditions import Literal
 from exec_monitor.domain.grounding import ground
-from exec_monitor.domain.sentences import Order
+from exec_monitor.domain.sentences import ParsedCommand
 from exec_monitor.domain.task import Act
 from exec_monitor.experience import Attempt, Outcome, Store
 from exec_monitor.experience.events import GoalRun
 from exec_monitor.recovery.advisor import Advisor
-from exec_monitor.recovery.effects import (
+from exec_monitor.recovery.library import Facts, PlanLibrary, applied
+from exec_monitor.recovery.options import KINDS, NEXT_GOAL, RecoveryOption
+from exec_monitor.recovery.prediction import CountingPredictor
+from exec_monitor.recovery.prediction.examples import logged
+from exec_monitor.recovery.session import GiveUpError, RecoverySession
+from exec_monitor.world_state.effects import (
     after_search,
-    aftermath,
+    check_effects,
     expected_after,
     expected_before,
     expected_in,
     worth_a_search,
 )
-from exec_monitor.recovery.library import Facts, Library, applied
-from exec_monitor.recovery.options import KINDS, NEXT_GOAL, RecoveryOption
-from exec_monitor.recovery.prediction import CountingPredictor
-from exec_monitor.recovery.prediction.examples import logged
-from exec_monitor.recovery.pursuit import GiveUpError, Pursuit
 
 RUNS = 50
 # Algorithm 1 alone ends at a failed check; section 6 adds the next proposal. Nobody is ever asked.
@@ -38,11 +38,11 @@ RECOVERIES = {"monitored": (), "predicted": (NEXT_GOAL,), "full": KINDS}
 
 def measure(_data: Path, scratch: Path, runs: int = RUNS, seed: int = 0) -> dict[str, float]:
     """All start with an empty store, and meet the same warehouses. The true facts judge success."""
-    library, chance = Library(load_domain(DOMAIN)), random.Random(seed)
+    library, chance = PlanLibrary(load_domain(DOMAIN)), random.Random(seed)
     tasks = [list(task.orders()) for task in library.domain.tasks]
     trials = [(chance.choice(orders), chance.random()) for _ in range(runs) for orders in tasks]
 
-    def worlds() -> list[tuple[Order, Warehouse]]:
+    def worlds() -> list[tuple[ParsedCommand, Warehouse]]:
         return [(order, Warehouse(library, random.Random(own))) for order, own in trials]
 
     successes = {"open_loop": [_open_loop(library, *trial) for trial in worlds()]}
@@ -60,7 +60,7 @@ def measure(_data: Path, scratch: Path, runs: int = RUNS, seed: int = 0) -> dict
     return figures
 
 
-def _open_loop(library: Library, order: Order, world: Warehouse) -> bool:
+def _open_loop(library: PlanLibrary, order: ParsedCommand, world: Warehouse) -> bool:
     """One plan, from where things usually are, with no checks."""
     assert library.domain.pddl
     usual = {
@@ -76,7 +76,7 @@ def _open_loop(library: Library, order: Order, world: Warehouse) -> bool:
 class Robot:
     """Stands where the executor's behaviours do. It keeps its experience from run to run."""
 
-    def __init__(self, library: Library, store: Store, kinds: Collection[str]) -> None:
+    def __init__(self, library: PlanLibrary, store: Store, kinds: Collection[str]) -> None:
         self.recoveries = 0
         self._library, self._store, self._now = library, store, 1.7e9
         self._advisor = Advisor(
@@ -84,8 +84,12 @@ class Robot:
         )
         self._beliefs: Facts = frozenset()
 
-    def follow(self, order: Order, world: Warehouse) -> bool:
-        library, pursuit, acts = self._library, Pursuit(sentence=order.sentence), list[Act]()
+    def follow(self, order: ParsedCommand, world: Warehouse) -> bool:
+        library, pursuit, acts = (
+            self._library,
+            RecoverySession(sentence=order.sentence),
+            list[Act](),
+        )
         self._beliefs, self._now = applied(frozenset(), library.domain.initial), self._now + 600
         self._advisor.predictor = CountingPredictor(logged(library, self._store.events(GoalRun)))
         try:
@@ -107,7 +111,7 @@ class Robot:
         return not order.due(world.facts)
 
     def _choose(
-        self, pursuit: Pursuit, doubted: list[Literal], world: Warehouse
+        self, pursuit: RecoverySession, doubted: list[Literal], world: Warehouse
     ) -> RecoveryOption | None:
         while True:
             proposal = self._advisor.propose(pursuit.situation(self._beliefs, 0.0, can_ask=False))
@@ -121,7 +125,7 @@ class Robot:
             return False
         has_succeeded, seconds = world.run(act)
         seen = self._check(expected_after(act.success), world, insists=has_succeeded)
-        assumed, missing = aftermath(act, has_succeeded, seen)
+        assumed, missing = check_effects(act, has_succeeded, seen)
         self._beliefs = applied(self._beliefs, assumed)
         attempt = Attempt(
             action=act.call.name,

@@ -7,7 +7,7 @@ from exec_monitor.domain.calls import Call
 from exec_monitor.domain.conditions import Literal
 from exec_monitor.domain.task import Act
 from exec_monitor.perception.vote import FRAMES, vote
-from exec_monitor.recovery.library import Facts, Library, applied
+from exec_monitor.recovery.library import Facts, PlanLibrary, applied
 
 PLACES = ("table", "ladder", "shelf")
 MOVED_BEFORE, MOVED_DURING = 0.5, 0.05  # The second, just after the tool was found.
@@ -27,7 +27,7 @@ def usual_place(tool: str) -> str:
 class Warehouse:
     """`facts` are the truth, which the robot never reads."""
 
-    def __init__(self, library: Library, chance: random.Random) -> None:
+    def __init__(self, library: PlanLibrary, chance: random.Random) -> None:
         assert library.domain.pddl
         self._library, self._chance = library, chance
         self._last_failed: Call | None = None

@@ -12,7 +12,7 @@ from benchmarks.strands import edge_ends, real_attempts
 from benchmarks.switching.missions import DEADLINES, TURN_SECONDS, Draws, Mission, Office, Route
 from exec_monitor.assessment import Assessor
 from exec_monitor.domain import Domain
-from exec_monitor.domain.goals import Plan, Varying
+from exec_monitor.domain.goals import ConditionalValue, Plan
 from exec_monitor.domain.scripts import Action, Prior, StatedChiSquare
 from exec_monitor.experience import Outcome, Store
 from exec_monitor.models.distribution import Floats
@@ -93,7 +93,7 @@ class Monitored:
 
 
 def _plans(routes: Sequence[Route], deadline: float) -> list[Plan]:
-    numbers = Varying(default=1.0), Varying(default=deadline), Varying()
+    numbers = ConditionalValue(default=1.0), ConditionalValue(default=deadline), ConditionalValue()
     return [Plan("; ".join(route), "arrive", *numbers) for route in routes]
 
 

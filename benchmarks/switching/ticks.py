@@ -8,7 +8,7 @@ from pathlib import Path
 
 from benchmarks.strands import real_attempts
 from exec_monitor.assessment import Assessor
-from exec_monitor.domain.goals import Plan, Varying
+from exec_monitor.domain.goals import ConditionalValue, Plan
 from exec_monitor.experience import Attempt, Outcome, Store
 from exec_monitor.utility import LearnedModel, PlanMonitor, RunningPlan, TaskSituation
 
@@ -35,7 +35,7 @@ def _ticks(log: list[Attempt], count: int, scratch: Path) -> tuple[float, float]
     common = [name for name, _ in Counter(a.action for a in log).most_common() if name in successes]
     dice = random.Random(0)
     routes = [dice.sample(common[:ACTIONS], STEPS) for _ in range(count)]
-    numbers = Varying(default=1.0), Varying(default=400.0), Varying()
+    numbers = ConditionalValue(default=1.0), ConditionalValue(default=400.0), ConditionalValue()
     seconds, elapsed = [], 0.0
     with Store(scratch / f"{count}.db", create=True) as store:
         store.add(log)

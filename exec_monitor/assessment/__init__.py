@@ -2,9 +2,10 @@
 
 from exec_monitor.assessment.answer import Assessment
 from exec_monitor.assessment.assessor import Assessor
-from exec_monitor.assessment.errors import AssessmentError, UnknownActionError
 from exec_monitor.assessment.explaining import Explanation, explain
+from exec_monitor.assessment.names import UnknownActionError
 from exec_monitor.assessment.question import Question
+from exec_monitor.common.errors import AssessmentError
 
 __all__ = [
     "Assessment",

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from statistics import median
 
-from exec_monitor.assessment.wording import percent, span
+from exec_monitor.common.wording import percent, span
 from exec_monitor.domain import Domain
 from exec_monitor.experience import Attempt, Outcome, Reader
 from exec_monitor.experience.failures import Failure, earliest_cancel, failure_of

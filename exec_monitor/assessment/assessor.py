@@ -15,10 +15,10 @@ from exec_monitor.assessment.notes import (
     spelling_notes,
     unchecked_notes,
 )
-from exec_monitor.assessment.odds import DRAWS, Odds
 from exec_monitor.assessment.question import Question
+from exec_monitor.assessment.reporting import summarise
 from exec_monitor.assessment.solving import solve
-from exec_monitor.assessment.wording import summarise
+from exec_monitor.assessment.step_probabilities import DRAWS, StepProbabilities
 from exec_monitor.domain import Domain
 from exec_monitor.domain.calls import Call
 from exec_monitor.domain.conditions import Conjunction, parse_literals
@@ -26,7 +26,7 @@ from exec_monitor.domain.grounding import ground
 from exec_monitor.domain.scripts import Action
 from exec_monitor.domain.task import Task, is_one_attempt, nominal_acts
 from exec_monitor.experience import Outcome, Reader
-from exec_monitor.models.knowledge import Knowledge
+from exec_monitor.models.cache import ModelCache
 from exec_monitor.models.predictor import PaperPredictor, Predictor, Subject
 from exec_monitor.models.step_odds import time_left
 from exec_monitor.models.time_left import TimeLeft
@@ -41,7 +41,7 @@ class Assessor:
     def __init__(self, store: Reader, domain: Domain | None = None) -> None:
         self.store = store
         self.domain = domain or Domain()
-        self._knowledge = Knowledge(store, self.domain)
+        self._knowledge = ModelCache(store, self.domain)
         self.predictor = Predictor(self._knowledge)
         self.revision = 0
         self._paper = PaperPredictor(self._knowledge)
@@ -73,7 +73,7 @@ class Assessor:
         with self.store.snapshot():
             self.refresh()
             names = self.logged_names(task)
-            odds = Odds(
+            odds = StepProbabilities(
                 predictor, names, now, seed=question.seed, running=running if is_mid_step else None
             )
             solution, method, end_states, sampled = solve(task, odds, question)
@@ -166,7 +166,7 @@ class Assessor:
         return time_left(self.predictor, subject, now, elapsed)
 
 
-def _traces(task: Task, odds: Odds, question: Question) -> tuple[Trace, ...]:
+def _traces(task: Task, odds: StepProbabilities, question: Question) -> tuple[Trace, ...]:
     """The first runs that sampling with this seed makes."""
     if not question.traces:
         return ()

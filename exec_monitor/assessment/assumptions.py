@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from exec_monitor.domain import Domain
 from exec_monitor.domain.conditions import Conjunction, Literal
-from exec_monitor.domain.facts import Test, union
+from exec_monitor.domain.facts import GroundCondition, union
 from exec_monitor.domain.task import Act, Alternatives, Assume, Block, Jump, Node, Task
 
 
@@ -28,7 +28,7 @@ def with_assumptions(task: Task, domain: Domain) -> tuple[Task, Conjunction]:
     return replace(task, initial=initial), tuple(literals)
 
 
-def _meeting(test: Test, facts: int, free: int, made: int) -> int:
+def _meeting(test: GroundCondition, facts: int, free: int, made: int) -> int:
     """The facts with free ones set to meet a test, if that can be done. Steps may set the made."""
     for unmet in test.unmet(facts):
         if all(mask & (free | made) for mask, _ in unmet):
@@ -39,7 +39,7 @@ def _meeting(test: Test, facts: int, free: int, made: int) -> int:
     return facts
 
 
-def _in_order(node: Node, entry: tuple[int, ...]) -> Iterator[tuple[Test | int, bool]]:
+def _in_order(node: Node, entry: tuple[int, ...]) -> Iterator[tuple[GroundCondition | int, bool]]:
     """From the entry on, each test with whether it is required, and the facts that steps set."""
     match node:
         case Act():

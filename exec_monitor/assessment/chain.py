@@ -6,18 +6,18 @@ from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import NamedTuple
 
-from exec_monitor.assessment.odds import Odds, Report
 from exec_monitor.assessment.program import Instruction, compile_task
 from exec_monitor.assessment.run_state import UNEXPLAINED, RunState, Stop
-from exec_monitor.assessment.solution import Ending
+from exec_monitor.assessment.solution import RunEnding
 from exec_monitor.assessment.step_effects import Way
+from exec_monitor.assessment.step_probabilities import StepEnding, StepProbabilities
 from exec_monitor.domain.task import Act, Task
 
 _EDGES_A_STATE = 8
 _MOVES_A_STATE = 200
 
 
-class TooLargeError(Exception):
+class ChainTooLargeError(Exception):
     """The task is beyond the exact solver's limits."""
 
 
@@ -32,8 +32,8 @@ class Detail(IntEnum):
 class Edge(NamedTuple):
     """A move to another state, to an ending, or, for None, into a loop that never ends."""
 
-    target: "State | Ending | None"
-    report: Report | None = None
+    target: "State | RunEnding | None"
+    report: StepEnding | None = None
     ways: tuple[Way, ...] = ()
 
 
@@ -49,7 +49,9 @@ class State:
 class Chain:
     """`start` has one certain edge. `states` are in the order of the script."""
 
-    def __init__(self, task: Task, odds: Odds, detail: Detail, max_states: int) -> None:
+    def __init__(
+        self, task: Task, odds: StepProbabilities, detail: Detail, max_states: int
+    ) -> None:
         self._detail = detail
         self._odds = odds
         self._max_states = max_states
@@ -68,7 +70,7 @@ class Chain:
         self.states.sort(key=lambda state: state.instruction.order)
 
         can_end = self.leading_to(
-            e.target for s in self.states for e in s.edges if isinstance(e.target, Ending)
+            e.target for s in self.states for e in s.edges if isinstance(e.target, RunEnding)
         )
         self.states = [state for state in self.states if state in can_end]
         for state in (self.start, *self.states):
@@ -79,9 +81,9 @@ class Chain:
                 for edge in state.edges
             ]
 
-    def leading_to(self, targets: "Iterable[State | Ending]") -> "set[State | Ending]":
+    def leading_to(self, targets: "Iterable[State | RunEnding]") -> "set[State | RunEnding]":
         """The targets, and the states from which any of them can be reached."""
-        sources: dict[State | Ending | None, list[State]] = defaultdict(list)
+        sources: dict[State | RunEnding | None, list[State]] = defaultdict(list)
         for state in self.states:
             for edge in state.edges:
                 sources[edge.target].append(state)
@@ -112,7 +114,7 @@ class Chain:
                     for way in group
                 ]
                 if len(turns) > self._edges_left:
-                    raise TooLargeError
+                    raise ChainTooLargeError
             self._edges_left -= len(turns)
             for run, ways in turns:
                 stop = report.stop(act.site)
@@ -121,13 +123,13 @@ class Chain:
 
     def _advance(
         self, instruction: Instruction | None, run: RunState, stop: Stop | None = None
-    ) -> State | Ending | None:
+    ) -> State | RunEnding | None:
         """Follows the instructions that leave nothing to chance. `stop` fails the first."""
         visited = set()
         while instruction:
             self._moves_left -= 1
             if self._moves_left < 0:
-                raise TooLargeError
+                raise ChainTooLargeError
             if not stop:
                 if (place := (instruction, run.facts, run.unmoved)) in visited:
                     return None
@@ -152,7 +154,7 @@ class Chain:
                 instruction = _after(instruction, run)
         if stop and stop.is_unmet and self._detail is Detail.STOPS:
             stop = Stop(stop.site, stop.site, UNEXPLAINED, True)
-        return Ending(stop, run.facts & self._always_kept)
+        return RunEnding(stop, run.facts & self._always_kept)
 
     def _state(self, instruction: Instruction, run: RunState) -> State:
         ahead = instruction.ahead
@@ -161,7 +163,7 @@ class Chain:
         key = instruction, run.keeping(ahead.read | self._always_kept, blamed, ahead.calls)
         if key not in self._known:
             if len(self.states) == self._max_states:
-                raise TooLargeError
+                raise ChainTooLargeError
             self._known[key] = State(*key)
             self.states.append(self._known[key])
         return self._known[key]

@@ -5,8 +5,8 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from exec_monitor.assessment.chain import Chain, Edge, State, TooLargeError
-from exec_monitor.assessment.solution import Ending
+from exec_monitor.assessment.chain import Chain, ChainTooLargeError, Edge, State
+from exec_monitor.assessment.solution import RunEnding
 
 MAX_PRODUCTS = 300_000
 MAX_HELD = 20_000
@@ -42,9 +42,9 @@ class Elimination:
                 held[source] = len(self._targets[source])
             self.peak = max(self.peak, total_held)
             if products > MAX_PRODUCTS or self.peak > MAX_HELD:
-                raise TooLargeError
+                raise ChainTooLargeError
 
-    def sum_paths(self, weigh: Callable[[Edge], Any]) -> dict[Ending | None, Any]:
+    def sum_paths(self, weigh: Callable[[Edge], Any]) -> dict[RunEnding | None, Any]:
         """The total weight of the paths to each ending. A path's is the product of its edges'.
 
         A weight is a number or an array, or None to leave the edge out.

@@ -4,13 +4,13 @@ import numpy as np
 
 from exec_monitor.assessment.chain import Chain, Edge
 from exec_monitor.assessment.elimination import Elimination
-from exec_monitor.assessment.odds import Odds
 from exec_monitor.assessment.solution import INTERVAL, Solution
+from exec_monitor.assessment.step_probabilities import StepProbabilities
 from exec_monitor.assessment.timing import time_to_success
 from exec_monitor.models.distribution import Floats
 
 
-def solve(chain: Chain, odds: Odds, deadline: float | None) -> Solution:
+def solve(chain: Chain, odds: StepProbabilities, deadline: float | None) -> Solution:
     """Raises `TooLargeError` if the chain's loops are too tangled."""
     elimination, certain = Elimination(chain), np.ones(odds.columns)
 

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 
-from exec_monitor.assessment.errors import AssessmentError
-from exec_monitor.assessment.extras import require_extra
 from exec_monitor.assessment.names import logged_names
-from exec_monitor.assessment.wording import counted, percent
+from exec_monitor.common.errors import AssessmentError
+from exec_monitor.common.extras import require_extra
+from exec_monitor.common.wording import counted, percent
 from exec_monitor.domain import Domain
 from exec_monitor.domain.errors import suggestion
 from exec_monitor.domain.grounding import ground

@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from exec_monitor.assessment.answer import Assessment
-from exec_monitor.assessment.errors import BusyError
-from exec_monitor.assessment.sources import Sources
+from exec_monitor.assessment.reloading import ReloadingAssessor
+from exec_monitor.common.errors import BusyError
 from exec_monitor.domain.calls import Call
 from exec_monitor.domain.grounding import ground
 
@@ -21,7 +21,7 @@ class Forecaster:
 
     def __init__(self, domain_path: str) -> None:
         self._domain_path = domain_path
-        self._sources: tuple[Path, Sources] | None = None
+        self._sources: tuple[Path, ReloadingAssessor] | None = None
         self._busy = threading.Lock()
 
     def predict(self, task: str, facts: Collection[Call], store: Path) -> "Future[Assessment]":
@@ -59,9 +59,9 @@ class Forecaster:
         finally:
             self._busy.release()
 
-    def _sources_of(self, store: Path) -> Sources:
+    def _sources_of(self, store: Path) -> ReloadingAssessor:
         if self._sources and self._sources[0] != store:
             self._sources[1].close()
             self._sources = None
-        self._sources = self._sources or (store, Sources(store, self._domain_path))
+        self._sources = self._sources or (store, ReloadingAssessor(store, self._domain_path))
         return self._sources[1]

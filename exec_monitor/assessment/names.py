@@ -3,11 +3,15 @@
 from collections import Counter
 from collections.abc import Callable, Collection, Mapping
 
-from exec_monitor.assessment.errors import UnknownActionError
+from exec_monitor.common.errors import AssessmentError
 from exec_monitor.domain import Domain
 from exec_monitor.domain.errors import suggestion
 from exec_monitor.domain.task import Task
 from exec_monitor.experience import Outcome
+
+
+class UnknownActionError(AssessmentError):
+    """The task has an action of which there is no experience."""
 
 
 def logged_name(name: str, totals: Mapping[str, Counter[Outcome]]) -> str:

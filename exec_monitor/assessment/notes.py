@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from difflib import get_close_matches
 
 from exec_monitor.assessment.action_records import MANY_CUT_OFF, cut_off_note
-from exec_monitor.assessment.odds import Odds
-from exec_monitor.assessment.wording import counted, percent, span
+from exec_monitor.assessment.step_probabilities import StepProbabilities
+from exec_monitor.common.wording import counted, percent, span
 from exec_monitor.domain import Domain
 from exec_monitor.domain.conditions import Conjunction
 from exec_monitor.domain.facts import union
@@ -32,7 +32,7 @@ def assumption_notes(assumed: Conjunction, domain: Domain) -> Iterator[str]:
             yield f"Assumed at the start, {basis}: {listed}{f' and {more} more' * (more > 0)}."
 
 
-def unchecked_notes(task: Task, odds: Odds, predictor: Predictor) -> Iterator[str]:
+def unchecked_notes(task: Task, odds: StepProbabilities, predictor: Predictor) -> Iterator[str]:
     """Doubtful effects that a branch or a script's success depends on, and that nothing checks."""
     nodes = list(walk(task.root))
     read = union(node.test.reads for node in nodes if isinstance(node, Jump))
@@ -53,7 +53,9 @@ def unchecked_notes(task: Task, odds: Odds, predictor: Predictor) -> Iterator[st
         )
 
 
-def evidence_notes(task: Task, odds: Odds, predictor: Predictor, now: float) -> Iterator[str]:
+def evidence_notes(
+    task: Task, odds: StepProbabilities, predictor: Predictor, now: float
+) -> Iterator[str]:
     """Where the experience is changing, lacking, thin, partial or old."""
     subjects = {act.call: odds.subject(act) for act in task.acts()}
     drifted, lacking, thin, partial, latest = list[str](), [], [], [], 0.0

@@ -7,7 +7,7 @@ import numpy as np
 
 from exec_monitor.assessment.action_records import ActionRecord, ActionRecords
 from exec_monitor.assessment.task_summary import TaskSummary, summarise_tasks
-from exec_monitor.assessment.wording import span
+from exec_monitor.common.wording import span
 from exec_monitor.domain import Domain
 from exec_monitor.domain.calls import Call
 from exec_monitor.experience import Attempt, Outcome, Reader
@@ -72,7 +72,7 @@ class Overview:
     runs: tuple[TaskRun, ...]
 
 
-class Overseer:
+class OverviewCache:
     """Works out again only what new attempts have changed."""
 
     def __init__(self, store: Reader, domain: Domain | None = None) -> None:

@@ -5,15 +5,24 @@ from dataclasses import dataclass, field
 from operator import or_
 from typing import NamedTuple
 
-from exec_monitor.assessment.odds import Odds
-from exec_monitor.domain.facts import Change, Test, union
-from exec_monitor.domain.task import Act, Alternatives, Assume, Jump, Node, Requirement, Site, Task
+from exec_monitor.assessment.step_probabilities import StepProbabilities
+from exec_monitor.domain.facts import FactChange, GroundCondition, union
+from exec_monitor.domain.task import (
+    Act,
+    Alternatives,
+    Assume,
+    Jump,
+    Node,
+    Requirement,
+    StepLocation,
+    Task,
+)
 
 
 class Escape(NamedTuple):
     """What follows a failure: the effects of the scripts that it ends, and who catches it."""
 
-    changes: tuple[tuple[Change, Site], ...] = ()
+    changes: tuple[tuple[FactChange, StepLocation], ...] = ()
     handler: "Instruction | None" = None
 
 
@@ -38,18 +47,18 @@ class Instruction:
 
     requirements: tuple[Requirement, ...] = ()
     act: Act | None = None
-    changes: tuple[Change, ...] = ()
+    changes: tuple[FactChange, ...] = ()
     begins_attempt: bool = False  # Of a `preempt`.
     past_retreat: "Instruction | None" = None  # Where to go if that attempt had no goal accepted.
-    branch: "tuple[Test, bool, Instruction] | None" = None
+    branch: "tuple[GroundCondition, bool, Instruction] | None" = None
     next: "Instruction | None" = None
-    site: Site = field(default_factory=lambda: Site(()))
+    site: StepLocation = field(default_factory=lambda: StepLocation(()))
     escape: Escape = field(default_factory=Escape)
     order: int = 0
     ahead: Ahead = field(default_factory=Ahead)
 
 
-def compile_task(task: Task, odds: Odds) -> Instruction:
+def compile_task(task: Task, odds: StepProbabilities) -> Instruction:
     """The instruction at which a run starts."""
     compiler, start = _Compiler(), Instruction()
     compiler.entry = start
@@ -108,7 +117,7 @@ class _Compiler:
             first.requirements, first.next = (node.pre,) if node.pre else (), starts[0]
             first.begins_attempt = node.watched is not None and node.watched.may_preempt
             first.past_retreat = after if node.is_retreat else None
-            if node.failure != Change():
+            if node.failure != FactChange():
                 escape = escape._replace(changes=((node.failure, node.site), *escape.changes))
             places = {**places, node.key: starts}
             for index, inner in enumerate(node.nodes):
@@ -120,7 +129,7 @@ class _Compiler:
             last.requirements, last.changes = (node.goal,) if node.goal else (), (node.success,)
 
     def _place(
-        self, instruction: Instruction, site: Site, after: Instruction, escape: Escape
+        self, instruction: Instruction, site: StepLocation, after: Instruction, escape: Escape
     ) -> None:
         instruction.site, instruction.next, instruction.escape = site, after, escape
         instruction.order = len(self.instructions)

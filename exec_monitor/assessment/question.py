@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field
 
-from exec_monitor.assessment.errors import AssessmentError
+from exec_monitor.common.errors import AssessmentError
 from exec_monitor.domain import WhatIf
 
 METHODS = ("auto", "exact", "sampling")

@@ -4,23 +4,24 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 
 from exec_monitor.assessment.answer import (
+    Assessment,
     DurationEstimate,
     EndState,
     FailureCause,
     Improvement,
     StepRisk,
 )
-from exec_monitor.assessment.run_state import Stop
-from exec_monitor.assessment.solution import Ending, Solution, Timing
-from exec_monitor.assessment.wording import percent
+from exec_monitor.assessment.run_state import REPORTED, Stop
+from exec_monitor.assessment.solution import RunEnding, Solution, TimeToSuccess
+from exec_monitor.common.wording import counted, percent, span
 from exec_monitor.domain.facts import FactTable
-from exec_monitor.domain.task import Site
+from exec_monitor.domain.task import StepLocation
 
 MAX_END_STATES = 50
 _NEGLIGIBLE = 1e-12
 
 
-def duration_estimate(timing: Timing) -> DurationEstimate:
+def duration_estimate(timing: TimeToSuccess) -> DurationEstimate:
     """The mean and the quantiles."""
     seconds = tuple(timing.percentiles.tolist())
     named = {f"q{percent:02}": seconds[percent - 1] for percent in (5, 25, 50, 75, 95)}
@@ -29,7 +30,7 @@ def duration_estimate(timing: Timing) -> DurationEstimate:
 
 def step_risks(solution: Solution, evidence: Callable[[str], int]) -> tuple[StepRisk, ...]:
     """One for each step at which a run can stop, likeliest first."""
-    stops: dict[Site, dict[Stop, float]] = defaultdict(lambda: defaultdict(float))
+    stops: dict[StepLocation, dict[Stop, float]] = defaultdict(lambda: defaultdict(float))
     for (stop, _), chance in solution.endings.items():
         if stop:
             stops[stop.site][stop] += chance
@@ -69,7 +70,7 @@ def improvements(solution: Solution) -> tuple[Improvement, ...]:
     )
 
 
-def end_states(endings: Mapping[Ending, float], facts: FactTable) -> tuple[EndState, ...]:
+def end_states(endings: Mapping[RunEnding, float], facts: FactTable) -> tuple[EndState, ...]:
     """The likeliest final states; none for a task that has no facts."""
     chances: dict[tuple[int, bool], float] = defaultdict(float)
     for (stop, state), chance in endings.items() if facts else ():
@@ -89,3 +90,35 @@ def loop_notes(solution: Solution, *, is_sampled: bool) -> Iterator[str]:
         yield f"The task can loop for ever, with a chance of {percent(solution.endless)}."
     elif solution.has_loop:
         yield "The task has a loop with no limit. It can loop for ever if a step stops working."
+
+
+def summarise(
+    answer: Assessment, deadline: float | None, *, has_begun: bool, has_fleet: bool
+) -> str:
+    """The answer as one sentence."""
+    low, high = map(percent, answer.success_interval)
+    basis = counted(answer.attempts, "attempt") if answer.attempts else "the domain file alone"
+    if has_fleet:
+        basis = f"{basis} and the fleet's" if answer.attempts else "the fleet's attempts"
+    sentence = f"From {basis}, the chance of success is {percent(answer.success_probability)}"
+    if low != high:
+        sentence += f" ({low} to {high})"
+    if answer.duration:
+        sentence += (
+            f", taking about {span(answer.duration.q50)}{' more' * has_begun} "
+            f"({span(answer.duration.q05)} to {span(answer.duration.q95)})"
+        )
+    if deadline is not None and answer.deadline_probability is not None:
+        sentence += f"; of success within {deadline:g} s, {percent(answer.deadline_probability)}"
+    if answer.endless_probability:
+        sentence += f"; of never ending, {percent(answer.endless_probability)}"
+    if answer.failures:
+        worst = answer.failures[0]
+        cause = worst.causes[0]
+        if cause.reason != REPORTED:
+            sentence += f"; it stops most often at {worst.step}, where {cause.reason}"
+        elif len(answer.failures) > 1:
+            sentence += (
+                f"; the weakest step is {worst.step}, with {percent(worst.share)} of the risk"
+            )
+    return sentence + "."

@@ -2,17 +2,17 @@
 
 from typing import NamedTuple
 
-from exec_monitor.domain.facts import Change
-from exec_monitor.domain.task import Requirement, Site
+from exec_monitor.domain.facts import FactChange
+from exec_monitor.domain.task import Requirement, StepLocation
 from exec_monitor.experience.failures import Failure
-from exec_monitor.models.learner import MAX_STREAK, Situation
+from exec_monitor.models.learner import MAX_STREAK, EarlierSteps
 
 
 class Stop(NamedTuple):
     """Where a run failed, which step caused that, and why. An unmet step was never begun."""
 
-    site: Site
-    cause: Site
+    site: StepLocation
+    cause: StepLocation
     reason: str
     is_unmet: bool = False
 
@@ -21,7 +21,7 @@ class Blame(NamedTuple):
     """The step that last changed some facts, or that should have and did not."""
 
     facts: int
-    site: Site
+    site: StepLocation
     lapse: str  # How it failed to; empty if it did what it is declared to do.
 
 
@@ -41,10 +41,12 @@ class RunState(NamedTuple):
     is_mid_step: bool = False  # The next action is already running.
     unmoved: int = 0  # A bit for each attempt of a `preempt` in which no goal has been accepted.
 
-    def situation(self, call: int) -> Situation:
+    def situation(self, call: int) -> EarlierSteps:
         """What the outcome model needs to know before this call."""
         last_worked = bool(self.worked & call) if (self.worked | self.failed) & call else None
-        return Situation(self.has_succeeded, self.failures, self.last_failed == call, last_worked)
+        return EarlierSteps(
+            self.has_succeeded, self.failures, self.last_failed == call, last_worked
+        )
 
     def after(self, call: int, failure: Failure | None) -> "RunState":
         """The state once a step has ended."""
@@ -54,15 +56,15 @@ class RunState(NamedTuple):
         memory = has_succeeded, min(failures + 1, MAX_STREAK), call, worked & ~call, failed | call
         return RunState(facts, blame, *memory, unmoved=0 if failure.had_goal else unmoved)
 
-    def beginning(self, attempt: Site) -> "RunState":
+    def beginning(self, attempt: StepLocation) -> "RunState":
         """The state as an attempt of a `preempt` begins."""
         return self._replace(unmoved=self.unmoved | 1 << len(attempt.position))
 
-    def has_moved(self, attempt: Site) -> bool:
+    def has_moved(self, attempt: StepLocation) -> bool:
         """Whether a goal has been accepted since that attempt began."""
         return not self.unmoved & 1 << len(attempt.position)
 
-    def changed(self, change: Change, site: Site, lapse: str = "") -> "RunState":
+    def changed(self, change: FactChange, site: StepLocation, lapse: str = "") -> "RunState":
         """The state once a step has made a change or, with most lapses, has failed to."""
         facts = change.applied(self.facts)
         differing = facts ^ self.facts
@@ -87,7 +89,7 @@ class RunState(NamedTuple):
         )
         return RunState(self.facts & facts, blame, self.has_succeeded, self.failures, *memory)
 
-    def stop(self, required: Requirement, site: Site) -> Stop | None:
+    def stop(self, required: Requirement, site: StepLocation) -> Stop | None:
         """Why the step at `site` cannot go on, or None if the requirement is met."""
         if required.test.first_true(self.facts) is not None:
             return None

@@ -6,10 +6,10 @@ from itertools import cycle, islice
 
 import numpy as np
 
-from exec_monitor.assessment.errors import AssessmentError
-from exec_monitor.assessment.odds import DRAWS, Odds
 from exec_monitor.assessment.simulation import SampledRun, Simulator
-from exec_monitor.assessment.solution import INTERVAL, PERCENTS, Ending, Solution, Timing
+from exec_monitor.assessment.solution import INTERVAL, PERCENTS, RunEnding, Solution, TimeToSuccess
+from exec_monitor.assessment.step_probabilities import DRAWS, StepProbabilities
+from exec_monitor.common.errors import AssessmentError
 from exec_monitor.domain.task import Alternatives, Block, Jump, Task, walk
 from exec_monitor.models.distribution import Floats
 from exec_monitor.models.rates import Rate
@@ -20,17 +20,23 @@ _MIN_MOVES = 30_000
 _MIN_SURVIVORS = 20
 
 
-def simulator_for(task: Task, odds: Odds, seed: int) -> Simulator:
+def simulator_for(task: Task, odds: StepProbabilities, seed: int) -> Simulator:
     """A simulator that gives a run up as endless long after any task without loops would end."""
     return Simulator(task, odds, seed, max_moves=_MIN_MOVES if _has_loop(task) else 10**9)
 
 
 def sample(
-    task: Task, odds: Odds, deadline: float | None, *, runs: int, seed: int, elapsed: float = 0.0
+    task: Task,
+    odds: StepProbabilities,
+    deadline: float | None,
+    *,
+    runs: int,
+    seed: int,
+    elapsed: float = 0.0,
 ) -> Solution:
     """Each run takes the next draw of the rates. Only runs that outlast `elapsed` count."""
     simulator, budget = simulator_for(task, odds, seed), max(runs * MOVES_A_RUN, 10 * _MIN_MOVES)
-    endings: Counter[Ending | None] = Counter()
+    endings: Counter[RunEnding | None] = Counter()
     successes: list[SampledRun] = []
     worked: list[bool] = []
     for column in islice(cycle(odds.draws), runs):
@@ -89,8 +95,8 @@ def _interval(worked: Floats, seed: int) -> tuple[float, float]:
     return low, high
 
 
-def _timing(seconds: Floats, deadline: float | None) -> Timing | None:
+def _timing(seconds: Floats, deadline: float | None) -> TimeToSuccess | None:
     if not len(seconds) or math.isnan(mean := float(seconds.mean())):
         return None
     in_time = None if deadline is None else float(np.mean(seconds <= deadline * (1 + 1e-9)))
-    return Timing(mean, np.quantile(seconds, PERCENTS), in_time)
+    return TimeToSuccess(mean, np.quantile(seconds, PERCENTS), in_time)

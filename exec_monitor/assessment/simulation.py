@@ -12,14 +12,14 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from exec_monitor.assessment.answer import TraceStep
-from exec_monitor.assessment.odds import Odds, Report
 from exec_monitor.assessment.run_state import SILENT_LAPSE, RunState, Stop
-from exec_monitor.assessment.solution import Ending
+from exec_monitor.assessment.solution import RunEnding
 from exec_monitor.assessment.step_effects import Way
+from exec_monitor.assessment.step_probabilities import StepEnding, StepProbabilities
 from exec_monitor.domain.task import Act, Alternatives, Assume, Block, Jump, Node, Task
 from exec_monitor.models.distribution import Distribution
 
-_Choice = TypeVar("_Choice", Report, Way)
+_Choice = TypeVar("_Choice", StepEnding, Way)
 
 
 class SampledRun(NamedTuple):
@@ -28,7 +28,7 @@ class SampledRun(NamedTuple):
     `odds_ratios` says, for each action, how much likelier the run is if that action is improved.
     """
 
-    ending: Ending | None
+    ending: RunEnding | None
     seconds: float
     odds_ratios: dict[int, float]
     trace: list[TraceStep]
@@ -42,7 +42,7 @@ class _GivenUpError(Exception):
 class Simulator:
     """Samples runs, each of at most `max_moves` nodes."""
 
-    def __init__(self, task: Task, odds: Odds, seed: int, max_moves: int) -> None:
+    def __init__(self, task: Task, odds: StepProbabilities, seed: int, max_moves: int) -> None:
         self._task = task
         self._odds = odds
         self._random = random.Random(seed)
@@ -60,7 +60,7 @@ class Simulator:
         self._trace: list[TraceStep] = []
         try:
             result = self._simulate(self._task.root, self._task.entry)
-            ending = Ending(result if isinstance(result, Stop) else None, self._state.facts)
+            ending = RunEnding(result if isinstance(result, Stop) else None, self._state.facts)
         except _GivenUpError:
             ending = None
         return SampledRun(ending, self._seconds, self._ratios, self._trace, self._moves)

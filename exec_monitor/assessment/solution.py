@@ -10,14 +10,14 @@ PERCENTS = tuple(percent / 100 for percent in range(1, 100))
 INTERVAL = (0.05, 0.95)
 
 
-class Ending(NamedTuple):
+class RunEnding(NamedTuple):
     """How a run ends: in success if there is no `stop`."""
 
     stop: Stop | None
     facts: int
 
 
-class Timing(NamedTuple):
+class TimeToSuccess(NamedTuple):
     """Seconds given success: the mean, each of `PERCENTS`, and the share within the deadline."""
 
     mean: float
@@ -32,11 +32,11 @@ class Solution:
     `size` is the number of states solved, or of runs sampled.
     """
 
-    endings: dict[Ending, float]
+    endings: dict[RunEnding, float]
     endless: float
     has_loop: bool
     interval: tuple[float, float]
-    timing: Timing | None
+    timing: TimeToSuccess | None
     gains: dict[str, float]
     size: int
 

@@ -5,14 +5,14 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from exec_monitor.assessment import exact, sampling
-from exec_monitor.assessment.chain import Chain, Detail, TooLargeError
-from exec_monitor.assessment.errors import AssessmentError
-from exec_monitor.assessment.odds import Odds
+from exec_monitor.assessment.chain import Chain, ChainTooLargeError, Detail
 from exec_monitor.assessment.question import Question
 from exec_monitor.assessment.run_state import UNEXPLAINED
-from exec_monitor.assessment.solution import Ending, Solution
-from exec_monitor.assessment.wording import counted
-from exec_monitor.domain.task import Site, Task
+from exec_monitor.assessment.solution import RunEnding, Solution
+from exec_monitor.assessment.step_probabilities import StepProbabilities
+from exec_monitor.common.errors import AssessmentError
+from exec_monitor.common.wording import counted
+from exec_monitor.domain.task import StepLocation, Task
 
 MAX_STATES = 20_000
 MAX_DETAILED_STATES = 2_000
@@ -24,11 +24,11 @@ class Solved(NamedTuple):
 
     solution: Solution
     method: str
-    end_states: dict[Ending, float]
+    end_states: dict[RunEnding, float]
     notes: tuple[str, ...] = ()
 
 
-def solve(task: Task, odds: Odds, question: Question) -> Solved:
+def solve(task: Task, odds: StepProbabilities, question: Question) -> Solved:
     """Raises if the question insists on an exact answer that is out of reach."""
     # Time spent somewhere in a longer task is allowed for by dropping the runs that end sooner.
     elapsed = 0.0 if odds.is_mid_step else question.elapsed
@@ -39,7 +39,7 @@ def solve(task: Task, odds: Odds, question: Question) -> Solved:
         max_states = MAX_STATES if detail is levels[-1] else MAX_DETAILED_STATES
         try:
             solution = exact.solve(Chain(task, odds, detail, max_states), odds, question.deadline)
-        except TooLargeError:
+        except ChainTooLargeError:
             continue
         if detail is Detail.END_STATES:
             return Solved(solution, "exact", solution.endings)
@@ -61,11 +61,11 @@ def solve(task: Task, odds: Odds, question: Question) -> Solved:
 
 def _with_causes(solution: Solution, sampled: Solution) -> Solution:
     """Shares each unexplained stop among the causes that sampling found for its step."""
-    causes: dict[Site, dict[Ending, float]] = defaultdict(dict)
+    causes: dict[StepLocation, dict[RunEnding, float]] = defaultdict(dict)
     for ending, chance in sampled.endings.items():
         if ending.stop and ending.stop.is_unmet:
             causes[ending.stop.site][ending] = chance
-    endings: dict[Ending, float] = {}
+    endings: dict[RunEnding, float] = {}
     for ending, chance in solution.endings.items():
         stop = ending.stop
         found = causes[stop.site] if stop and stop.reason == UNEXPLAINED else {}

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from exec_monitor.assessment.run_state import REPORTED, REPORTED_LAPSE, SENSOR_LAPSE, SILENT_LAPSE
 from exec_monitor.domain.calls import Call
 from exec_monitor.domain.conditions import Literal
-from exec_monitor.domain.facts import Change, Test, union
+from exec_monitor.domain.facts import FactChange, GroundCondition, union
 from exec_monitor.domain.task import Act, Requirement
 from exec_monitor.experience import Outcome
 from exec_monitor.experience.failures import Failure
@@ -31,7 +31,7 @@ class Way(NamedTuple):
     """One way in which a group of effects can turn out."""
 
     chance: Floats
-    change: Change
+    change: FactChange
     lapse: str = ""
 
 
@@ -103,12 +103,12 @@ class StepEffects:
         return [self._ways(changes, effect, Outcome.FAILED, i) for i, (changes, effect) in groups]
 
     def _ways(
-        self, changes: tuple[Change, ...], effect: EffectOdds, outcome: Outcome, index: int
+        self, changes: tuple[FactChange, ...], effect: EffectOdds, outcome: Outcome, index: int
     ) -> list[Way]:
         is_wanted = outcome is Outcome.SUCCEEDED
         happens = self._chances(effect.rate, self._subject, (outcome, index), is_wanted)
         ways = [Way(happens * s, change) for s, change in zip(effect.shares, changes, strict=True)]
-        ways.append(Way(1 - happens, changes[0] if is_wanted else Change(), SILENT_LAPSE))
+        ways.append(Way(1 - happens, changes[0] if is_wanted else FactChange(), SILENT_LAPSE))
         return [way for way in ways if way.chance[0] > 0]
 
     def _missing_effects(self) -> Iterator[Variant]:
@@ -161,7 +161,7 @@ class StepEffects:
         )
         return [(*each, count) for each, count in zip(held, counts, strict=True) if count]
 
-    def _breaking(self, test: Test, first: tuple[int, Literal]) -> Change:
+    def _breaking(self, test: GroundCondition, first: tuple[int, Literal]) -> FactChange:
         """The change that denies one literal, and one of each alternative that would still hold."""
         denied = [first]
         for _ in test.disjuncts:
@@ -185,13 +185,13 @@ class StepEffects:
             if not is_needed and (rate := self._history.change(start, traits, failure)):
                 changes = self._chances(rate, self._subject, (start, failure), False)
                 change = Way(changes, _denying([(bit, start)]), SENSOR_LAPSE)
-                groups.append([change, Way(1 - changes, Change())])
+                groups.append([change, Way(1 - changes, FactChange())])
         return groups
 
 
-def _denying(literals: list[tuple[int, Literal]]) -> Change:
+def _denying(literals: list[tuple[int, Literal]]) -> FactChange:
     """The change that makes each literal false. Each comes with the bits of its facts."""
-    return Change(
+    return FactChange(
         union(bits for bits, literal in literals if literal.holds),
         union(bits for bits, literal in literals if not literal.holds),
     )

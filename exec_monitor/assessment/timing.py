@@ -13,7 +13,7 @@ import numpy as np
 
 from exec_monitor.assessment.chain import Edge
 from exec_monitor.assessment.elimination import Elimination
-from exec_monitor.assessment.solution import PERCENTS, Ending, Timing
+from exec_monitor.assessment.solution import PERCENTS, RunEnding, TimeToSuccess
 from exec_monitor.models.distribution import Distribution, Floats
 
 _MIN_BINS, _MAX_BINS, _BINS_A_STATE = 2_048, 32_768, 32
@@ -34,11 +34,11 @@ def best_chance(edge: Edge) -> float:
     return float(chance)
 
 
-def time_to_success(elimination: Elimination, deadline: float | None) -> Timing | None:
+def time_to_success(elimination: Elimination, deadline: float | None) -> TimeToSuccess | None:
     """None if the task cannot succeed, or if an action on the way has no known duration."""
     chain = elimination.chain
     edges = [edge for state in (chain.start, *chain.states) for edge in state.edges]
-    successes = [e.target for e in edges if isinstance(e.target, Ending) and not e.target.stop]
+    successes = [e.target for e in edges if isinstance(e.target, RunEnding) and not e.target.stop]
     useful = chain.leading_to(successes)
     if not successes or any(
         e.target in useful and e.report and not e.report.seconds for e in edges
@@ -61,7 +61,7 @@ def time_to_success(elimination: Elimination, deadline: float | None) -> Timing 
         return None
     mean = weight.imag / _TINY / chance
     if mean <= 0:
-        return Timing(0.0, np.zeros(len(PERCENTS)), None if deadline is None else 1.0)
+        return TimeToSuccess(0.0, np.zeros(len(PERCENTS)), None if deadline is None else 1.0)
     wanted = min(
         _BINS_A_STATE * len(chain.states), _MAX_BINS, _MAX_NUMBERS_HELD // (elimination.peak + 1)
     )
@@ -81,7 +81,7 @@ def time_to_success(elimination: Elimination, deadline: float | None) -> Timing 
         # A run that ends at the deadline is in time, so all of the bin around it counts.
         edge = min(int(np.searchsorted(times, deadline)), len(times) - 1)
         in_time = float(shares[edge])
-    return Timing(mean, np.interp(PERCENTS, shares, times), in_time)
+    return TimeToSuccess(mean, np.interp(PERCENTS, shares, times), in_time)
 
 
 def _covering_curve(

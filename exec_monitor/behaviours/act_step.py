@@ -6,34 +6,34 @@ from typing import Any
 
 from py_trees.common import Status
 
-from exec_monitor.behaviours.checks import Check, WorldLink
+from exec_monitor.behaviours.fact_check import FactCheck, WorldStateClient
 from exec_monitor.behaviours.run_action import RunAction
-from exec_monitor.behaviours.stopwatch import Stopwatch
 from exec_monitor.behaviours.world import World
 from exec_monitor.domain import Domain
 from exec_monitor.domain.calls import Call
 from exec_monitor.domain.checking import goal_request
 from exec_monitor.domain.conditions import ANYTHING, Conjunction, Literal, matches
-from exec_monitor.domain.facts import Test
-from exec_monitor.domain.task import Act, Jump, Requirement, Site
+from exec_monitor.domain.facts import GroundCondition
+from exec_monitor.domain.task import Act, Jump, Requirement, StepLocation
 from exec_monitor.experience import Outcome
 from exec_monitor.experience.attempt import MAX_ENTRIES
 from exec_monitor.experience.events import StepRun
 from exec_monitor.experience.failures import Failure
 from exec_monitor.experience.goal_log import GoalContext
-from exec_monitor.recovery.effects import aftermath, expected_after, expected_before
+from exec_monitor.ros.stopwatch import Stopwatch
+from exec_monitor.world_state.effects import check_effects, expected_after, expected_before
 
 _MAX_READINGS = 64
 
 
 @dataclass
-class Shared:
+class TaskContext:
     """What the behaviours of one task have in common."""
 
     domain: Domain
     world: World
     leaf_options: dict[str, Any] = field(default_factory=dict)
-    link: WorldLink | None = None
+    link: WorldStateClient | None = None
     jump: Jump | None = None  # On its way up to the block that it leads into.
     failure: str = ""
     is_cancelled: bool = False  # By someone else, who would not want the step tried again.
@@ -54,7 +54,7 @@ class Shared:
         if self.link:
             self.link.tell(taken)
 
-    def fail(self, site: Site, reason: str) -> None:
+    def fail(self, site: StepLocation, reason: str) -> None:
         """Notes the latest failure."""
         self.failure = f"Step {site.number}, {site.call}: {reason}."
 
@@ -62,7 +62,7 @@ class Shared:
 class ActStep(RunAction):
     """Checks an action's conditions, runs it, and checks its effects. The unseen is assumed."""
 
-    def __init__(self, act: Act, shared: Shared) -> None:
+    def __init__(self, act: Act, shared: TaskContext) -> None:
         binding, parameters = act.action.binding, act.action.parameters
         names = parameters or [str(number + 1) for number in range(len(act.call.arguments))]
         arguments = dict(zip(names, act.call.arguments, strict=True))
@@ -80,7 +80,7 @@ class ActStep(RunAction):
         self._shared = shared
         self._reports_at_start = 0
         self._is_by_hand = False
-        self._check: Check | None = None
+        self._check: FactCheck | None = None
         self._since_start: Stopwatch | None = None
         self._reason = ""
 
@@ -139,7 +139,7 @@ class ActStep(RunAction):
             self._since_start = None
             self._shared.on_step(step)
 
-    def _begin_check(self, expected: list[Literal], *, insists: bool = True) -> Check | None:
+    def _begin_check(self, expected: list[Literal], *, insists: bool = True) -> FactCheck | None:
         link = self._shared.link
         if not (expected and link and link.is_ready):
             return None
@@ -151,7 +151,7 @@ class ActStep(RunAction):
         found = self._readings() + [Literal(*entry) for entry in seen.items()]
         if self._failure is Failure.CONDITION_LOST:
             found += (x for required in self.act.lasting for x in self._values(required.test))
-        assumed, missing = aftermath(self.act, has_succeeded, seen)
+        assumed, missing = check_effects(self.act, has_succeeded, seen)
         if self._is_by_hand or self.has_goal:
             shared.assume(assumed, self._reports_at_start)
         if missing:
@@ -185,7 +185,7 @@ class ActStep(RunAction):
             effects_follow=bool(act.success + act.failure and link and link.is_ready),
         )
 
-    def _values(self, test: Test) -> list[Literal]:
+    def _values(self, test: GroundCondition) -> list[Literal]:
         """What the facts that a test reads are now."""
         facts = self._shared.world.facts
         literals = (x for disjunct in test.condition.disjuncts for x in disjunct)

@@ -8,9 +8,9 @@ from py_trees.common import ParallelPolicy, Status
 from py_trees.composites import Parallel, Selector
 from py_trees.decorators import Decorator, SuccessIsFailure
 
+from exec_monitor.behaviours.classifier_client import ClassifierClient, VerdictListener
 from exec_monitor.behaviours.expression import Expression
 from exec_monitor.behaviours.run_action import RunAction
-from exec_monitor.behaviours.watch import ClassifierLink, Watch
 from exec_monitor.behaviours.world import Holds
 
 
@@ -77,19 +77,19 @@ class _Record(Behaviour):
 
     def __init__(self, owner: Preemptive, action: str, subtree: Behaviour) -> None:
         super().__init__("record")
-        self.watch: Watch | None = None
+        self.watch: VerdictListener | None = None
         self.subtree = subtree
         self.is_cancelled = False  # By someone else, who would not want it tried again.
         self.has_moved = False
         self._owner, self._action = owner, action
-        self._link: ClassifierLink | None = None
+        self._link: ClassifierClient | None = None
 
     def setup(self, **kwargs: Any) -> None:
         if "node" not in kwargs:
             raise KeyError(
                 f"{self._owner.name} needs a ROS node: call setup(node=node) on the tree."
             )
-        self._link = ClassifierLink.of(kwargs["node"])
+        self._link = ClassifierClient.of(kwargs["node"])
 
     def initialise(self) -> None:
         if self._link is None:
@@ -97,7 +97,9 @@ class _Record(Behaviour):
         self._owner.attempts_made += 1
         self.is_cancelled = self.has_moved = False
         may_preempt = self._owner.has_attempts_left
-        self.watch = Watch(self._link, self._action, may_preempt=may_preempt, halt=self._halt)
+        self.watch = VerdictListener(
+            self._link, self._action, may_preempt=may_preempt, halt=self._halt
+        )
 
     def update(self) -> Status:
         assert self.watch

@@ -10,19 +10,19 @@ from typing import Any
 from py_trees.behaviour import Behaviour
 from py_trees.common import Status
 
-from exec_monitor.behaviours.commander import Commander
-from exec_monitor.behaviours.goal_messages import build_message
-from exec_monitor.behaviours.sent_goal import SentGoal
-from exec_monitor.behaviours.servers import ServerProblem, Trouble
-from exec_monitor.behaviours.stopwatch import Stopwatch
 from exec_monitor.domain import DomainError
 from exec_monitor.experience import Outcome
 from exec_monitor.experience.clocks import Moment
 from exec_monitor.experience.failures import Failure, timeout_message
-from exec_monitor.experience.goal import Goal, Successor
 from exec_monitor.experience.goal_log import GoalContext
+from exec_monitor.experience.observed_goal import ObservedGoal, Successor
 from exec_monitor.experience.protocol import GoalState
 from exec_monitor.experience.rules import ActionName, Rules
+from exec_monitor.ros.action_client.goal_manager import GoalManager
+from exec_monitor.ros.action_client.goal_messages import build_message
+from exec_monitor.ros.action_client.sent_goal import SentGoal
+from exec_monitor.ros.action_client.servers import ProblemKind, ServerProblem
+from exec_monitor.ros.stopwatch import Stopwatch
 
 SERVER_TIMEOUT = 10.0
 CANCEL_TIMEOUT = 10.0
@@ -111,7 +111,7 @@ class RunAction(Behaviour):
         if "node" not in kwargs:
             raise KeyError(f"{self.name} needs a ROS node: call setup(node=node) on the tree.")
         self._node = kwargs["node"]
-        self._commander = Commander.of(self._node)
+        self._commander = GoalManager.of(self._node)
         self._server = self._node.resolve_topic_name(self._server)
 
     def initialise(self) -> None:
@@ -186,12 +186,12 @@ class RunAction(Behaviour):
         return self._wait("running")
 
     def _wait_for(self, problem: ServerProblem, waited: float) -> Status:
-        if problem.trouble is Trouble.UNFIT:
+        if problem.trouble is ProblemKind.UNFIT:
             return self._fail(problem.reason)
-        if problem.trouble is Trouble.SETTLING:
+        if problem.trouble is ProblemKind.SETTLING:
             return self._wait(problem.reason)
         if waited <= self._server_timeout:
-            is_absent = problem.trouble is Trouble.ABSENT
+            is_absent = problem.trouble is ProblemKind.ABSENT
             return self._wait(
                 f"waiting for {self._server}" + f": {problem.reason}" * (not is_absent)
             )
@@ -216,7 +216,7 @@ class RunAction(Behaviour):
         is_replaced = sent.state is GoalState.ABORTED and sent.rivals.has_taken_over(
             self._rules.preempts(name, type_name), time.monotonic()
         )
-        ended = Goal(sent.id, 0, now, now, state=sent.state, result=sent.result)
+        ended = ObservedGoal(sent.id, 0, now, now, state=sent.state, result=sent.result)
         ended.successor = Successor.DISPLACING if is_replaced else Successor.NONE
         verdict = self._rules.judge(ended, name, type_name)
         self.outcome, self.result = verdict.outcome, sent.result

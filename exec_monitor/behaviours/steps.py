@@ -7,12 +7,12 @@ from py_trees.behaviour import Behaviour
 from py_trees.common import Status
 from py_trees.composites import Composite
 
-from exec_monitor.behaviours.act_step import ActStep, Shared
-from exec_monitor.behaviours.watch import ClassifierLink, Watch
+from exec_monitor.behaviours.act_step import ActStep, TaskContext
+from exec_monitor.behaviours.classifier_client import ClassifierClient, VerdictListener
 from exec_monitor.domain.task import Act, Alternatives, Assume, Block, Jump, Node
 
 
-def behaviour_for(node: Node, shared: Shared) -> Behaviour:
+def behaviour_for(node: Node, shared: TaskContext) -> Behaviour:
     """The node's tree. Raises `DomainError` if a goal cannot be filled in."""
     if isinstance(node, Act):
         return ActStep(node, shared)
@@ -25,7 +25,7 @@ def behaviour_for(node: Node, shared: Shared) -> Behaviour:
 
 
 class _Instant(Behaviour):
-    def __init__(self, node: Assume | Jump, shared: Shared) -> None:
+    def __init__(self, node: Assume | Jump, shared: TaskContext) -> None:
         name = f"{node.site.number} goes on"
         if isinstance(node, Jump):
             name = f"jump {'if' if node.when else 'unless'} {str(node.test.condition) or 'always'}"
@@ -46,7 +46,7 @@ class Branching(Composite):
     """Ticks one child at a time. Going back waits for the next tick, so a loop cannot hang one."""
 
     def __init__(
-        self, node: Block | Alternatives, shared: Shared, children: Sequence[Behaviour]
+        self, node: Block | Alternatives, shared: TaskContext, children: Sequence[Behaviour]
     ) -> None:
         kind = "steps" if isinstance(node, Block) else "until one succeeds"
         super().__init__(str(node.site.call or kind), list(children))
@@ -122,10 +122,10 @@ class _Steps(Branching):
 class _WatchedSteps(_Steps):
     """One attempt of a `preempt`. It begins with its first goal."""
 
-    _watch: Watch | None = None
+    _watch: VerdictListener | None = None
 
     def setup(self, **kwargs: Any) -> None:
-        self._link = ClassifierLink.of(kwargs["node"])
+        self._link = ClassifierClient.of(kwargs["node"])
 
     def tick(self) -> Iterator[Behaviour]:
         shared, outer = self._shared, self._shared.preemption
@@ -144,7 +144,7 @@ class _WatchedSteps(_Steps):
         elif self._watch or any(goals):
             assert self.node.watched
             name, may_preempt = self.node.watched
-            self._watch = self._watch or Watch(
+            self._watch = self._watch or VerdictListener(
                 self._link, name, may_preempt=may_preempt, halt=self._halt
             )
             self._watch.keep_up(next(iter(goals), None))
@@ -162,7 +162,7 @@ class _WatchedSteps(_Steps):
         return [behaviour for behaviour in self.iterate() if isinstance(behaviour, ActStep)]
 
     def _halt(self) -> bool:
-        _, step, is_interruptible = place_in(self)
+        _, step, is_interruptible = position_in(self)
         if not is_interruptible or (step and step.outcome):  # Or its goal has ended already.
             return False
         if step:
@@ -180,7 +180,7 @@ class _Tries(Branching):
         return Status.RUNNING
 
 
-class Place(NamedTuple):
+class TreePosition(NamedTuple):
     """Where a running task is. `entry` is the path of indexes in its ground tree."""
 
     entry: tuple[int, ...]
@@ -188,7 +188,7 @@ class Place(NamedTuple):
     is_interruptible: bool
 
 
-def place_in(at: Behaviour) -> Place:
+def position_in(at: Behaviour) -> TreePosition:
     """Where a tree of steps is running."""
     entry, is_interruptible = list[int](), True
     while isinstance(at, Branching) and at.status == Status.RUNNING:
@@ -198,4 +198,4 @@ def place_in(at: Behaviour) -> Place:
     step = at if isinstance(at, ActStep) and at.status == Status.RUNNING else None
     if step and step.goal_id:
         is_interruptible &= step.act.action.is_interruptible
-    return Place(tuple(entry), step, is_interruptible)
+    return TreePosition(tuple(entry), step, is_interruptible)

@@ -8,17 +8,17 @@ from py_trees.behaviour import Behaviour
 from py_trees.common import Status
 from py_trees.decorators import Decorator
 
-from exec_monitor.behaviours.act_step import ActStep, Shared
-from exec_monitor.behaviours.checks import WorldLink
+from exec_monitor.behaviours.act_step import ActStep, TaskContext
+from exec_monitor.behaviours.fact_check import WorldStateClient
 from exec_monitor.behaviours.run_action import SERVER_TIMEOUT
-from exec_monitor.behaviours.steps import Branching, Place, behaviour_for, place_in
-from exec_monitor.behaviours.task_check import TaskCheck, field_faults, refuse
+from exec_monitor.behaviours.steps import Branching, TreePosition, behaviour_for, position_in
 from exec_monitor.behaviours.world import World
 from exec_monitor.domain import Domain, DomainError
 from exec_monitor.domain.calls import clean_text
 from exec_monitor.domain.checking import argument_faults
 from exec_monitor.domain.grounding import ground
 from exec_monitor.domain.task import Act
+from exec_monitor.ros.action_client.task_check import TaskCheck, field_faults, refuse
 
 
 class TaskTree(Decorator):
@@ -38,7 +38,7 @@ class TaskTree(Decorator):
             world.assume(domain.initial, since=world.reports)
         self.world = world
         on_step = options.pop("on_step", lambda _: None)
-        self._shared = Shared(domain, world, options, on_step=on_step)
+        self._shared = TaskContext(domain, world, options, on_step=on_step)
         root = ground(task, domain).root
         super().__init__(clean_text(task), behaviour_for(root, self._shared))
         refuse(argument_faults(root, domain))
@@ -49,7 +49,7 @@ class TaskTree(Decorator):
     def setup(self, **kwargs: Any) -> None:
         """Raises `DomainError` for the faults that the graph shows by now."""
         self._node = kwargs["node"]
-        self._shared.link = WorldLink.of(self._node)
+        self._shared.link = WorldStateClient.of(self._node)
         requests = [step.request for step in self._steps()]
         refuse(fault for each in requests for fault in field_faults([each], each.type_name))
         refuse(TaskCheck(self._node, requests, self._shared.domain, math.inf).poll())
@@ -89,9 +89,9 @@ class TaskTree(Decorator):
         self.feedback_message = self._shared.failure if has_failed else ""
         return self.decorated.status
 
-    def place(self) -> Place:
+    def place(self) -> TreePosition:
         """Where it is running."""
-        return place_in(self.decorated)
+        return position_in(self.decorated)
 
     def acts(self) -> list[Act]:
         """Every call of an action."""

@@ -13,7 +13,7 @@ from exec_monitor.domain.conditions import (
     parse_condition,
     parse_literals,
 )
-from exec_monitor.recovery.beliefs import MAX_FACTS
+from exec_monitor.world_state.fact_store import MAX_FACTS
 
 _INSTANT = 1e-6  # So that what has no lifetime to speak of expires on a paused clock too.
 

@@ -30,9 +30,9 @@ from exec_monitor.cli import (
     watch,
 )
 from exec_monitor.cli.output import CommandError
+from exec_monitor.common.model_files import ModelError
 from exec_monitor.domain import DomainError
 from exec_monitor.experience import ExperienceError
-from exec_monitor.models.files import ModelError
 
 app = typer.Typer(
     help="Learn from a ROS 2 robot's actions whether a task will work, and how long it will take.",

@@ -4,9 +4,9 @@ from collections import defaultdict
 from typing import Any
 
 from exec_monitor.assessment.action_records import ActionRecord, ActionRecords
-from exec_monitor.assessment.wording import percent
 from exec_monitor.cli.options import AsJson, DbOrUrl, DomainFile, Namespace, Robot, open_reader
 from exec_monitor.cli.output import print_json, print_notes, print_table
+from exec_monitor.common.wording import percent
 from exec_monitor.domain import Domain, load_domain
 from exec_monitor.experience import Outcome, Reader
 

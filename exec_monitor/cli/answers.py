@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 from exec_monitor.assessment.answer import Assessment, StepRisk, Trace
 from exec_monitor.assessment.run_state import REPORTED
-from exec_monitor.assessment.wording import percent, span
 from exec_monitor.cli.output import print_notes, print_table
+from exec_monitor.common.wording import percent, span
 
 SHOWN_STEPS = 10
 SHOWN_OTHERS = 3

@@ -8,10 +8,10 @@ from typing import Annotated
 
 import typer
 
-from exec_monitor.assessment.wording import counted
 from exec_monitor.cli.files import replacing
 from exec_monitor.cli.options import AsJson, Db, DomainFile, Namespace, Plot
 from exec_monitor.cli.output import CommandError, print_json, print_table, progress
+from exec_monitor.common.wording import counted
 from exec_monitor.domain import load_domain
 from exec_monitor.experience import Store, default_store_path
 from exec_monitor.experience.csv_log.writing import as_date, as_text

@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
-from exec_monitor.assessment.wording import counted
 from exec_monitor.cli.options import AsJson, DomainFile, Listen, Namespace, live_client
 from exec_monitor.cli.output import CommandError, print_json, print_notes, progress
+from exec_monitor.common.wording import counted
 from exec_monitor.domain import Domain, load_domain
 from exec_monitor.domain.calls import clean_text
 from exec_monitor.domain.checking import Review, argument_notes, review
@@ -29,7 +29,7 @@ def check(
     found = review(declared, task)
     if live:
         with live_client(namespace, None, None) as client, progress() as show:
-            from exec_monitor.nodes.domain_check import graph_faults, sensor_notes
+            from exec_monitor.client.domain_check import graph_faults, sensor_notes
 
             show("Listening")
             faults = graph_faults(client, found.requests, declared, listen)
@@ -64,8 +64,8 @@ def _offline(found: Review, domain: Domain) -> tuple[list[str], list[str]]:
             faults.append(f"{name!r} is not an action or a script of the file.{cure}")
             continue
         if has_ros:
-            from exec_monitor.behaviours.action_types import installed_action
-            from exec_monitor.behaviours.task_check import field_faults
+            from exec_monitor.ros.action_client.task_check import field_faults
+            from exec_monitor.ros.action_graph import installed_action
 
             faults += field_faults([request], request.type_name)
         if request.fields and not (has_ros and installed_action(request.type_name)):

@@ -8,10 +8,10 @@ from typing import Annotated
 
 import typer
 
-from exec_monitor.assessment.extras import require_extra
 from exec_monitor.cli.files import replacing_path
 from exec_monitor.cli.options import Namespace, require_ros
 from exec_monitor.cli.output import CommandError
+from exec_monitor.common.extras import require_extra
 
 VIEWS = ("now", "actions", "assess", "insertion", "events", "runs")
 

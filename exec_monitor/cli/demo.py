@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Annotated
 import numpy as np
 import typer
 
-from exec_monitor.assessment.extras import require_extra
-from exec_monitor.assessment.wording import counted, percent
 from exec_monitor.cli.options import require_ros
 from exec_monitor.cli.output import CommandError, print_table, progress
+from exec_monitor.common.extras import require_extra
+from exec_monitor.common.wording import counted, percent
 
 if TYPE_CHECKING:
-    from exec_monitor.demo.fetchit import Comparison
+    from exec_monitor.demo.fetchit import PredictedAndActual
 
 _DEMOS = ("fetch", "switching", "insertion", "recovery")
 _ROW_SECONDS = 6
@@ -126,7 +126,7 @@ def _fetch(seed: int, practice: int, runs: int, db: Path | None) -> None:
         print_table(["", "Predicted", f"Actual, {counted(runs, 'run')}"], _rows(comparison))
 
 
-def _rows(comparison: "Comparison") -> list[tuple[str, str, str]]:
+def _rows(comparison: "PredictedAndActual") -> list[tuple[str, str, str]]:
     predicted, actual = comparison.predicted, comparison.actual
     seconds = [run.seconds for run in actual if not run.failed_step]
     expected = predicted.duration

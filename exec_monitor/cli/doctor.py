@@ -30,7 +30,7 @@ def doctor(
     """Say what the monitor can see on the ROS graph, and what is wrong. An error gives status 1."""
     patterns, path = Rules(rules), (db or default_store_path(namespace)).expanduser()
     with live_client(namespace, None, None) as client, progress() as show:
-        from exec_monitor.nodes.doctor import ERROR, OK, Doctor
+        from exec_monitor.client.doctor import ERROR, OK, Doctor
 
         show("Listening")
         findings = Doctor(client, patterns, listen).findings(path, is_given=bool(db), domain=domain)

@@ -12,11 +12,11 @@ import typer
 from exec_monitor.cli.options import ros_client
 from exec_monitor.cli.output import CommandError, print_json
 from exec_monitor.cli.task_log import TaskLog
+from exec_monitor.client import task_text as live_wording
+from exec_monitor.client.monitor_client import DISCOVERY_SECONDS, MonitorClient
+from exec_monitor.client.task_client import RemoteTask, TaskClient
 from exec_monitor.domain.calls import clean_text
 from exec_monitor.experience.protocol import GoalState
-from exec_monitor.nodes import live_wording
-from exec_monitor.nodes.client import DISCOVERY_SECONDS, Client
-from exec_monitor.nodes.task_client import RemoteTask, TaskClient
 
 STOP_SECONDS = 30.0
 _RESULT_FIELDS = "error_code", "plan", "duration", "switches", "recoveries"
@@ -25,7 +25,7 @@ _RESULT_FIELDS = "error_code", "plan", "duration", "switches", "recoveries"
 class Driver:
     """A `TaskClient` with the loop that polls it."""
 
-    def __init__(self, client: Client) -> None:
+    def __init__(self, client: MonitorClient) -> None:
         self.client = client
         self.tasks = TaskClient(client.node, client.node.get_namespace())
 

@@ -6,9 +6,9 @@ from typing import Annotated
 import typer
 
 from exec_monitor import assessment
-from exec_monitor.assessment.wording import percent
 from exec_monitor.cli.options import AsJson, Db, DomainFile, Live, Namespace, TaskText, live_client
 from exec_monitor.cli.output import print_json, print_notes, print_table, progress
+from exec_monitor.common.wording import percent
 from exec_monitor.domain import load_domain
 from exec_monitor.experience import Store, default_store_path
 

@@ -9,10 +9,10 @@ from typing import Annotated, NamedTuple
 
 import typer
 
-from exec_monitor.assessment.wording import counted
 from exec_monitor.cli.files import replacing_path
 from exec_monitor.cli.options import Db, Listen, Namespace, RulesFile, live_client
 from exec_monitor.cli.output import CommandError
+from exec_monitor.common.wording import counted
 from exec_monitor.domain import load_domain
 from exec_monitor.domain.calls import Call
 from exec_monitor.domain.domain_schema import ACTION_TYPE, FORMAT_VERSION
@@ -76,8 +76,8 @@ def _stored(db: Path) -> dict[str, _Action]:
 
 def _served(namespace: str, rules: Rules, seconds: float) -> dict[str, _Action]:
     with live_client(namespace, None, None) as client:
-        from exec_monitor.behaviours.action_types import installed_action
-        from exec_monitor.nodes.doctor import Doctor
+        from exec_monitor.client.doctor import Doctor
+        from exec_monitor.ros.action_graph import installed_action
 
         types = Doctor(client, rules, seconds).actions()
     classes = {kind: installed_action(kind) for kind in types.values()}

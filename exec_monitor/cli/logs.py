@@ -7,10 +7,10 @@ from typing import Annotated, Any
 
 import typer
 
-from exec_monitor.assessment.wording import counted
 from exec_monitor.cli.files import replacing
 from exec_monitor.cli.options import AsJson, Db, Namespace, word_and_outcome
 from exec_monitor.cli.output import print_json, progress
+from exec_monitor.common.wording import counted
 from exec_monitor.experience import Store, default_store_path
 from exec_monitor.experience.csv_log import CsvOptions, write_csv
 from exec_monitor.experience.csv_log.numbers import SECONDS_IN

@@ -12,15 +12,15 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from exec_monitor.assessment.extras import require_extra
 from exec_monitor.cli.output import CommandError
+from exec_monitor.common.extras import require_extra
 from exec_monitor.domain.errors import suggestion
 from exec_monitor.experience import Outcome, Reader, Store, default_store_path
 from exec_monitor.experience.fleet import Fleet
 from exec_monitor.experience.urls import is_url
 
 if TYPE_CHECKING:
-    from exec_monitor.nodes.client import Client
+    from exec_monitor.client.monitor_client import MonitorClient
 
 
 def _check_namespace(namespace: str) -> str:
@@ -125,7 +125,7 @@ def require_ros() -> None:
 
 
 @contextmanager
-def live_client(namespace: str, db: object, domain: Path | None) -> Iterator["Client"]:
+def live_client(namespace: str, db: object, domain: Path | None) -> Iterator["MonitorClient"]:
     """A client of the running nodes, for a command that was given `--live`."""
     if db or domain:
         raise CommandError(
@@ -137,10 +137,10 @@ def live_client(namespace: str, db: object, domain: Path | None) -> Iterator["Cl
 
 
 @contextmanager
-def ros_client(namespace: str) -> Iterator["Client"]:
+def ros_client(namespace: str) -> Iterator["MonitorClient"]:
     """A client of the running nodes. While it lasts, only Python writes to standard output."""
     require_ros()
-    from exec_monitor.nodes.client import Client
+    from exec_monitor.client.monitor_client import MonitorClient
 
     # Fast DDS logs to standard output, which must hold only the answer.
     sys.stdout.flush()
@@ -148,7 +148,7 @@ def ros_client(namespace: str) -> Iterator["Client"]:
     with os.fdopen(os.dup(1), "w", 1, encoding, errors="backslashreplace") as output:
         os.dup2(2, 1)
         try:
-            with redirect_stdout(output), Client(namespace) as client:
+            with redirect_stdout(output), MonitorClient(namespace) as client:
                 yield client
         finally:
             os.dup2(output.fileno(), 1)

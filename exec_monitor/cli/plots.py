@@ -13,9 +13,9 @@ from matplotlib.ticker import PercentFormatter
 
 from exec_monitor.assessment import Assessment
 from exec_monitor.assessment.solution import PERCENTS
-from exec_monitor.assessment.wording import percent
 from exec_monitor.cli.files import replacing_path
 from exec_monitor.cli.output import CommandError
+from exec_monitor.common.wording import percent
 from exec_monitor.models.backtest import Trial, calibration_groups, duration_errors, outcome_pairs
 from exec_monitor.models.distribution import QUANTILES
 

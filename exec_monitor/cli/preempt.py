@@ -9,22 +9,22 @@ from urllib.parse import unquote
 
 import typer
 
-from exec_monitor.assessment.extras import require_extra
-from exec_monitor.assessment.wording import counted
 from exec_monitor.cli.files import replacing
 from exec_monitor.cli.options import AsJson, Db, Namespace, check_finite, word_and_outcome
 from exec_monitor.cli.output import CommandError, print_json, print_notes, print_table, progress
+from exec_monitor.common.extras import require_extra
+from exec_monitor.common.wording import counted
 from exec_monitor.experience import default_store_path
 from exec_monitor.experience.csv_log.numbers import SECONDS_IN
 from exec_monitor.experience.csv_log.writing import as_text
 from exec_monitor.preemption.learning import DEFAULT_METHODS, METHODS, Training, train
 from exec_monitor.preemption.model import DESCRIPTION, Model
+from exec_monitor.preemption.model_store import MODEL, ActionModelStore, folder_of, root_beside
 from exec_monitor.preemption.reading.options import SignalOptions
 from exec_monitor.preemption.recordings import recordings_in
-from exec_monitor.preemption.station import MODEL, Station, folder_of, root_beside
 
 if TYPE_CHECKING:
-    from exec_monitor.preemption.signals import Example
+    from exec_monitor.preemption.signals import LabelledSignal
 
 app = typer.Typer(
     help="Learn from force and torque when to give up on an attempt.",
@@ -193,7 +193,7 @@ def replay(
 def status(db: Db = None, namespace: Namespace = "", as_json: AsJson = False) -> None:
     """List each action's recordings and model, and whether preemption has turned itself on."""
     root = root_beside(db or default_store_path(namespace))
-    stations = [Station(folder) for folder in sorted(root.glob("*")) if folder.is_dir()]
+    stations = [ActionModelStore(folder) for folder in sorted(root.glob("*")) if folder.is_dir()]
     rows: list[dict[str, Any]] = [
         {
             "action": unquote(station.folder.name),
@@ -246,7 +246,7 @@ def _places(
     return paths or [folder], model or folder / MODEL
 
 
-def _replayed(model: Model, example: "Example") -> tuple[float, str]:
+def _replayed(model: Model, example: "LabelledSignal") -> tuple[float, str]:
     classifier, frame = model.description.classifier, example.signal.frame
     if classifier and frame and classifier.frame not in ("", frame):
         return math.inf, f"Attempts in another frame than {classifier.frame!r} are not judged."

@@ -6,9 +6,9 @@ from typing import Annotated
 
 import typer
 
-from exec_monitor.assessment.wording import counted, percent
 from exec_monitor.cli.options import AsJson, Db, Namespace
 from exec_monitor.cli.output import CommandError, local_time, print_json, progress
+from exec_monitor.common.wording import counted, percent
 from exec_monitor.domain import load_domain
 from exec_monitor.domain.calls import clean_text
 from exec_monitor.experience import Store, default_store_path
@@ -40,11 +40,11 @@ def train_goals(
     as_json: AsJson = False,
 ) -> None:
     """Train the network that predicts a sentence's next goal, from the library and logged runs."""
-    from exec_monitor.recovery.library import Library
+    from exec_monitor.recovery.library import PlanLibrary
     from exec_monitor.recovery.prediction.trained import folder_beside
     from exec_monitor.recovery.prediction.training import train
 
-    library, path, runs = Library(load_domain(domain)), db or default_store_path(namespace), []
+    library, path, runs = PlanLibrary(load_domain(domain)), db or default_store_path(namespace), []
     if not library.domain.tasks:
         raise CommandError(f"{domain}: The file has no 'tasks', so there are no goals to predict.")
     if path.exists():

@@ -7,12 +7,12 @@ from typing import Annotated, Any
 
 import typer
 
-from exec_monitor.assessment.overview import Overseer
-from exec_monitor.assessment.wording import counted, percent, span
+from exec_monitor.assessment.overview import OverviewCache
 from exec_monitor.cli.actions import worse_robots
 from exec_monitor.cli.files import replacing
 from exec_monitor.cli.options import DbOrUrl, DomainFile, Namespace, Robot, open_reader
 from exec_monitor.cli.output import CommandError, local_time, progress
+from exec_monitor.common.wording import counted, percent, span
 from exec_monitor.domain import Domain, load_domain
 from exec_monitor.experience import Attempt, Outcome
 from exec_monitor.models import backtest
@@ -34,7 +34,7 @@ def report(
     with open_reader(db, robot, namespace) as store, progress() as show:
         show("Reading the actions")
         with store.snapshot():
-            overseer = Overseer(store, declared)
+            overseer = OverviewCache(store, declared)
             overview, records = overseer.overview(), overseer.records.read().values()
             if not (actions := overview.actions):
                 raise CommandError(f"{store.name}: There are no attempts to report on.")

@@ -7,9 +7,9 @@ from typing import Annotated
 import typer
 
 from exec_monitor.assessment.task_summary import TaskSummary, summarise_tasks
-from exec_monitor.assessment.wording import counted, percent, span
 from exec_monitor.cli.options import AsJson, Db, Namespace
 from exec_monitor.cli.output import local_time, print_json, print_notes, print_table
+from exec_monitor.common.wording import counted, percent, span
 from exec_monitor.domain.calls import clean_text
 from exec_monitor.experience import Store, default_store_path
 from exec_monitor.experience.events import TaskRun

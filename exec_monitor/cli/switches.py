@@ -2,9 +2,9 @@
 
 from dataclasses import asdict
 
-from exec_monitor.assessment.wording import span
 from exec_monitor.cli.options import AsJson, Db, Namespace
 from exec_monitor.cli.output import local_time, print_json
+from exec_monitor.common.wording import span
 from exec_monitor.domain.calls import clean_text
 from exec_monitor.experience import Store, default_store_path
 from exec_monitor.experience.events import Switch

@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
-from exec_monitor.assessment.wording import counted
 from exec_monitor.cli.options import AsJson, Db, Namespace
 from exec_monitor.cli.output import print_json, progress
+from exec_monitor.common.wording import counted
 from exec_monitor.domain.calls import clean_text
 from exec_monitor.experience import Store, default_store_path, fleet
 

@@ -2,10 +2,10 @@
 
 from typing import Any, TextIO
 
-from exec_monitor.assessment.wording import span
+from exec_monitor.client.task_client import RemoteTask
+from exec_monitor.client.task_text import help_question, step_name
+from exec_monitor.common.wording import span
 from exec_monitor.domain.calls import clean_text
-from exec_monitor.nodes.live_wording import help_question, step_name
-from exec_monitor.nodes.task_client import RemoteTask
 
 # A shorter wait for the first step needs no word.
 _PATIENCE_SECONDS = 1.0

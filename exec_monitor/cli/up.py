@@ -11,10 +11,10 @@ import typer
 
 from exec_monitor.cli.options import Db, DomainFile, Namespace, RulesFile, require_ros
 from exec_monitor.cli.output import CommandError
+from exec_monitor.client.processes import COMPOSED_NODES, NODES, Processes
 from exec_monitor.domain import load_domain
 from exec_monitor.domain.yaml_file import YamlFile
 from exec_monitor.experience.rules import Rules
-from exec_monitor.nodes.processes import COMPOSED_NODES, NODES, Processes
 
 _START_SECONDS = 20.0
 

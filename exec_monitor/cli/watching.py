@@ -16,9 +16,9 @@ import exec_monitor.msg as msg
 from exec_monitor.cli.driving import Driver
 from exec_monitor.cli.output import CommandError, local_time, print_json, print_table
 from exec_monitor.cli.task_log import describe_help
-from exec_monitor.nodes import live_wording
-from exec_monitor.nodes.client import DISCOVERY_SECONDS, Client
-from exec_monitor.nodes.polling import Inbox
+from exec_monitor.client import task_text as live_wording
+from exec_monitor.client.monitor_client import DISCOVERY_SECONDS, MonitorClient
+from exec_monitor.ros.polling import PolledSubscription
 
 _STALE_SECONDS = 3.0
 _OTHER_NODE_SECONDS = 4.0  # Once one of the two nodes is heard, the wait for the other.
@@ -32,10 +32,12 @@ _NO_MONITOR = "The plan_monitor node is not heard, so running goals are not know
 class Watcher(Driver):
     """Listens to `plan_monitor` and the executor, either of which may be missing."""
 
-    def __init__(self, client: Client, namespace: str) -> None:
+    def __init__(self, client: MonitorClient, namespace: str) -> None:
         super().__init__(client)
         self._namespace = namespace
-        self._inbox = Inbox(client.node, msg.Progress, "exec_monitor/progress", _LATEST, raw=False)
+        self._inbox = PolledSubscription(
+            client.node, msg.Progress, "exec_monitor/progress", _LATEST, raw=False
+        )
         self._goals: list[Any] | None = None  # None while `plan_monitor` is silent.
         self._heard_at = 0.0
 

@@ -3,8 +3,8 @@
 from collections.abc import Collection
 from typing import Any
 
-from exec_monitor.assessment.wording import percent
-from exec_monitor.dashboard.parts import Section, Text, View, missing, seconds_cell, stack
+from exec_monitor.common.wording import percent
+from exec_monitor.dashboard.parts import Text, TitledBox, View, missing, seconds_cell, stack
 from exec_monitor.dashboard.plot import Plot
 from exec_monitor.dashboard.robot_link import RobotLink
 from exec_monitor.dashboard.table import Cell, Row, Table
@@ -27,8 +27,8 @@ class ActionsView(View):
         self.table.horizontalHeader().swapSections(6, 7)
         self.plot = Plot("Seconds; the last bar holds all longer ones", "Successes")
         self._warnings = Text()
-        self._chosen = Section("Durations", self.plot)
-        self._all = Section("", stack(None, (self.table, 3), self._warnings, (self._chosen, 2)))
+        self._chosen = TitledBox("Durations", self.plot)
+        self._all = TitledBox("", stack(None, (self.table, 3), self._warnings, (self._chosen, 2)))
         self._reply: Any = None
         self._drawn: Any = None
         stack(self, self._all)

@@ -9,9 +9,9 @@ import numpy as np
 from python_qt_binding.QtWidgets import QDoubleSpinBox, QLineEdit
 
 from exec_monitor.assessment.run_state import REPORTED
-from exec_monitor.assessment.wording import percent
+from exec_monitor.common.wording import percent
 from exec_monitor.dashboard.facts_panel import FactsPanel
-from exec_monitor.dashboard.parts import Section, Text, View, button, missing, side_by_side, stack
+from exec_monitor.dashboard.parts import Text, TitledBox, View, button, missing, side_by_side, stack
 from exec_monitor.dashboard.plot import Plot
 from exec_monitor.dashboard.robot_link import RobotLink
 from exec_monitor.dashboard.run_panel import Offer, RunPanel
@@ -57,12 +57,12 @@ class AssessView(View):
         self.summary, self.why, self._notes = Text(is_bold=True), Text(), Text()
         self.steps = Table("Step", "Call", ">Stops here", ">Of the risk", "Because")
         self.plot = Plot("Seconds", "Done by then, %")
-        self._steps = Section("Weak steps", self.steps)
-        self._duration = Section("Duration, given success", self.plot)
+        self._steps = TitledBox("Weak steps", self.steps)
+        self._duration = TitledBox("Duration, given success", self.plot)
         self.start, self.runner = FactsPanel(self.facts, self.ask), RunPanel(self._offer)
         tables = stack(None, (self._steps, 1), (self.start, 1))
         details = side_by_side((tables, 3), (self._duration, 2))
-        self._answer = Section("", stack(None, self.summary, (details, 1), self.why, self._notes))
+        self._answer = TitledBox("", stack(None, self.summary, (details, 1), self.why, self._notes))
         stack(
             self,
             side_by_side((self.task, 1), self.deadline, self.button),

@@ -7,7 +7,7 @@ from typing import Any
 from rcl_interfaces.srv import ListParameters
 from rclpy.node import Node
 
-from exec_monitor.behaviours.first_call import FirstCall
+from exec_monitor.ros.service_call import FirstCall
 
 _FIND_SECONDS = 20.0
 

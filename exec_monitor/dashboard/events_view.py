@@ -6,11 +6,19 @@ from typing import Any
 
 from python_qt_binding.QtWidgets import QFrame, QLineEdit
 
+from exec_monitor.client.task_text import help_question
 from exec_monitor.dashboard.actions_view import overview_hint
-from exec_monitor.dashboard.parts import Section, Text, View, button, side_by_side, stack, time_cell
+from exec_monitor.dashboard.parts import (
+    Text,
+    TitledBox,
+    View,
+    button,
+    side_by_side,
+    stack,
+    time_cell,
+)
 from exec_monitor.dashboard.robot_link import RobotLink
 from exec_monitor.dashboard.table import Row, Table
-from exec_monitor.nodes.live_wording import help_question
 
 _ANSWERS = {"retry": "Mended: go on", "done": "I did the step", "give_up": "Give up"}
 _KINDS = {"failure": "✗ Failure", "switch": "⇄ Switch", "recovery": "↻ Recovery"}
@@ -39,7 +47,7 @@ class EventsView(View):
         stack(self.help, self.question, controls, warning, self.problem)
         self.help.layout().setContentsMargins(8, 8, 8, 8)
         self.help.hide()
-        self._events = Section("", stack(None, (self.table, 1), self._detail))
+        self._events = TitledBox("", stack(None, (self.table, 1), self._detail))
         stack(self, self.help, (self._events, 1))
         self._reply: Any = None
         self._open: tuple[RobotLink, str] | None = None

@@ -5,7 +5,7 @@ from functools import partial
 
 from python_qt_binding.QtWidgets import QLineEdit, QWidget
 
-from exec_monitor.dashboard.parts import Section, button, side_by_side, stack
+from exec_monitor.dashboard.parts import TitledBox, button, side_by_side, stack
 from exec_monitor.dashboard.table import Table
 from exec_monitor.domain import DomainError
 from exec_monitor.domain.conditions import Literal, parse_literals
@@ -13,7 +13,7 @@ from exec_monitor.domain.conditions import Literal, parse_literals
 _LABELS = {True: "Set true", False: "Set false", None: "Unset"}
 
 
-class FactsPanel(Section):
+class FactsPanel(TitledBox):
     """A button edits the selected fact in `field`, which is the one record of what the user set."""
 
     def __init__(self, field: QLineEdit, on_change: Callable[[], None]) -> None:

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from exec_monitor.assessment.wording import percent, span
-from exec_monitor.dashboard.parts import Section, Text, View, missing, stack
+from exec_monitor.common.wording import percent, span
+from exec_monitor.dashboard.parts import Text, TitledBox, View, missing, stack
 from exec_monitor.dashboard.plot import Plot
 from exec_monitor.dashboard.robot_link import SHOWN_SECONDS, RobotLink
 from exec_monitor.dashboard.table import Row, Table
@@ -33,12 +33,12 @@ class InsertionView(View):
         self.chance.setYRange(0, 100)
         for plot in (self.force, self.torque, self.chance):
             plot.setXRange(-SHOWN_SECONDS, 0, padding=0.01)
-        self._actions = Section("", self.table)
+        self._actions = TitledBox("", self.table)
         self._actions.setMaximumHeight(6 * self.fontMetrics().height())
-        self._sensor = Section("", stack(None, self.force, self.torque))
-        self._judged = Section("", stack(None, self.verdict, (self.chance, 1)))
+        self._sensor = TitledBox("", stack(None, self.force, self.torque))
+        self._judged = TitledBox("", stack(None, self.verdict, (self.chance, 1)))
         content = stack(None, self._actions, (self._sensor, 5), (self._judged, 3))
-        self._all = Section("", content)
+        self._all = TitledBox("", content)
         stack(self, self._all)
 
     def refresh(self, link: RobotLink, nodes: Collection[str]) -> None:

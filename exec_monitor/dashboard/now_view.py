@@ -3,12 +3,12 @@
 from collections.abc import Collection
 from typing import Any
 
-from exec_monitor.assessment.wording import span
-from exec_monitor.dashboard.parts import Section, View, missing, side_by_side, stack
+from exec_monitor.client.task_text import GOAL_HEADINGS, goal_cells
+from exec_monitor.common.wording import span
+from exec_monitor.dashboard.parts import TitledBox, View, missing, side_by_side, stack
 from exec_monitor.dashboard.plot import Plot
 from exec_monitor.dashboard.robot_link import RobotLink
 from exec_monitor.dashboard.table import Row, Table
-from exec_monitor.nodes.live_wording import GOAL_HEADINGS, goal_cells
 
 _SIGNS = {"running": "▶", "succeeded": "✓", "failed": "✗"}
 
@@ -23,9 +23,9 @@ class NowView(View):
         self.goals = Table(*GOAL_HEADINGS)
         self.tree = Table("Step", "State")
         self.plot = Plot("Seconds into the task", "Utility")
-        self._goals = Section("Running goals", self.goals)
-        self._tree = Section("Task", self.tree)
-        self._plans = Section("Each plan's utility", self.plot)
+        self._goals = TitledBox("Running goals", self.goals)
+        self._tree = TitledBox("Task", self.tree)
+        self._plans = TitledBox("Each plan's utility", self.plot)
         stack(self, (self._goals, 2), (side_by_side((self._tree, 2), (self._plans, 3)), 5))
 
     def refresh(self, link: RobotLink, nodes: Collection[str]) -> None:

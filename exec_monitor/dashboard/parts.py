@@ -7,7 +7,7 @@ from datetime import datetime
 from python_qt_binding.QtCore import Qt
 from python_qt_binding.QtWidgets import QHBoxLayout, QLabel, QPushButton, QVBoxLayout, QWidget
 
-from exec_monitor.assessment.wording import span
+from exec_monitor.common.wording import span
 from exec_monitor.dashboard.robot_link import RobotLink
 from exec_monitor.dashboard.table import Cell
 
@@ -36,7 +36,7 @@ class Text(QLabel):  # type: ignore[misc]
         self.setVisible(bool(text))
 
 
-class Section(QWidget):  # type: ignore[misc]
+class TitledBox(QWidget):  # type: ignore[misc]
     """A title over some content, or over a hint of what to do while there is none."""
 
     def __init__(self, title: str, content: QWidget) -> None:

@@ -15,13 +15,13 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 import exec_monitor.msg as msg
 import exec_monitor.srv as srv
+from exec_monitor.assessment.explain_worker import TIME_LIMIT
+from exec_monitor.client.task_client import TaskClient
 from exec_monitor.dashboard.calls import Caller
-from exec_monitor.nodes.base import LATCHED
-from exec_monitor.nodes.event_messages import EVENT_QOS
-from exec_monitor.nodes.explain_worker import TIME_LIMIT
-from exec_monitor.nodes.polling import Inbox
-from exec_monitor.nodes.task_client import TaskClient
 from exec_monitor.preemption.wrench import read_wrenches
+from exec_monitor.ros.event_topics import EVENT_QOS
+from exec_monitor.ros.node import LATCHED
+from exec_monitor.ros.polling import PolledSubscription
 
 SHOWN_SECONDS = 30.0  # Of the sensor and the verdicts.
 _STALE_SECONDS = 3.0
@@ -63,11 +63,11 @@ class RobotLink:
         self.wrenches: deque[tuple[float, ...]] = deque(maxlen=2 * _MAX_POINTS)
         self._node, prefix = node, f"{namespace.rstrip('/')}/exec_monitor/"
         self._inboxes = {
-            name: Inbox(node, kind, prefix + name, qos, raw=False)
+            name: PolledSubscription(node, kind, prefix + name, qos, raw=False)
             for name, (kind, qos) in _TOPICS.items()
         }
         self._latest: dict[str, tuple[Any, float]] = {}
-        self._sensor: tuple[str, Inbox | None] = "", None
+        self._sensor: tuple[str, PolledSubscription | None] = "", None
         self._overview_due = 0.0
         caller = partial(Caller, node, namespace)
         self.overview = caller(srv.Overview, "overview", "assessor", 30.0)
@@ -135,7 +135,9 @@ class RobotLink:
                 inbox.close()
             try:
                 inbox = (
-                    Inbox(self._node, WrenchStamped, topic, _STREAM, raw=True) if topic else None
+                    PolledSubscription(self._node, WrenchStamped, topic, _STREAM, raw=True)
+                    if topic
+                    else None
                 )
             except InvalidTopicNameException:
                 inbox = None

@@ -4,9 +4,9 @@ import math
 from collections.abc import Collection
 from typing import Any
 
-from exec_monitor.assessment.wording import percent
+from exec_monitor.common.wording import percent
 from exec_monitor.dashboard.actions_view import overview_hint
-from exec_monitor.dashboard.parts import Section, Text, View, seconds_cell, stack, time_cell
+from exec_monitor.dashboard.parts import Text, TitledBox, View, seconds_cell, stack, time_cell
 from exec_monitor.dashboard.robot_link import RobotLink
 from exec_monitor.dashboard.table import Cell, Row, Table
 
@@ -36,10 +36,10 @@ class RunsView(View):
         )
         self.steps = Table(">At", "Step", "Call", "Outcome", ">Took", "Why")
         self.prediction = Text()
-        self._steps = Section("", self.steps)
-        tasks = Section("Predicted against actual", stack(None, (self.tasks, 1), Text(_LEGEND)))
-        runs = Section("The latest runs", self.runs)
-        self._all = Section(
+        self._steps = TitledBox("", self.steps)
+        tasks = TitledBox("Predicted against actual", stack(None, (self.tasks, 1), Text(_LEGEND)))
+        runs = TitledBox("The latest runs", self.runs)
+        self._all = TitledBox(
             "", stack(None, (tasks, 3), (runs, 4), (self._steps, 3), self.prediction)
         )
         stack(self, self._all)

@@ -2,9 +2,9 @@
 
 from python_qt_binding.QtWidgets import QWidget
 
+from exec_monitor.client.task_client import RemoteTask, TaskClient
+from exec_monitor.client.task_text import describe_running, last_ending
 from exec_monitor.dashboard.parts import Text, button, side_by_side, stack
-from exec_monitor.nodes.live_wording import describe_running, last_ending
-from exec_monitor.nodes.task_client import RemoteTask, TaskClient
 
 
 class TaskBar(QWidget):  # type: ignore[misc]

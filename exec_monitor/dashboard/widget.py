@@ -9,6 +9,8 @@ from typing import Any
 from python_qt_binding.QtCore import Qt, QTimer
 from python_qt_binding.QtWidgets import QComboBox, QLabel, QTabWidget, QWidget
 
+from exec_monitor.client.monitor_client import MonitorClient
+from exec_monitor.client.processes import NODES
 from exec_monitor.dashboard.actions_view import ActionsView
 from exec_monitor.dashboard.assess_view import AssessView
 from exec_monitor.dashboard.events_view import EventsView, open_request
@@ -18,9 +20,7 @@ from exec_monitor.dashboard.parts import Text, side_by_side, stack
 from exec_monitor.dashboard.robot_link import RobotLink
 from exec_monitor.dashboard.runs_view import RunsView
 from exec_monitor.dashboard.task_bar import TaskBar
-from exec_monitor.nodes.client import Client
-from exec_monitor.nodes.processes import NODES
-from exec_monitor.nodes.roll_call import Report, RollCall
+from exec_monitor.ros.node_discovery import NodeDiscovery, NodeStatus
 
 TICK_MS = 100
 _SHOWN_PROBLEMS, _PROBLEM_LENGTH = 3, 190
@@ -34,8 +34,8 @@ class Dashboard(QWidget):  # type: ignore[misc]
         super().__init__()
         self.setObjectName("ExecMonitorDashboard")
         self.setWindowTitle("Execution Monitor")
-        self._client = Client()
-        self._roll = RollCall(self._client.node)
+        self._client = MonitorClient()
+        self._roll = NodeDiscovery(self._client.node)
         self._is_chosen = namespace is not None
         self.link = RobotLink(self._client.node, f"/{(namespace or '').strip('/')}")
         self.robots, self.status, self.tabs = QComboBox(), Text(), QTabWidget()
@@ -65,7 +65,7 @@ class Dashboard(QWidget):  # type: ignore[misc]
         self.tick()
 
     @property
-    def nodes(self) -> Mapping[str, Report]:
+    def nodes(self) -> Mapping[str, NodeStatus]:
         """Those of the chosen robot that are alive."""
         return self._roll.nodes(self.link.namespace)
 
@@ -149,7 +149,7 @@ class Dashboard(QWidget):  # type: ignore[misc]
         view.refresh(self.link, nodes)
 
 
-def _status(nodes: Mapping[str, Report], *, has_others: bool) -> str:
+def _status(nodes: Mapping[str, NodeStatus], *, has_others: bool) -> str:
     if not nodes:
         cure = "Pick another robot, or start" if has_others else "Check ROS_DOMAIN_ID, or start"
         return f"⚠ No monitor is heard in this namespace. {cure} it on the robot."

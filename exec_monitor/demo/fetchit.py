@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from exec_monitor.assessment import Assessment, Question
-from exec_monitor.demo.operator import Operator, TaskRun
+from exec_monitor.demo.operator import OperatedRun, Operator
 from exec_monitor.demo.stage import stage
 from exec_monitor.domain import load_domain
 from exec_monitor.sim.fetch_world import PARTS
@@ -17,17 +17,17 @@ PRACTICE_TASKS = (*(f"fetch({part}, caddy)" for part in PARTS), "assemble(caddy)
 
 
 @dataclass(frozen=True)
-class Comparison:
+class PredictedAndActual:
     """What the monitor said of a task, and what then happened."""
 
     task: str
     predicted: Assessment
-    actual: list[TaskRun]
+    actual: list[OperatedRun]
 
 
 def run_demo(
     *, seed: int, practice: int, runs: int, db: Path | None, progress: Callable[[str], None]
-) -> tuple[int, list[Comparison]]:
+) -> tuple[int, list[PredictedAndActual]]:
     """Returns the number of attempts in the practice, and one comparison a task."""
     progress("Starting the monitor and a simulated Fetch")
     nodes = "experience_logger", "assessor"
@@ -42,7 +42,9 @@ def run_demo(
                 operator.run(task)
         operator.wait_until_logged()
         practised = operator.goals_sent
-        comparisons = [Comparison(task, client.assess(Question(task)), []) for task in TASKS]
+        comparisons = [
+            PredictedAndActual(task, client.assess(Question(task)), []) for task in TASKS
+        ]
         for comparison in comparisons:
             for number in range(1, runs + 1):
                 progress(f"Running {comparison.task}: {number} of {runs}")

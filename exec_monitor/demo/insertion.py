@@ -13,14 +13,14 @@ from py_trees.common import Status
 import exec_monitor.msg as msg
 from exec_monitor.action import SimulatedSkill
 from exec_monitor.behaviours import Preemptive, RunAction, twist_insertion
-from exec_monitor.behaviours.stopwatch import Stopwatch
+from exec_monitor.client.monitor_client import MonitorClient
 from exec_monitor.demo.stage import stage
-from exec_monitor.nodes.client import Client
 from exec_monitor.preemption.learning import Training, train
+from exec_monitor.preemption.model_store import MODEL, folder_of, root_beside
 from exec_monitor.preemption.reading.examples import read_examples, training_set
 from exec_monitor.preemption.reading.options import SignalOptions
 from exec_monitor.preemption.recordings import recordings_in
-from exec_monitor.preemption.station import MODEL, folder_of, root_beside
+from exec_monitor.ros.stopwatch import Stopwatch
 from exec_monitor.sim.ur5_world import HOVER, SEATED
 
 ACTION = "insert"
@@ -41,7 +41,7 @@ class Phase:
 
 
 @dataclass
-class Story:
+class InsertionDemoResult:
     """`preemptive` is empty if the robot never found preemption to pay."""
 
     collecting: Phase
@@ -52,7 +52,7 @@ class Story:
 
 def run_demo(
     *, seed: int, practice: int, runs: int, db: Path | None, progress: Callable[[str], None]
-) -> Story:
+) -> InsertionDemoResult:
     """Each of `practice` and `runs` counts episodes: attempts until one succeeds."""
     with tempfile.TemporaryDirectory() as scratch:
         db = db or Path(scratch, "experience.db")
@@ -73,7 +73,7 @@ def run_demo(
             preemptive = cell.run(
                 runs * cell.is_on, lambda n: progress(f"Preempting: {n} of {runs}")
             )
-    return Story(collecting, training, shadow, preemptive)
+    return InsertionDemoResult(collecting, training, shadow, preemptive)
 
 
 class _AtDepth(Behaviour):
@@ -97,7 +97,7 @@ class _AtDepth(Behaviour):
 class _Cell:
     """What a user would write: the paper's tree on the robot's own moves."""
 
-    def __init__(self, client: Client) -> None:
+    def __init__(self, client: MonitorClient) -> None:
         def move(name: str, goal: Any = None) -> Behaviour:
             return RunAction(name, name, goal, action_type=SimulatedSkill)
 

@@ -9,18 +9,18 @@ from unique_identifier_msgs.msg import UUID
 
 import exec_monitor.msg as msg
 from exec_monitor.action import SimulatedSkill
+from exec_monitor.client.monitor_client import MonitorClient
 from exec_monitor.domain import Domain
 from exec_monitor.domain.calls import Call
 from exec_monitor.domain.grounding import ground
-from exec_monitor.nodes.client import Client
-from exec_monitor.nodes.messages import named_value_messages
+from exec_monitor.ros.conversions import named_value_messages
 
 START_SECONDS = 60.0
 GOAL_SECONDS = 20.0
 
 
 @dataclass(frozen=True)
-class TaskRun:
+class OperatedRun:
     """How a task went: the step that failed, if any, and the simulated seconds."""
 
     failed_step: str | None
@@ -30,7 +30,7 @@ class TaskRun:
 class Operator:
     """Runs a task's steps in order, and tells the logger each goal's arguments."""
 
-    def __init__(self, client: Client, domain: Domain) -> None:
+    def __init__(self, client: MonitorClient, domain: Domain) -> None:
         self.goals_sent = 0
         self._client = client
         self._domain = domain
@@ -63,7 +63,7 @@ class Operator:
             lambda: self._logged >= self.goals_sent, GOAL_SECONDS, "Some goals were not logged."
         )
 
-    def run(self, task: str) -> TaskRun:
+    def run(self, task: str) -> OperatedRun:
         """Runs a task until a step fails, and then resets the robot."""
         stamps, failed_step = [], None
         for step in ground(task, self._domain).acts():
@@ -75,7 +75,7 @@ class Operator:
         # The robot's stamp on one more goal tells when the task ended, without the monitor.
         ended, _ = self._send(Call("open_gripper"))
         self._client.call(Trigger, "reset", Trigger.Request())
-        return TaskRun(failed_step, ended - stamps[0])
+        return OperatedRun(failed_step, ended - stamps[0])
 
     def close(self) -> None:
         """Destroys the action clients, which must not outlive their node."""

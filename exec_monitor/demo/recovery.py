@@ -11,13 +11,13 @@ from rclpy.action import ActionClient
 
 import exec_monitor.msg as msg
 from exec_monitor.action import ExecuteTask
+from exec_monitor.client.monitor_client import MonitorClient
 from exec_monitor.demo.detector import write_detector
 from exec_monitor.demo.stage import stage
 from exec_monitor.demo.warehouse import DOMAIN
 from exec_monitor.experience.events import Recovery
-from exec_monitor.nodes import records
-from exec_monitor.nodes.client import Client
-from exec_monitor.nodes.event_messages import EVENT_QOS
+from exec_monitor.ros.conversions import read_message
+from exec_monitor.ros.event_topics import EVENT_QOS
 
 SENTENCE = "bring the brush to the technician"
 NODES = ("experience_logger", "world_state", "perception", "recovery", "executor")
@@ -25,7 +25,7 @@ START_SECONDS, TASK_SECONDS = 120.0, 300.0
 
 
 @dataclass
-class Story:
+class RecoveryDemoResult:
     """Each step with its goal, and each recovery, in the order in which they began."""
 
     steps: list[tuple[int, str, str]] = field(default_factory=list)  # With the plan's revision.
@@ -33,7 +33,7 @@ class Story:
     result: Any = None
 
 
-def run_demo(*, seed: int, db: Path | None, progress: Callable[[str], None]) -> Story:
+def run_demo(*, seed: int, db: Path | None, progress: Callable[[str], None]) -> RecoveryDemoResult:
     """The camera's frames go through `perception`, with a detector that is trained first."""
     with tempfile.TemporaryDirectory() as folder:
         progress("Training the detector on rendered frames")
@@ -45,8 +45,8 @@ def run_demo(*, seed: int, db: Path | None, progress: Callable[[str], None]) -> 
             return _follow(client, progress)
 
 
-def _follow(client: Client, progress: Callable[[str], None]) -> Story:
-    story, node = Story(), client.node
+def _follow(client: MonitorClient, progress: Callable[[str], None]) -> RecoveryDemoResult:
+    story, node = RecoveryDemoResult(), client.node
 
     def keep(message: Any) -> None:
         state = message.feedback.state
@@ -57,7 +57,7 @@ def _follow(client: Client, progress: Callable[[str], None]) -> Story:
     node.create_subscription(
         msg.Recovery,
         "exec_monitor/recoveries",
-        lambda message: story.recoveries.append(records.read(Recovery, message)),
+        lambda message: story.recoveries.append(read_message(Recovery, message)),
         EVENT_QOS,
     )
     tasks = ActionClient(node, ExecuteTask, "exec_monitor/execute_task")
@@ -77,7 +77,7 @@ def _follow(client: Client, progress: Callable[[str], None]) -> Story:
     return story
 
 
-def _wait_for_nodes(client: Client) -> None:
+def _wait_for_nodes(client: MonitorClient) -> None:
     """Until each says that it has found those that it needs."""
     waiting = {"has_world_state", "has_recovery", "has_perception", "has_camera", "actions"}
 

@@ -6,9 +6,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+from exec_monitor.client.monitor_client import MonitorClient
+from exec_monitor.client.processes import Processes
 from exec_monitor.demo.isolation import keep_away_from_robots
-from exec_monitor.nodes.client import Client
-from exec_monitor.nodes.processes import Processes
 
 
 @contextmanager
@@ -21,7 +21,7 @@ def stage(
     db: Path | None,
     has_tree: bool = False,
     more: Mapping[str, str] | None = None,
-) -> Iterator[Client]:
+) -> Iterator[MonitorClient]:
     """`robot` is the simulator's module; `more` are parameters. Everything ends with the block.
 
     Following simulated time is costly, so the client does only if it `has_tree` to tick.
@@ -39,7 +39,7 @@ def stage(
         )
         processes.start(robot, [f"--seed={seed}", "--ros-args", "-r", f"__ns:=/{namespace}"])
         try:
-            yield stack.enter_context(Client(namespace, use_sim_time=has_tree))
+            yield stack.enter_context(MonitorClient(namespace, use_sim_time=has_tree))
         except TimeoutError as error:
             printed = (folder / "output").read_text()
             raise TimeoutError(f"{error} The processes printed:\n{printed}") from None

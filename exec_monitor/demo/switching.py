@@ -11,9 +11,9 @@ from std_srvs.srv import SetBool
 
 import exec_monitor.msg as msg
 from exec_monitor.action import ExecuteTask
+from exec_monitor.client.monitor_client import MonitorClient
 from exec_monitor.demo.stage import stage
-from exec_monitor.nodes.client import Client
-from exec_monitor.nodes.event_messages import EVENT_QOS
+from exec_monitor.ros.event_topics import EVENT_QOS
 
 DOMAIN_FILE = Path(__file__).with_name("courier.yaml")
 NODES = ("experience_logger", "plan_monitor", "executor")
@@ -22,7 +22,7 @@ TASK_SECONDS = 90.0
 
 
 @dataclass
-class Delivery:
+class SwitchingDemoResult:
     """Each moment is the task's seconds, its running step, and each plan's utility."""
 
     moments: list[tuple[float, str, dict[str, float]]] = field(default_factory=list)
@@ -32,7 +32,7 @@ class Delivery:
 
 def run_demo(
     *, seed: int, practice: int, db: Path | None, progress: Callable[[str], None]
-) -> Delivery:
+) -> SwitchingDemoResult:
     """Lets the courier practise both routes, blocks the hall, and asks for a delivery."""
     progress("Starting the monitor and a simulated courier")
     with (
@@ -51,10 +51,10 @@ def run_demo(
 
 
 class _Dispatcher:
-    def __init__(self, client: Client) -> None:
+    def __init__(self, client: MonitorClient) -> None:
         self._client = client
         self._executor = ActionClient(client.node, ExecuteTask, "exec_monitor/execute_task")
-        self._delivery = Delivery()
+        self._delivery = SwitchingDemoResult()
         self._state = msg.TaskState()
         node = client.node
         node.create_subscription(
@@ -77,8 +77,8 @@ class _Dispatcher:
             "The robot and the nodes did not start.",
         )
 
-    def run(self, goal: Any) -> Delivery:
-        self._delivery = Delivery()
+    def run(self, goal: Any) -> SwitchingDemoResult:
+        self._delivery = SwitchingDemoResult()
         accepted = self._executor.send_goal_async(goal, feedback_callback=self._on_feedback)
         self._client.wait(accepted.done, TASK_SECONDS, "The executor did not accept the task.")
         ended = accepted.result().get_result_async()

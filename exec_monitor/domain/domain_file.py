@@ -16,7 +16,7 @@ from exec_monitor.domain.domain_schema import (
 )
 from exec_monitor.domain.errors import DomainError, suggestion
 from exec_monitor.domain.goal_template import fill_template
-from exec_monitor.domain.goals import Case, Goal, Varying
+from exec_monitor.domain.goals import Case, ConditionalValue, TaskGoal
 from exec_monitor.domain.pddl import Pddl
 from exec_monitor.domain.pddl.reading import read_pddl
 from exec_monitor.domain.recovery_sections import (
@@ -88,7 +88,7 @@ def load_domain(path: str | Path) -> Domain:
     _check_for_recursion(file, scripts)
     actions = {name: _action(file, name, section) for name, section in content.actions.items()}
     goals = {
-        name: Goal(
+        name: TaskGoal(
             name,
             tuple(section.parameters),
             tuple(
@@ -161,8 +161,10 @@ def _label_only(
     return tuple(section.label_only)
 
 
-def _varying(cases: list[CaseSection], default: float) -> Varying:
-    return Varying(tuple(Case(c.then, c.if_, c.after, c.per_second) for c in cases), default)
+def _varying(cases: list[CaseSection], default: float) -> ConditionalValue:
+    return ConditionalValue(
+        tuple(Case(c.then, c.if_, c.after, c.per_second) for c in cases), default
+    )
 
 
 class _StepReader:

@@ -18,7 +18,7 @@ from exec_monitor.domain.conditions import (
     parse_literals,
 )
 from exec_monitor.domain.errors import DomainError
-from exec_monitor.domain.sight import SEARCH_TIME
+from exec_monitor.domain.perception_config import SEARCH_TIME
 from exec_monitor.domain.yaml_file import Section
 
 FORMAT_VERSION = 1

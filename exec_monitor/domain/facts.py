@@ -16,7 +16,7 @@ def union(masks: Iterable[int]) -> int:
 
 
 @dataclass(frozen=True)
-class Test:
+class GroundCondition:
     """A ground condition. Each literal comes with the bits of the facts that it matches."""
 
     disjuncts: tuple[tuple[tuple[int, Literal], ...], ...]
@@ -49,7 +49,7 @@ class Test:
         ]
 
 
-class Change(NamedTuple):
+class FactChange(NamedTuple):
     """Facts that end, and then facts that begin, with the literals that say so."""
 
     ends: int = 0
@@ -83,18 +83,18 @@ class FactTable:
         """Whether a `*` has been met."""
         return bool(self._patterns)
 
-    def test(self, condition: Condition) -> Test:
+    def test(self, condition: Condition) -> GroundCondition:
         """A ground condition in bits."""
-        return Test(
+        return GroundCondition(
             tuple(
                 tuple((self._mask(literal.fact), literal) for literal in disjunct)
                 for disjunct in condition.disjuncts
             )
         )
 
-    def change(self, literals: Conjunction) -> Change:
+    def change(self, literals: Conjunction) -> FactChange:
         """The change that makes ground literals true."""
-        return Change(
+        return FactChange(
             union(self._mask(fact) for fact, holds in literals if not holds),
             union(self._mask(fact) for fact, holds in literals if holds),
             literals,
@@ -108,13 +108,13 @@ class FactTable:
             for fact in facts
         )
 
-    def known(self, literals: Conjunction) -> Change:
+    def known(self, literals: Conjunction) -> FactChange:
         """The change that makes literals true, among the facts that have been met."""
         false = [fact for fact, holds in literals if not holds]
         patterns = [fact for fact in false if ANYTHING in fact.arguments]
         ends = union(self._bits.get(fact, 0) for fact in false)
         ends |= union(b for f, b in self._bits.items() if any(matches(p, f) for p in patterns))
-        return Change(ends, self.bits_of(fact for fact, holds in literals if holds))
+        return FactChange(ends, self.bits_of(fact for fact, holds in literals if holds))
 
     def within(self, facts: int) -> list[tuple[Call, int]]:
         """The facts of a state, each with its bit."""

@@ -20,7 +20,7 @@ class Case:
 
 
 @dataclass(frozen=True)
-class Varying:
+class ConditionalValue:
     """Depends on the state and the time: the first case that applies, or the default."""
 
     cases: tuple[Case, ...] = ()
@@ -33,25 +33,25 @@ class Varying:
                 return max(case.number + case.per_second * (elapsed - case.after), 0.0)
         return self.default
 
-    def bind(self, values: Mapping[str, str]) -> "Varying":
+    def bind(self, values: Mapping[str, str]) -> "ConditionalValue":
         """With each parameter replaced by its value."""
         bound = (replace(case, condition=case.condition.bind(values)) for case in self.cases)
-        return Varying(tuple(bound), self.default)
+        return ConditionalValue(tuple(bound), self.default)
 
 
-NO_DEADLINE = Varying(default=math.inf)
+NO_DEADLINE = ConditionalValue(default=math.inf)
 
 
 @dataclass(frozen=True)
-class Goal:
+class TaskGoal:
     """Something worth reaching in time, and the ways to reach it. Each plan is calls in a row."""
 
     name: str
     parameters: tuple[str, ...]
     plans: tuple[tuple[Call, ...], ...]
-    value: Varying
-    deadline: Varying = NO_DEADLINE
-    switch_cost: Varying = Varying()
+    value: ConditionalValue
+    deadline: ConditionalValue = NO_DEADLINE
+    switch_cost: ConditionalValue = ConditionalValue()
 
 
 class Plan(NamedTuple):
@@ -59,6 +59,6 @@ class Plan(NamedTuple):
 
     task: str
     goal: str
-    value: Varying
-    deadline: Varying
-    switch_cost: Varying
+    value: ConditionalValue
+    deadline: ConditionalValue
+    switch_cost: ConditionalValue

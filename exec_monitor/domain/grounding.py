@@ -13,7 +13,7 @@ from exec_monitor.domain.conditions import (
     parse_literals,
 )
 from exec_monitor.domain.errors import DomainError, suggestion
-from exec_monitor.domain.facts import Change, FactTable
+from exec_monitor.domain.facts import FactChange, FactTable
 from exec_monitor.domain.scripts import Action, Domain, Effect, Script, Step, Steps
 from exec_monitor.domain.task import (
     Act,
@@ -23,7 +23,7 @@ from exec_monitor.domain.task import (
     Jump,
     Node,
     Requirement,
-    Site,
+    StepLocation,
     Task,
     Watched,
     sure_changes,
@@ -90,8 +90,8 @@ class _Scope:
     is_interruptible: bool = True  # Of the scripts inside the nearest `preempt`.
 
     @property
-    def site(self) -> Site:
-        return Site(self.position, None, self.within)
+    def site(self) -> StepLocation:
+        return StepLocation(self.position, None, self.within)
 
     def at(self, number: int) -> "_Scope":
         return _Scope(
@@ -138,7 +138,7 @@ class _Grounder:
             step = step.bind(scope.values)
         if not self._has_edits or scope.is_replacement:
             return self._node(step, scope, key)
-        site = Site(scope.position, step if isinstance(step, Call) else None, scope.within)
+        site = StepLocation(scope.position, step if isinstance(step, Call) else None, scope.within)
         what_if = self._what_if
         if self._chosen(what_if.remove, site):
             return Assume(site, (), is_removed=True)
@@ -151,7 +151,7 @@ class _Grounder:
         node = self._node(step, scope, key)
         return Assume(site, tuple(sure_changes(node))) if self._chosen(what_if.done, site) else node
 
-    def _chosen(self, names: Sequence[str], site: Site) -> str | None:
+    def _chosen(self, names: Sequence[str], site: StepLocation) -> str | None:
         chosen = [name for name in names if _is_named(site, name)]
         self._unused = [name for name in self._unused if name not in chosen]
         return chosen[0] if chosen else None
@@ -223,7 +223,7 @@ class _Grounder:
         ) or self._domain.actions.get(call.name):
             action, values = declared, _values(call, declared.parameters)
 
-        def changes(effect: Effect) -> tuple[Change, ...]:
+        def changes(effect: Effect) -> tuple[FactChange, ...]:
             disjuncts = effect.condition.bind(values).disjuncts
             return tuple(self._facts.change(check_effect(literals)) for literals in disjuncts)
 
@@ -231,7 +231,7 @@ class _Grounder:
         operating = self._facts.test(action.operating.bind(values))
         own = Requirement(pre, "precondition"), Requirement(operating, "operating condition", True)
         return Act(
-            Site(scope.position, call, scope.within),
+            StepLocation(scope.position, call, scope.within),
             call,
             action,
             pre,
@@ -256,14 +256,14 @@ class _Grounder:
             is_interruptible=scope.is_interruptible and script.is_interruptible,
         )
         # A fact that no action makes, such as `assembled`, is true because the script succeeded.
-        goal, asserted = script.success.bind(values), Change()
+        goal, asserted = script.success.bind(values), FactChange()
         if len(goal.disjuncts) == 1:
             checked = tuple(x for x in goal.disjuncts[0] if x.fact.name in self._made_by_actions)
             unchecked = tuple(x for x in goal.disjuncts[0] if x not in checked)
             goal, asserted = Condition((checked,)), facts.change(check_effect(unchecked))
         return replace(
             self._block(script.steps, inside),
-            site=Site(scope.position, call, scope.within),
+            site=StepLocation(scope.position, call, scope.within),
             pre=Requirement(facts.test(script.pre.bind(values)), "precondition"),
             goal=Requirement(facts.test(goal), "success condition"),
             is_interruptible=script.is_interruptible,
@@ -297,7 +297,7 @@ def _is_removed(node: Node) -> bool:
     return isinstance(node, Assume) and node.is_removed
 
 
-def _is_named(site: Site, name: str) -> bool:
+def _is_named(site: StepLocation, name: str) -> bool:
     wanted = parse_call(name)
     return wanted == Call(site.number) or (
         site.call is not None and wanted in (site.call, Call(site.call.name))
@@ -320,7 +320,7 @@ def _path_to(node: Node, name: str) -> tuple[int, ...] | None:
     return None
 
 
-def _passed(node: Node, entry: tuple[int, ...]) -> list[Change]:
+def _passed(node: Node, entry: tuple[int, ...]) -> list[FactChange]:
     """The effects of the steps before the entry."""
     if not entry or not isinstance(node, Block | Alternatives):
         return []

@@ -18,10 +18,10 @@ from exec_monitor.domain.errors import DomainError
 from exec_monitor.domain.pddl import Pddl, UnsupportedError
 from exec_monitor.domain.pddl.actions import action_of
 from exec_monitor.domain.pddl.model import ROOT_TYPE
+from exec_monitor.domain.perception_config import RELATIONS, PerceptionConfig
 from exec_monitor.domain.scripts import Action
 from exec_monitor.domain.sensors import Sensor
 from exec_monitor.domain.sentences import SLOT, SentenceTask
-from exec_monitor.domain.sight import RELATIONS, Sight
 from exec_monitor.domain.yaml_file import Location, YamlFile
 
 _FROM_PDDL = ("parameters", "pre", "operating", "success")
@@ -74,7 +74,7 @@ def read_sensors(file: YamlFile, content: DomainSection) -> list[Sensor]:
     return [_sensor(file, text, section) for text, section in content.sensors.items()]
 
 
-def read_sight(file: YamlFile, content: DomainSection) -> Sight:
+def read_sight(file: YamlFile, content: DomainSection) -> PerceptionConfig:
     """The facts that the camera shows."""
     section, facts = content.perception, {}
     for fact, shown_by in section.facts.items():
@@ -91,7 +91,7 @@ def read_sight(file: YamlFile, content: DomainSection) -> Sight:
             ("perception", "search"),
             f"{section.search!r} must be an action or a script with one parameter, or none.",
         )
-    return Sight(facts, section.labels, section.search, section.search_time)
+    return PerceptionConfig(facts, section.labels, section.search, section.search_time)
 
 
 def _task(file: YamlFile, at: Location, section: TaskSection, pddl: Pddl) -> SentenceTask:

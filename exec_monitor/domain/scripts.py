@@ -8,11 +8,11 @@ from typing import Any
 from exec_monitor.domain.calls import Call
 from exec_monitor.domain.conditions import ALWAYS, Condition, Conjunction
 from exec_monitor.domain.errors import DomainError
-from exec_monitor.domain.goals import Goal
+from exec_monitor.domain.goals import TaskGoal
 from exec_monitor.domain.pddl import Pddl
+from exec_monitor.domain.perception_config import PerceptionConfig
 from exec_monitor.domain.sensors import Sensor
 from exec_monitor.domain.sentences import SentenceTask
-from exec_monitor.domain.sight import Sight
 
 
 @dataclass(frozen=True)
@@ -159,9 +159,9 @@ class Domain:
     actions: Mapping[str, Action] = field(default_factory=dict)
     scripts: Mapping[str, Script] = field(default_factory=dict)
     initial: Conjunction = ()
-    goals: Mapping[str, Goal] = field(default_factory=dict)
+    goals: Mapping[str, TaskGoal] = field(default_factory=dict)
     values: Mapping[str, Any] = field(default_factory=dict)
-    sight: Sight = field(default_factory=Sight)
+    sight: PerceptionConfig = field(default_factory=PerceptionConfig)
     sensors: tuple[Sensor, ...] = ()
     pddl: Pddl | None = None
     tasks: tuple[SentenceTask, ...] = ()

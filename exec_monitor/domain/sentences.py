@@ -18,7 +18,7 @@ def words_of(text: str) -> list[str]:
     return re.findall(r"\{\w+\}|[^\W_]+", text.casefold())
 
 
-class Order(NamedTuple):
+class ParsedCommand(NamedTuple):
     """A sentence that is understood. Each stage is the goals of which any one passes it."""
 
     pattern: str
@@ -53,17 +53,17 @@ class SentenceTask:
     choices: Mapping[str, tuple[str, ...]]
     stages: tuple[tuple[Call, ...], ...]
 
-    def order(self, values: Mapping[str, str]) -> Order:
+    def order(self, values: Mapping[str, str]) -> ParsedCommand:
         """With an object for each slot."""
         stages = tuple(tuple(goal.bind(values) for goal in stage) for stage in self.stages)
-        return Order(self.patterns[0], values, stages)
+        return ParsedCommand(self.patterns[0], values, stages)
 
-    def orders(self) -> Iterator[Order]:
+    def orders(self) -> Iterator[ParsedCommand]:
         """With every choice of objects."""
         for objects in product(*self.choices.values()):
             yield self.order(dict(zip(self.choices, objects, strict=True)))
 
-    def understand(self, words: Sequence[str]) -> Order | None:
+    def understand(self, words: Sequence[str]) -> ParsedCommand | None:
         """None unless the words are one of its wordings."""
         spelt = {s: {" ".join(words_of(o)): o for o in each} for s, each in self.choices.items()}
         for pattern in self.patterns:
@@ -78,7 +78,7 @@ class SentenceTask:
         return None
 
 
-def understand(sentence: str, tasks: Sequence[SentenceTask]) -> Order:
+def understand(sentence: str, tasks: Sequence[SentenceTask]) -> ParsedCommand:
     """Raises `DomainError` for a sentence that no task has."""
     words = words_of(sentence)
     if order := next(filter(None, (task.understand(words) for task in tasks)), None):

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 from exec_monitor.domain.calls import Call
 from exec_monitor.domain.errors import DomainError
-from exec_monitor.domain.facts import Change, FactTable, Test, union
+from exec_monitor.domain.facts import FactChange, FactTable, GroundCondition, union
 from exec_monitor.domain.scripts import Action
 
 
-class Site(NamedTuple):
+class StepLocation(NamedTuple):
     """Where in a task a step is. The position (2, 1) is the first step inside the second."""
 
     position: tuple[int, ...]
@@ -26,7 +26,7 @@ class Site(NamedTuple):
 class Requirement(NamedTuple):
     """A condition without which a step fails, and its kind, in words."""
 
-    test: Test
+    test: GroundCondition
     kind: str
     is_lasting: bool = False  # It must hold while the step runs, too.
 
@@ -38,13 +38,13 @@ class Act:
     `facts` is the table of the whole task.
     """
 
-    site: Site
+    site: StepLocation
     call: Call
     action: Action
-    pre: Test
+    pre: GroundCondition
     requirements: tuple[Requirement, ...]
-    success: tuple[tuple[Change, ...], ...]
-    failure: tuple[tuple[Change, ...], ...]
+    success: tuple[tuple[FactChange, ...], ...]
+    failure: tuple[tuple[FactChange, ...], ...]
     facts: FactTable
     may_preempt: bool
 
@@ -58,8 +58,8 @@ class Act:
 class Assume:
     """A step that is taken as done: its effects, in no time."""
 
-    site: Site
-    changes: tuple[Change, ...]
+    site: StepLocation
+    changes: tuple[FactChange, ...]
     is_removed: bool = False
 
 
@@ -67,8 +67,8 @@ class Assume:
 class Jump:
     """Goes on at `index` of the block with `key`, if the test comes out as `when`."""
 
-    site: Site
-    test: Test
+    site: StepLocation
+    test: GroundCondition
     when: bool
     key: object
     index: int
@@ -85,7 +85,7 @@ class Watched(NamedTuple):
 class Block:
     """Nodes in order: a script, or a list of steps inside one."""
 
-    site: Site
+    site: StepLocation
     nodes: tuple["Node", ...]
     key: object = None
     is_branch: bool = False  # The `then` of an `if`, or the body of a `while`.
@@ -94,15 +94,15 @@ class Block:
     is_retreat: bool = False  # It is skipped if the attempt before it had no goal accepted.
     pre: Requirement | None = None
     goal: Requirement | None = None
-    success: Change = Change()  # noqa: RUF009 (immutable)
-    failure: Change = Change()  # noqa: RUF009
+    success: FactChange = FactChange()  # noqa: RUF009 (immutable)
+    failure: FactChange = FactChange()  # noqa: RUF009
 
 
 @dataclass(frozen=True, eq=False)
 class Alternatives:
     """Tries its nodes in turn until one succeeds. With `repeats`, it starts over for ever."""
 
-    site: Site
+    site: StepLocation
     nodes: tuple["Node", ...]
     repeats: bool = False
 
@@ -152,7 +152,7 @@ def acts_in(node: Node) -> list[Act]:
     return [inner for inner in walk(node) if isinstance(inner, Act)]
 
 
-def sure_changes(node: Node) -> Iterator[Change]:
+def sure_changes(node: Node) -> Iterator[FactChange]:
     """What the node does if all goes well. Steps under a condition are left out."""
     match node:
         case Act():
@@ -200,7 +200,7 @@ def can_start(node: Node, facts: int) -> bool:
 
 def facts_read(root: Node) -> int:
     """The facts that any condition in the tree reads."""
-    tests: list[Test] = []
+    tests: list[GroundCondition] = []
     for node in walk(root):
         if isinstance(node, Act):
             tests += (required.test for required in node.requirements)

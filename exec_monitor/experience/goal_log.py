@@ -10,9 +10,9 @@ from exec_monitor.experience.clocks import Moment
 from exec_monitor.experience.errors import ExperienceError
 from exec_monitor.experience.failures import Failure
 from exec_monitor.experience.feedback import Decoder
-from exec_monitor.experience.goal import Goal
+from exec_monitor.experience.observed_goal import ObservedGoal
 from exec_monitor.experience.protocol import GoalState
-from exec_monitor.experience.rules import ActionName, Rules, Verdict
+from exec_monitor.experience.rules import ActionName, ClassifiedOutcome, Rules
 
 _GIVEN_UP = {f.value: f for f in Failure if f not in (Failure.REPORTED, Failure.MISSING_EFFECT)}
 
@@ -98,7 +98,7 @@ class GoalLog:
     decode_feedback: Decoder | None = None
 
     def attempt(
-        self, goal: Goal, told: GoalContext | None = None, preemption: str | None = None
+        self, goal: ObservedGoal, told: GoalContext | None = None, preemption: str | None = None
     ) -> Attempt:
         """The attempt for an ended goal. Its id is the same live, after a restart and in a bag.
 
@@ -108,11 +108,13 @@ class GoalLog:
         told = told or GoalContext()
         verdict = self.rules.judge(goal, self.name, self.type_name)
         if preemption is not None and verdict.outcome is Outcome.CANCELLED:
-            verdict = Verdict(Outcome.FAILED, Failure.PREEMPTED.value, preemption)
+            verdict = ClassifiedOutcome(Outcome.FAILED, Failure.PREEMPTED.value, preemption)
         elif told.failure and told.failure.had_goal:
-            verdict = Verdict(Outcome.FAILED, told.failure.value, told.reason)
+            verdict = ClassifiedOutcome(Outcome.FAILED, told.failure.value, told.reason)
         if told.silent_failure and verdict.outcome is Outcome.SUCCEEDED:
-            verdict = Verdict(Outcome.SUCCEEDED, Failure.MISSING_EFFECT.value, told.silent_failure)
+            verdict = ClassifiedOutcome(
+                Outcome.SUCCEEDED, Failure.MISSING_EFFECT.value, told.silent_failure
+            )
         seen = goal.first_seen
         only_result_ended_it = goal.state == GoalState.UNKNOWN and goal.result_state is not None
         return Attempt(

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from exec_monitor.experience.goal import Goal
+from exec_monitor.experience.observed_goal import ObservedGoal
 
 # A server's request queue holds ten and drops the oldest. Ours must never push out the request of
 # the goal's real client, so at most five are ever unanswered.
@@ -25,7 +25,7 @@ class ResultRequests:
         self._abandoned: dict[bytes, float] = {}
         self._last_reply = float("-inf")
 
-    def due(self, goals: Iterable[Goal], now: float) -> list[Goal]:
+    def due(self, goals: Iterable[ObservedGoal], now: float) -> list[ObservedGoal]:
         """The goals to ask about now. Running goals are asked early, since results expire."""
         for goal_id, since in list(self._abandoned.items()):
             if now - since > _FORGET_AFTER:
@@ -53,18 +53,18 @@ class ResultRequests:
             self._free(freed)
         self._last_reply = now
 
-    def is_overdue(self, goal: Goal, now: float) -> bool:
+    def is_overdue(self, goal: ObservedGoal, now: float) -> bool:
         """Whether the server has been silent too long about a goal that is known to be over."""
         since = self._waiting_since.setdefault(goal.id, now)
         in_line = not self.is_open(goal.id) and goal.id not in self._answered
         silence = now - (max(since, self._last_reply) if in_line else since)
         return silence > PATIENCE or now - since > LONGEST_WAIT
 
-    def is_answered(self, goal: Goal) -> bool:
+    def is_answered(self, goal: ObservedGoal) -> bool:
         """Whether the server has replied about this goal, with a result or without."""
         return goal.id in self._answered
 
-    def release(self, goal: Goal, now: float) -> None:
+    def release(self, goal: ObservedGoal, now: float) -> None:
         """Forgets a goal. An open request keeps its place: it may still be in the queue."""
         self._answered.discard(goal.id)
         self._waiting_since.pop(goal.id, None)

@@ -13,7 +13,7 @@ from exec_monitor.domain.comparison import Comparison, OneOrMany
 from exec_monitor.domain.yaml_file import Section, YamlFile
 from exec_monitor.experience.attempt import MAX_TEXT, Outcome
 from exec_monitor.experience.fields import read_field
-from exec_monitor.experience.goal import Goal, Successor
+from exec_monitor.experience.observed_goal import ObservedGoal, Successor
 from exec_monitor.experience.protocol import GoalState
 
 BUILT_IN_RULES = Path(__file__).with_name("built_in_rules.yaml")
@@ -78,7 +78,7 @@ class ActionName:
 
 
 @dataclass(frozen=True)
-class Verdict:
+class ClassifiedOutcome:
     """What the rules make of an ended goal."""
 
     outcome: Outcome
@@ -104,17 +104,17 @@ class Rules:
         include = [pattern for pattern in self._include if is_inside or pattern.startswith("/")]
         return name.matches(include) and not name.matches(self._exclude)
 
-    def judge(self, goal: Goal, name: ActionName, type_name: str) -> Verdict:
+    def judge(self, goal: ObservedGoal, name: ActionName, type_name: str) -> ClassifiedOutcome:
         """The outcome by the first rule that applies, or else by the goal's status."""
         status = _STATUSES.get(goal.state) or _STATUSES.get(goal.result_state)
         if status is None:
-            return Verdict(Outcome.LOST)
+            return ClassifiedOutcome(Outcome.LOST)
         entries = self._entries(name, type_name)
         if status == "aborted" and _was_replaced(goal.successor, self.preempts(name, type_name)):
             status = "replaced"
         rules = (rule for entry in entries for rule in entry.outcomes)
         by_status = Outcome.FAILED if status == "aborted" else Outcome(status)
-        return Verdict(
+        return ClassifiedOutcome(
             next((rule.outcome for rule in rules if rule.applies(status, goal.result)), by_status),
             _first_field(goal.result, [entry.error_code for entry in entries]),
             _first_field(goal.result, [entry.error_msg for entry in entries]),

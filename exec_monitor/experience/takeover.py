@@ -9,7 +9,7 @@ from exec_monitor.experience.protocol import ENDED_STATES, StatusEntry
 REPLACED_WITHIN = 2.0
 
 
-class Rivals:
+class CompetingGoals:
     """The goals that other clients have sent to a server since one of ours. Times are steady."""
 
     def __init__(self, goal_id: bytes, is_ours: Callable[[bytes], bool]) -> None:

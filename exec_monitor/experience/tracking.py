@@ -4,7 +4,7 @@ from collections import OrderedDict
 from collections.abc import Sequence
 
 from exec_monitor.experience.clocks import Moment
-from exec_monitor.experience.goal import Goal, Successor
+from exec_monitor.experience.observed_goal import ObservedGoal, Successor
 from exec_monitor.experience.protocol import (
     ENDED_STATES,
     GoalState,
@@ -28,8 +28,8 @@ class GoalTracker:
     """
 
     def __init__(self, *, max_lag: float) -> None:
-        self.goals: dict[bytes, Goal] = {}
-        self._running: dict[bytes, Goal] = {}
+        self.goals: dict[bytes, ObservedGoal] = {}
+        self._running: dict[bytes, ObservedGoal] = {}
         self._max_lag = max_lag
         self._listed: dict[bytes, StatusEntry] | None = None
         self._released: OrderedDict[tuple[bytes, int], None] = OrderedDict()
@@ -95,29 +95,29 @@ class GoalTracker:
             if not goal.servers & servers or (len(servers) == 1 and goal.id not in listed):
                 self.give_up(goal)
 
-    def give_up(self, goal: Goal) -> None:
+    def give_up(self, goal: ObservedGoal) -> None:
         """Ends a goal whose last status will never come. Only its result can say how it went."""
         if self._running.pop(goal.id, None):
             goal.state, goal.end = GoalState.UNKNOWN, goal.last_running
 
-    def release(self, goal: Goal) -> None:
+    def release(self, goal: ObservedGoal) -> None:
         """Forgets a goal that has become an attempt."""
         del self.goals[goal.id]
         self._released[goal.id, goal.stamp_ns] = None
         if len(self._released) > self._remembered:
             self._released.popitem(last=False)
 
-    def _add(self, entry: StatusEntry, at: Moment) -> Goal | None:
+    def _add(self, entry: StatusEntry, at: Moment) -> ObservedGoal | None:
         goal_id, seconds, nanoseconds, state = entry
         stamp_ns = seconds * 10**9 + nanoseconds
         if goal_id in self.goals or (goal_id, stamp_ns) in self._released:
             return None
-        goal = Goal(goal_id, stamp_ns, first_seen=at, last_running=at)
+        goal = ObservedGoal(goal_id, stamp_ns, first_seen=at, last_running=at)
         goal.is_queued = state == GoalState.ACCEPTED
         self.goals[goal_id] = self._running[goal_id] = goal
         return goal
 
-    def _successor(self, goal: Goal, at: Moment, new: list[Goal]) -> Successor:
+    def _successor(self, goal: ObservedGoal, at: Moment, new: list[ObservedGoal]) -> Successor:
         """Tells a replacement from an abort and a retry: only then did the two goals overlap."""
         newest = next(reversed(self._running.values()), None)
         if newest is None or _arrival(newest) < _arrival(goal):
@@ -151,5 +151,5 @@ class GoalTracker:
         return self._displaced > 0 or self._made_way > self._kept_waiting + 1
 
 
-def _arrival(goal: Goal) -> tuple[float, int]:
+def _arrival(goal: ObservedGoal) -> tuple[float, int]:
     return goal.first_seen.wall, goal.stamp_ns

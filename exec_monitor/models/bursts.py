@@ -25,7 +25,7 @@ _RAREST = 0.99  # The quantile of the examples' doubts that no situation exceeds
 _PRECISIONS = (100.0, 10.0, 1.0, 0.25)
 
 
-class Run(NamedTuple):
+class RecentOutcomes(NamedTuple):
     """The latest decided attempts of an action, or of a robot."""
 
     call: object = None
@@ -34,13 +34,13 @@ class Run(NamedTuple):
     surprise: float = 0.0  # How much better than expected they went.
     successes: float = math.inf  # Since the last failure.
 
-    def after(self, call: object, end: float, succeeded: bool, expected: float) -> "Run":
+    def after(self, call: object, end: float, succeeded: bool, expected: float) -> "RecentOutcomes":
         """The run with one more attempt."""
         kept = _MEMORY * self.surprise * self.freshness(end, _LATER)
         surprise = kept + (1 - _MEMORY) * (succeeded - expected)
         if succeeded:
-            return Run(call, end, 0, surprise, self.successes + 1)
-        return Run(call, end, self.failures + 1, surprise, 0)
+            return RecentOutcomes(call, end, 0, surprise, self.successes + 1)
+        return RecentOutcomes(call, end, self.failures + 1, surprise, 0)
 
     def is_calm(self, base: float) -> bool:
         """Whether the last failure is long past, for an action of this rate."""
@@ -51,13 +51,13 @@ class Run(NamedTuple):
         return 1 / (1 + max(now - self.end, 0.0) / scale)
 
 
-class RunLog:
-    """A `Run` as it stood after each of the latest attempts."""
+class RecentOutcomeLog:
+    """A `RecentOutcomes` as it stood after each of the latest attempts."""
 
     def __init__(self, length: int) -> None:
-        self.latest = Run()
+        self.latest = RecentOutcomes()
         self._length = length
-        self._entries: list[tuple[Observation, Run]] = []
+        self._entries: list[tuple[Observation, RecentOutcomes]] = []
 
     def add(self, seen: Observation, expected: float) -> None:
         """Takes the next decided attempt to end, and the rate that it was expected to have."""
@@ -66,12 +66,12 @@ class RunLog:
         self._entries.append((seen, self.latest))
         del self._entries[: -self._length]
 
-    def at_start_of(self, seen: Observation) -> tuple[Run, int]:
+    def at_start_of(self, seen: Observation) -> tuple[RecentOutcomes, int]:
         """The run as an attempt began, and how many others have ended since."""
         for overlap, (earlier, run) in enumerate(reversed(self._entries)):
             if had_ended(earlier, seen):
                 return run, overlap
-        return Run(), len(self._entries)
+        return RecentOutcomes(), len(self._entries)
 
 
 def call_of(observation: Observation) -> object:
@@ -79,7 +79,7 @@ def call_of(observation: Observation) -> object:
     return observation.action, observation.traits
 
 
-class Signs(NamedTuple):
+class BurstFeatures(NamedTuple):
     """The numbers from which the shift is learned. One prior serves all, so scale sets freedom."""
 
     constant: float
@@ -99,7 +99,9 @@ class Signs(NamedTuple):
     robot_surprise: float
 
 
-def signs(base: float, call: object, now: float, own: Run, robot: Run) -> Signs:
+def signs(
+    base: float, call: object, now: float, own: RecentOutcomes, robot: RecentOutcomes
+) -> BurstFeatures:
     """The situation of an attempt that begins `now`. `base` is the action's own rate."""
     own_news = (0.0 if own.failures else 1.0) - base if own.call else 0.0
     own_lately = own.freshness(now, _LATER)
@@ -107,7 +109,7 @@ def signs(base: float, call: object, now: float, own: Run, robot: Run) -> Signs:
     has_failed, is_retry = robot.failures > 0, robot.call == call
     is_own_calm, is_robot_calm = own.is_calm(base), robot.is_calm(base)
     is_calm = is_own_calm and is_robot_calm
-    return Signs(
+    return BurstFeatures(
         constant=1.0,
         log_odds=logit(base) / 3,
         calm=is_calm * _CALM_SCALE,
@@ -137,7 +139,7 @@ class BurstModel:
         self._covariance: NDArray[np.floating[Any]] = np.zeros((0, 0))
         self._most_doubt = 0.0
 
-    def fit(self, examples: Sequence[tuple[Signs, float, bool]]) -> None:
+    def fit(self, examples: Sequence[tuple[BurstFeatures, float, bool]]) -> None:
         """Each example is the signs, the action's own rate and whether the attempt succeeded."""
         self._weights = None
         if not examples:
@@ -147,7 +149,7 @@ class BurstModel:
         outcomes = np.array([example[2] for example in examples], dtype=float)
         # Outcomes that alternate more than by chance are not believed: only bursts are.
         surprises = outcomes - [example[1] for example in examples]
-        agreement = Signs(*surprises @ features)
+        agreement = BurstFeatures(*surprises @ features)
         if agreement.own_news <= 0 and agreement.robot_surprise <= 0:
             return
         weights = np.zeros(features.shape[1])
@@ -163,7 +165,7 @@ class BurstModel:
             doubts = ((features @ self._covariance) * features).sum(axis=1)
             self._most_doubt = float(np.quantile(doubts, _RAREST))
 
-    def shifted(self, base: Rate, features: Signs) -> Rate:
+    def shifted(self, base: Rate, features: BurstFeatures) -> Rate:
         """The action's own rate, in the situation that `features` describe."""
         if self._weights is None:
             return base

@@ -8,8 +8,8 @@ import numpy as np
 
 from exec_monitor.experience import Outcome
 from exec_monitor.models.drift import rate_change_point
-from exec_monitor.models.durations import Timing, duration_shift, log_time
-from exec_monitor.models.observation import Observation, Traits
+from exec_monitor.models.durations import DurationSample, duration_shift, log_time
+from exec_monitor.models.observation import ContextKey, Observation
 
 # After this many attempts a change is the new normal.
 NEWS_FOR = 60
@@ -20,7 +20,7 @@ _JITTER = math.log(0.1)
 def drift_warnings(action: str, decided: Sequence[Observation]) -> Iterator[str]:
     """From an action's latest successes and failures, oldest first."""
     timings = [
-        Timing(log_time(seen.duration), seen.traits)
+        DurationSample(log_time(seen.duration), seen.traits)
         for seen in decided
         if seen.outcome is Outcome.SUCCEEDED and seen.duration is not None
     ]
@@ -35,7 +35,7 @@ def drift_warnings(action: str, decided: Sequence[Observation]) -> Iterator[str]
             "as long as those before."
         )
     # Apart, or a change of arguments would pass for a change of the robot.
-    by_traits: dict[Traits, list[bool]] = defaultdict(list)
+    by_traits: dict[ContextKey, list[bool]] = defaultdict(list)
     for seen in decided:
         by_traits[seen.traits].append(seen.outcome is Outcome.SUCCEEDED)
     for traits in dict.fromkeys(seen.traits for seen in decided[: -NEWS_FOR - 1 : -1]):

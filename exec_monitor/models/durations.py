@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from exec_monitor.models.distribution import Distribution, Floats, even_shares, normal_scores
 from exec_monitor.models.drift import shift_point
-from exec_monitor.models.observation import Traits
+from exec_monitor.models.observation import ContextKey
 
 SHORTEST = 1e-4
 MEMORY = 0.97
@@ -39,11 +39,11 @@ def log_time(seconds: float) -> float:
     return math.log(max(seconds, SHORTEST))
 
 
-class Timing(NamedTuple):
+class DurationSample(NamedTuple):
     """One attempt's log seconds. If it was cut off, it would have taken longer."""
 
     log_seconds: float
-    traits: Traits
+    traits: ContextKey
     is_cut_off: bool = False
 
 
@@ -83,7 +83,7 @@ def _evenly(errors: Sequence[float]) -> Floats:
     return np.asarray(np.interp(even_shares(_SHAPE_POINTS), even_shares(len(ordered)), ordered))
 
 
-def duration_shift(timings: Sequence[Timing]) -> tuple[int, float] | None:
+def duration_shift(timings: Sequence[DurationSample]) -> tuple[int, float] | None:
     """The index in `timings` from which durations changed, and the log of the factor."""
     indexes = [index for index, timing in enumerate(timings) if not timing.is_cut_off]
     ended = [timings[index] for index in indexes]
@@ -99,7 +99,11 @@ def duration_shift(timings: Sequence[Timing]) -> tuple[int, float] | None:
 
 
 def predict_duration(
-    timings: Sequence[Timing], traits: Traits, common: CommonShape, *, chance: float = 1.0
+    timings: Sequence[DurationSample],
+    traits: ContextKey,
+    common: CommonShape,
+    *,
+    chance: float = 1.0,
 ) -> Distribution | None:
     """The next attempt's seconds, or None if no attempt was timed to its end.
 
@@ -129,17 +133,17 @@ def predict_duration(
     return Distribution.of(np.exp(values), masses)
 
 
-def _centres(timings: Sequence[Timing]) -> dict[Traits, float]:
+def _centres(timings: Sequence[DurationSample]) -> dict[ContextKey, float]:
     """The median for each set of traits that has enough timings for one."""
-    groups: dict[Traits, list[float]] = {}
+    groups: dict[ContextKey, list[float]] = {}
     for timing in timings:
         groups.setdefault(timing.traits, []).append(timing.log_seconds)
     return {traits: median(logs) for traits, logs in groups.items() if len(logs) >= 3}
 
 
 def _borrow(
-    timings: Sequence[Timing],
-    traits: Traits,
+    timings: Sequence[DurationSample],
+    traits: ContextKey,
     logs: Floats,
     weights: Floats,
     is_own: NDArray[np.bool_],

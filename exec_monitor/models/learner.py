@@ -8,10 +8,23 @@ from typing import NamedTuple
 import numpy as np
 
 from exec_monitor.experience import Outcome
-from exec_monitor.models.bursts import BurstModel, Run, RunLog, Signs, call_of, signs
+from exec_monitor.models.bursts import (
+    BurstFeatures,
+    BurstModel,
+    RecentOutcomeLog,
+    RecentOutcomes,
+    call_of,
+    signs,
+)
 from exec_monitor.models.distribution import Distribution
-from exec_monitor.models.durations import RECENT, CommonShape, Timing, log_time, predict_duration
-from exec_monitor.models.observation import Observation, Traits
+from exec_monitor.models.durations import (
+    RECENT,
+    CommonShape,
+    DurationSample,
+    log_time,
+    predict_duration,
+)
+from exec_monitor.models.observation import ContextKey, Observation
 from exec_monitor.models.population import fit_population
 from exec_monitor.models.rates import (
     MAX_OVERLAP,
@@ -33,7 +46,7 @@ _SHORT_PAUSES = 0.1  # The quantile of the log's pauses that is taken to part a 
 _ROBOT_OVERLAP = 1_000  # As MAX_OVERLAP, for the attempts of all actions.
 
 
-class Situation(NamedTuple):
+class EarlierSteps(NamedTuple):
     """What has happened in a task before a step. The default is its first step."""
 
     has_succeeded: bool = False  # Any step has.
@@ -47,31 +60,31 @@ class ActionHistory:
 
     def __init__(self, older_successes: int = 0, older_attempts: int = 0) -> None:
         self.rates = RateRecord(older_successes, older_attempts)
-        self.runs = RunLog(MAX_OVERLAP)
-        self._call_runs: dict[Traits, RunLog] = {}
+        self.runs = RecentOutcomeLog(MAX_OVERLAP)
+        self._call_runs: dict[ContextKey, RecentOutcomeLog] = {}
         self.decided: deque[Observation] = deque(maxlen=ACTION_WINDOW)
-        self._timings: dict[object, deque[tuple[float, Timing]]] = defaultdict(
+        self._timings: dict[object, deque[tuple[float, DurationSample]]] = defaultdict(
             lambda: deque(maxlen=ACTION_WINDOW)
         )
 
-    def runs_of(self, traits: Traits) -> RunLog:
+    def runs_of(self, traits: ContextKey) -> RecentOutcomeLog:
         """The latest attempts with these traits; with none, those of the action."""
-        return self._call_runs.get(traits, RunLog(MAX_OVERLAP)) if traits else self.runs
+        return self._call_runs.get(traits, RecentOutcomeLog(MAX_OVERLAP)) if traits else self.runs
 
     def follows_failure(self, seen: Observation) -> bool:
         """Whether the action's last outcome was a failure when this attempt began."""
         return self.runs.at_start_of(seen)[0].failures > 0
 
-    def success_timings(self) -> list[Timing]:
+    def success_timings(self) -> list[DurationSample]:
         """Oldest first, with the attempts that were cut off among them."""
         both = [*self._timings[Outcome.SUCCEEDED], *self._timings[Outcome.LOST]]
         return [timing for _, timing in sorted(both, key=lambda entry: entry[0])]
 
-    def failure_timings(self, *, after_failure: bool) -> list[Timing]:
+    def failure_timings(self, *, after_failure: bool) -> list[DurationSample]:
         """Kept apart: the first failure of a burst often takes long, and the next ones no time."""
         return [timing for _, timing in self._timings[Outcome.FAILED, after_failure]]
 
-    def recent_logs(self, traits: Traits) -> list[float]:
+    def recent_logs(self, traits: ContextKey) -> list[float]:
         """The log seconds of the latest successes with these traits."""
         logs = []
         for _, timing in reversed(self._timings[Outcome.SUCCEEDED]):
@@ -84,7 +97,9 @@ class ActionHistory:
     def learn(self, seen: Observation, prior: Population) -> float | None:
         """Takes an attempt. For a decided one, returns the rate that it was expected to have."""
         if seen.duration is not None and seen.reported:
-            timing = Timing(log_time(seen.duration), seen.traits, not seen.reported.is_decided)
+            timing = DurationSample(
+                log_time(seen.duration), seen.traits, not seen.reported.is_decided
+            )
             kind: object = Outcome.LOST if timing.is_cut_off else seen.reported
             if kind is Outcome.FAILED:
                 kind = kind, self.follows_failure(seen)
@@ -96,7 +111,7 @@ class ActionHistory:
         expected = self.rates.learn(seen.traits, succeeded, prior, overlap)
         self.runs.add(seen, expected)
         if seen.traits:
-            own = self._call_runs.pop(seen.traits, RunLog(MAX_OVERLAP))
+            own = self._call_runs.pop(seen.traits, RecentOutcomeLog(MAX_OVERLAP))
             own.add(seen, expected)
             self._call_runs[seen.traits] = own
         if len(self._call_runs) > ACTION_WINDOW:
@@ -116,8 +131,10 @@ class Learner:
         self._shape = CommonShape()
         self._failure_shapes = {False: CommonShape(), True: CommonShape()}
         self._bursts = BurstModel()
-        self._examples: deque[tuple[Signs, float, bool]] = deque(maxlen=COMMON_WINDOW)
-        self._robots: dict[str, RunLog] = defaultdict(lambda: RunLog(_ROBOT_OVERLAP))
+        self._examples: deque[tuple[BurstFeatures, float, bool]] = deque(maxlen=COMMON_WINDOW)
+        self._robots: dict[str, RecentOutcomeLog] = defaultdict(
+            lambda: RecentOutcomeLog(_ROBOT_OVERLAP)
+        )
         self._last_robot = ""
         self._pauses: deque[float] = deque(maxlen=COMMON_WINDOW)
         self._short_pause = self._longest_pause = 0.0
@@ -162,9 +179,9 @@ class Learner:
     def rate(
         self,
         action: str,
-        traits: Traits,
+        traits: ContextKey,
         now: float,
-        situation: Situation = Situation(),  # noqa: B008 (immutable)
+        situation: EarlierSteps = EarlierSteps(),  # noqa: B008 (immutable)
         *,
         prior: Rate | None = None,
         robot: str | None = None,
@@ -190,7 +207,7 @@ class Learner:
         just_now = now - self._short_pause
         # A success in the task ends any burst that came before, which would otherwise never fade.
         if situation.has_succeeded:
-            recent = Run().after(None, just_now, True, base.mean)
+            recent = RecentOutcomes().after(None, just_now, True, base.mean)
         for _ in range(0 if situation.is_retry else situation.failures):
             recent = recent.after(None, just_now, False, base.mean)
         first = self._bursts.shifted(base, signs(base.mean, call, now, own, recent))
@@ -201,7 +218,7 @@ class Learner:
         count = situation.failures if situation.is_retry else 1
         for _ in range(count):
             expected = record.learn(traits, worked, common)
-            own = (Run() if worked else own).after(call, just_now, worked, expected)
+            own = (RecentOutcomes() if worked else own).after(call, just_now, worked, expected)
             recent = recent.after(call, just_now, False, expected) if situation.is_retry else recent
         then = base._replace(mean=record.rate(traits, common).mean)
         rate = self._bursts.shifted(then, signs(then.mean, call, now, own, recent))
@@ -210,7 +227,7 @@ class Learner:
         mean = logistic(logit(rate.mean) + logit(first.mean) - logit(by_bayes))
         return rate._replace(mean=short_of_certain(mean))
 
-    def duration(self, history: ActionHistory, traits: Traits) -> Distribution | None:
+    def duration(self, history: ActionHistory, traits: ContextKey) -> Distribution | None:
         """The seconds of a success, or None if none has been timed."""
         chance = history.rates.rate(traits, self._prior).mean
         return predict_duration(history.success_timings(), traits, self._shape, chance=chance)
@@ -218,7 +235,7 @@ class Learner:
     def failure_duration(
         self,
         history: ActionHistory,
-        traits: Traits,
+        traits: ContextKey,
         last_worked: bool | None,
         success: Distribution | None,
     ) -> Distribution | None:

@@ -7,7 +7,7 @@ from exec_monitor.experience import Attempt, Outcome
 from exec_monitor.experience.failures import Failure, failure_of, server_outcome, timeout_in
 
 # What tells an action's attempts apart: its arguments, and which precondition held.
-Traits = tuple[tuple[str, str], ...]
+ContextKey = tuple[tuple[str, str], ...]
 
 _SAME_TIMEOUT = 1.001  # Messages round it.
 
@@ -21,7 +21,7 @@ class Observation(NamedTuple):
     """
 
     action: str
-    traits: Traits
+    traits: ContextKey
     outcome: Outcome
     duration: float | None
     start: float
@@ -32,7 +32,7 @@ class Observation(NamedTuple):
     sim_start: float | None = None
 
     @classmethod
-    def of(cls, attempt: Attempt, traits: Traits, action: Action | None) -> "Observation":
+    def of(cls, attempt: Attempt, traits: ContextKey, action: Action | None) -> "Observation":
         """An attempt, with the traits that were read from it."""
         start = end = attempt.happened
         if attempt.wall_start is None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from exec_monitor.experience import Outcome
 from exec_monitor.models.distribution import Distribution, Floats, normal_scores
-from exec_monitor.models.observation import Observation, Traits
+from exec_monitor.models.observation import ContextKey, Observation
 from exec_monitor.models.rates import Rate
 
 _POINTS = 400
@@ -29,14 +29,14 @@ class PaperModel:
                 if seen.duration is not None:
                     self._sums[key, seen.reported] += (1, seen.duration, seen.duration**2)
 
-    def rate(self, action: str, traits: Traits) -> Rate:
+    def rate(self, action: str, traits: ContextKey) -> Rate:
         """The share of successes, taken as exact."""
         for key in _keys(action, traits):
             if counts := self._counts.get(key):
                 return Rate(counts[Outcome.SUCCEEDED] / counts.total(), math.inf)
         return Rate(0.5, math.inf)
 
-    def duration(self, action: str, traits: Traits, outcome: Outcome) -> Distribution | None:
+    def duration(self, action: str, traits: ContextKey, outcome: Outcome) -> Distribution | None:
         """A normal distribution, cut at zero; None if the action was never timed."""
         for key in _keys(action, traits)[:-1]:
             if (key, outcome) in self._sums:
@@ -48,5 +48,5 @@ class PaperModel:
         return None
 
 
-def _keys(action: str, traits: Traits) -> list[object]:
+def _keys(action: str, traits: ContextKey) -> list[object]:
     return [(action, traits), action, None] if traits else [action, None]

@@ -11,11 +11,11 @@ import numpy as np
 from exec_monitor.domain.scripts import Action, Effect, Prior
 from exec_monitor.experience import Outcome
 from exec_monitor.experience.failures import Failure, failure_of
+from exec_monitor.models.cache import ModelCache
 from exec_monitor.models.distribution import Distribution, normal_scores
 from exec_monitor.models.feedback_model import FeedbackModel, best_feedback_model
-from exec_monitor.models.knowledge import Knowledge
-from exec_monitor.models.learner import ActionHistory, Situation
-from exec_monitor.models.observation import Traits
+from exec_monitor.models.learner import ActionHistory, EarlierSteps
+from exec_monitor.models.observation import ContextKey
 from exec_monitor.models.paper import PaperModel
 from exec_monitor.models.rates import Rate, RateRecord
 from exec_monitor.models.step_history import StepHistory
@@ -37,7 +37,7 @@ class Subject(NamedTuple):
 
     name: str
     action: Action
-    traits: Traits
+    traits: ContextKey
 
     @property
     def arguments(self) -> tuple[str, ...]:
@@ -73,7 +73,7 @@ class EffectOdds(NamedTuple):
 class Predictor:
     """The learned model. What does not depend on the time is remembered until `forget`."""
 
-    def __init__(self, knowledge: Knowledge) -> None:
+    def __init__(self, knowledge: ModelCache) -> None:
         self.knowledge = knowledge
         self._remembered: dict[str, dict[Hashable, Any]] = {}
         self._feedback_models: dict[str, tuple[float, FeedbackModel | None]] = {}
@@ -125,7 +125,7 @@ class Predictor:
             lambda: [*knowledge.drift(name), *filter(None, [knowledge.peer_warning(name)])],
         )
 
-    def rate(self, subject: Subject, now: float, situation: Situation) -> Rate:
+    def rate(self, subject: Subject, now: float, situation: EarlierSteps) -> Rate:
         """The chance of success by the log and the prior, to which `step_odds` adds."""
         prior = _stated_rate(subject.action.prior.success, subject.action.prior)
         if subject.name in self.knowledge.peers and not (prior and math.isinf(prior.weight)):
@@ -137,7 +137,7 @@ class Predictor:
     def duration(
         self, subject: Subject, outcome: Outcome, last_worked: bool | None = None
     ) -> Distribution | None:
-        """Seconds to end this way. `last_worked` is as in a `Situation`."""
+        """Seconds to end this way. `last_worked` is as in a `EarlierSteps`."""
 
         def work_out() -> Distribution | None:
             prior = subject.action.prior
@@ -201,7 +201,7 @@ class Predictor:
         return self.knowledge.learner.duration(self._peer_history(subject), subject.traits)
 
     def _learned_rate(
-        self, subject: Subject, now: float, situation: Situation, prior: Rate | None
+        self, subject: Subject, now: float, situation: EarlierSteps, prior: Rate | None
     ) -> Rate:
         return self.knowledge.learner.rate(
             subject.name,
@@ -266,7 +266,7 @@ class Predictor:
         return all(shown) and len({literal.fact for literal in alone}) == len(alone)
 
     def _effect_rate(
-        self, hits: list[tuple[Traits, bool]], traits: Traits, stated: Rate | None
+        self, hits: list[tuple[ContextKey, bool]], traits: ContextKey, stated: Rate | None
     ) -> Rate:
         record, prior = RateRecord(), stated or _EFFECT_PRIOR
         for seen_traits, hit in hits:
@@ -287,7 +287,7 @@ class PaperPredictor(Predictor):
         return False
 
     def _learned_rate(
-        self, subject: Subject, now: float, situation: Situation, prior: Rate | None
+        self, subject: Subject, now: float, situation: EarlierSteps, prior: Rate | None
     ) -> Rate:
         return self._model(subject.name).rate(subject.name, subject.traits)
 
@@ -303,7 +303,7 @@ class PaperPredictor(Predictor):
         )
 
     def _effect_rate(
-        self, hits: list[tuple[Traits, bool]], traits: Traits, stated: Rate | None
+        self, hits: list[tuple[ContextKey, bool]], traits: ContextKey, stated: Rate | None
     ) -> Rate:
         counted = [hit for seen, hit in hits if seen == traits] or [hit for _, hit in hits]
         return Rate(sum(counted) / len(counted), math.inf)

@@ -8,7 +8,7 @@ from functools import lru_cache
 from itertools import islice
 from typing import NamedTuple
 
-from exec_monitor.models.observation import Traits
+from exec_monitor.models.observation import ContextKey
 
 
 class Rate(NamedTuple):
@@ -144,11 +144,11 @@ class RateRecord:
         self._all = _Tally([(float(s), float(n)) for s, n in older], older_attempts)
         self._tallies: dict[object, _Tally] = {}
         self._credences: Sequence[float] | None = None
-        self._asked: dict[tuple[Traits, Population], Rate] = {}
+        self._asked: dict[tuple[ContextKey, Population], Rate] = {}
         # What each of the latest attempts replaced: the tally of all, and those of its traits.
         self._replaced: deque[tuple[_Tally, dict[object, _Tally]]] = deque(maxlen=MAX_OVERLAP)
 
-    def rate(self, traits: Traits, prior: Rate | Population) -> Rate:
+    def rate(self, traits: ContextKey, prior: Rate | Population) -> Rate:
         """The rate of the next attempt with these traits."""
         prior = Population(prior) if isinstance(prior, Rate) else prior
         if len(self._asked) > _MAX_TALLIES:
@@ -157,7 +157,7 @@ class RateRecord:
             self._asked[traits, prior] = self._averaged(traits, prior)
         return self._asked[traits, prior]
 
-    def _averaged(self, traits: Traits, prior: Population) -> Rate:
+    def _averaged(self, traits: ContextKey, prior: Population) -> Rate:
         credences = self._credences or _first_credences(prior.restlessness)
         # A view that forgets is always unsure, but of a passing spell, and not of a rate that a
         # whole task will share. So its doubt counts in full only once it has taken over.
@@ -170,7 +170,7 @@ class RateRecord:
         return _mixed(credences, rates)
 
     def learn(
-        self, traits: Traits, succeeded: bool, prior: Rate | Population, overlap: int = 0
+        self, traits: ContextKey, succeeded: bool, prior: Rate | Population, overlap: int = 0
     ) -> float:
         """Takes one outcome, and returns the chance of success that was expected for it.
 
@@ -203,14 +203,14 @@ class RateRecord:
                 del self._tallies[next(iter(self._tallies))]
         return expected
 
-    def copy_for(self, traits: Traits) -> "RateRecord":
+    def copy_for(self, traits: ContextKey) -> "RateRecord":
         """A copy that knows enough to answer for these traits, and may be taught what-ifs."""
         copy = RateRecord(self.successes, self.attempts)
         copy._all, copy._credences = self._all, self._credences
         copy._tallies = {k: self._tallies[k] for k in (traits, *traits) if k in self._tallies}
         return copy
 
-    def _before(self, count: int, traits: Traits) -> "RateRecord":
+    def _before(self, count: int, traits: ContextKey) -> "RateRecord":
         """A copy for these traits, with the tallies as they stood so many outcomes ago."""
         copy = self.copy_for(traits)
         for everything, tallies in islice(reversed(self._replaced), count):
@@ -225,7 +225,7 @@ class RateRecord:
         )
         return _Tally([(s + succeeded, n + 1) for s, n in kept], self.attempts)
 
-    def _by_view(self, traits: Traits, prior: Population) -> list[Rate]:
+    def _by_view(self, traits: ContextKey, prior: Population) -> list[Rate]:
         everything = self._all.faded(self.attempts)
         if not traits:
             steady = prior.after(*everything[0])

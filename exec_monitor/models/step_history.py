@@ -13,7 +13,7 @@ from exec_monitor.domain.conditions import Literal
 from exec_monitor.experience import Attempt, Outcome
 from exec_monitor.experience.failures import Failure
 from exec_monitor.models.distribution import Distribution
-from exec_monitor.models.observation import Observation, Traits
+from exec_monitor.models.observation import ContextKey, Observation
 from exec_monitor.models.rates import Rate
 from exec_monitor.models.traits import logged_literals, observe
 
@@ -44,9 +44,9 @@ class StepHistory:
         self._attempts = [(attempt, observe(attempt, domain)) for attempt in attempts]
         self._decided = [seen for _, seen in self._attempts if seen.outcome.is_decided]
         self._sensed = {sensor.fact for sensor in domain.sensors}
-        self._calls: dict[Traits, CallHistory] = {}
+        self._calls: dict[ContextKey, CallHistory] = {}
 
-    def of_call(self, traits: Traits) -> CallHistory:
+    def of_call(self, traits: ContextKey) -> CallHistory:
         """What the attempts show of one call. It is asked for on every tick of a running goal."""
         if traits not in self._calls:
             own = [seen for _, seen in self._attempts if _fits(seen, traits)]
@@ -78,7 +78,7 @@ class StepHistory:
             )
         )
 
-    def change(self, start: Literal, traits: Traits, failure: Failure | None) -> Rate | None:
+    def change(self, start: Literal, traits: ContextKey, failure: Failure | None) -> Rate | None:
         """The chance that a sensor's fact changes in a step that ends so; None if it never has.
 
         The attempts that a lost condition cut short are shared among the other endings.
@@ -90,13 +90,13 @@ class StepHistory:
         share = len(own) / len(ended) if ended else 1.0
         return _rate(sum(own) + share * sum(cut_short), len(own) + share * len(cut_short))
 
-    def unheeded_change(self, start: Literal, traits: Traits) -> float:
+    def unheeded_change(self, start: Literal, traits: ContextKey) -> float:
         """The share of steps in which it changed and that ran on, as nothing depended on it."""
         ended, _ = self._split(start, traits)
         return sum(has_changed for _, has_changed in ended) / (len(ended) + 0.5)
 
     def _split(
-        self, start: Literal, traits: Traits
+        self, start: Literal, traits: ContextKey
     ) -> tuple[list[tuple[Failure | None, bool]], list[bool]]:
         """Whether the fact changed: in the steps that ran to an ending, and in those cut short."""
         every = self._sensor_changes.get(start, [])
@@ -105,7 +105,7 @@ class StepHistory:
         ended = [(seen.failure, changed) for seen, changed in chosen if seen.failure is not lost]
         return ended, [changed for seen, changed in chosen if seen.failure is lost]
 
-    def _failures(self, traits: Traits) -> dict[Failure, float]:
+    def _failures(self, traits: ContextKey) -> dict[Failure, float]:
         failed = [(seen.failure, _fits(seen, traits)) for seen in self._decided if seen.failure]
         others = sum(not is_own for _, is_own in failed)
         counts: dict[Failure, float] = defaultdict(float)
@@ -128,7 +128,7 @@ class StepHistory:
         return {fact: holds for fact, holds in logged_literals(texts) if fact in self._sensed}
 
 
-def _fits(seen: Observation, traits: Traits) -> bool:
+def _fits(seen: Observation, traits: ContextKey) -> bool:
     return {*traits} <= {*seen.traits}
 
 

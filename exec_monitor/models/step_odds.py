@@ -11,7 +11,7 @@ from typing import NamedTuple
 from exec_monitor.experience import Outcome
 from exec_monitor.experience.failures import Failure
 from exec_monitor.models.distribution import Distribution
-from exec_monitor.models.learner import Situation
+from exec_monitor.models.learner import EarlierSteps
 from exec_monitor.models.predictor import Predictor, Subject
 from exec_monitor.models.rates import Rate
 from exec_monitor.models.time_left import TimeLeft, after_waiting
@@ -36,7 +36,7 @@ def step_odds(
     predictor: Predictor,
     subject: Subject,
     now: float,
-    situation: Situation = Situation(),  # noqa: B008 (immutable)
+    situation: EarlierSteps = EarlierSteps(),  # noqa: B008 (immutable)
     *,
     more_losses: float | None = 0.0,
     may_preempt: bool = True,

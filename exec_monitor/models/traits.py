@@ -7,10 +7,10 @@ from exec_monitor.domain import Domain, DomainError
 from exec_monitor.domain.conditions import Condition, Conjunction, Literal, matches, parse_literals
 from exec_monitor.domain.scripts import Action
 from exec_monitor.experience import Attempt
-from exec_monitor.models.observation import Observation, Traits
+from exec_monitor.models.observation import ContextKey, Observation
 
 
-def traits_of(arguments: Sequence[str], action: Action | None, disjunct: int | None) -> Traits:
+def traits_of(arguments: Sequence[str], action: Action | None, disjunct: int | None) -> ContextKey:
     """The arguments by position, and which precondition held if there are several."""
     traits = tuple((str(index), value) for index, value in enumerate(arguments))
     if action and len(action.pre.disjuncts) > 1 and disjunct is not None:
@@ -18,7 +18,7 @@ def traits_of(arguments: Sequence[str], action: Action | None, disjunct: int | N
     return traits
 
 
-def attempt_traits(attempt: Attempt, action: Action | None) -> Traits:
+def attempt_traits(attempt: Attempt, action: Action | None) -> ContextKey:
     """The traits of a logged attempt."""
     values, disjunct = argument_values(attempt.arguments, action), None
     if action and attempt.conditions and len(action.pre.disjuncts) > 1:

@@ -10,24 +10,18 @@ from rclpy.task import Future
 import exec_monitor.msg as msg
 import exec_monitor.srv as srv
 from exec_monitor.assessment import AssessmentError, Question, UnknownActionError
-from exec_monitor.assessment.errors import BusyError, MissingExtraError
-from exec_monitor.assessment.extras import require_extra
-from exec_monitor.assessment.sources import DomainFileError, SourcePool, Sources
+from exec_monitor.assessment.explain_worker import ExplainWorker
+from exec_monitor.assessment.reloading import AssessorPool, ReloadingAssessor
+from exec_monitor.common.errors import BusyError, MissingExtraError
+from exec_monitor.common.extras import require_extra
 from exec_monitor.domain import DomainError
+from exec_monitor.domain.reloading import DomainFileError
 from exec_monitor.experience import StoreError
-from exec_monitor.nodes import records
-from exec_monitor.nodes.allowance import Allowance
-from exec_monitor.nodes.base import (
-    DB_PARAMETER,
-    DOMAIN_PARAMETER,
-    LATCHED,
-    Health,
-    MonitorNode,
-    run,
-)
-from exec_monitor.nodes.explain_worker import ExplainWorker
-from exec_monitor.nodes.polling import Delivery, Inbox
-from exec_monitor.nodes.workers import Workers
+from exec_monitor.ros.conversions import fill_message, read_message
+from exec_monitor.ros.cpu_budget import CpuBudget
+from exec_monitor.ros.node import DB_PARAMETER, DOMAIN_PARAMETER, LATCHED, Health, MonitorNode, run
+from exec_monitor.ros.polling import PolledSubscription, ReceivedMessage
+from exec_monitor.ros.workers import Workers
 
 THREADS = 3
 _STATE_SECONDS = 5.0  # It is published every second.
@@ -53,12 +47,14 @@ class AssessorNode(MonitorNode):
 
     def __init__(self) -> None:
         super().__init__("assessor")
-        self._pool = SourcePool(self.store_path, self.settings["domain"], THREADS)
+        self._pool = AssessorPool(self.store_path, self.settings["domain"], THREADS)
         self._workers = Workers(self, THREADS)
-        self._health, self._allowance = Health({"store": self.store_path}), Allowance()
+        self._health, self._allowance = Health({"store": self.store_path}), CpuBudget()
         self._explaining: tuple[ExplainWorker, Future] | None = None
-        self._state = Inbox(self, msg.WorldState, "exec_monitor/state", LATCHED, raw=False)
-        self._latest_state: Delivery | None = None
+        self._state = PolledSubscription(
+            self, msg.WorldState, "exec_monitor/state", LATCHED, raw=False
+        )
+        self._latest_state: ReceivedMessage | None = None
         self.serve(srv.Assess, "exec_monitor/assess", self._assess, _ERRORS)
         self.serve(srv.Explain, "exec_monitor/explain", self._explain, _ERRORS)
         self.serve(srv.Overview, "exec_monitor/overview", self._overview, _ERRORS)
@@ -90,7 +86,7 @@ class AssessorNode(MonitorNode):
         facts = (fact for fact in self._latest_state.message.facts if fact.answer != fact.NOT_SEEN)
         return [f"{'not ' * (fact.answer == fact.FALSE)}{fact.fact}" for fact in facts]
 
-    async def _work(self, work: Callable[[Sources], T]) -> T:
+    async def _work(self, work: Callable[[ReloadingAssessor], T]) -> T:
         def with_sources() -> T:
             with self._pool.any() as sources:
                 return work(sources)
@@ -99,14 +95,14 @@ class AssessorNode(MonitorNode):
 
     async def _assess(self, request: Any) -> Any:
         request.deadline = request.deadline or float("nan")
-        question, known = records.read(Question, request), self._known_facts()
+        question, known = read_message(Question, request), self._known_facts()
         answer = await self._work(lambda sources: sources.assessor().assess(question, known=known))
         if answer.duration and not request.percentiles:
             answer = replace(answer, duration=replace(answer.duration, percentiles=()))
-        return records.fill(srv.Assess.Response(), answer)
+        return fill_message(srv.Assess.Response(), answer)
 
     async def _overview(self, _request: Any) -> Any:
-        return records.fill(srv.Overview.Response(), await self._work(Sources.overview))
+        return fill_message(srv.Overview.Response(), await self._work(ReloadingAssessor.overview))
 
     async def _explain(self, request: Any) -> Any:
         require_extra("explain")
@@ -119,7 +115,7 @@ class AssessorNode(MonitorNode):
         answer = await done
         if isinstance(answer, Exception):
             raise answer
-        return records.fill(srv.Explain.Response(), answer)
+        return fill_message(srv.Explain.Response(), answer)
 
     def _poll_explanation(self) -> None:
         if self._explaining and (answer := self._explaining[0].poll()):

@@ -13,22 +13,28 @@ from rclpy.task import Future
 import exec_monitor.msg as msg
 import exec_monitor.srv as srv
 from exec_monitor.action import ExecuteTask
-from exec_monitor.assessment.sources import DomainFileError, DomainSource
 from exec_monitor.behaviours import World
-from exec_monitor.behaviours.checks import WorldLink
-from exec_monitor.behaviours.commander import Commander
-from exec_monitor.behaviours.errand import ANSWERS, Errand
-from exec_monitor.behaviours.job import Ending, Job
-from exec_monitor.behaviours.mission import Mission
+from exec_monitor.behaviours.classifier_client import ClassifierClient
+from exec_monitor.behaviours.fact_check import WorldStateClient
 from exec_monitor.behaviours.run_action import CANCEL_TIMEOUT, SERVER_TIMEOUT
-from exec_monitor.behaviours.watch import ClassifierLink
 from exec_monitor.domain import Domain, DomainError
 from exec_monitor.domain.conditions import check_effect, parse_literals
 from exec_monitor.domain.grounding import check_pddl_names
+from exec_monitor.domain.reloading import DomainFileError, ReloadingDomain
+from exec_monitor.execution.recovering_runner import ANSWERS, RecoveringRunner
+from exec_monitor.execution.recovery_client import RecoveryClient
+from exec_monitor.execution.run_recorder import RunRecorder
+from exec_monitor.execution.status import OutlinePublisher, task_state
+from exec_monitor.execution.switching_runner import SwitchingRunner
+from exec_monitor.execution.task_runner import TaskResult, TaskRunner
 from exec_monitor.experience.events import Switch, TaskRun
 from exec_monitor.experience.rules import Rules
-from exec_monitor.nodes import records
-from exec_monitor.nodes.base import (
+from exec_monitor.recovery.session import BUDGET, RecoverySession
+from exec_monitor.ros.action_client.goal_manager import GoalManager
+from exec_monitor.ros.action_client.orphan_goals import OrphanGoalCanceller
+from exec_monitor.ros.conversions import read_message
+from exec_monitor.ros.event_topics import EVENT_QOS, EVENT_TOPICS, event_message
+from exec_monitor.ros.node import (
     DOMAIN_PARAMETER,
     RULES_PARAMETER,
     Health,
@@ -38,15 +44,8 @@ from exec_monitor.nodes.base import (
     end_goal,
     run,
 )
-from exec_monitor.nodes.event_messages import EVENT_QOS, EVENT_TOPICS, event_message
-from exec_monitor.nodes.orphans import Orphans
-from exec_monitor.nodes.recovery_link import RecoveryLink
-from exec_monitor.nodes.run_recorder import RunRecorder
-from exec_monitor.nodes.task_outline import OutlinePublisher
-from exec_monitor.nodes.task_state import task_state
-from exec_monitor.recovery.beliefs import LEAST_CONFIDENCE, MAX_FACTS_A_MESSAGE
-from exec_monitor.recovery.pursuit import BUDGET, Pursuit
 from exec_monitor.utility import Advice
+from exec_monitor.world_state.fact_store import LEAST_CONFIDENCE, MAX_FACTS_A_MESSAGE
 
 TICK_SECONDS = 0.02
 STATE_SECONDS = 0.1
@@ -77,16 +76,16 @@ class ExecutorNode(MonitorNode):
 
     def __init__(self) -> None:
         super().__init__("executor")
-        self._domain = DomainSource(self.settings["domain"])
+        self._domain = ReloadingDomain(self.settings["domain"])
         self._options = {name: self.settings[name] for name in ("server_timeout", "cancel_timeout")}
         self._options["rules"] = Rules(self.settings["rules"])
         self._world, self._has_initial_facts = World(), False
-        self._commander = Commander.of(self)
-        self._orphans = Orphans(self)
-        ClassifierLink.of(self)
+        self._commander = GoalManager.of(self)
+        self._orphans = OrphanGoalCanceller(self)
+        ClassifierClient.of(self)
         self._tree = _tree_on(self)
-        self._active: tuple[Job, Any, Future] | None = None
-        self._ending: tuple[Ending, float] | None = None
+        self._active: tuple[TaskRunner, Any, Future] | None = None
+        self._ending: tuple[TaskResult, float] | None = None
         self._last_state: tuple[object, float] = (None, 0.0)
         self._events_sent = 0
         self._stop_by = math.inf
@@ -97,8 +96,8 @@ class ExecutorNode(MonitorNode):
             for kind, topic in EVENT_TOPICS.items()
         }
         self._recorder = RunRecorder(self, self._events[TaskRun])
-        self._world_link = WorldLink.of(self)
-        self._recovery = RecoveryLink(self, self.settings["server_timeout"])
+        self._world_link = WorldStateClient.of(self)
+        self._recovery = RecoveryClient(self, self.settings["server_timeout"])
         self.serve(
             srv.Answer, "exec_monitor/answer", self._answer, {DomainError: "INVALID_REQUEST"}
         )
@@ -164,7 +163,7 @@ class ExecutorNode(MonitorNode):
             begun = self._begin(handle)
         except Exception as error:
             begun = self._ending_for(error)
-        if isinstance(begun, Job):
+        if isinstance(begun, TaskRunner):
             done = Future(executor=self.executor)
             self._active, self._ending, self._events_sent = (begun, handle, done), None, 0
             self._timer.reset()
@@ -178,30 +177,32 @@ class ExecutorNode(MonitorNode):
         result.in_time = ending.in_time
         return end_goal(handle, result, ending.code, ending.message)
 
-    def _begin(self, handle: Any) -> Job | Ending:
+    def _begin(self, handle: Any) -> TaskRunner | TaskResult:
         check_size(request := handle.request)
         task, sentence = request.task.strip(), request.sentence.strip()
         if self._active or self._is_stopping:
-            return Ending("BUSY", "The executor is running another task. Cancel it, or wait.")
+            return TaskResult("BUSY", "The executor is running another task. Cancel it, or wait.")
         if bool(task) + bool(request.goals) + bool(sentence) != 1:
-            return Ending("INVALID_REQUEST", "Give either a task or goals, or else a sentence.")
+            return TaskResult("INVALID_REQUEST", "Give either a task or goals, or else a sentence.")
         recovers = bool(sentence or (task and request.recover))
         if not request.deadline >= 0 or ((request.deadline or request.recover) and not recovers):
             problem = "A deadline is seconds from 0, for a sentence or for a task with 'recover'."
-            return Ending(
+            return TaskResult(
                 "INVALID_REQUEST", f"{problem} Goals have deadlines and plans of their own."
             )
         stated = check_effect(parse_literals(request.state))
         place = self._current_domain(), self._world, self, self._tree
         check_pddl_names((fact for fact, _ in stated), place[0])
-        job: Job
+        job: TaskRunner
         if recovers:
             budget, patience = int(self.settings["recovery_budget"]), self.settings["help_timeout"]
-            pursuit = Pursuit(sentence=sentence, budget=budget, deadline=request.deadline)
+            pursuit = RecoverySession(sentence=sentence, budget=budget, deadline=request.deadline)
             ask = self._recovery.ask
-            job = Errand(task, pursuit, *place, ask=ask, help_timeout=patience, **self._options)
+            job = RecoveringRunner(
+                task, pursuit, *place, ask=ask, help_timeout=patience, **self._options
+            )
         else:
-            job = Mission(
+            job = SwitchingRunner(
                 task, request.goals, *place, has_monitor=self._has_monitor, **self._options
             )
         self._world.observe(stated)
@@ -210,7 +211,7 @@ class ExecutorNode(MonitorNode):
 
     def _answer(self, request: Any) -> Any:
         errand = self._active[0] if self._active and not self._ending else None
-        if not (isinstance(errand, Errand) and errand.help) or request.id not in (
+        if not (isinstance(errand, RecoveringRunner) and errand.help) or request.id not in (
             "",
             errand.help.id,
         ):
@@ -224,16 +225,16 @@ class ExecutorNode(MonitorNode):
             self._end(errand, ending)
         return srv.Answer.Response()
 
-    def _end(self, job: Job, ending: Ending) -> None:
+    def _end(self, job: TaskRunner, ending: TaskResult) -> None:
         job.halt()
         self._ending = ending, time.monotonic() + self.settings["cancel_timeout"]
 
-    def _ending_for(self, error: Exception) -> Ending:
+    def _ending_for(self, error: Exception) -> TaskResult:
         if isinstance(error, DomainError):
             is_file = isinstance(error, DomainFileError)
-            return Ending("INVALID_DOMAIN" if is_file else "INVALID_REQUEST", str(error))
+            return TaskResult("INVALID_DOMAIN" if is_file else "INVALID_REQUEST", str(error))
         self.get_logger().error(traceback.format_exc())
-        return Ending("INTERNAL_ERROR", f"Internal error: {error!r}")
+        return TaskResult("INTERNAL_ERROR", f"Internal error: {error!r}")
 
     def _tick(self) -> None:
         if not self._active:
@@ -246,7 +247,9 @@ class ExecutorNode(MonitorNode):
                 self.get_logger().info(f"Changed plan: {event.reason}")
             self._events[type(event)].publish(event_message(event))
         self._events_sent = len(job.events)
-        self._recovery.show_help(job if isinstance(job, Errand) and not self._ending else None)
+        self._recovery.show_help(
+            job if isinstance(job, RecoveringRunner) and not self._ending else None
+        )
         if self._ending is None:
             self._publish_state(job, handle)
             return
@@ -254,7 +257,7 @@ class ExecutorNode(MonitorNode):
         if halting := self._commander.halting():
             if time.monotonic() < min(deadline, self._stop_by):
                 return
-            ending = Ending(
+            ending = TaskResult(
                 "STILL_MOVING",
                 f"A cancelled goal of {halting[0]} is still running. {ending.message}",
             )
@@ -263,10 +266,10 @@ class ExecutorNode(MonitorNode):
         self._state.publish(msg.TaskState(task_id=job.id, plan_index=-1))
         done.set_result(ending)
 
-    def _advance(self, job: Job, handle: Any) -> Ending | None:
+    def _advance(self, job: TaskRunner, handle: Any) -> TaskResult | None:
         if handle.is_cancel_requested or self._is_stopping:
             who = "The executor was shut down." if self._is_stopping else "The task was cancelled."
-            return Ending("CANCELLED", who)
+            return TaskResult("CANCELLED", who)
         self._world.expire(self.now)
         try:
             facts, tree, ending = self._world.facts, job.plan_tree, job.tick()
@@ -276,7 +279,7 @@ class ExecutorNode(MonitorNode):
         except Exception as error:
             return self._ending_for(error)
 
-    def _publish_state(self, job: Job, handle: Any) -> None:
+    def _publish_state(self, job: TaskRunner, handle: Any) -> None:
         news, now = (job.id, job.revision, job.place()), time.monotonic()
         if news != self._last_state[0] or now >= self._last_state[1] + STATE_SECONDS:
             self._last_state = news, now
@@ -287,10 +290,10 @@ class ExecutorNode(MonitorNode):
     def _on_advice(self, message: Any) -> None:
         mission = self._active[0] if self._active and not self._ending else None
         asked = message.task_id, message.revision
-        if isinstance(mission, Mission) and asked == (mission.id, mission.revision):
+        if isinstance(mission, SwitchingRunner) and asked == (mission.id, mission.revision):
             mission.is_advised = not message.advise_only
             if mission.is_advised:
-                mission.obey(records.read(Advice, message))
+                mission.obey(read_message(Advice, message))
 
     def _on_facts(self, message: Any) -> None:
         if message.is_assumed or not message.confidence >= LEAST_CONFIDENCE:

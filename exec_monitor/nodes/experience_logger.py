@@ -10,13 +10,17 @@ import exec_monitor.srv as srv
 from exec_monitor.experience import Attempt, ExperienceError, StoreError
 from exec_monitor.experience.events import Event
 from exec_monitor.experience.fleet.background import BackgroundSync
-from exec_monitor.experience.goal import Goal, Successor
 from exec_monitor.experience.goal_log import GoalContext, GoalLog
+from exec_monitor.experience.observed_goal import ObservedGoal, Successor
 from exec_monitor.experience.rules import Rules
 from exec_monitor.experience.urls import is_url
 from exec_monitor.experience.writer import Writer
-from exec_monitor.nodes import messages
-from exec_monitor.nodes.base import (
+from exec_monitor.ros import conversions as messages
+from exec_monitor.ros.action_observer.annotations import GoalContexts, Verdicts
+from exec_monitor.ros.action_observer.graph_observer import GraphObserver
+from exec_monitor.ros.action_observer.logger_lock import LoggerLock
+from exec_monitor.ros.event_topics import EVENT_QOS, EVENT_TOPICS, event_record
+from exec_monitor.ros.node import (
     DB_PARAMETER,
     RULES_PARAMETER,
     ConfigurationError,
@@ -25,11 +29,6 @@ from exec_monitor.nodes.base import (
     Parameter,
     run,
 )
-from exec_monitor.nodes.event_messages import EVENT_QOS, EVENT_TOPICS, event_record
-from exec_monitor.nodes.goal_contexts import GoalContexts
-from exec_monitor.nodes.graph_watcher import GraphWatcher
-from exec_monitor.nodes.logger_post import LoggerPost
-from exec_monitor.nodes.verdicts import Verdicts
 
 # DDS times the messages, so only results need haste: few may be asked for at once.
 POLL_PERIOD, HASTY_PERIOD = 0.1, 0.02
@@ -54,12 +53,12 @@ class ExperienceLogger(MonitorNode):
         super().__init__("experience_logger")
         settings = self.settings
         self._robot = settings["robot"] or self.get_namespace().strip("/") or socket.gethostname()
-        self._graph = GraphWatcher(
+        self._graph = GraphObserver(
             self, Rules(settings["rules"]), self._robot, request_results=settings["request_results"]
         )
         self._writer = Writer(self.store_path)
         self._writer.flush(time.monotonic())
-        self._post = LoggerPost(self, self.store_path)
+        self._post = LoggerLock(self, self.store_path)
         self._sync: BackgroundSync | None = None
         if url := settings["fleet"]:
             if not is_url(url):
@@ -68,7 +67,7 @@ class ExperienceLogger(MonitorNode):
         self._hinted: set[str] = set()
         self._contexts = GoalContexts(self)
         self._verdicts = Verdicts(self)
-        self._awaiting_client: list[tuple[GoalLog, Goal, float]] = []
+        self._awaiting_client: list[tuple[GoalLog, ObservedGoal, float]] = []
         for kind, topic in EVENT_TOPICS.items():
             keep = partial(self._on_event, kind)
             self.create_subscription(getattr(msg, kind.__name__), topic, keep, EVENT_QOS)

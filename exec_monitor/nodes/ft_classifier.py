@@ -10,14 +10,17 @@ from rclpy.exceptions import InvalidTopicNameException
 from rclpy.qos import QoSProfile
 
 import exec_monitor.msg as msg
-from exec_monitor.behaviours.stopwatch import Stopwatch
 from exec_monitor.experience import Outcome
 from exec_monitor.experience.attempt import MAX_SECONDS, MAX_TEXT
-from exec_monitor.experience.goal import Goal
 from exec_monitor.experience.goal_log import GoalLog
+from exec_monitor.experience.observed_goal import ObservedGoal
 from exec_monitor.experience.rules import Rules
-from exec_monitor.nodes import records
-from exec_monitor.nodes.base import (
+from exec_monitor.preemption.model_store import root_beside
+from exec_monitor.preemption.recordings import Ending
+from exec_monitor.preemption.supervisor import MODES, SPARED_SHARE, Supervisor
+from exec_monitor.ros.action_observer.graph_observer import GraphObserver
+from exec_monitor.ros.conversions import fill_message
+from exec_monitor.ros.node import (
     DB_PARAMETER,
     LATCHED,
     RULES_PARAMETER,
@@ -27,12 +30,9 @@ from exec_monitor.nodes.base import (
     Parameter,
     run,
 )
-from exec_monitor.nodes.graph_watcher import GraphWatcher
-from exec_monitor.nodes.polling import Inbox
-from exec_monitor.nodes.wrench_sensor import WrenchSensor
-from exec_monitor.preemption.recordings import Ending
-from exec_monitor.preemption.station import root_beside
-from exec_monitor.preemption.supervisor import MODES, SPARED_SHARE, Supervisor
+from exec_monitor.ros.polling import PolledSubscription
+from exec_monitor.ros.stopwatch import Stopwatch
+from exec_monitor.ros.wrench_sensor import WrenchSensor
 
 # Waking is most of the node's cost, so it sleeps until just after a judgement is due.
 SHORTEST_PAUSE, LONGEST_PAUSE, _LEEWAY = 0.02, 0.125, 0.005
@@ -95,10 +95,12 @@ class FtClassifier(MonitorNode):
         self._graph = None
         if actions := settings["actions"].replace(",", " ").split():
             rules = Rules(settings["rules"], only=actions)
-            self._graph = GraphWatcher(self, rules, "", request_results=True)
+            self._graph = GraphObserver(self, rules, "", request_results=True)
         self._followed: dict[str, _Followed] = {}
         self._passed_over: set[bytes] = set()
-        self._told = Inbox(self, _Told, "exec_monitor/watch", QoSProfile(depth=200), raw=False)
+        self._told = PolledSubscription(
+            self, _Told, "exec_monitor/watch", QoSProfile(depth=200), raw=False
+        )
         self._verdicts = self.create_publisher(msg.Verdict, "exec_monitor/verdict", 100)
         self._status = self.create_publisher(
             msg.PreemptionStatus, "exec_monitor/preemption", LATCHED
@@ -131,7 +133,7 @@ class FtClassifier(MonitorNode):
 
     def _publish_status(self) -> None:
         each = map(self._supervisor.standing, sorted(self._supervisor.stations))
-        actions = [records.fill(msg.ActionPreemption(), standing) for standing in each]
+        actions = [fill_message(msg.ActionPreemption(), standing) for standing in each]
         self._status.publish(msg.PreemptionStatus(topic=self._sensor.topic, actions=actions))
 
     def _poll(self) -> None:
@@ -150,7 +152,7 @@ class FtClassifier(MonitorNode):
             elif not self._supervisor.running[key].judge.can_wait(self._sensor.stamp, now):
                 self._feed(key)
         for verdict in self._supervisor.verdicts(now):
-            message, key = records.fill(msg.Verdict(), verdict), verdict.attempt_id
+            message, key = fill_message(msg.Verdict(), verdict), verdict.attempt_id
             message.goal_id.uuid = list(self._followed[key].goal_id)
             stamp = self._supervisor.running[key].judge.stamp
             message.stamp.sec, message.stamp.nanosec = divmod(stamp, 1_000_000_000)
@@ -180,7 +182,9 @@ class FtClassifier(MonitorNode):
                 ending = _ENDINGS[message.state] if is_timed else "cancelled"
                 self._end(key, ending, message.elapsed if is_timed else 0.0, received)
 
-    def _follow_goals(self, graph: GraphWatcher, ended: list[tuple[GoalLog, Goal]]) -> None:
+    def _follow_goals(
+        self, graph: GraphObserver, ended: list[tuple[GoalLog, ObservedGoal]]
+    ) -> None:
         for log, goal, _ in graph.running():
             key, action = goal.id.hex(), log.name.logged.strip("/")
             if key in self._followed or goal.id in self._passed_over:
@@ -224,7 +228,7 @@ class FtClassifier(MonitorNode):
         self._supervisor.end(key, ending, duration=duration, ended=ended)
 
 
-def _timer_of(goal: Goal, graph: GraphWatcher) -> Any:
+def _timer_of(goal: ObservedGoal, graph: GraphObserver) -> Any:
     return lambda: goal.elapsed(graph.now())
 
 

@@ -7,19 +7,21 @@ from typing import Any, ClassVar
 
 import exec_monitor.msg as msg
 from exec_monitor.assessment import Assessor
-from exec_monitor.assessment.sources import Sources
+from exec_monitor.assessment.reloading import ReloadingAssessor
 from exec_monitor.domain import DomainError
 from exec_monitor.domain.calls import Call, parse_call
 from exec_monitor.domain.plans import plans_for
 from exec_monitor.experience import StoreError
-from exec_monitor.experience.goal import Goal
 from exec_monitor.experience.goal_log import GoalContext, GoalLog
+from exec_monitor.experience.observed_goal import ObservedGoal
 from exec_monitor.experience.rules import Rules
 from exec_monitor.models.distribution import QUANTILES
 from exec_monitor.models.traits import argument_values
-from exec_monitor.nodes import records
-from exec_monitor.nodes.allowance import Allowance
-from exec_monitor.nodes.base import (
+from exec_monitor.ros.action_observer.annotations import GoalContexts, Verdicts
+from exec_monitor.ros.action_observer.graph_observer import GraphObserver
+from exec_monitor.ros.conversions import fill_message
+from exec_monitor.ros.cpu_budget import CpuBudget
+from exec_monitor.ros.node import (
     DB_PARAMETER,
     DOMAIN_PARAMETER,
     RULES_PARAMETER,
@@ -28,9 +30,6 @@ from exec_monitor.nodes.base import (
     Parameter,
     run,
 )
-from exec_monitor.nodes.goal_contexts import GoalContexts
-from exec_monitor.nodes.graph_watcher import GraphWatcher
-from exec_monitor.nodes.verdicts import Verdicts
 from exec_monitor.utility import (
     ChiSquareModel,
     LearnedModel,
@@ -64,14 +63,14 @@ class PlanMonitorNode(MonitorNode):
 
     def __init__(self) -> None:
         super().__init__("plan_monitor")
-        self._sources = Sources(self.store_path, self.settings["domain"])
-        self._graph = GraphWatcher(self, Rules(self.settings["rules"]), "", request_results=False)
+        self._sources = ReloadingAssessor(self.store_path, self.settings["domain"])
+        self._graph = GraphObserver(self, Rules(self.settings["rules"]), "", request_results=False)
         self._contexts = GoalContexts(self)
         self._verdicts = Verdicts(self)
         self._estimator: ProgressEstimator | None = None
         self._monitor: tuple[str, PlanMonitor] | None = None
         self._task: tuple[Any, float] | None = None
-        self._allowance, self._refresh_by = Allowance(), 0.0
+        self._allowance, self._refresh_by = CpuBudget(), 0.0
         self._problem = ""
         self._overdue: list[str] = []
         self._progress = self.create_publisher(msg.Progress, "exec_monitor/progress", 10)
@@ -126,12 +125,12 @@ class PlanMonitorNode(MonitorNode):
             self._refresh_by = time.monotonic() + _REFRESH_SECONDS
         return self._estimator
 
-    def _told(self, log: GoalLog, goal: Goal) -> tuple[str, GoalContext]:
+    def _told(self, log: GoalLog, goal: ObservedGoal) -> tuple[str, GoalContext]:
         told = self._contexts.by_goal.get(goal.id) or GoalContext()
         return told.action or log.name.logged, told
 
     def _estimate(
-        self, estimator: ProgressEstimator, log: GoalLog, goal: Goal, elapsed: float
+        self, estimator: ProgressEstimator, log: GoalLog, goal: ObservedGoal, elapsed: float
     ) -> Estimate | None:
         name, told = self._told(log, goal)
         action = estimator.assessor.domain.actions.get(name)
@@ -147,7 +146,7 @@ class PlanMonitorNode(MonitorNode):
         return estimate
 
     def _goal_progress(
-        self, log: GoalLog, goal: Goal, elapsed: float, estimate: Estimate | None
+        self, log: GoalLog, goal: ObservedGoal, elapsed: float, estimate: Estimate | None
     ) -> Any:
         progress = msg.GoalProgress(action=self._told(log, goal)[0], elapsed=elapsed)
         progress.goal_id.uuid = list(goal.id)
@@ -194,7 +193,7 @@ class PlanMonitorNode(MonitorNode):
             revision=state.revision,
             advise_only=self.settings["advise_only"],
         )
-        self._utilities.publish(records.fill(message, self._monitor[1].tick(situation)))
+        self._utilities.publish(fill_message(message, self._monitor[1].tick(situation)))
 
 
 def main() -> None:

@@ -5,10 +5,14 @@ from typing import Any, ClassVar
 
 import exec_monitor.srv as srv
 from exec_monitor.assessment import AssessmentError
-from exec_monitor.assessment.sources import DomainFileError, DomainSource
 from exec_monitor.domain import DomainError
-from exec_monitor.nodes import records
-from exec_monitor.nodes.base import (
+from exec_monitor.domain.reloading import DomainFileError, ReloadingDomain
+from exec_monitor.recovery.advisor import ASK_WEIGHT
+from exec_monitor.recovery.options import RecoveryRequest
+from exec_monitor.recovery.planner import TIME_LIMIT
+from exec_monitor.recovery.service import PREDICTORS, RecoveryService
+from exec_monitor.ros.conversions import fill_message, read_message
+from exec_monitor.ros.node import (
     DB_PARAMETER,
     DOMAIN_PARAMETER,
     Health,
@@ -16,11 +20,7 @@ from exec_monitor.nodes.base import (
     Parameter,
     run,
 )
-from exec_monitor.nodes.workers import Workers
-from exec_monitor.recovery.advisor import ASK_WEIGHT
-from exec_monitor.recovery.desk import PREDICTORS, Desk
-from exec_monitor.recovery.options import Situation
-from exec_monitor.recovery.planner import TIME_LIMIT
+from exec_monitor.ros.workers import Workers
 
 
 class RecoveryNode(MonitorNode):
@@ -41,8 +41,8 @@ class RecoveryNode(MonitorNode):
     def __init__(self) -> None:
         super().__init__("recovery")
         settings = self.settings
-        self._domain = DomainSource(settings["domain"])
-        self._desk = Desk(
+        self._domain = ReloadingDomain(settings["domain"])
+        self._desk = RecoveryService(
             self.store_path,
             predictor=settings["predictor"],
             time_limit=settings["plan_timeout"],
@@ -70,9 +70,9 @@ class RecoveryNode(MonitorNode):
         self._desk.close()
 
     async def _recover(self, request: Any) -> Any:
-        situation = records.read(Situation, request)
+        situation = read_message(RecoveryRequest, request)
         work = partial(self._desk.propose, self._domain.current(), situation)
-        return records.fill(srv.Recover.Response(), await self._workers.run(work))
+        return fill_message(srv.Recover.Response(), await self._workers.run(work))
 
 
 def main() -> None:

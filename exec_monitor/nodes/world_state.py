@@ -9,16 +9,23 @@ from rclpy.task import Future
 
 import exec_monitor.msg as msg
 import exec_monitor.srv as srv
-from exec_monitor.assessment.sources import DomainFileError, DomainSource
 from exec_monitor.domain import Domain, DomainError
 from exec_monitor.domain.calls import Call, clean_text
 from exec_monitor.domain.conditions import Literal, check_effect, parse_literals
+from exec_monitor.domain.reloading import DomainFileError, ReloadingDomain
 from exec_monitor.domain.sensors import Sensor
-from exec_monitor.nodes import records
-from exec_monitor.nodes.base import DOMAIN_PARAMETER, LATCHED, Health, MonitorNode, run
-from exec_monitor.nodes.polling import Inbox
-from exec_monitor.nodes.topic_sensor import TopicSensor
-from exec_monitor.recovery.beliefs import MAX_FACTS_A_MESSAGE, NOT_SEEN, TRUE, Beliefs, Fact, News
+from exec_monitor.ros.conversions import fill_message, read_message
+from exec_monitor.ros.node import DOMAIN_PARAMETER, LATCHED, Health, MonitorNode, run
+from exec_monitor.ros.polling import PolledSubscription
+from exec_monitor.ros.topic_sensor import TopicSensor
+from exec_monitor.world_state.fact_store import (
+    MAX_FACTS_A_MESSAGE,
+    NOT_SEEN,
+    TRUE,
+    Fact,
+    FactReport,
+    FactStore,
+)
 
 POLL_PERIOD = 0.05
 LOOK_SECONDS = 10.0
@@ -34,15 +41,15 @@ class WorldStateNode(MonitorNode):
 
     def __init__(self) -> None:
         super().__init__("world_state")
-        self._source, self._domain = DomainSource(self.settings["domain"]), Domain()
-        self._beliefs = Beliefs()
+        self._source, self._domain = ReloadingDomain(self.settings["domain"]), Domain()
+        self._beliefs = FactStore()
         self._topics: list[TopicSensor] = []
         self._shown: dict[Call, bool] = {}
         self._problem = self._look_problem = ""
         self._has_news = True
         self._looks: list[tuple[Any, Future, float]] = []
         facts = "exec_monitor/facts"
-        self._inbox = Inbox(self, msg.Facts, facts, QoSProfile(depth=1_000), raw=False)
+        self._inbox = PolledSubscription(self, msg.Facts, facts, QoSProfile(depth=1_000), raw=False)
         self._facts = self.create_publisher(msg.Facts, facts, 100)
         self._state = self.create_publisher(msg.WorldState, "exec_monitor/state", LATCHED)
         self._look = self.create_client(
@@ -102,11 +109,11 @@ class WorldStateNode(MonitorNode):
                 done.set_result(None)
         if self._has_news:
             self._has_news = False
-            facts = [records.fill(msg.Fact(), fact) for fact in self._beliefs.facts(self.now)]
+            facts = [fill_message(msg.Fact(), fact) for fact in self._beliefs.facts(self.now)]
             self._state.publish(msg.WorldState(stamp=self.get_clock().now().to_msg(), facts=facts))
 
     def _hear(self, message: Any) -> None:
-        news = News(
+        news = FactReport(
             clean_text(message.source[:200]),
             self.now,
             min(message.confidence, 1.0),
@@ -126,7 +133,7 @@ class WorldStateNode(MonitorNode):
             return
         literal = Literal(sensor.fact, holds)
         self._beliefs.hear(
-            (literal,), News(topic, self.now, lifetime=sensor.lifetime, is_live=True)
+            (literal,), FactReport(topic, self.now, lifetime=sensor.lifetime, is_live=True)
         )
         if self._shown.get(sensor.fact) != holds:
             self._shown[sensor.fact], self._has_news = holds, True
@@ -155,11 +162,11 @@ class WorldStateNode(MonitorNode):
         self._poll()
         began, looked = self.now, {}
         if visual and self._look.service_is_ready() and (reply := await self._ask_camera(visual)):
-            looked = {f: records.read(Fact, a) for f, a in zip(visual, reply.facts, strict=False)}
+            looked = {f: read_message(Fact, a) for f, a in zip(visual, reply.facts, strict=False)}
             response.missing = reply.missing
         for fact, seen in looked.items():
             if seen.answer != NOT_SEEN:
-                news = News(seen.source, self.now, seen.confidence)
+                news = FactReport(seen.source, self.now, seen.confidence)
                 self._beliefs.hear((Literal(fact, seen.answer == TRUE),), news)
                 self._has_news = True
         max_age = request.max_age + max(self.now - began, 0.0) if request.max_age else None
@@ -170,7 +177,7 @@ class WorldStateNode(MonitorNode):
             is_held = (
                 seen.answer == NOT_SEEN and held.answer != NOT_SEEN and held.source != seen.source
             )
-            response.facts.append(records.fill(msg.Fact(), held if is_held else seen))
+            response.facts.append(fill_message(msg.Fact(), held if is_held else seen))
         return response
 
     async def _ask_camera(self, facts: list[Call]) -> Any:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from exec_monitor.models.onnx_model import OnnxModel
+from exec_monitor.common.onnx_model import OnnxModel
 from exec_monitor.perception.errors import PerceptionError
 from exec_monitor.perception.frame import Box, Detection
 from exec_monitor.perception.images import Colour

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from exec_monitor.domain.calls import Call
-from exec_monitor.domain.sight import Sight
+from exec_monitor.domain.perception_config import PerceptionConfig
 from exec_monitor.perception.scene import CAMERA
 from exec_monitor.perception.vote import FRAMES, vote
 
@@ -15,18 +15,18 @@ Answers = Mapping[Call, bool | None]
 _RECENT, _SIGHTINGS = 5, 3
 
 
-class Verdict(NamedTuple):
+class VisualAnswer(NamedTuple):
     """`answer` is None for not seen."""
 
     answer: bool | None
     confidence: float
 
 
-class Look:
+class FactQuery:
     """Votes on facts. `questions` are the relations, between labels, to ask of each frame."""
 
     def __init__(
-        self, facts: Iterable[Call], sight: Sight, classes: Collection[str] | None = None
+        self, facts: Iterable[Call], sight: PerceptionConfig, classes: Collection[str] | None = None
     ) -> None:
         """`classes` are the labels that the detector has, if that is known."""
         self._relations: dict[Call, Call] = {}
@@ -57,17 +57,17 @@ class Look:
         """Takes one frame's answers to the questions."""
         self._frames.append(answers)
 
-    def verdict(self, fact: Call) -> Verdict | None:
+    def verdict(self, fact: Call) -> VisualAnswer | None:
         """None if the camera cannot tell, or gave no frame."""
         if fact not in self._relations or not self._frames:
             return None
-        return Verdict(*vote([frame[self._relations[fact]] for frame in self._frames]))
+        return VisualAnswer(*vote([frame[self._relations[fact]] for frame in self._frames]))
 
 
-class Lookout:
+class ObjectSearch:
     """Strikes objects off its list as they come into view."""
 
-    def __init__(self, objects: Iterable[str], sight: Sight) -> None:
+    def __init__(self, objects: Iterable[str], sight: PerceptionConfig) -> None:
         self._found = _found(objects, sight)
         self._frames: deque[Answers] = deque(maxlen=_RECENT)
         self.questions = frozenset(self._found.values())
@@ -93,12 +93,14 @@ class Lookout:
         ]
 
 
-def unknown_to(classes: Collection[str] | None, objects: Sequence[str], sight: Sight) -> list[str]:
+def unknown_to(
+    classes: Collection[str] | None, objects: Sequence[str], sight: PerceptionConfig
+) -> list[str]:
     """The objects that a detector with these classes can never see."""
     if classes is None:
         return []
     return [name for name in objects if sight.labels.get(name, name) not in (*classes, CAMERA)]
 
 
-def _found(objects: Iterable[str], sight: Sight) -> dict[str, Call]:
+def _found(objects: Iterable[str], sight: PerceptionConfig) -> dict[str, Call]:
     return {name: Call("found", (sight.labels.get(name, name),)) for name in objects}

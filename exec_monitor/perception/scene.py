@@ -8,7 +8,7 @@ from itertools import product
 import numpy as np
 
 from exec_monitor.domain.calls import Call
-from exec_monitor.domain.sight import RELATIONS
+from exec_monitor.domain.perception_config import RELATIONS
 from exec_monitor.perception import relations
 from exec_monitor.perception.body import Body
 from exec_monitor.perception.cloud import TILT, Cloud, cloud_of

@@ -1,6 +1,6 @@
 """The preemption layer's error."""
 
-from exec_monitor.models.files import ModelError
+from exec_monitor.common.model_files import ModelError
 
 
 class PreemptionError(ModelError):

@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, model_validator
 
-from exec_monitor.assessment.extras import require_extra
-from exec_monitor.models.distribution import Floats
-from exec_monitor.models.files import (
+from exec_monitor.common.extras import require_extra
+from exec_monitor.common.model_files import (
     Sha256,
     Stored,
     onnx_name,
@@ -19,12 +18,13 @@ from exec_monitor.models.files import (
     read_whole,
     save_model,
 )
-from exec_monitor.models.onnx_model import OnnxModel
+from exec_monitor.common.onnx_model import OnnxModel
+from exec_monitor.models.distribution import Floats
 from exec_monitor.preemption.errors import PreemptionError
-from exec_monitor.preemption.rules import Beliefs, Decision, Rule
+from exec_monitor.preemption.inputs import VIEWS, WINDOW, Kind
+from exec_monitor.preemption.resampling import Grid, Positive, ResampledSignal, Steps
+from exec_monitor.preemption.rules import Decision, FailureCurve, Rule
 from exec_monitor.preemption.signals import Signal
-from exec_monitor.preemption.trace import Grid, Positive, Steps, Trace
-from exec_monitor.preemption.views import VIEWS, WINDOW, Kind
 
 DESCRIPTION = "model.json"
 _SUREST = 1e-3
@@ -87,7 +87,7 @@ class Evidence(Stored):
         return fields
 
 
-class Description(Stored):
+class ModelDescription(Stored):
     """The content of `model.json`."""
 
     version: int = 1
@@ -98,7 +98,7 @@ class Description(Stored):
     rule: Rule
 
     @model_validator(mode="after")
-    def _has_one_way_to_decide(self) -> "Description":
+    def _has_one_way_to_decide(self) -> "ModelDescription":
         if self.classifier and self.rule.time_limit:
             raise ValueError("a model has a classifier or a time limit, and not both")
         return self
@@ -108,7 +108,7 @@ class Description(Stored):
 class Model:
     """Running it needs `onnxruntime` only."""
 
-    description: Description
+    description: ModelDescription
     onnx: bytes = b""
     _runner: OnnxModel | None = field(init=False, default=None)
 
@@ -130,12 +130,12 @@ class Model:
             raise PreemptionError(
                 f"{folder}: There is no {DESCRIPTION} here. Make one with 'preempt train'."
             )
-        description = parse_document(Description, read_whole(path), path)
+        description = parse_document(ModelDescription, read_whole(path), path)
         if (classifier := description.classifier) is None:
             return cls(description)
         file = path.with_name(onnx_name(classifier.sha256))
         content = read_checked(file, classifier.sha256)
-        trace = Trace(classifier.grid)
+        trace = ResampledSignal(classifier.grid)
         trace.values = np.zeros((WINDOW, len(classifier.grid.channels)))
         try:
             model = cls(description, content)
@@ -148,15 +148,15 @@ class Model:
         """Replaces the model in a folder in one step, so that a running node can load it."""
         save_model(folder / DESCRIPTION, self.description, self.onnx)
 
-    def believe(self, trace: Trace, since: int = 0) -> Beliefs:
+    def believe(self, trace: ResampledSignal, since: int = 0) -> FailureCurve:
         """The chance of failure at each step that is due, from `since` on."""
         assert self.description.classifier
         steps = VIEWS[self.description.classifier.kind].steps(trace, since)
         batches = (steps[first : first + _BATCH] for first in range(0, len(steps), _BATCH))
         chances = [self.chances(trace, batch) for batch in batches]
-        return Beliefs(trace.times[steps], np.concatenate([np.zeros(0), *chances]))
+        return FailureCurve(trace.times[steps], np.concatenate([np.zeros(0), *chances]))
 
-    def chances(self, trace: Trace, steps: Steps) -> Floats:
+    def chances(self, trace: ResampledSignal, steps: Steps) -> Floats:
         """The chance of failure at these steps."""
         classifier = self.description.classifier
         assert classifier
@@ -165,10 +165,12 @@ class Model:
         chances = np.clip(outputs[:, -1].astype(float), 0, 1)
         return classifier.calibration.apply(chances) if classifier.calibration else chances
 
-    def replay(self, signal: Signal) -> tuple[Beliefs, Decision]:
+    def replay(self, signal: Signal) -> tuple[FailureCurve, Decision]:
         """What the live node would have made of a signal."""
-        beliefs = Beliefs(np.zeros(0), np.zeros(0))
+        beliefs = FailureCurve(np.zeros(0), np.zeros(0))
         if classifier := self.description.classifier:
             grid = classifier.grid
-            beliefs = self.believe(Trace(grid).extend(signal.times, signal.columns(grid.channels)))
+            beliefs = self.believe(
+                ResampledSignal(grid).extend(signal.times, signal.columns(grid.channels))
+            )
         return beliefs, self.description.rule.decide(beliefs)

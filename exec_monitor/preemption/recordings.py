@@ -13,10 +13,10 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from exec_monitor.models.files import Stored, parse_document, write_whole
+from exec_monitor.common.model_files import Stored, parse_document, write_whole
 from exec_monitor.preemption.errors import PreemptionError
+from exec_monitor.preemption.resampling import Positive
 from exec_monitor.preemption.signals import Signal
-from exec_monitor.preemption.trace import Positive
 
 ATTEMPTS = "attempts"
 _MARK = "# exec_monitor attempt "
@@ -25,7 +25,7 @@ _NAME = re.compile(r"\d{8}T\d{6}\.\d{6}Z-[0-9a-f]{6}\.csv\.gz")
 Ending = Literal["succeeded", "failed", "preempted", "cancelled"]
 
 
-class Label(Stored):
+class RecordingHeader(Stored):
     """`weight` is above 1 for a doomed attempt that was spared: it stands for the others."""
 
     version: int = 1
@@ -49,11 +49,11 @@ def recordings_in(folder: Path) -> list[Path]:
     return []
 
 
-def label_in(path: Path, comments: Sequence[str]) -> Label | None:
+def label_in(path: Path, comments: Sequence[str]) -> RecordingHeader | None:
     """None for a file that is not one of our recordings."""
     if not (comments and comments[0].startswith(_MARK)):
         return None
-    return parse_document(Label, comments[0].removeprefix(_MARK), path)
+    return parse_document(RecordingHeader, comments[0].removeprefix(_MARK), path)
 
 
 class Recorder:
@@ -65,7 +65,7 @@ class Recorder:
         self._kept = deque((f, f.stat().st_size) for f in sorted(files, key=lambda f: f.name))
         self.size = sum(size for _, size in self._kept)
 
-    def add(self, folder: Path, label: Label, signal: Signal) -> None:
+    def add(self, folder: Path, label: RecordingHeader, signal: Signal) -> None:
         """Writes one attempt under an action's folder."""
         text = io.StringIO()
         text.write(f"{_MARK}{label.model_dump_json()}\ntime,{','.join(signal.channels)}\n")

@@ -6,14 +6,14 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from pydantic import Field, model_validator
 
+from exec_monitor.common.model_files import Stored
 from exec_monitor.models.distribution import Floats
-from exec_monitor.models.files import Stored
-from exec_monitor.preemption.trace import Positive
+from exec_monitor.preemption.resampling import Positive
 
 Chance = Annotated[float, Field(ge=0, le=1)]
 
 
-class Beliefs(NamedTuple):
+class FailureCurve(NamedTuple):
     """The chance of failure at each time that an attempt was judged."""
 
     times: Floats
@@ -53,7 +53,7 @@ class Rule(Stored):
         is_settled = decision.is_cleared and self.settled_below is not None
         return is_settled or (self.time_limit is None and decision.abort_time < math.inf)
 
-    def decide(self, beliefs: Beliefs) -> Decision:
+    def decide(self, beliefs: FailureCurve) -> Decision:
         """The first conclusion that the beliefs lead to."""
         if self.time_limit is not None:
             return Decision(self.time_limit)

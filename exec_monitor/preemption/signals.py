@@ -39,7 +39,7 @@ class Signal:
 
 
 @dataclass(frozen=True, eq=False)
-class Example:
+class LabelledSignal:
     """An attempt to learn from. `has_failed` is None if it did not run to its end.
 
     `weight` is how many attempts it stands for: more than 1 if others like it were preempted.

@@ -9,11 +9,11 @@ from functools import partial
 from pathlib import Path
 from urllib.parse import unquote
 
+from exec_monitor.common.model_files import ModelError, write_whole
 from exec_monitor.models.distribution import Floats
-from exec_monitor.models.files import ModelError, write_whole
-from exec_monitor.preemption.judge import Judge
-from exec_monitor.preemption.recordings import Ending, Label, Recorder
-from exec_monitor.preemption.station import GATE, MODEL, Station, folder_of
+from exec_monitor.preemption.model_store import GATE, MODEL, ActionModelStore, folder_of
+from exec_monitor.preemption.online_classifier import OnlineClassifier
+from exec_monitor.preemption.recordings import Ending, Recorder, RecordingHeader
 from exec_monitor.preemption.wrench import Wrenches
 
 MODES = ("auto", "shadow", "active")
@@ -57,7 +57,7 @@ class Running:
     """An attempt under watch. `elapsed` gives its seconds on the robot's clock."""
 
     action: str
-    judge: Judge
+    judge: OnlineClassifier
     may_preempt: bool
     elapsed: Callable[[], float]
     has_news: bool = True
@@ -76,17 +76,17 @@ class Supervisor:
     ) -> None:
         """`quota` is bytes of recordings, or 0 to keep none."""
         self.running: dict[str, Running] = {}
-        self.stations: OrderedDict[str, Station] = OrderedDict()
+        self.stations: OrderedDict[str, ActionModelStore] = OrderedDict()
         self.warnings: list[str] = []  # About the sensor, in the latest attempt that ended.
         self.write_problem = ""
         self._root, self._mode, self._spared_share, self._chance = root, mode, spared_share, chance
         self._recorder = Recorder(root, quota) if quota else None
         self._writer = ThreadPoolExecutor(1)
 
-    def station(self, action: str) -> Station:
+    def station(self, action: str) -> ActionModelStore:
         """An action's model and gate, as they are on disk now."""
         if action not in self.stations:
-            self.stations[action] = Station(folder_of(self._root, action))
+            self.stations[action] = ActionModelStore(folder_of(self._root, action))
             if len(self.stations) > MAX_STATIONS:
                 self.stations.popitem(last=False)
         self.stations.move_to_end(action)
@@ -130,7 +130,7 @@ class Supervisor:
     ) -> None:
         """`period` is the sensor's usual seconds between samples."""
         if len(self.running) < MAX_RUNNING:
-            judge = Judge(self.station(action).model, began, period)
+            judge = OnlineClassifier(self.station(action).model, began, period)
             self.running[key] = Running(action, judge, may_preempt, elapsed)
 
     def feed(self, key: str, wrenches: Wrenches, arrivals: Floats) -> None:
@@ -164,7 +164,7 @@ class Supervisor:
         attempt = self.running.pop(key)
         judge, station = attempt.judge, self.station(attempt.action)
         self.warnings = judge.warnings()
-        label = Label(
+        label = RecordingHeader(
             action=attempt.action,
             outcome=outcome,
             duration=duration,

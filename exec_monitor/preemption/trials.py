@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from exec_monitor.models.distribution import Floats
 from exec_monitor.preemption.makespan import Shares
 from exec_monitor.preemption.rules import Decision
-from exec_monitor.preemption.signals import Example
+from exec_monitor.preemption.signals import LabelledSignal
 
 _DRAWS = 4_000
 
@@ -25,7 +25,7 @@ class Trials:
     is_cleared: NDArray[np.bool_]
 
     @classmethod
-    def of(cls, examples: Sequence[Example], decisions: Sequence[Decision] = ()) -> "Trials":
+    def of(cls, examples: Sequence[LabelledSignal], decisions: Sequence[Decision] = ()) -> "Trials":
         """With no decisions, nothing is preempted."""
         decisions = decisions or [Decision()] * len(examples)
         return cls(

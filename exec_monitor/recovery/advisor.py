@@ -6,16 +6,16 @@ from collections import Counter
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
 
-from exec_monitor.assessment.wording import percent, span
+from exec_monitor.common.wording import percent, span
 from exec_monitor.domain import DomainError
 from exec_monitor.domain.calls import Call, parse_call, parse_task
-from exec_monitor.domain.sentences import Order
+from exec_monitor.domain.sentences import ParsedCommand
 from exec_monitor.domain.task import Act, can_start
 from exec_monitor.experience import Reader
 from exec_monitor.experience.events import Recovery
 from exec_monitor.recovery import track_record
 from exec_monitor.recovery.causes import acts_from_entry, step_to_redo, unverifiable
-from exec_monitor.recovery.library import Facts, Library
+from exec_monitor.recovery.library import Facts, PlanLibrary
 from exec_monitor.recovery.options import (
     ASK,
     KINDS,
@@ -26,7 +26,7 @@ from exec_monitor.recovery.options import (
     START,
     Proposal,
     RecoveryOption,
-    Situation,
+    RecoveryRequest,
 )
 from exec_monitor.recovery.plan_chances import PlanChances
 from exec_monitor.recovery.planner import Plan
@@ -55,7 +55,7 @@ class Advisor:
 
     def __init__(
         self,
-        library: Library,
+        library: PlanLibrary,
         store: Reader,
         predictor: GoalPredictor,
         *,
@@ -69,7 +69,7 @@ class Advisor:
         self._plans = GroundPlans(library.domain)
         self._chances = PlanChances(library.domain, store, clock)
 
-    def propose(self, situation: Situation) -> Proposal:
+    def propose(self, situation: RecoveryRequest) -> Proposal:
         """Raises `DomainError` for a sentence, a goal or a plan that the domain does not have."""
         if not situation.sentence and not situation.plan:
             raise DomainError("Give a sentence, or the plan that failed.")
@@ -95,7 +95,12 @@ class Advisor:
         )
 
     def _next_goal(
-        self, kind: str, situation: Situation, order: Order, facts: Facts, failures: Failures
+        self,
+        kind: str,
+        situation: RecoveryRequest,
+        order: ParsedCommand,
+        facts: Facts,
+        failures: Failures,
     ) -> Iterator[RecoveryOption]:
         """Algorithm 2: the likeliest goal that has a plan, of those that lie ahead.
 
@@ -120,7 +125,7 @@ class Advisor:
             yield min(options, key=lambda entry: entry[0])[1]
 
     def _recoveries(
-        self, situation: Situation, order: Order | None, facts: Facts
+        self, situation: RecoveryRequest, order: ParsedCommand | None, facts: Facts
     ) -> list[RecoveryOption]:
         task = self._plans.starting(situation.plan, facts, situation.entry)
         assert task
@@ -173,8 +178,8 @@ class Advisor:
         self,
         option: RecoveryOption,
         calls: Plan,
-        situation: Situation,
-        order: Order | None,
+        situation: RecoveryRequest,
+        order: ParsedCommand | None,
         facts: Facts,
         banned: list[Call],
     ) -> RecoveryOption:
@@ -193,7 +198,9 @@ class Advisor:
             chance=self._chances.of(whole, option.entry, facts, situation.seconds_left or math.inf),
         )
 
-    def _ask(self, situation: Situation, step: Call | None, rest: float) -> list[RecoveryOption]:
+    def _ask(
+        self, situation: RecoveryRequest, step: Call | None, rest: float
+    ) -> list[RecoveryOption]:
         """`rest` is the chance that the task then ends well."""
         if not (situation.can_ask and ASK in self._kinds):
             return []
@@ -208,7 +215,7 @@ class Advisor:
         return [option]
 
 
-def _explained(option: RecoveryOption, calls: Plan, situation: Situation) -> RecoveryOption:
+def _explained(option: RecoveryOption, calls: Plan, situation: RecoveryRequest) -> RecoveryOption:
     words = _WORDS[option.kind].format(
         step=option.step or "the task", first=calls[0] if calls else "", goal=option.goal
     )
@@ -217,7 +224,7 @@ def _explained(option: RecoveryOption, calls: Plan, situation: Situation) -> Rec
     return replace(option, reason=f"{words} {chance}.")
 
 
-def _failures(situation: Situation) -> Failures:
+def _failures(situation: RecoveryRequest) -> Failures:
     """Before the latest one."""
     recoveries = (option for option in situation.tried if option.kind in KINDS)
     return Counter(parse_call(option.step) if option.step else None for option in recoveries)

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator
 from exec_monitor.domain import Domain
 from exec_monitor.domain.calls import Call
 from exec_monitor.domain.task import Act, Alternatives, Block, Node, Task, can_start
-from exec_monitor.recovery.effects import expected_before
+from exec_monitor.world_state.effects import expected_before
 
 Entry = tuple[int, ...]
 

@@ -6,13 +6,13 @@ from exec_monitor.domain import Domain, DomainError
 from exec_monitor.domain.calls import Call
 from exec_monitor.domain.conditions import Conjunction, matches
 from exec_monitor.domain.pddl.model import atom
-from exec_monitor.domain.sentences import Order, understand
+from exec_monitor.domain.sentences import ParsedCommand, understand
 from exec_monitor.recovery.planner import TIME_LIMIT, NoPlanError, Plan, Planner
 
 Facts = frozenset[Call]
 
 
-class Library:
+class PlanLibrary:
     """`problem` says why the latest search found no plan."""
 
     def __init__(self, domain: Domain, time_limit: float = TIME_LIMIT) -> None:
@@ -20,11 +20,11 @@ class Library:
         self.problem = ""
         self._planner = Planner(domain.pddl, time_limit) if domain.pddl else None
 
-    def understand(self, sentence: str) -> Order:
+    def understand(self, sentence: str) -> ParsedCommand:
         """Raises `DomainError` for a sentence that is none of the domain's."""
         return understand(sentence, self.domain.tasks)
 
-    def orders(self) -> list[Order]:
+    def orders(self) -> list[ParsedCommand]:
         """Every sentence."""
         return [order for task in self.domain.tasks for order in task.orders()]
 
@@ -33,7 +33,7 @@ class Library:
         return sorted({goal for order in self.orders() for goal in order.goals})
 
     def plan(
-        self, order: Order | None, facts: Facts, goal: Call, banned: Collection[Call] = ()
+        self, order: ParsedCommand | None, facts: Facts, goal: Call, banned: Collection[Call] = ()
     ) -> Plan | None:
         """For a goal of the sentence. None if there is none, or none is found in time."""
         if self._planner is None or self.domain.pddl is None:
@@ -49,7 +49,7 @@ class Library:
             self.problem = f"For {goal}: {error}"
             return None
 
-    def _left_out(self, order: Order | None, facts: Facts, goal: Call) -> frozenset[str]:
+    def _left_out(self, order: ParsedCommand | None, facts: Facts, goal: Call) -> frozenset[str]:
         """As in the paper, only involved objects count: with all, "no plan" is slow to prove.
 
         Those that other sentences could be about are left out, unless something has happened to

@@ -22,7 +22,7 @@ class RecoveryOption:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Situation:
+class RecoveryRequest:
     """Where a task stands. `plan` is empty unless it has just failed."""
 
     sentence: str = ""

@@ -14,11 +14,11 @@ from collections.abc import Collection, Iterable
 from dataclasses import replace
 from pathlib import Path
 
-from exec_monitor.assessment.extras import require_extra
+from exec_monitor.common.extras import require_extra
 from exec_monitor.domain import DomainError
 from exec_monitor.domain.calls import Call, clean_text
 from exec_monitor.domain.pddl import Pddl, UnsupportedError
-from exec_monitor.domain.pddl.model import Formula
+from exec_monitor.domain.pddl.model import PddlFormula
 
 TIME_LIMIT = 10.0
 MEMORY_LIMIT = "2G"
@@ -45,7 +45,7 @@ class Planner:
     def plan(
         self,
         facts: Iterable[Call],
-        goal: Formula,
+        goal: PddlFormula,
         banned: Collection[Call] = (),
         left_out: frozenset[str] = frozenset(),
     ) -> Plan:
@@ -74,7 +74,7 @@ class Planner:
     def _search(
         self,
         facts: frozenset[Call],
-        goal: Formula,
+        goal: PddlFormula,
         banned: frozenset[Call],
         left_out: frozenset[str],
     ) -> Plan | None:

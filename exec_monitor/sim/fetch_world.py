@@ -68,7 +68,7 @@ class SkillRun:
     message: str = ""
 
 
-class Odds(NamedTuple):
+class SkillStatistics(NamedTuple):
     """A skill's chance of success, and the mean and standard deviation of its seconds."""
 
     chance: float
@@ -110,22 +110,22 @@ class FetchWorld:
         self.apply(skill, arguments)
         return SkillRun(seconds)
 
-    def odds(self, skill: str, arguments: Sequence[str]) -> Odds:
+    def odds(self, skill: str, arguments: Sequence[str]) -> SkillStatistics:
         """The truth about a skill, from where the robot is now."""
         if skill in ("go_to", "carry"):
             ends = {self.station, arguments[-1]} - {CADDY}
             seconds = max((PARTS[end].drive_seconds for end in ends), default=2.0)
-            return Odds(DRIVE_CHANCE, seconds + 2.0 * (skill == "carry"), 0.1 * seconds)
+            return SkillStatistics(DRIVE_CHANCE, seconds + 2.0 * (skill == "carry"), 0.1 * seconds)
         if skill in ("pick_up", "grasp"):
             part = PARTS[arguments[0]]
             lift = 8.0 * (skill == "grasp")
             chance = part.pick_chance / (2 if self.battery < self._weak_below else 1)
-            return Odds(chance, part.pick_seconds - lift, part.pick_spread)
+            return SkillStatistics(chance, part.pick_seconds - lift, part.pick_spread)
         return {
-            "place": Odds(PLACE_CHANCE, 19.0, 2.2),
-            "deliver": Odds(DELIVER_CHANCE, 55.0, 9.0),
-            "find": Odds(0.98, 4.0, 1.0),
-        }.get(skill, Odds(1.0, 1.5, 0.1))
+            "place": SkillStatistics(PLACE_CHANCE, 19.0, 2.2),
+            "deliver": SkillStatistics(DELIVER_CHANCE, 55.0, 9.0),
+            "find": SkillStatistics(0.98, 4.0, 1.0),
+        }.get(skill, SkillStatistics(1.0, 1.5, 0.1))
 
     def apply(self, skill: str, arguments: Sequence[str]) -> None:
         """Changes the world as a successful use of the skill does."""

@@ -27,7 +27,7 @@ _MODEL = f"""
 
 
 @dataclass(frozen=True)
-class Part:
+class Primitive:
     """An upright primitive. `half` has its half sizes, and `yaw` turns it about the vertical."""
 
     centre: Vector
@@ -37,10 +37,10 @@ class Part:
     yaw: float = 0.0
 
 
-Things = Mapping[str, Sequence[Part]]
+Things = Mapping[str, Sequence[Primitive]]
 
 
-def placed(parts: Sequence[Part], at: Vector, yaw: float = 0.0) -> list[Part]:
+def placed(parts: Sequence[Primitive], at: Vector, yaw: float = 0.0) -> list[Primitive]:
     """The parts, turned about their origin and then moved."""
     cos, sin = math.cos(yaw), math.sin(yaw)
     return [
@@ -55,7 +55,7 @@ def placed(parts: Sequence[Part], at: Vector, yaw: float = 0.0) -> list[Part]:
 
 
 @dataclass(frozen=True)
-class View:
+class CameraPose:
     """Where the camera is. At rest it looks along y; it pans left and tilts down, in radians."""
 
     position: Vector
@@ -93,7 +93,7 @@ class Camera:
         """Frees the graphics context."""
         self._renderer.close()
 
-    def shoot(self, things: Things, view: View) -> Shot:
+    def shoot(self, things: Things, view: CameraPose) -> Shot:
         """Renders the things."""
         renderer = self._renderer
         turn = Rotation.from_euler("ZXZ", [view.pan, math.pi / 2 - view.tilt, view.roll])
@@ -114,7 +114,7 @@ class Camera:
         masks = {name: numbers == number for number, name in enumerate(things)}
         return Shot(colour, depth, {name: mask for name, mask in masks.items() if mask.any()})
 
-    def _add(self, part: Part, number: int) -> None:
+    def _add(self, part: Primitive, number: int) -> None:
         mujoco, scene = self._mujoco, self._renderer.scene
         geom = scene.geoms[scene.ngeom]
         mujoco.mjv_initGeom(

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from exec_monitor.sim.rendering import Part, Things, Vector, View, placed
+from exec_monitor.sim.rendering import CameraPose, Primitive, Things, Vector, placed
 
 PLACES = ("dock", "table", "ladder", "shelf", "conveyor")
 HAND, TECHNICIAN, TECHNICIANS_PLACE = "hand", "technician", "conveyor"
@@ -20,8 +20,8 @@ COLOURS: dict[str, Vector] = {
 }
 
 
-def _boxes(name: str, *boxes: tuple[Vector, Vector]) -> list[Part]:
-    return [Part(centre, half, COLOURS[name]) for centre, half in boxes]
+def _boxes(name: str, *boxes: tuple[Vector, Vector]) -> list[Primitive]:
+    return [Primitive(centre, half, COLOURS[name]) for centre, half in boxes]
 
 
 def _legs(x: float, y: float, height: float) -> list[tuple[Vector, Vector]]:
@@ -54,7 +54,7 @@ _SHAPES = {
             ((-0.21, 0, 1.15), (0.04, 0.04, 0.2)),
             ((-0.34, 0, 0.97), (0.17, 0.04, 0.03)),
         ),
-        Part((0, 0, 1.47), (0.09, 0.1, 0.12), COLOURS["technician"], "ellipsoid"),
+        Primitive((0, 0, 1.47), (0.09, 0.1, 0.12), COLOURS["technician"], "ellipsoid"),
     ],
     "hand": _boxes(
         "hand",
@@ -66,15 +66,15 @@ _SHAPES = {
         "brush", ((0, 0, 0.02), (0.022, 0.07, 0.02)), ((0, 0.09, 0.025), (0.05, 0.03, 0.025))
     ),
     "spray_bottle": [
-        Part((0, 0, 0.07), (0.025, 0.025, 0.07), COLOURS["spray_bottle"], "cylinder"),
-        Part((0.01, 0, 0.155), (0.035, 0.015, 0.015), COLOURS["spray_bottle"]),
+        Primitive((0, 0, 0.07), (0.025, 0.025, 0.07), COLOURS["spray_bottle"], "cylinder"),
+        Primitive((0.01, 0, 0.155), (0.035, 0.015, 0.015), COLOURS["spray_bottle"]),
     ],
 }
 _ROOM = [
-    Part((0, 0, -0.05), (8, 8, 0.05), (0.5, 0.5, 0.5)),
-    Part((0, 2.6, 2), (8, 0.05, 2), (0.8, 0.8, 0.8)),
+    Primitive((0, 0, -0.05), (8, 8, 0.05), (0.5, 0.5, 0.5)),
+    Primitive((0, 2.6, 2), (8, 0.05, 2), (0.8, 0.8, 0.8)),
 ]
-_ARM = [Part((0, -0.3, 0), (0.025, 0.18, 0.018), (0.3, 0.3, 0.3))]
+_ARM = [Primitive((0, -0.3, 0), (0.025, 0.18, 0.018), (0.3, 0.3, 0.3))]
 _PLACE_AT, _TECHNICIAN_AT, _HAND_AT = (0, 1.1, 0.0), (0.35, 1.3, 0.0), (0.2, 0.52, 1.0)
 # Where a tool lies, and how it is turned.
 _SPOTS: dict[str, tuple[Vector, float]] = {
@@ -135,9 +135,9 @@ class Warehouse:
         if self.tools.get(item) == HAND:
             self.tools[item] = person
 
-    def view(self) -> View:
+    def view(self) -> CameraPose:
         """The camera in the robot's head."""
-        return View((0, 0, 1.45), tilt=0.55, pan=self.pan)
+        return CameraPose((0, 0, 1.45), tilt=0.55, pan=self.pan)
 
     def things(self) -> Things:
         """What is around the robot."""

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from exec_monitor.assessment import AssessmentError, Assessor, exact, sampling
-from exec_monitor.assessment.chain import Chain, Detail, TooLargeError
-from exec_monitor.assessment.odds import Odds
+from exec_monitor.assessment.chain import Chain, ChainTooLargeError, Detail
 from exec_monitor.assessment.solution import PERCENTS
+from exec_monitor.assessment.step_probabilities import StepProbabilities
 from exec_monitor.domain.calls import Call
 from exec_monitor.domain.task import Act, Task
 from exec_monitor.models.distribution import Distribution, Floats
@@ -129,7 +129,7 @@ class LearnedModel:
                     if first_succeeds is None
                     else TimeLeft(float(first_succeeds), _INSTANT, _INSTANT)
                 )
-                odds = Odds(
+                odds = StepProbabilities(
                     assessor.predictor, names, now, draws=0, running=ending and (lambda _: ending)
                 )
                 curve = _solve(name, task, odds)
@@ -137,10 +137,10 @@ class LearnedModel:
         return known.curve
 
 
-def _solve(name: str, task: Task, odds: Odds) -> Curve:
+def _solve(name: str, task: Task, odds: StepProbabilities) -> Curve:
     try:
         solution = exact.solve(Chain(task, odds, Detail.STOPS, _MAX_STATES), odds, None)
-    except TooLargeError:
+    except ChainTooLargeError:
         solution = sampling.sample(task, odds, None, runs=_SAMPLED_RUNS, seed=0)
     if not solution.success:
         return Curve(0.0, np.zeros(len(_SHARES)))

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from exec_monitor.assessment import AssessmentError
-from exec_monitor.assessment.wording import percent, span
+from exec_monitor.common.wording import percent, span
 from exec_monitor.domain.calls import Call
 from exec_monitor.domain.goals import Plan
 from exec_monitor.utility.learned import Curve, MidStep
-from exec_monitor.utility.patience import worth_of_waiting
 from exec_monitor.utility.situation import Outlook, PlanModel, RunningPlan, TaskSituation
+from exec_monitor.utility.value_of_waiting import value_of_waiting
 
 MARGIN = 0.05
 HOLD = 0.3
@@ -117,7 +117,7 @@ class PlanMonitor:
             running.step_elapsed and isinstance(mid_step, MidStep) and isinstance(other, Curve)
         ):
             return False
-        waiting = worth_of_waiting(
+        waiting = value_of_waiting(
             mid_step,
             old.value,
             math.inf if old.seconds_left is None else old.seconds_left,

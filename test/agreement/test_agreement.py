@@ -15,14 +15,14 @@ from agreement.generated_domains import generate
 from support.scripted_robot import ScriptedRobot
 
 from exec_monitor.assessment import Assessor, Question
-from exec_monitor.behaviours.errand import Errand
-from exec_monitor.behaviours.mission import Mission
 from exec_monitor.domain import domain_schema, load_domain
 from exec_monitor.domain.yaml_file import Section
+from exec_monitor.execution.recovering_runner import RecoveringRunner
+from exec_monitor.execution.switching_runner import SwitchingRunner
 from exec_monitor.recovery.advisor import Advisor
-from exec_monitor.recovery.library import Library
+from exec_monitor.recovery.library import PlanLibrary
 from exec_monitor.recovery.prediction import CountingPredictor
-from exec_monitor.recovery.pursuit import Pursuit
+from exec_monitor.recovery.session import RecoverySession
 
 STATED_SEEDS, LEARNED_SEEDS = range(12), range(100, 108)
 RUNNERS = ("task", "goal", "task", "recover", "task", "sentence")
@@ -34,15 +34,15 @@ def runner_for(kind, case, domain, store):
     """Makes each run's runner. None of them recovers, and none has a plan monitor."""
     if kind in ("task", "goal"):
         request = (case.task, []) if kind == "task" else ("", ["served(cup)"])
-        return partial(Mission, *request, domain, has_monitor=lambda: False)
-    advisor = Advisor(Library(domain), store, CountingPredictor([]))
+        return partial(SwitchingRunner, *request, domain, has_monitor=lambda: False)
+    advisor = Advisor(PlanLibrary(domain), store, CountingPredictor([]))
     task, sentence = (case.task, "") if kind == "recover" else ("", generated_domains.SENTENCE)
 
     def ask(situation):
         return SimpleNamespace(poll=lambda: advisor.propose(situation))
 
-    return lambda *place: Errand(
-        task, Pursuit(sentence=sentence, budget=0), domain, *place, ask=ask, help_timeout=0
+    return lambda *place: RecoveringRunner(
+        task, RecoverySession(sentence=sentence, budget=0), domain, *place, ask=ask, help_timeout=0
     )
 
 

@@ -7,10 +7,10 @@ from collections import Counter
 import pytest
 from support.records import attempts
 
-from benchmarks.assessment.generated import generate_domain, write_domain
 from benchmarks.assessment.storm import storm_probability
 from exec_monitor.assessment import Assessor, Question
 from exec_monitor.domain import load_domain
+from fixtures.generated_scripts import generate_domain, write_domain
 
 RUNS = 1_500
 

@@ -8,7 +8,7 @@ from support.records import attempts
 
 from exec_monitor.assessment import Assessor, Question, UnknownActionError
 from exec_monitor.assessment.action_records import ActionRecords
-from exec_monitor.assessment.overview import Overseer
+from exec_monitor.assessment.overview import OverviewCache
 from exec_monitor.domain import Domain, WhatIf
 from exec_monitor.experience import Outcome
 from exec_monitor.experience.failures import Failure, timeout_message
@@ -132,7 +132,7 @@ def test_a_success_without_its_effect_is_a_failure_with_or_without_a_domain(stor
         "it reports success, but its effect holding is missing",
         "it reports failure",
     ]
-    (summary,) = Overseer(store).overview().actions
+    (summary,) = OverviewCache(store).overview().actions
     assert (summary.share, summary.failed_by, summary.seconds_lost) == (
         0.5,
         ("30 missed an effect",),

@@ -6,10 +6,10 @@ from test_msgs.msg import Arrays, BasicTypes, BoundedSequences, Strings
 from trajectory_msgs.msg import JointTrajectory
 
 from exec_monitor.behaviours import World
-from exec_monitor.behaviours.goal_messages import build_message
 from exec_monitor.domain import DomainError
 from exec_monitor.domain.conditions import parse_literals
 from exec_monitor.domain.goal_template import fill_template
+from exec_monitor.ros.action_client.goal_messages import build_message
 
 VALUES = {"kitchen": {"at": {"x": 1, "y": 2.5}}, "home": [0, -1.5]}
 

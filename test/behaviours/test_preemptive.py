@@ -17,7 +17,7 @@ from exec_monitor.behaviours import Holds, Preemptive, RunAction, World, twist_i
 from exec_monitor.experience import Outcome
 from exec_monitor.msg import PlanUtilities, Progress, Verdict
 from exec_monitor.preemption.learning import train
-from exec_monitor.preemption.signals import Example, Signal
+from exec_monitor.preemption.signals import LabelledSignal, Signal
 
 DOMAIN = """
 actions:
@@ -103,7 +103,7 @@ def test_with_a_dead_classifier_attempts_run_on(graph, skills, pressing_model):
 
 
 def test_a_time_limit_preempts_any_subtree_with_no_sensor(graph):
-    timed = [Example("", Signal(), *row) for row in [(0.2, False), (50.0, True)] * 20]
+    timed = [LabelledSignal("", Signal(), *row) for row in [(0.2, False), (50.0, True)] * 20]
     classifier = Classifier(graph, train(timed, ()).model)
     preemptive = Preemptive("insert", Running("stuck"), attempts=3)
     Ticking(graph, preemptive)

@@ -19,8 +19,8 @@ from test_msgs.action import Fibonacci, NestedMessage
 
 from exec_monitor.action import SimulatedSkill
 from exec_monitor.behaviours import Holds, RunAction, TaskTree, World
-from exec_monitor.behaviours.commander import Commander
 from exec_monitor.experience.rules import Rules
+from exec_monitor.ros.action_client.goal_manager import GoalManager
 
 
 def test_a_goal_is_filled_in_sent_and_judged(graph):
@@ -126,7 +126,7 @@ def test_a_goal_whose_server_returns_is_cancelled_before_any_other_is_sent(graph
     skills = {name: Skill(graph, name) for name in ("base", "arm")}
     leaf = Ticking(graph, RunAction("base", "base"))
     old = skills["base"].next_goal()
-    link = Commander.of(graph.node).link(SimulatedSkill, f"{graph.namespace}/base")
+    link = GoalManager.of(graph.node).link(SimulatedSkill, f"{graph.namespace}/base")
     link.servers = frozenset
     assert leaf.end() == (Status.FAILURE, "its server died")
     assert not old.is_cancel_requested
@@ -142,7 +142,7 @@ def test_a_goal_whose_server_returns_is_cancelled_before_any_other_is_sent(graph
 
 
 def test_a_server_that_returns_with_another_type_is_used_with_that(graph):
-    commander = Commander.of(graph.node)
+    commander = GoalManager.of(graph.node)
     commander.link(Fibonacci, f"{graph.namespace}/endless")
     script = ROOT / "test/support/endless_server.py"
     server = graph.spawn([sys.executable, script, "--ros-args", "-r", f"__ns:={graph.namespace}"])

@@ -6,9 +6,9 @@ import pytest
 from support.commands import json_output, output, refusal
 from support.two_days import two_days
 
-from benchmarks.pressing import CONTACT, examples
 from exec_monitor.preemption.model import Model
-from exec_monitor.preemption.station import MODEL, folder_of, root_beside
+from exec_monitor.preemption.model_store import MODEL, folder_of, root_beside
+from fixtures.pressing import CONTACT, examples
 
 
 def write_set(folder, count, seed, columns="file,outcome"):

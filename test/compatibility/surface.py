@@ -9,11 +9,25 @@ from xml.etree import ElementTree
 import typer
 
 from exec_monitor.cli import app
-from exec_monitor.nodes.base import MonitorNode
-from exec_monitor.nodes.processes import NODES
+from exec_monitor.client.processes import NODES
+from exec_monitor.ros.node import MonitorNode
 
 ROOT = Path(__file__).parents[2]
 RECORD = Path(__file__).with_name("public.txt")
+PUBLIC_PACKAGES = (
+    "assessment",
+    "behaviours",
+    "domain",
+    "domain.pddl",
+    "experience",
+    "experience.bags",
+    "experience.csv_log",
+    "experience.fleet",
+    "preemption",
+    "preemption.learning",
+    "recovery.prediction",
+    "utility",
+)
 
 
 def documented_interfaces():
@@ -24,6 +38,8 @@ def documented_interfaces():
 
 def node_class(name):
     module = importlib.import_module(f"exec_monitor.nodes.{name}")
+    if hasattr(module, "__path__"):
+        module = importlib.import_module(f"{module.__name__}.node")
     classes = (each for each in vars(module).values() if isinstance(each, type))
     return next(each for each in classes if MonitorNode in each.__bases__)
 
@@ -60,7 +76,7 @@ def _flags(command, name):
 
 
 def _python():
-    for package in ("assessment", "behaviours", "domain", "experience", "preemption", "utility"):
+    for package in PUBLIC_PACKAGES:
         module = importlib.import_module(f"exec_monitor.{package}")
         for name in module.__all__:
             thing = getattr(module, name)

@@ -14,10 +14,10 @@ from exec_monitor.domain.domain_schema import FORMAT_VERSION
 from exec_monitor.experience import Attempt, Outcome, Store
 from exec_monitor.experience.events import GoalRun, Recovery, Switch
 from exec_monitor.experience.schema import SCHEMA_VERSION
+from exec_monitor.preemption.model_store import ActionModelStore
 from exec_monitor.preemption.reading.examples import read_examples
 from exec_monitor.preemption.reading.options import SignalOptions
-from exec_monitor.preemption.station import Station
-from exec_monitor.recovery.library import Library
+from exec_monitor.recovery.library import PlanLibrary
 from exec_monitor.recovery.prediction.trained import NetworkPredictor
 
 HERE = Path(__file__).parent
@@ -80,11 +80,11 @@ def test_a_domain_file_of_each_version_means_the_same(store, version):
         ["tidy"],
         ["ready"],
     )
-    assert Library(domain).understand("light the left").goals == [Call("lit", ("left",))]
+    assert PlanLibrary(domain).understand("light the left").goals == [Call("lit", ("left",))]
 
 
 def test_a_goal_network_of_version_1_ranks_the_same():
-    order = Library(load_domain(HERE / "domain-v1/domain.yaml")).understand("light the right")
+    order = PlanLibrary(load_domain(HERE / "domain-v1/domain.yaml")).understand("light the right")
     goals = [Call("lit", ("left",)), Call("lit", ("right",))]
     (best, chance), _ = NetworkPredictor.load(HERE / "goals-v1").rank(order, (), goals)
     assert (best, chance > 0.9) == (goals[1], True)
@@ -92,7 +92,7 @@ def test_a_goal_network_of_version_1_ranks_the_same():
 
 def test_a_preemption_model_its_gate_and_its_recordings_of_version_1_judge_the_same(tmp_path):
     folder = shutil.copytree(HERE / "preemption-v1", tmp_path / "insert")
-    station = Station(folder)
+    station = ActionModelStore(folder)
     assert (station.problem, station.gate.checked) == ("", 1)
     examples = list(read_examples([folder], SignalOptions()))
     aborted = [station.model.replay(each.signal)[1].abort_time < each.duration for each in examples]

@@ -9,11 +9,11 @@ import pytest
 from support.commands import json_output, output, refusal
 from support.records import attempts
 
-from benchmarks.postgres import PASSWORD, query
 from exec_monitor.assessment import Assessor
 from exec_monitor.experience import Store, StoreError
 from exec_monitor.experience.fleet import Fleet, SyncReport, exchange, sync
 from exec_monitor.experience.peers import PeerRecord
+from fixtures.postgres import PASSWORD, query
 
 COUNTS = "SELECT count(*), count(DISTINCT id), (SELECT sum(attempts) FROM exec_monitor.totals)"
 

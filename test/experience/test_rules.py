@@ -4,7 +4,7 @@ import pytest
 
 from exec_monitor.domain import DomainError
 from exec_monitor.experience.clocks import Moment
-from exec_monitor.experience.goal import Goal, Successor
+from exec_monitor.experience.observed_goal import ObservedGoal, Successor
 from exec_monitor.experience.protocol import GoalState
 from exec_monitor.experience.rules import ActionName, Rules
 
@@ -23,7 +23,9 @@ def record(fields):
 
 
 def judge(rules, type_name, state, result, *, overlapped=False):
-    goal = Goal(b"id", 1, Moment.real(1), Moment.real(1), state=state, result=record(result))
+    goal = ObservedGoal(
+        b"id", 1, Moment.real(1), Moment.real(1), state=state, result=record(result)
+    )
     goal.successor = Successor.RUNNING if overlapped else Successor.NONE
     return rules.judge(goal, ActionName("/move"), type_name)
 

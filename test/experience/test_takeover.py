@@ -4,7 +4,7 @@ import pytest
 from support.records import goal_id
 
 from exec_monitor.experience.protocol import GoalState
-from exec_monitor.experience.takeover import Rivals
+from exec_monitor.experience.takeover import CompetingGoals
 
 OURS, SIBLING, THEIRS = 5, 6, 7
 RUNS, ABORTED, DONE = GoalState.EXECUTING, GoalState.ABORTED, GoalState.SUCCEEDED
@@ -12,7 +12,7 @@ RUNS, ABORTED, DONE = GoalState.EXECUTING, GoalState.ABORTED, GoalState.SUCCEEDE
 
 def is_taken_over(lists, preempts=None):
     """Each list is a time, and the state of each goal. A goal's number is its stamp."""
-    rivals = Rivals(goal_id(OURS), lambda other: other == goal_id(SIBLING))
+    rivals = CompetingGoals(goal_id(OURS), lambda other: other == goal_id(SIBLING))
     for now, states in lists:
         rivals.on_status([(goal_id(n), n, 0, state) for n, state in states.items()], now)
     return rivals.has_taken_over(preempts, lists[-1][0])

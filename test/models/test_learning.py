@@ -8,7 +8,7 @@ from support.records import attempts
 
 from exec_monitor.assessment import Assessor, Question
 from exec_monitor.domain import WhatIf
-from exec_monitor.models import knowledge
+from exec_monitor.models import cache as knowledge
 from exec_monitor.models.backtest import backtest, score
 from exec_monitor.models.drift import rate_change_point, shift_point
 

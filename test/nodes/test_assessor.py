@@ -12,8 +12,8 @@ from support.commands import EXEC_MONITOR, json_output, refusal
 from support.records import attempts
 
 from benchmarks.assessment.fetch import Robot
+from exec_monitor.assessment.explain_worker import TIME_LIMIT
 from exec_monitor.experience import Store
-from exec_monitor.nodes.explain_worker import TIME_LIMIT
 from exec_monitor.srv import Assess, Explain
 
 Reply = Assess.Response

@@ -16,8 +16,8 @@ from support.executor import Executor
 from support.records import ROOT, attempts
 
 from exec_monitor.action import ExecuteTask
+from exec_monitor.client.task_client import TaskClient
 from exec_monitor.experience import Store
-from exec_monitor.nodes.task_client import TaskClient
 
 Result = ExecuteTask.Result
 DOMAIN = """

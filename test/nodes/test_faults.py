@@ -17,11 +17,11 @@ from support.executor import Executor
 from support.graph import Skill
 from support.records import ROOT, attempts
 
-from benchmarks.postgres import PASSWORD, query
 from exec_monitor.action import ExecuteTask
+from exec_monitor.client.processes import NODES
 from exec_monitor.experience import Outcome, Store
-from exec_monitor.nodes.processes import NODES
 from exec_monitor.srv import Assess
+from fixtures.postgres import PASSWORD, query
 
 Result = ExecuteTask.Result
 DROP, DAC_OVERRIDE = 24, 1  # From linux/prctl.h and linux/capability.h.

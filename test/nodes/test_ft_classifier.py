@@ -9,7 +9,7 @@ from support.graph import Skill
 from support.sensor import Classifier, Sensor
 
 from exec_monitor.msg import Verdict
-from exec_monitor.preemption.station import MODEL
+from exec_monitor.preemption.model_store import MODEL
 
 
 def is_judged(verdict):

@@ -10,7 +10,7 @@ from exec_monitor.action import ExecuteTask
 from exec_monitor.experience import Outcome, Store
 from exec_monitor.experience.events import GoalRun, Recovery
 from exec_monitor.msg import Fact, HelpRequest
-from exec_monitor.nodes.event_messages import EVENT_QOS, event_record
+from exec_monitor.ros.event_topics import EVENT_QOS, event_record
 from exec_monitor.srv import Answer, Check, Recover
 
 Result = ExecuteTask.Result

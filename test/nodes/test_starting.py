@@ -11,8 +11,8 @@ from compatibility.surface import documented_interfaces
 from support.commands import EXEC_MONITOR, json_output, output, processes_mentioning, refusal, until
 from support.records import attempts
 
+from exec_monitor.client import processes
 from exec_monitor.experience import Outcome, Store
-from exec_monitor.nodes import processes
 from exec_monitor.srv import Assess
 
 NODES = set(processes.NODES)

@@ -1,8 +1,8 @@
 import pytest
 
 from exec_monitor.domain.calls import parse_call
-from exec_monitor.domain.sight import Sight
-from exec_monitor.perception.inquiry import Look, Lookout
+from exec_monitor.domain.perception_config import PerceptionConfig
+from exec_monitor.perception.inquiry import FactQuery, ObjectSearch
 from exec_monitor.perception.pairing import Pairing
 from exec_monitor.perception.vote import vote
 
@@ -23,9 +23,11 @@ def test_the_vote(true, false, unseen, expected):
 
 
 def test_a_look_asks_in_labels_and_answers_in_the_domains_names():
-    sight = Sight({parse_call("holding(x)"): parse_call("hold(hand, x)")}, {"mug": "cup"})
+    sight = PerceptionConfig(
+        {parse_call("holding(x)"): parse_call("hold(hand, x)")}, {"mug": "cup"}
+    )
     fact, other = parse_call("holding(mug)"), parse_call("on(mug, table)")
-    look = Look([fact, other], sight)
+    look = FactQuery([fact, other], sight)
     frame = {"hold(hand, cup)": None, "found(hand)": True, "found(cup)": False}
     assert set(map(str, look.questions)) == set(frame)
     assert (look.verdict(fact), look.missing) == (None, [])
@@ -39,11 +41,11 @@ def test_a_look_asks_in_labels_and_answers_in_the_domains_names():
 
 
 def test_what_the_detector_has_no_class_for_is_not_looked_for():
-    assert not Look([parse_call("found(unicorn)")], Sight(), ["cup"]).questions
+    assert not FactQuery([parse_call("found(unicorn)")], PerceptionConfig(), ["cup"]).questions
 
 
 def test_one_false_detection_does_not_end_a_search():
-    lookout, found = Lookout(["cup"], Sight()), parse_call("found(cup)")
+    lookout, found = ObjectSearch(["cup"], PerceptionConfig()), parse_call("found(cup)")
     for is_seen in (True, False, False, False, False, True, True):
         lookout.add({found: is_seen})
     assert (lookout.missing, lookout.out_of_view) == (["cup"], [])

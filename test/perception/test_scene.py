@@ -13,30 +13,30 @@ from exec_monitor.perception.errors import PerceptionError
 from exec_monitor.perception.frame import Box, Detection, Frame, Intrinsics
 from exec_monitor.perception.scene import Scene
 from exec_monitor.perception.segmentation import segment
-from exec_monitor.sim.rendering import FOCAL, HEIGHT, WIDTH, Camera, Part, View, placed
+from exec_monitor.sim.rendering import FOCAL, HEIGHT, WIDTH, Camera, CameraPose, Primitive, placed
 from exec_monitor.sim.sensor_noise import noisy_depth
 
 LENS = Intrinsics(WIDTH, HEIGHT, FOCAL, FOCAL, (WIDTH - 1) / 2, (HEIGHT - 1) / 2)
 BIN = [
-    Part((0, 0, 0.004), (0.09, 0.09, 0.004)),
-    *(Part((x, 0, 0.04), (0.005, 0.095, 0.04)) for x in (-0.09, 0.09)),
-    *(Part((0, y, 0.04), (0.09, 0.005, 0.04)) for y in (-0.09, 0.09)),
+    Primitive((0, 0, 0.004), (0.09, 0.09, 0.004)),
+    *(Primitive((x, 0, 0.04), (0.005, 0.095, 0.04)) for x in (-0.09, 0.09)),
+    *(Primitive((0, y, 0.04), (0.09, 0.005, 0.04)) for y in (-0.09, 0.09)),
 ]
 HAND = [
-    Part((0, -0.075, 0), (0.065, 0.02, 0.02)),
-    *(Part((x, -0.015, 0), (0.008, 0.04, 0.012)) for x in (-0.038, 0.038)),
+    Primitive((0, -0.075, 0), (0.065, 0.02, 0.02)),
+    *(Primitive((x, -0.015, 0), (0.008, 0.04, 0.012)) for x in (-0.038, 0.038)),
 ]
 THINGS = {
-    "room": [Part((0, 0, -0.75), (5, 5, 0.05)), Part((0, 0.8, 0), (5, 0.05, 2))],
-    "table": [Part((0, 0, -0.02), (0.6, 0.4, 0.02))],
-    "crate": [Part((0, 0.1, 0.04), (0.1, 0.08, 0.04), yaw=0.3)],
-    "can": [Part((0, 0.1, 0.13), (0.035, 0.035, 0.05), shape="cylinder")],
+    "room": [Primitive((0, 0, -0.75), (5, 5, 0.05)), Primitive((0, 0.8, 0), (5, 0.05, 2))],
+    "table": [Primitive((0, 0, -0.02), (0.6, 0.4, 0.02))],
+    "crate": [Primitive((0, 0.1, 0.04), (0.1, 0.08, 0.04), yaw=0.3)],
+    "can": [Primitive((0, 0.1, 0.13), (0.035, 0.035, 0.05), shape="cylinder")],
     "bin": placed(BIN, (-0.3, 0.05, 0)),
-    "cube": [Part((-0.3, 0.07, 0.048), (0.03, 0.03, 0.04))],
+    "cube": [Primitive((-0.3, 0.07, 0.048), (0.03, 0.03, 0.04))],
     "tray": placed(BIN, (0.3, 0.15, 0)),
-    "cloth": [Part((0, -0.15, 0.001), (0.05, 0.05, 0.001))],
+    "cloth": [Primitive((0, -0.15, 0.001), (0.05, 0.05, 0.001))],
     "hand": placed(HAND, (0.22, -0.2, 0.15)),
-    "part": [Part((0.22, -0.19, 0.15), (0.03, 0.04, 0.05))],
+    "part": [Primitive((0.22, -0.19, 0.15), (0.03, 0.04, 0.05))],
     "spare_hand": placed(HAND, (-0.22, -0.2, 0.15)),
 }
 TRUE = """found(can); on(can, crate); on(crate, table); on(cloth, table); under(crate, can);
@@ -53,7 +53,7 @@ close_to(camera, can)"""
 @pytest.fixture(scope="module")
 def shot():
     camera = Camera()
-    taken = camera.shoot(THINGS, View((0, -0.7, 0.7), math.radians(45), roll=0.03))
+    taken = camera.shoot(THINGS, CameraPose((0, -0.7, 0.7), math.radians(45), roll=0.03))
     camera.close()
     return taken
 

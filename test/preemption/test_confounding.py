@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 from support.two_days import TIMES, two_days
 
-from benchmarks.pressing import examples
-from exec_monitor.preemption.gate import Gate
+from exec_monitor.preemption.activation import ActivationTest
 from exec_monitor.preemption.learning import train
 from exec_monitor.preemption.learning.confounding import confounding_warnings
 from exec_monitor.preemption.learning.grids import grid_for, traces_of
 from exec_monitor.preemption.model import Model
 from exec_monitor.preemption.signals import WRENCH
+from fixtures.pressing import examples
 
 CHANGES = {
     "more noise": lambda values, noise: values + 2 * noise,
@@ -42,7 +42,7 @@ def test_the_stored_model_keeps_the_warnings_and_starts_with_no_odds_from_traini
     evidence = model.description.evidence
     assert evidence.saving_low > 0.1
     assert (evidence.is_proven, len(evidence.warnings)) == (False, 2)
-    assert set(Gate.for_model(model).wealth) == {1}
+    assert set(ActivationTest.for_model(model).wealth) == {1}
 
 
 @pytest.mark.parametrize("change", CHANGES)

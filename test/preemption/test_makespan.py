@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from exec_monitor.preemption import Shares
-from exec_monitor.preemption.rules import PAPER_RULE, Beliefs, Decision
-from exec_monitor.preemption.signals import Example, Signal
+from exec_monitor.preemption.rules import PAPER_RULE, Decision, FailureCurve
+from exec_monitor.preemption.signals import LabelledSignal, Signal
 from exec_monitor.preemption.sweep import Setting, sweep
 from exec_monitor.preemption.trials import Trials
 
@@ -17,7 +17,9 @@ MANY_UNJUDGED = Shares(tp=40, fn=5, tn=20, fp=5, ncs=10, ncf=20, mts=30, mtf=70,
 
 def trials(*rows):
     """Each row is a duration, whether it failed, and its decision."""
-    examples = [Example("", Signal(), seconds, has_failed) for seconds, has_failed, _ in rows]
+    examples = [
+        LabelledSignal("", Signal(), seconds, has_failed) for seconds, has_failed, _ in rows
+    ]
     return Trials.of(examples, [decision for *_, decision in rows])
 
 
@@ -76,7 +78,7 @@ def test_a_few_lucky_aborts_are_no_proof():
     ],
 )
 def test_the_papers_rule_takes_the_first_class_to_pass_090(chances, decision):
-    assert PAPER_RULE.decide(Beliefs(np.arange(4.0), np.array(chances))) == decision
+    assert PAPER_RULE.decide(FailureCurve(np.arange(4.0), np.array(chances))) == decision
 
 
 def test_the_sweep_shows_where_preemption_stops_paying():

@@ -5,17 +5,17 @@ import random
 import numpy as np
 import pytest
 
-from benchmarks.pressing import examples, pressing
 from exec_monitor.preemption import PreemptionError
-from exec_monitor.preemption.gate import Gate
-from exec_monitor.preemption.judge import Judge
+from exec_monitor.preemption.activation import ActivationTest
 from exec_monitor.preemption.model import Model
+from exec_monitor.preemption.model_store import MODEL, folder_of
+from exec_monitor.preemption.online_classifier import OnlineClassifier
 from exec_monitor.preemption.reading.examples import read_examples
 from exec_monitor.preemption.reading.options import SignalOptions
-from exec_monitor.preemption.recordings import Label, Recorder, recordings_in
-from exec_monitor.preemption.station import MODEL, folder_of
+from exec_monitor.preemption.recordings import Recorder, RecordingHeader, recordings_in
 from exec_monitor.preemption.supervisor import DOOMED, Supervisor
 from exec_monitor.preemption.wrench import Wrenches
+from fixtures.pressing import examples, pressing
 
 
 class Cell:
@@ -72,7 +72,7 @@ def test_it_starts_in_shadow_mode_turns_on_and_remembers_that(root):
 def test_a_judge_knows_when_its_next_sample_should_arrive(pressing_model, speed):
     times = np.arange(200) / 100
     values, arrivals = pressing(times, False, np.random.default_rng(0)), 50 + times / speed
-    judge, errors = Judge(pressing_model, 50.0, 0.01 / speed), []
+    judge, errors = OnlineClassifier(pressing_model, 50.0, 0.01 / speed), []
     for n in range(len(times)):
         expected, had_contact = judge.next_news, judge.has_contact
         sample = Wrenches(np.array([n + 1]) * 10**7, values[n : n + 1], "tool")
@@ -103,7 +103,7 @@ def test_it_turns_off_when_its_verdicts_stop_being_right(root):
 
 
 def test_it_is_mostly_on_while_a_fifth_of_its_verdicts_are_wrong_and_that_still_pays():
-    chance, gate = random.Random(0), Gate(model="", seconds=900, successes=20, is_on=True)
+    chance, gate = random.Random(0), ActivationTest(model="", seconds=900, successes=20, is_on=True)
     was_on = 0
     for _ in range(2_000):
         for is_failure in (False, False, True):
@@ -139,7 +139,7 @@ def test_on_noise_it_stays_off_however_often_it_looks(abort_time, most):
     """An abort at time zero costs nothing on average, which is the hardest case."""
     chance, turned_on = random.Random(0), 0
     for _ in range(100):
-        gate, was_on = Gate(model="", seconds=1000, successes=20), False
+        gate, was_on = ActivationTest(model="", seconds=1000, successes=20), False
         for _ in range(300):
             left = 30 - abort_time if chance.random() < 0.3 else None
             has_failed = chance.random() < 0.4
@@ -154,7 +154,7 @@ def test_recordings_keep_to_the_quota_across_actions_and_restarts(tmp_path):
     (tmp_path / "a/attempts").mkdir(parents=True)
     (tmp_path / "a/attempts/mine.csv.gz").write_text("mine")
     for number in range(1, 9):
-        label = Label(action="x", outcome="failed", duration=number, frame="tool")
+        label = RecordingHeader(action="x", outcome="failed", duration=number, frame="tool")
         Recorder(tmp_path, 50_000).add(tmp_path / "ab"[number % 2], label, signal)
     kept = list(read_examples([tmp_path / "a", tmp_path / "b"], SignalOptions()))
     assert sorted(example.duration for example in kept) == [6, 7, 8]

@@ -6,18 +6,18 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.pressing import CONTACT, examples, pressing
-from exec_monitor.models.files import ModelError
+from exec_monitor.common.model_files import ModelError
 from exec_monitor.preemption import PreemptionError
 from exec_monitor.preemption.learning import train
 from exec_monitor.preemption.learning.stopping import makespan_rule, time_limit_rule
 from exec_monitor.preemption.model import Model
-from exec_monitor.preemption.rules import Beliefs
-from exec_monitor.preemption.signals import WRENCH, Example, Signal
+from exec_monitor.preemption.rules import FailureCurve
+from exec_monitor.preemption.signals import WRENCH, LabelledSignal, Signal
+from fixtures.pressing import CONTACT, examples, pressing
 
 
 def timed(*rows):
-    return [Example("", Signal(), s, has_failed, *weight) for s, has_failed, *weight in rows]
+    return [LabelledSignal("", Signal(), s, has_failed, *weight) for s, has_failed, *weight in rows]
 
 
 def test_it_aborts_new_failures_just_after_contact_and_no_success(pressing_model):
@@ -33,7 +33,7 @@ def test_labels_that_are_noise_prove_nothing_though_each_attempt_can_be_told_apa
     """Splitting by window would let the trees recognise an attempt by its own load."""
     random, times = np.random.default_rng(seed), np.arange(100) / 25
     noise = [
-        Example(
+        LabelledSignal(
             str(number),
             Signal(times, pressing(times, True, random) * random.uniform(0.5, 2, 6), WRENCH),
             4.0,
@@ -54,7 +54,7 @@ def test_other_lengths_rates_and_channels_train(seconds, rate, channels):
     def example(has_failed):
         load = (times > seconds / 5)[:, None] * (1 + has_failed)
         signal = Signal(times, load + random.normal(0, 0.02, (len(times), channels)), names)
-        return Example("", signal, times[-1], has_failed)
+        return LabelledSignal("", signal, times[-1], has_failed)
 
     training = train([example(number % 2 == 0) for number in range(30)], names)
     assert training.model.description.evidence.saving > 0.3
@@ -78,7 +78,7 @@ def test_a_costly_reset_makes_it_wait_for_slow_successes():
 
 def test_the_rule_aborts_well_under_090_when_that_pays_and_not_when_a_reset_is_costly():
     attempts = timed(*[(30, False)] * 50, *[(30, False)] * 20, *[(30, True)] * 30)
-    beliefs = [Beliefs(np.array([2.0]), np.array([p])) for p in [0.01] * 50 + [0.6] * 50]
+    beliefs = [FailureCurve(np.array([2.0]), np.array([p])) for p in [0.01] * 50 + [0.6] * 50]
     cheap, costly = (makespan_rule(beliefs, attempts, reset) for reset in (0, 300))
     assert [cheap.decide(b).abort_time for b in (beliefs[0], beliefs[-1])] == [np.inf, 2]
     assert costly.decide(beliefs[-1]).abort_time == np.inf

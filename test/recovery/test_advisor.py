@@ -13,11 +13,11 @@ from exec_monitor.domain import DomainError, load_domain
 from exec_monitor.domain.calls import parse_call, parse_task
 from exec_monitor.experience.events import Recovery
 from exec_monitor.recovery.advisor import Advisor
-from exec_monitor.recovery.desk import Desk
-from exec_monitor.recovery.library import Library, applied
-from exec_monitor.recovery.options import KINDS, Situation
+from exec_monitor.recovery.library import PlanLibrary, applied
+from exec_monitor.recovery.options import KINDS, RecoveryRequest
 from exec_monitor.recovery.prediction import CountingPredictor
-from exec_monitor.recovery.pursuit import GiveUpError, Pursuit
+from exec_monitor.recovery.service import RecoveryService
+from exec_monitor.recovery.session import GiveUpError, RecoverySession
 
 BRING = "Bring the brush to the technician."
 ROUTES = """(define (domain routes) (:types place)
@@ -34,7 +34,7 @@ actions:
   carry: {failure: not holding}
   place: {pre: holding}
 """
-BLOCKED = Situation(
+BLOCKED = RecoveryRequest(
     sentence="go to the lab",
     goal="at(lab)",
     facts=("at(dock)", "way(dock, lab)", "way(dock, yard)", "way(yard, lab)"),
@@ -49,7 +49,7 @@ def routes(tmp_path_factory):
     folder = tmp_path_factory.mktemp("routes")
     for name, text in {"routes.pddl": ROUTES, "site.pddl": SITE, "domain.yaml": DOMAIN}.items():
         (folder / name).write_text(text)
-    return Library(load_domain(folder / "domain.yaml"))
+    return PlanLibrary(load_domain(folder / "domain.yaml"))
 
 
 @pytest.fixture
@@ -66,7 +66,7 @@ def kinds(proposal):
 
 def in_warehouse(library, *facts, **situation):
     initial = {*map(str, applied(frozenset(), library.domain.initial))} - {"at(dock)"}
-    return Situation(sentence=BRING, facts=(*initial, *facts), **situation)
+    return RecoveryRequest(sentence=BRING, facts=(*initial, *facts), **situation)
 
 
 def recoveries(kind, succeeded, count):
@@ -104,7 +104,7 @@ def test_a_goal_that_fails_gives_way_to_the_next_predicted(advise, library):
 
 
 def test_a_place_is_searched_again_only_after_the_others(advise, library):
-    pursuit, facts = Pursuit(sentence=BRING), applied(frozenset(), library.domain.initial)
+    pursuit, facts = RecoverySession(sentence=BRING), applied(frozenset(), library.domain.initial)
     places = []
     for _ in range(7):
         proposal = advise(pursuit.situation(facts, 0.0, can_ask=False), library)
@@ -118,7 +118,7 @@ def test_a_place_is_searched_again_only_after_the_others(advise, library):
 
 def test_a_slip_late_in_a_long_task_is_retried_once_before_a_person_is_asked(advise, store):
     store.add(attempts("carry", "s"))
-    slipped = Situation(plan="grasp" + "; carry" * 10, entry=(0,), can_ask=True)
+    slipped = RecoveryRequest(plan="grasp" + "; carry" * 10, entry=(0,), can_ask=True)
     retry, ask = advise(slipped).options
     assert (retry.kind, ask.kind) == ("retry", "ask")
     assert kinds(advise(replace(slipped, tried=(retry,)))) == ["ask", "retry"]
@@ -149,21 +149,21 @@ def test_the_outcomes_of_recoveries_change_the_ranking(advise, store):
 
 
 def test_the_step_that_caused_the_failure_is_redone(advise):
-    (option,) = advise(Situation(plan="grasp; carry; place", entry=(2,))).options
+    (option,) = advise(RecoveryRequest(plan="grasp; carry; place", entry=(2,))).options
     assert (option.kind, option.entry, option.step) == ("redo", (0,), "place")
 
 
 def test_an_unseen_effect_of_an_earlier_goal_is_doubted_when_a_step_fails_twice(advise, library):
     facts = ("at(conveyor)", "hold(hand, guard)", "supported(guard)", "mounted(guard, conveyor)")
     failure = {"goal": "on(guard, conveyor)", "plan": "lower(guard, conveyor)", "entry": (0,)}
-    once = Situation(sentence="remove the guard", facts=facts, **failure)
+    once = RecoveryRequest(sentence="remove the guard", facts=facts, **failure)
     (retry,) = advise(once, library).options
     redo = advise(replace(once, tried=(retry,)), library).options[0]
     assert (redo.kind, redo.plan) == ("redo", "support(guard, conveyor); lower(guard, conveyor)")
 
 
 def test_a_call_that_keeps_failing_is_given_up_with_all_that_was_tried(advise):
-    pursuit = Pursuit(budget=1_000)
+    pursuit = RecoverySession(budget=1_000)
     pursuit.failed("grasp", (0,), "It slipped.", 0.0)
     for _ in range(3):
         pursuit.choose(advise(pursuit.situation([], 0.0, can_ask=False)), [], 0.0)
@@ -179,7 +179,7 @@ def test_a_call_that_keeps_failing_is_given_up_with_all_that_was_tried(advise):
     ("limits", "words"), [({"budget": 0}, "budget of 0"), ({"deadline": 5.0}, "deadline")]
 )
 def test_a_pursuit_keeps_to_its_limits(limits, words):
-    pursuit = Pursuit(**limits)
+    pursuit = RecoverySession(**limits)
     pursuit.failed("grasp", (0,), "It slipped.", 6.0)
     with pytest.raises(GiveUpError, match=words):
         pursuit.situation([], 6.0, can_ask=True)
@@ -202,7 +202,7 @@ def test_a_wrong_question_is_refused(advise, changes, words):
 
 def test_advice_goes_on_with_a_damaged_store_and_no_network(routes, db):
     db.write_text("not a store")
-    desk = Desk(db, predictor="network", time_limit=10.0, ask_weight=0.25)
+    desk = RecoveryService(db, predictor="network", time_limit=10.0, ask_weight=0.25)
     assert desk.propose(routes.domain, BLOCKED).options[0].plan == DETOUR
     assert [problem.rpartition(". ")[2] for problem in desk.problems] == [
         "Recovery goes by priors meanwhile.",

@@ -6,13 +6,20 @@ from exec_monitor.domain import load_domain
 from exec_monitor.domain.calls import parse_call
 from exec_monitor.domain.conditions import parse_literals
 from exec_monitor.domain.grounding import ground
-from exec_monitor.recovery.beliefs import FALSE, MAX_FACTS, NOT_SEEN, TRUE, Beliefs, News
-from exec_monitor.recovery.effects import aftermath
+from exec_monitor.world_state.effects import check_effects
+from exec_monitor.world_state.fact_store import (
+    FALSE,
+    MAX_FACTS,
+    NOT_SEEN,
+    TRUE,
+    FactReport,
+    FactStore,
+)
 
 
-class Held(Beliefs):
+class Held(FactStore):
     def say(self, text, time=0.0, source="node", **news):
-        self.hear(parse_literals(text), News(source, time, **news))
+        self.hear(parse_literals(text), FactReport(source, time, **news))
 
     def answer(self, text, now=0.0, max_age=None):
         return self.check(parse_call(text), now, max_age).answer
@@ -81,6 +88,6 @@ def test_effects_are_assumed_unless_seen_otherwise(tmp_path, has_succeeded, seen
     path = tmp_path / "domain.yaml"
     path.write_text("actions: {grasp: {success: [holding, upright or tilted], failure: dropped}}")
     (act,) = ground("grasp", load_domain(path)).acts()
-    after = aftermath(act, has_succeeded, dict(parse_literals(seen)))
+    after = check_effects(act, has_succeeded, dict(parse_literals(seen)))
     assert after.assumed == parse_literals(assumed)
     assert (after.missing and str(after.missing)) == missing

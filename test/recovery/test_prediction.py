@@ -7,18 +7,22 @@ import sys
 import pytest
 from support.commands import json_output, refusal
 
+from exec_monitor.common.model_files import ModelError
 from exec_monitor.demo.warehouse import DOMAIN
 from exec_monitor.domain import load_domain
 from exec_monitor.domain.calls import parse_call
 from exec_monitor.experience.events import GoalRun
-from exec_monitor.models.files import ModelError
-from exec_monitor.recovery.desk import Desk
-from exec_monitor.recovery.library import Library
-from exec_monitor.recovery.options import Situation
+from exec_monitor.recovery.library import PlanLibrary
+from exec_monitor.recovery.options import RecoveryRequest
 from exec_monitor.recovery.prediction import CountingPredictor
 from exec_monitor.recovery.prediction.examples import accuracy, logged, rehearsed
-from exec_monitor.recovery.prediction.trained import Contest, NetworkPredictor, folder_beside
+from exec_monitor.recovery.prediction.trained import (
+    NetworkPredictor,
+    PredictorComparison,
+    folder_beside,
+)
 from exec_monitor.recovery.prediction.training import fitted, library_pairs, train
+from exec_monitor.recovery.service import RecoveryService
 
 LIGHTS = """(define (domain lights) (:types lamp) (:constants left right - lamp)
   (:predicates (lit ?l - lamp) (evening))
@@ -93,12 +97,14 @@ sys.exit("torch" in sys.modules)"""
 
 
 def test_counting_stays_the_default_until_the_network_has_won(library, network, store, db):
-    desk = Desk(db, predictor="auto", time_limit=10.0, ask_weight=0.25)
+    desk = RecoveryService(db, predictor="auto", time_limit=10.0, ask_weight=0.25)
     for wins, name in ((False, "counting"), (True, "network")):
-        contest = Contest(goals=20, network=1.0, counting=0.5, network_wins=wins)
+        contest = PredictorComparison(goals=20, network=1.0, counting=0.5, network_wins=wins)
         description = network.description.model_copy(update={"contest": contest})
         NetworkPredictor(description, network.onnx).save(folder_beside(db))
-        desk.propose(library.domain, Situation(sentence="find the brush", facts=("at(dock)",)))
+        desk.propose(
+            library.domain, RecoveryRequest(sentence="find the brush", facts=("at(dock)",))
+        )
         assert desk.predictor_name == name
     desk.close()
 
@@ -122,7 +128,7 @@ def test_the_network_wins_where_runs_show_what_counting_cannot_see(lights, store
 
 def test_a_tie_is_no_win(lights):
     runs = [run(number, "make light", (), "lit(left)") for number in range(40)]
-    contest = train(Library(load_domain(lights)), runs, pairs=200).description.contest
+    contest = train(PlanLibrary(load_domain(lights)), runs, pairs=200).description.contest
     assert (contest.network, contest.counting, contest.network_wins) == (1, 1, False)
 
 

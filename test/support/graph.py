@@ -24,9 +24,9 @@ from rclpy.time import Time
 from unique_identifier_msgs.msg import UUID
 
 from exec_monitor.action import SimulatedSkill
-from exec_monitor.behaviours.first_call import FirstCall
 from exec_monitor.experience import Store
 from exec_monitor.msg import Attempt
+from exec_monitor.ros.service_call import FirstCall
 from support.records import goal_id
 
 # An action server writes to its node's clock when it is freed, and does not keep that clock alive.

@@ -2,6 +2,6 @@
 
 from compatibility.surface import node_class
 
-from exec_monitor.nodes import processes
+from exec_monitor.client import processes
 
 NODES = {name: node_class(name) for name in processes.NODES}

@@ -14,20 +14,20 @@ from rclpy.time import Time
 
 from exec_monitor.action import SimulatedSkill
 from exec_monitor.behaviours import World
-from exec_monitor.behaviours.action_types import name_of_type
-from exec_monitor.behaviours.checks import WorldLink
-from exec_monitor.behaviours.commander import Commander
-from exec_monitor.behaviours.servers import Servers
-from exec_monitor.behaviours.watch import ClassifierLink
+from exec_monitor.behaviours.classifier_client import ClassifierClient
+from exec_monitor.behaviours.fact_check import WorldStateClient
 from exec_monitor.domain.conditions import ANYTHING, Literal
 from exec_monitor.experience.clocks import Moment
 from exec_monitor.experience.failures import Failure
-from exec_monitor.experience.goal import Goal
 from exec_monitor.experience.goal_log import GoalLog
+from exec_monitor.experience.observed_goal import ObservedGoal
 from exec_monitor.experience.protocol import GoalState
 from exec_monitor.experience.rules import ActionName, Rules
-from exec_monitor.experience.takeover import Rivals
+from exec_monitor.experience.takeover import CompetingGoals
 from exec_monitor.msg import Verdict
+from exec_monitor.ros.action_client.goal_manager import GoalManager
+from exec_monitor.ros.action_client.servers import Servers
+from exec_monitor.ros.action_graph import name_of_type
 
 TYPE = name_of_type(SimulatedSkill)
 MAX_TICKS = 20_000
@@ -57,7 +57,7 @@ class ScriptedGoal:
         self.state = self.result = self.failure = self.ended = None
         self.problem, self.sent_at = "", 0.0
         self.is_accepted, self.is_halted = True, False
-        self.rivals = Rivals(self.id, lambda _: True)
+        self.rivals = CompetingGoals(self.id, lambda _: True)
         self.events = []
 
     @property
@@ -76,7 +76,11 @@ class ScriptedRobot:
         self._sensors = {sensor.fact: sensor for sensor in domain.sensors}
         self._rules, self._goals = Rules(), {}
         node.set_parameters([Parameter("use_sim_time", value=True)])
-        for kind, scripted in ((Commander, _Commander), (Servers, _Servers), (WorldLink, _Link)):
+        for kind, scripted in (
+            (GoalManager, _Commander),
+            (Servers, _Servers),
+            (WorldStateClient, _Link),
+        ):
             setattr(node, f"_exec_monitor_{kind.__name__.lower()}", scripted(self))
         self._set_clock(self.now)
 
@@ -183,7 +187,7 @@ class ScriptedRobot:
             self.world.observe((Literal(fact, self._sensors[fact].shows(value)),))
 
     def _doom(self):
-        for watch in list(ClassifierLink.of(self.node).watches.values()):
+        for watch in list(ClassifierClient.of(self.node).watches.values()):
             watch.hear(Verdict(preempt=True, reason="It is doomed."))
 
     def _log(self):
@@ -196,7 +200,9 @@ class ScriptedRobot:
             assert not goal.told.effects_follow
             attempt = goal.told.attempt_without_goal(goal.id, "", began)
             if goal.is_accepted:
-                seen = Goal(goal.id, round(goal.began * 1e9), began, began, state=goal.state)
+                seen = ObservedGoal(
+                    goal.id, round(goal.began * 1e9), began, began, state=goal.state
+                )
                 seen.end, seen.result = Moment.real(goal.ended), goal.result
                 attempt = GoalLog(name, "", self._rules, TYPE).attempt(seen, goal.told)
             self.attempts.append(attempt)

@@ -6,12 +6,12 @@ import numpy as np
 from geometry_msgs.msg import WrenchStamped
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
-from benchmarks.pressing import pressing
 from exec_monitor.msg import Verdict, WatchedAttempt
+from exec_monitor.preemption.model_store import MODEL, folder_of, root_beside
 from exec_monitor.preemption.reading.examples import read_examples
 from exec_monitor.preemption.reading.options import SignalOptions
 from exec_monitor.preemption.recordings import recordings_in
-from exec_monitor.preemption.station import MODEL, folder_of, root_beside
+from fixtures.pressing import pressing
 
 
 class Sensor:

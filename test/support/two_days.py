@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from exec_monitor.preemption.signals import WRENCH, Example, Signal
+from exec_monitor.preemption.signals import WRENCH, LabelledSignal, Signal
 
 TIMES = np.arange(200) / 50
 
@@ -14,6 +14,6 @@ def two_days(on_second_day=lambda values, noise: values + 2 * noise):
     def example(number):
         noise, has_failed = random.normal(0, 0.05, push.shape), number >= 25
         values = on_second_day(push + noise, noise) if has_failed else push + noise
-        return Example(f"{number}.csv", Signal(TIMES, values, WRENCH), 4.0, has_failed)
+        return LabelledSignal(f"{number}.csv", Signal(TIMES, values, WRENCH), 4.0, has_failed)
 
     return [example(number) for number in range(50)]

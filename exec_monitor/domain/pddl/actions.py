@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from exec_monitor.domain.calls import Call
 from exec_monitor.domain.conditions import ANYTHING, MAX_DISJUNCTS, Condition, Conjunction, Literal
-from exec_monitor.domain.pddl.model import Formula, Pddl, Schema, UnsupportedError
+from exec_monitor.domain.pddl.model import Pddl, PddlFormula, Schema, UnsupportedError
 from exec_monitor.domain.scripts import Action, Binding, Effect, Prior
 
 
@@ -33,9 +33,9 @@ def action_of(schema: Schema, pddl: Pddl) -> Action:
 
 
 def _disjuncts(
-    formula: Formula | str, holds: bool, names: Mapping[str, str], pddl: Pddl
+    formula: PddlFormula | str, holds: bool, names: Mapping[str, str], pddl: Pddl
 ) -> list[Conjunction]:
-    assert isinstance(formula, Formula)
+    assert isinstance(formula, PddlFormula)
     head, parts, variables = formula
     if head == "when":
         raise UnsupportedError("conditional effects are unsupported, except by 'plan'.")
@@ -44,7 +44,9 @@ def _disjuncts(
     if head == "not":
         return _disjuncts(parts[0], not holds, names, pddl)
     if head == "imply":
-        return _disjuncts(Formula("or", (Formula("not", parts[:1]), parts[1])), holds, names, pddl)
+        return _disjuncts(
+            PddlFormula("or", (PddlFormula("not", parts[:1]), parts[1])), holds, names, pddl
+        )
     if head in ("and", "or"):
         each = [_disjuncts(part, holds, names, pddl) for part in parts]
         return _joined(each, is_all=(head == "and") == holds)
@@ -52,7 +54,7 @@ def _disjuncts(
         arguments = tuple(names.get(str(part), str(part)) for part in parts)
         return [(Literal(Call(head, arguments), holds),)]
     (variable, kind), *others = variables
-    body = Formula(head, parts, tuple(others)) if others else parts[0]
+    body = PddlFormula(head, parts, tuple(others)) if others else parts[0]
     is_all = (head == "forall") == holds
     # "Some such fact" and "no such fact" are what `*` says.
     match _disjuncts(body, holds, {**names, variable: ANYTHING}, pddl):

@@ -4,9 +4,9 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from exec_monitor.domain.calls import Call
-from exec_monitor.domain.pddl.model import ROOT_TYPE, Formula, Pddl, Schema, UnsupportedError
+from exec_monitor.domain.pddl.model import ROOT_TYPE, Pddl, PddlFormula, Schema, UnsupportedError
 
-TRUE, FALSE = Formula("and"), Formula("or")
+TRUE, FALSE = PddlFormula("and"), PddlFormula("or")
 _CONNECTIVES = {"AND": "and", "OR": "or", "NOT": "not", "IMPLIES": "imply", "EQUALS": "="}
 
 
@@ -68,7 +68,8 @@ def _durative(action: Any) -> Schema:
                 later.append(_given(condition, own))
                 lasting += later[-1:] * interval.lower.is_from_start()
     undone = {
-        effect.parts[0] if effect.head == "not" else Formula("not", (effect,)) for effect in last
+        effect.parts[0] if effect.head == "not" else PddlFormula("not", (effect,))
+        for effect in last
     }
     effects = [effect for effect in first if effect not in undone] + last
     bounds = action.duration.lower, action.duration.upper
@@ -84,36 +85,36 @@ def _durative(action: Any) -> Schema:
     )
 
 
-def _given(formula: Formula, values: Mapping[Formula | str, Formula]) -> Formula:
+def _given(formula: PddlFormula, values: Mapping[PddlFormula | str, PddlFormula]) -> PddlFormula:
     parts = (part if isinstance(part, str) else _given(part, values) for part in formula.parts)
     return values[formula] if formula in values else formula._replace(parts=tuple(parts))
 
 
-def _effects(effects: Iterable[Any]) -> list[Formula]:
+def _effects(effects: Iterable[Any]) -> list[PddlFormula]:
     converted = []
     for effect in (effect for effect in effects if effect.fluent.type.is_bool_type()):
         formula = _formula(effect.fluent)
         if effect.value.is_false():
-            formula = Formula("not", (formula,))
+            formula = PddlFormula("not", (formula,))
         if effect.is_conditional():
-            formula = Formula("when", (_formula(effect.condition), formula))
+            formula = PddlFormula("when", (_formula(effect.condition), formula))
         if effect.is_forall():
-            formula = Formula("forall", (formula,), _typed(effect.forall))
+            formula = PddlFormula("forall", (formula,), _typed(effect.forall))
         converted.append(formula)
     return converted
 
 
-def _formula(node: Any) -> Formula:
+def _formula(node: Any) -> PddlFormula:
     kind = node.node_type.name
     if node.is_bool_constant():
         return TRUE if node.is_true() else FALSE
     if node.is_fluent_exp():
-        return Formula(node.fluent().name, tuple(map(_term, node.args)))
+        return PddlFormula(node.fluent().name, tuple(map(_term, node.args)))
     if kind in ("EXISTS", "FORALL"):
-        return Formula(kind.lower(), (_formula(node.arg(0)),), _typed(node.variables()))
+        return PddlFormula(kind.lower(), (_formula(node.arg(0)),), _typed(node.variables()))
     if kind not in _CONNECTIVES:
         raise UnsupportedError(f"The numeric condition {node} is unsupported.")
-    return Formula(
+    return PddlFormula(
         _CONNECTIVES[kind], tuple(map(_term if kind == "EQUALS" else _formula, node.args))
     )
 
@@ -130,5 +131,5 @@ def _typed(entries: Iterable[Any]) -> tuple[tuple[str, str], ...]:
     return tuple((f"?{entry.name}", entry.type.name) for entry in entries)
 
 
-def _all(formulas: Iterable[Formula]) -> Formula:
-    return Formula("and", tuple(formulas))
+def _all(formulas: Iterable[PddlFormula]) -> PddlFormula:
+    return PddlFormula("and", tuple(formulas))

@@ -14,11 +14,11 @@ class UnsupportedError(DomainError):
     """The PDDL is right, but uses something that cannot be planned here."""
 
 
-class Formula(NamedTuple):
+class PddlFormula(NamedTuple):
     """An S-expression: `(and ...)`, `(at ?x table)`, `(forall (?x - place) ...)`."""
 
     head: str
-    parts: tuple["Formula | str", ...] = ()
+    parts: tuple["PddlFormula | str", ...] = ()
     variables: tuple[tuple[str, str], ...] = ()
 
     def terms(self) -> set[str]:
@@ -37,9 +37,9 @@ class Schema(NamedTuple):
 
     name: str
     parameters: tuple[tuple[str, str], ...]
-    precondition: Formula
-    effect: Formula
-    invariant: Formula = Formula("and")  # What must also hold while it runs.
+    precondition: PddlFormula
+    effect: PddlFormula
+    invariant: PddlFormula = PddlFormula("and")  # What must also hold while it runs.
     duration: float | None = None
 
     def constants(self) -> set[str]:
@@ -52,9 +52,9 @@ def typed(entries: Iterable[tuple[str, str]]) -> str:
     return " ".join(f"{name} - {kind}" for name, kind in entries)
 
 
-def atom(fact: Call) -> Formula:
+def atom(fact: Call) -> PddlFormula:
     """A fact in PDDL."""
-    return Formula(fact.name, fact.arguments)
+    return PddlFormula(fact.name, fact.arguments)
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ class Pddl:
     predicates: Mapping[str, tuple[str, ...]]
     schemas: tuple[Schema, ...]
     initial: frozenset[Call]
-    goal: Formula
+    goal: PddlFormula
     was_durative: bool
 
     def is_a(self, kind: str, wanted: str) -> bool:
@@ -121,22 +121,22 @@ class Pddl:
         ]
         for name, parameters, precondition, effect, *_ in self.schemas:
             bans = (
-                Formula("not", (Formula("and", tuple(_equalities(parameters, call))),))
+                PddlFormula("not", (PddlFormula("and", tuple(_equalities(parameters, call))),))
                 for call in sorted(banned)
                 if call.name == name and len(call.arguments) == len(parameters)
             )
             lines.append(
                 f"(:action {name} :parameters ({typed(parameters)}) "
-                f":precondition {Formula('and', (precondition, *bans))} :effect {effect})"
+                f":precondition {PddlFormula('and', (precondition, *bans))} :effect {effect})"
             )
         return "\n".join([*lines, ")"])
 
-    def problem_text(self, facts: Iterable[Call], goal: Formula) -> str:
+    def problem_text(self, facts: Iterable[Call], goal: PddlFormula) -> str:
         """For a planner."""
         initial = " ".join(str(atom(fact)) for fact in sorted(facts))
         return f"(define (problem task) (:domain robot)\n(:init {initial})\n(:goal {goal}))"
 
 
-def _equalities(parameters: Iterable[tuple[str, str]], call: Call) -> Iterable[Formula]:
+def _equalities(parameters: Iterable[tuple[str, str]], call: Call) -> Iterable[PddlFormula]:
     pairs = zip(parameters, call.arguments, strict=True)
-    return (Formula("=", (parameter, value)) for (parameter, _), value in pairs)
+    return (PddlFormula("=", (parameter, value)) for (parameter, _), value in pairs)

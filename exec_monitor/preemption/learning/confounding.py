@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 from scipy.stats import mannwhitneyu
 from sklearn.ensemble import RandomForestClassifier
 
-from exec_monitor.assessment.wording import counted
+from exec_monitor.common.wording import counted
 from exec_monitor.models.distribution import Floats
-from exec_monitor.preemption.signals import Example
-from exec_monitor.preemption.trace import Trace
+from exec_monitor.preemption.resampling import ResampledSignal
+from exec_monitor.preemption.signals import LabelledSignal
 
 # Outcomes are in blocks if they change at most this share as often as in a random order.
 _MAX_CHANGES = 0.25
@@ -27,7 +27,7 @@ _RISK = "The classifier may have learned the day of recording"
 
 
 def confounding_warnings(
-    examples: Sequence[Example], traces: Sequence[Trace], seed: int
+    examples: Sequence[LabelledSignal], traces: Sequence[ResampledSignal], seed: int
 ) -> tuple[str, ...]:
     """One warning for each sign. `examples` are in the order given, and each has a trace."""
     failed = np.array([bool(example.has_failed) for example in examples])
@@ -50,7 +50,7 @@ def confounding_warnings(
     return tuple(warnings)
 
 
-def _by_number(examples: Sequence[Example]) -> list[int]:
+def _by_number(examples: Sequence[LabelledSignal]) -> list[int]:
     """The order of the names, if they differ only in their numbers; else the order given."""
     names = [example.name for example in examples]
     order = list(range(len(names)))
@@ -59,7 +59,9 @@ def _by_number(examples: Sequence[Example]) -> list[int]:
     return order
 
 
-def _telling_start(traces: Sequence[Trace], failed: NDArray[np.bool_], seed: int) -> float | None:
+def _telling_start(
+    traces: Sequence[ResampledSignal], failed: NDArray[np.bool_], seed: int
+) -> float | None:
     """The seconds at the start that predict the outcomes, or None if they do not."""
     grid = traces[0].grid
     contacts = [trace.contact for trace in traces if trace.contact is not None]

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from exec_monitor.preemption.inputs import WINDOW_PERIOD
+from exec_monitor.preemption.resampling import MAX_STEPS, Grid, ResampledSignal
 from exec_monitor.preemption.signals import Signal
-from exec_monitor.preemption.trace import MAX_STEPS, Grid, Trace
-from exec_monitor.preemption.views import WINDOW_PERIOD
 
 # A usual attempt has this many steps, if the sensor is fast enough, and this many judgements.
 _FEWEST_STEPS, _MOST_STEPS, _JUDGEMENTS = 250, 2_000, 150
@@ -46,6 +46,9 @@ def grid_for(signals: Sequence[Signal], channels: Sequence[str], period: float |
     return grid.model_copy(update={"latest_contact": latest})
 
 
-def traces_of(signals: Sequence[Signal], grid: Grid) -> list[Trace]:
+def traces_of(signals: Sequence[Signal], grid: Grid) -> list[ResampledSignal]:
     """Each signal on the grid."""
-    return [Trace(grid).extend(signal.times, signal.columns(grid.channels)) for signal in signals]
+    return [
+        ResampledSignal(grid).extend(signal.times, signal.columns(grid.channels))
+        for signal in signals
+    ]

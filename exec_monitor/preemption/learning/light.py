@@ -12,9 +12,9 @@ from sklearn.preprocessing import StandardScaler
 
 from exec_monitor.models.distribution import Floats
 from exec_monitor.preemption.errors import PreemptionError
-from exec_monitor.preemption.signals import Example
-from exec_monitor.preemption.trace import Trace
-from exec_monitor.preemption.views import VIEWS, Inputs
+from exec_monitor.preemption.inputs import VIEWS, Inputs
+from exec_monitor.preemption.resampling import ResampledSignal
+from exec_monitor.preemption.signals import LabelledSignal
 
 TREES = 60
 MOMENTS = 50  # Of a usual attempt.
@@ -23,10 +23,12 @@ MAX_ROWS = 40_000
 _ATTEMPTS_A_LEAF, _INVERSE_PENALTY = 0.35, 0.15
 
 
-class Light:
+class LightClassifier:
     """The mean of the two models' chances."""
 
-    def __init__(self, traces: Sequence[Trace], examples: Sequence[Example], seed: int) -> None:
+    def __init__(
+        self, traces: Sequence[ResampledSignal], examples: Sequence[LabelledSignal], seed: int
+    ) -> None:
         rows = _moments(traces, np.random.default_rng(seed))
         counts = [len(part) for part in rows]
         labels = np.repeat([int(bool(example.has_failed)) for example in examples], counts)
@@ -68,7 +70,7 @@ class Light:
         return bytes(model.SerializeToString())
 
 
-def _moments(traces: Sequence[Trace], random: np.random.Generator) -> list[Inputs]:
+def _moments(traces: Sequence[ResampledSignal], random: np.random.Generator) -> list[Inputs]:
     """Most come early, where a verdict is worth the most.
 
     Their density does not depend on an attempt's own length, which would favour short attempts.

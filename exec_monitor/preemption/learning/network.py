@@ -10,11 +10,11 @@ import numpy as np
 import torch
 from torch import nn
 
+from exec_monitor.common.torch_training import start_training, to_onnx
 from exec_monitor.models.distribution import Floats
-from exec_monitor.models.networks import start_training, to_onnx
-from exec_monitor.preemption.signals import Example
-from exec_monitor.preemption.trace import Trace
-from exec_monitor.preemption.views import VIEWS, WINDOW, Inputs
+from exec_monitor.preemption.inputs import VIEWS, WINDOW, Inputs
+from exec_monitor.preemption.resampling import ResampledSignal
+from exec_monitor.preemption.signals import LabelledSignal
 
 EPOCHS = 250
 FILTERS, KERNEL, DILATIONS, UNITS = 16, 4, (4, 8), 50
@@ -47,7 +47,9 @@ class DilatedNetwork(nn.Module):
 class Network:
     """A trained `DilatedNetwork`."""
 
-    def __init__(self, traces: Sequence[Trace], examples: Sequence[Example], seed: int) -> None:
+    def __init__(
+        self, traces: Sequence[ResampledSignal], examples: Sequence[LabelledSignal], seed: int
+    ) -> None:
         start_training(seed)
         random, view = np.random.default_rng(seed), VIEWS["network"]
         scales = np.concatenate([trace.values for trace in traces]).std(axis=0)

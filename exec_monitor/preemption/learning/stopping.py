@@ -8,8 +8,8 @@ from sklearn.linear_model import LogisticRegression
 
 from exec_monitor.models.distribution import Floats
 from exec_monitor.preemption.model import Calibration, log_odds
-from exec_monitor.preemption.rules import Beliefs, Rule
-from exec_monitor.preemption.signals import Example
+from exec_monitor.preemption.rules import FailureCurve, Rule
+from exec_monitor.preemption.signals import LabelledSignal
 from exec_monitor.preemption.trials import Trials
 
 _POINTS = 41
@@ -21,7 +21,9 @@ _LIMIT_MARGIN = 0.02
 _MAX_LIMITS = 500
 
 
-def calibration_for(beliefs: Sequence[Beliefs], examples: Sequence[Example]) -> Calibration | None:
+def calibration_for(
+    beliefs: Sequence[FailureCurve], examples: Sequence[LabelledSignal]
+) -> Calibration | None:
     """Platt scaling of out-of-sample chances. None if only one outcome was ever judged."""
     counts = [len(belief.times) for belief in beliefs]
     labels = np.repeat([bool(example.has_failed) for example in examples], counts)
@@ -37,7 +39,9 @@ def calibration_for(beliefs: Sequence[Beliefs], examples: Sequence[Example]) -> 
     return Calibration(slope=float(line.coef_[0, 0]), intercept=float(line.intercept_[0]))
 
 
-def makespan_rule(beliefs: Sequence[Beliefs], examples: Sequence[Example], reset: float) -> Rule:
+def makespan_rule(
+    beliefs: Sequence[FailureCurve], examples: Sequence[LabelledSignal], reset: float
+) -> Rule:
     """Gives up when going on is expected to take longer to a success than a fresh start.
 
     With a chance of failure p, a makespan M, and S and F seconds left to a success or a failure,
@@ -65,7 +69,7 @@ def makespan_rule(beliefs: Sequence[Beliefs], examples: Sequence[Example], reset
     return best
 
 
-def time_limit_rule(examples: Sequence[Example], reset: float) -> Rule:
+def time_limit_rule(examples: Sequence[LabelledSignal], reset: float) -> Rule:
     """The fixed limit with the least makespan, which is just after some success; or none."""
     trials = Trials.of(examples)
     ends = np.unique(trials.durations[~trials.has_failed]) * (1 + _LIMIT_MARGIN)

@@ -8,15 +8,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from exec_monitor.assessment.extras import require_extra
-from exec_monitor.assessment.wording import counted
+from exec_monitor.common.extras import require_extra
+from exec_monitor.common.wording import counted
 from exec_monitor.preemption.errors import PreemptionError
+from exec_monitor.preemption.inputs import VIEWS, WINDOW_PERIOD, Kind
 from exec_monitor.preemption.learning.grids import grid_for, traces_of
-from exec_monitor.preemption.model import Calibration, Classifier, Description, Evidence, Model
-from exec_monitor.preemption.rules import PAPER_RULE, Beliefs, Decision, Rule
-from exec_monitor.preemption.signals import Example
+from exec_monitor.preemption.model import Calibration, Classifier, Evidence, Model, ModelDescription
+from exec_monitor.preemption.rules import PAPER_RULE, Decision, FailureCurve, Rule
+from exec_monitor.preemption.signals import LabelledSignal
 from exec_monitor.preemption.trials import Trials
-from exec_monitor.preemption.views import VIEWS, WINDOW_PERIOD, Kind
 
 # Each method's classifier. `paper` has the 0.90 rule, and the others minimise the makespan.
 METHODS: dict[str, Kind | None] = {
@@ -29,7 +29,7 @@ DEFAULT_METHODS = ("time_limit", "light")
 FOLDS = 5
 DOUBT = 0.05
 _BATCH = 8  # Attempts.
-_NONE = Beliefs(np.zeros(0), np.zeros(0))
+_NONE = FailureCurve(np.zeros(0), np.zeros(0))
 
 Progress = Callable[[str], None]
 
@@ -38,7 +38,7 @@ class Candidate(NamedTuple):
     """A method's beliefs and decisions on each attempt, made without that attempt."""
 
     method: str
-    beliefs: Sequence[Beliefs]
+    beliefs: Sequence[FailureCurve]
     trials: Trials
     evidence: Evidence
 
@@ -48,13 +48,13 @@ class Training:
     """`candidates` are sorted, best first. The model is the first one's, trained on all."""
 
     model: Model
-    examples: Sequence[Example]
+    examples: Sequence[LabelledSignal]
     candidates: Sequence[Candidate]
     notes: Sequence[str]
 
 
 def train(
-    examples: Sequence[Example],
+    examples: Sequence[LabelledSignal],
     channels: Sequence[str],
     *,
     methods: Sequence[str] = DEFAULT_METHODS,
@@ -91,13 +91,13 @@ def train(
     learner = learners.get(METHODS[best.method])
     calibration, rule = _fit_rule(best.method, learner.beliefs if learner else [], examples, reset)
     classifier, onnx = learner.export(calibration) if learner else (None, b"")
-    description = Description(
+    description = ModelDescription(
         method=best.method, reset=reset, evidence=best.evidence, classifier=classifier, rule=rule
     )
     return Training(Model(description, onnx), examples, candidates, notes)
 
 
-def folds_of(examples: Sequence[Example], seed: int) -> list[int]:
+def folds_of(examples: Sequence[LabelledSignal], seed: int) -> list[int]:
     """Each attempt's fold. Successes and failures are spread evenly."""
     failures = sum(bool(example.has_failed) for example in examples)
     if min(failures, len(examples) - failures) < FOLDS:
@@ -119,7 +119,7 @@ class _Learner:
     def __init__(
         self,
         kind: Kind,
-        examples: Sequence[Example],
+        examples: Sequence[LabelledSignal],
         channels: Sequence[str],
         folds: Sequence[int],
         seed: int,
@@ -167,14 +167,14 @@ class _Learner:
         ends = np.cumsum([len(part) for part in inputs])[:-1]
         parts = np.split(fitted.chances(np.concatenate(inputs)), ends)
         for index, trace, chances in zip(chosen, traces, parts, strict=True):
-            self.beliefs[index] = Beliefs(trace.times[view.steps(trace)], chances)
+            self.beliefs[index] = FailureCurve(trace.times[view.steps(trace)], chances)
 
     def _fit(self, chosen: Sequence[int]) -> Any:
         data = [self._traces[i] for i in chosen], [self._examples[i] for i in chosen], self._seed
         if self._kind == "light":
-            from exec_monitor.preemption.learning.light import Light
+            from exec_monitor.preemption.learning.light import LightClassifier
 
-            return Light(*data)
+            return LightClassifier(*data)
         require_extra("network")
         from exec_monitor.preemption.learning.network import Network
 
@@ -183,11 +183,11 @@ class _Learner:
 
 def _cross_validate(
     method: str,
-    raw: Sequence[Beliefs],
-    examples: Sequence[Example],
+    raw: Sequence[FailureCurve],
+    examples: Sequence[LabelledSignal],
     folds: Sequence[int],
     reset: float,
-) -> tuple[list[Beliefs], Trials]:
+) -> tuple[list[FailureCurve], Trials]:
     """The rule, too, is fitted without the attempts that it is scored on."""
     beliefs, decisions = list(raw), [Decision()] * len(examples)
     for fold in range(FOLDS):
@@ -202,7 +202,7 @@ def _cross_validate(
 
 
 def _fit_rule(
-    method: str, raw: Sequence[Beliefs], examples: Sequence[Example], reset: float
+    method: str, raw: Sequence[FailureCurve], examples: Sequence[LabelledSignal], reset: float
 ) -> tuple[Calibration | None, Rule]:
     from exec_monitor.preemption.learning import stopping
 
@@ -215,7 +215,7 @@ def _fit_rule(
     return calibration, stopping.makespan_rule(beliefs, examples, reset)
 
 
-def _calibrated(beliefs: Beliefs, calibration: Calibration | None) -> Beliefs:
+def _calibrated(beliefs: FailureCurve, calibration: Calibration | None) -> FailureCurve:
     return beliefs._replace(chances=calibration.apply(beliefs.chances)) if calibration else beliefs
 
 

@@ -17,7 +17,7 @@ from exec_monitor.preemption.errors import PreemptionError
 from exec_monitor.preemption.reading.headings import read_heading
 from exec_monitor.preemption.reading.options import SignalOptions
 from exec_monitor.preemption.reading.ordering import in_order
-from exec_monitor.preemption.signals import WRENCH, Example, Signal
+from exec_monitor.preemption.signals import WRENCH, LabelledSignal, Signal
 from exec_monitor.preemption.wrench import WRENCH_TYPE, read_wrenches, usual_topic
 
 
@@ -26,7 +26,7 @@ def whole_bag(path: Path, options: SignalOptions) -> Signal:
     return in_order(str(path), _read(path, options)[0])
 
 
-def goals_in_bag(path: Path, options: SignalOptions) -> Iterator[Example]:
+def goals_in_bag(path: Path, options: SignalOptions) -> Iterator[LabelledSignal]:
     """The signal during each goal of the action, with the goal's outcome."""
     try:
         attempts = list(read_bag(path, rules=Rules(), robot="", namespace="", note=lambda _: None))
@@ -49,7 +49,7 @@ def goals_in_bag(path: Path, options: SignalOptions) -> Iterator[Example]:
             during = (clock >= goal.start) & (clock <= goal.start + goal.duration)
             part = replace(signal, times=signal.times[during], values=signal.values[during])
             has_failed = goal.outcome is Outcome.FAILED if goal.outcome.is_decided else None
-            yield Example(name, in_order(name, part), goal.duration, has_failed)
+            yield LabelledSignal(name, in_order(name, part), goal.duration, has_failed)
 
 
 def _read(path: Path, options: SignalOptions) -> tuple[Signal, Floats]:

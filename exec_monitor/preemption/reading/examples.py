@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from exec_monitor.assessment.wording import counted
+from exec_monitor.common.wording import counted
 from exec_monitor.experience.bags import is_bag
 from exec_monitor.preemption.errors import PreemptionError
 from exec_monitor.preemption.reading.bag_signal import goals_in_bag, whole_bag
@@ -15,7 +15,7 @@ from exec_monitor.preemption.reading.csv_signal import read_signal_cells, signal
 from exec_monitor.preemption.reading.manifest import Entry, read_manifest
 from exec_monitor.preemption.reading.options import SignalOptions
 from exec_monitor.preemption.recordings import label_in, recordings_in
-from exec_monitor.preemption.signals import Example
+from exec_monitor.preemption.signals import LabelledSignal
 
 _RATE_TOLERANCE = 100.0
 
@@ -23,7 +23,7 @@ _RATE_TOLERANCE = 100.0
 class TrainingSet(NamedTuple):
     """Attempts that ran to their end, each once, and the channels that they have in common."""
 
-    examples: list[Example]
+    examples: list[LabelledSignal]
     channels: tuple[str, ...]
     notes: list[str]
 
@@ -34,7 +34,7 @@ def read_examples(
     *,
     needs_outcomes: bool = True,
     progress: Callable[[str], None] = lambda _: None,
-) -> Iterator[Example]:
+) -> Iterator[LabelledSignal]:
     """In the order in which they are listed or were recorded."""
     for path in paths:
         if files := recordings_in(path):
@@ -55,11 +55,13 @@ def read_examples(
             yield _read_entry(entry, options, is_listed=not files)
 
 
-def training_set(examples: Sequence[Example]) -> TrainingSet:
+def training_set(examples: Sequence[LabelledSignal]) -> TrainingSet:
     """Leaves out what would mislead training, and says so."""
     notes = []
 
-    def keep(chosen: list[Example], before: Sequence[Example], why: str) -> list[Example]:
+    def keep(
+        chosen: list[LabelledSignal], before: Sequence[LabelledSignal], why: str
+    ) -> list[LabelledSignal]:
         kept = set(chosen)
         if left_out := [example for example in before if example not in kept]:
             count = counted(len(left_out), "attempt")
@@ -68,7 +70,7 @@ def training_set(examples: Sequence[Example]) -> TrainingSet:
 
     ended = keep([e for e in examples if e.has_failed is not None], examples, "no outcome")
     timed = keep([e for e in ended if e.duration > 0], ended, "fewer than two samples")
-    firsts: dict[object, Example] = {}
+    firsts: dict[object, LabelledSignal] = {}
     for example in timed:
         signal = example.signal
         content = hash((signal.times.tobytes(), signal.values.tobytes()))
@@ -83,15 +85,15 @@ def training_set(examples: Sequence[Example]) -> TrainingSet:
     return TrainingSet(unique, channels, notes)
 
 
-def _read_entry(entry: Entry, options: SignalOptions, *, is_listed: bool) -> Example:
+def _read_entry(entry: Entry, options: SignalOptions, *, is_listed: bool) -> LabelledSignal:
     if is_bag(entry.path):
         signal = whole_bag(entry.path, options)
-        return Example(entry.name, signal, signal.duration, entry.has_failed, entry.weight)
+        return LabelledSignal(entry.name, signal, signal.duration, entry.has_failed, entry.weight)
     cells = read_signal_cells(entry.path)
     signal, label = signal_in(entry.path, cells, options), label_in(entry.path, cells.comments)
     if label is None:
-        return Example(entry.name, signal, signal.duration, entry.has_failed, entry.weight)
-    return Example(
+        return LabelledSignal(entry.name, signal, signal.duration, entry.has_failed, entry.weight)
+    return LabelledSignal(
         entry.name,
         replace(signal, frame=label.frame),
         label.duration,
@@ -100,12 +102,12 @@ def _read_entry(entry: Entry, options: SignalOptions, *, is_listed: bool) -> Exa
     )
 
 
-def _varies(example: Example) -> bool:
+def _varies(example: LabelledSignal) -> bool:
     values = example.signal.values
     return bool(np.nan_to_num(values - values[:1]).any())
 
 
-def _common_channels(examples: Sequence[Example], notes: list[str]) -> tuple[str, ...]:
+def _common_channels(examples: Sequence[LabelledSignal], notes: list[str]) -> tuple[str, ...]:
     if not examples:
         return ()
     rates = sorted(

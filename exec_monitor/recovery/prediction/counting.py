@@ -5,8 +5,8 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Sequence
 
 from exec_monitor.domain.calls import Call
-from exec_monitor.domain.sentences import Order
-from exec_monitor.recovery.prediction.examples import Example
+from exec_monitor.domain.sentences import ParsedCommand
+from exec_monitor.recovery.prediction.examples import GoalExample
 
 # Counts that each level of detail borrows from the level below.
 _BORROWED = 2.0
@@ -20,14 +20,14 @@ class CountingPredictor:
     until the cloth has a record of its own.
     """
 
-    def __init__(self, examples: Iterable[Example] = ()) -> None:
+    def __init__(self, examples: Iterable[GoalExample] = ()) -> None:
         self._counts: dict[object, Counter[Call]] = defaultdict(Counter)
         for order, facts, goal, _ in examples:
             for context in _contexts(order, facts):
                 self._counts[context][_lifted(order, goal)] += 1
 
     def rank(
-        self, order: Order, facts: Collection[Call], goals: Sequence[Call]
+        self, order: ParsedCommand, facts: Collection[Call], goals: Sequence[Call]
     ) -> list[tuple[Call, float]]:
         """The goals with their chances, likeliest first."""
         listed = dict.fromkeys(order.goals, _OUT_OF_TURN) | {
@@ -45,7 +45,7 @@ class CountingPredictor:
         return sorted(((g, c / total) for g, c in chances.items()), key=lambda pair: -pair[1])
 
 
-def _contexts(order: Order, facts: Collection[Call]) -> list[object]:
+def _contexts(order: ParsedCommand, facts: Collection[Call]) -> list[object]:
     """From the general to the particular."""
     # A sentence may not name the object that it begins by seeking.
     named = {*order.values.values(), *(g.arguments[0] for g in order.stages[0] if g.arguments[1:])}
@@ -54,5 +54,5 @@ def _contexts(order: Order, facts: Collection[Call]) -> list[object]:
     return [stage, (stage, about), (stage, about, order.sentence)]
 
 
-def _lifted(order: Order, fact: Call) -> Call:
+def _lifted(order: ParsedCommand, fact: Call) -> Call:
     return fact.bind({name: f"{{{slot}}}" for slot, name in order.values.items()})

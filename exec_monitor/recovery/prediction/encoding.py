@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
+from exec_monitor.common.model_files import Stored
 from exec_monitor.domain.calls import Call
-from exec_monitor.domain.sentences import SLOT, Order, words_of
-from exec_monitor.models.files import Stored
-from exec_monitor.recovery.library import Library
+from exec_monitor.domain.sentences import SLOT, ParsedCommand, words_of
+from exec_monitor.recovery.library import PlanLibrary
 from exec_monitor.recovery.prediction.examples import MAX_ATOMS
 
 Tokens = NDArray[np.int64]
@@ -27,7 +27,7 @@ class Vocabulary(Stored):
     slots: int = Field(ge=0, le=32)
 
     @classmethod
-    def of(cls, library: Library) -> "Vocabulary":
+    def of(cls, library: PlanLibrary) -> "Vocabulary":
         """Of all that a library can say."""
         pddl, tasks = library.domain.pddl, library.domain.tasks
         assert pddl
@@ -49,7 +49,7 @@ class Vocabulary(Stored):
     def _tokens(self) -> dict[str, int]:
         return {word: token for token, word in enumerate(self.words, _RESERVED)}
 
-    def inputs(self, order: Order, facts: Collection[Call]) -> Tokens:
+    def inputs(self, order: ParsedCommand, facts: Collection[Call]) -> Tokens:
         """The sentence, and the 19 atoms that have most to do with it: (item, width, 2)."""
         words = [
             order.values.get(word[1:-1], word) if word[0] == "{" else word
@@ -67,7 +67,7 @@ class Vocabulary(Stored):
         items[len(items) - len(atoms) :] = self.goals(order, atoms)
         return items
 
-    def goals(self, order: Order, atoms: Sequence[Call]) -> Tokens:
+    def goals(self, order: ParsedCommand, atoms: Sequence[Call]) -> Tokens:
         """Atoms as items."""
         slots = {name: n for n, name in enumerate([*order.values.values()][: self.slots], 1)}
         items = np.zeros((len(atoms), self.width, 2), np.int64)

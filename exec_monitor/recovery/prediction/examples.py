@@ -7,9 +7,9 @@ from typing import NamedTuple, Protocol
 
 from exec_monitor.domain import DomainError
 from exec_monitor.domain.calls import Call, parse_call
-from exec_monitor.domain.sentences import Order
+from exec_monitor.domain.sentences import ParsedCommand
 from exec_monitor.experience.events import GoalRun
-from exec_monitor.recovery.library import Facts, Library, applied
+from exec_monitor.recovery.library import Facts, PlanLibrary, applied
 
 MAX_ATOMS = 19
 
@@ -18,34 +18,34 @@ class GoalPredictor(Protocol):
     """Proposes only among the goals that it is given."""
 
     def rank(
-        self, order: Order, facts: Collection[Call], goals: Sequence[Call]
+        self, order: ParsedCommand, facts: Collection[Call], goals: Sequence[Call]
     ) -> list[tuple[Call, float]]:
         """The goals with their chances, likeliest first."""
 
 
-class Example(NamedTuple):
+class GoalExample(NamedTuple):
     """`telling` are the facts that decide the goal, where that is known."""
 
-    order: Order
+    order: ParsedCommand
     facts: Facts
     goal: Call
     telling: Facts = frozenset()
 
 
-def rehearsed(library: Library, order: Order) -> Iterator[Example]:
+def rehearsed(library: PlanLibrary, order: ParsedCommand) -> Iterator[GoalExample]:
     """Follows the library through a sentence, from the domain's initial facts.
 
     Of a stage's goals each is tried in turn: the last step of the one before has failed, and has
     left its effects of failure. A goal that no such fact tells from the first is left out.
     """
 
-    def walk(facts: Facts, reached: Facts) -> Iterator[Example]:
+    def walk(facts: Facts, reached: Facts) -> Iterator[GoalExample]:
         stage, marks = order.next_stage(facts), frozenset[Call]()
         for goal in order.due(facts):
             plan = library.plan(order, facts, goal)
             if not plan:
                 continue
-            yield Example(order, facts, goal, reached | marks)
+            yield GoalExample(order, facts, goal, reached | marks)
             after = library.after(facts, plan)
             if order.next_stage(after) > stage:
                 yield from walk(after, frozenset([goal]))
@@ -59,8 +59,8 @@ def rehearsed(library: Library, order: Order) -> Iterator[Example]:
 
 
 def grown(
-    examples: Sequence[Example], count: int, chance: random.Random, others: Sequence[Call]
-) -> list[Example]:
+    examples: Sequence[GoalExample], count: int, chance: random.Random, others: Sequence[Call]
+) -> list[GoalExample]:
     """States of 1 to 19 atoms: the telling ones, and then others that hold or are beside the point.
 
     `others` are facts of other sentences. Those that name none of this one's objects may be added.
@@ -80,7 +80,7 @@ def grown(
     return result
 
 
-def logged(library: Library, runs: Iterable[GoalRun]) -> list[Example]:
+def logged(library: PlanLibrary, runs: Iterable[GoalRun]) -> list[GoalExample]:
     """Each state in which a goal was chosen, with the goal of that task that was next reached.
 
     So a state in which the robot looked in the wrong place teaches the right one.
@@ -96,12 +96,12 @@ def logged(library: Library, runs: Iterable[GoalRun]) -> list[Example]:
                 except DomainError:  # The domain has changed since.
                     continue
                 if goal in order.goals:
-                    examples.append(Example(order, facts, goal))
+                    examples.append(GoalExample(order, facts, goal))
     return examples
 
 
 def accuracy(
-    predictor: GoalPredictor, examples: Sequence[Example], goals: Sequence[Call] | None = None
+    predictor: GoalPredictor, examples: Sequence[GoalExample], goals: Sequence[Call] | None = None
 ) -> tuple[float, float]:
     """How often the goal is the first, and among the first three. By default, of its sentence's."""
     places = [

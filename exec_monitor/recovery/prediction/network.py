@@ -7,9 +7,9 @@ import numpy as np
 import torch
 from torch import nn
 
-from exec_monitor.models.networks import start_training, to_onnx
+from exec_monitor.common.torch_training import start_training, to_onnx
 from exec_monitor.recovery.prediction.encoding import NOTHING, UNKNOWN, Vocabulary
-from exec_monitor.recovery.prediction.examples import Example
+from exec_monitor.recovery.prediction.examples import GoalExample
 
 EMBEDDING, HIDDEN = 20, 48
 EPOCHS, _BATCH, _RATE = 8, 64, 0.01
@@ -62,7 +62,10 @@ class GoalNetwork(nn.Module):
 
 
 def fit(
-    vocabulary: Vocabulary, examples: Sequence[Example], seed: int, progress: Callable[[str], None]
+    vocabulary: Vocabulary,
+    examples: Sequence[GoalExample],
+    seed: int,
+    progress: Callable[[str], None],
 ) -> bytes:
     """By cross-entropy and Adam. Returns the network as ONNX."""
     start_training(seed)

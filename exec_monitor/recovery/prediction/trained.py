@@ -5,10 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from exec_monitor.assessment.extras import require_extra
-from exec_monitor.domain.calls import Call
-from exec_monitor.domain.sentences import Order
-from exec_monitor.models.files import (
+from exec_monitor.common.extras import require_extra
+from exec_monitor.common.model_files import (
     ModelError,
     Sha256,
     Stored,
@@ -18,7 +16,9 @@ from exec_monitor.models.files import (
     read_whole,
     save_model,
 )
-from exec_monitor.models.onnx_model import OnnxModel
+from exec_monitor.common.onnx_model import OnnxModel
+from exec_monitor.domain.calls import Call
+from exec_monitor.domain.sentences import ParsedCommand
 from exec_monitor.recovery.prediction.encoding import Vocabulary
 
 DESCRIPTION = "goals.json"
@@ -29,7 +29,7 @@ def folder_beside(store: Path) -> Path:
     return store.with_name(f"{store.stem}-goals")
 
 
-class Contest(Stored):
+class PredictorComparison(Stored):
     """Each predictor's share of right first proposals, on logged runs that neither had seen."""
 
     goals: int
@@ -38,19 +38,19 @@ class Contest(Stored):
     network_wins: bool
 
 
-class Description(Stored):
+class NetworkDescription(Stored):
     """The content of `goals.json`."""
 
     version: int = 1
     sha256: Sha256
     vocabulary: Vocabulary
-    contest: Contest | None
+    contest: PredictorComparison | None
 
 
 class NetworkPredictor:
     """Scores the goals that it is given, and can propose no other. It needs `onnxruntime` only."""
 
-    def __init__(self, description: Description, onnx: bytes) -> None:
+    def __init__(self, description: NetworkDescription, onnx: bytes) -> None:
         require_extra("onnx")
         self.description, self.onnx = description, onnx
         self._model = OnnxModel(onnx)
@@ -59,12 +59,12 @@ class NetworkPredictor:
     def load(cls, folder: Path) -> "NetworkPredictor":
         """Reads a network, and checks that it runs."""
         path = folder / DESCRIPTION
-        description = parse_document(Description, read_whole(path), path)
+        description = parse_document(NetworkDescription, read_whole(path), path)
         file = folder / onnx_name(description.sha256)
         try:
             predictor = cls(description, read_checked(file, description.sha256))
             words = description.vocabulary.words
-            predictor.rank(Order("", {}, ()), (), [Call(word) for word in words])
+            predictor.rank(ParsedCommand("", {}, ()), (), [Call(word) for word in words])
         except ValueError as error:
             raise ModelError(f"{file}: The network does not run: {error}") from None
         return predictor
@@ -74,7 +74,7 @@ class NetworkPredictor:
         save_model(folder / DESCRIPTION, self.description, self.onnx)
 
     def rank(
-        self, order: Order, facts: Collection[Call], goals: Sequence[Call]
+        self, order: ParsedCommand, facts: Collection[Call], goals: Sequence[Call]
     ) -> list[tuple[Call, float]]:
         """The goals with their chances, likeliest first."""
         vocabulary = self.description.vocabulary

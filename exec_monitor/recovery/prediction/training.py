@@ -6,14 +6,18 @@ from collections.abc import Callable, Sequence
 
 from scipy.stats import binomtest
 
-from exec_monitor.assessment.extras import require_extra
+from exec_monitor.common.extras import require_extra
+from exec_monitor.common.model_files import ModelError
 from exec_monitor.experience.events import GoalRun
-from exec_monitor.models.files import ModelError
-from exec_monitor.recovery.library import Library
+from exec_monitor.recovery.library import PlanLibrary
 from exec_monitor.recovery.prediction.counting import CountingPredictor
 from exec_monitor.recovery.prediction.encoding import Vocabulary
-from exec_monitor.recovery.prediction.examples import Example, grown, logged, rehearsed
-from exec_monitor.recovery.prediction.trained import Contest, Description, NetworkPredictor
+from exec_monitor.recovery.prediction.examples import GoalExample, grown, logged, rehearsed
+from exec_monitor.recovery.prediction.trained import (
+    NetworkDescription,
+    NetworkPredictor,
+    PredictorComparison,
+)
 
 PAIRS = 20_000  # As in the paper.
 _PAIRS_A_STATE, _FEWEST_PAIRS = 300, 3_000  # A small library needs fewer.
@@ -26,7 +30,7 @@ Progress = Callable[[str], None]
 
 
 def train(
-    library: Library,
+    library: PlanLibrary,
     runs: Sequence[GoalRun],
     *,
     pairs: int = PAIRS,
@@ -37,7 +41,7 @@ def train(
     require_extra("network")
     require_extra("onnx")
     chance, orders = random.Random(seed), library.orders()
-    rehearsals: list[Example] = []
+    rehearsals: list[GoalExample] = []
     for order in chance.sample(orders, min(len(orders), MAX_ORDERS)):
         progress(f"Planning: {order.sentence}")
         rehearsals += rehearsed(library, order)
@@ -60,15 +64,15 @@ def train(
 
 
 def library_pairs(
-    rehearsals: Sequence[Example], count: int, chance: random.Random
-) -> list[Example]:
+    rehearsals: Sequence[GoalExample], count: int, chance: random.Random
+) -> list[GoalExample]:
     """The rehearsed states, grown with each other's facts."""
     facts = sorted({fact for example in rehearsals for fact in example.facts})
     return grown(rehearsals, count, chance, facts)
 
 
 def fitted(
-    library: Library, examples: Sequence[Example], seed: int, progress: Progress
+    library: PlanLibrary, examples: Sequence[GoalExample], seed: int, progress: Progress
 ) -> NetworkPredictor:
     """A network that has not been in a contest."""
     from exec_monitor.recovery.prediction.network import fit
@@ -76,12 +80,14 @@ def fitted(
     vocabulary = Vocabulary.of(library)
     onnx = fit(vocabulary, examples, seed, progress)
     sha256 = hashlib.sha256(onnx).hexdigest()
-    return NetworkPredictor(Description(sha256=sha256, vocabulary=vocabulary, contest=None), onnx)
+    return NetworkPredictor(
+        NetworkDescription(sha256=sha256, vocabulary=vocabulary, contest=None), onnx
+    )
 
 
 def _contest(
-    network: NetworkPredictor, counting: CountingPredictor, held: list[Example]
-) -> Contest:
+    network: NetworkPredictor, counting: CountingPredictor, held: list[GoalExample]
+) -> PredictorComparison:
     """The network wins by a sign test at 95%, on the goals that only one of them gets right."""
     ours, theirs = (
         [predictor.rank(e.order, e.facts, e.order.goals)[0][0] == e.goal for e in held]
@@ -89,7 +95,7 @@ def _contest(
     )
     wins = [own for own, other in zip(ours, theirs, strict=True) if own != other]
     doubt = binomtest(sum(wins), len(wins), alternative="greater").pvalue if wins else 1.0
-    return Contest(
+    return PredictorComparison(
         goals=len(held),
         network=sum(ours) / len(held),
         counting=sum(theirs) / len(held),

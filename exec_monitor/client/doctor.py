@@ -1,0 +1,293 @@
+"""Looks at the live graph, and says what the monitor can see there and what is wrong."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from geometry_msgs.msg import WrenchStamped
+from rcl_interfaces.srv import GetParameters
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rosgraph_msgs.msg import Clock
+
+from exec_monitor.client.domain_check import graph_faults, sensor_notes
+from exec_monitor.client.monitor_client import MonitorClient
+from exec_monitor.client.processes import NODES
+from exec_monitor.common.wording import counted
+from exec_monitor.domain import DomainError, load_domain
+from exec_monitor.domain.checking import review
+from exec_monitor.experience import Store, StoreError, protocol
+from exec_monitor.experience.rules import ActionName, Rules
+from exec_monitor.experience.store import why_not_writable
+from exec_monitor.preemption.wrench import WRENCH_TYPE
+from exec_monitor.ros.action_client.servers import ProblemKind, ServerProblem, Servers
+from exec_monitor.ros.action_graph import (
+    installed_action,
+    node_name,
+    served_type,
+    status_publishers,
+)
+from exec_monitor.ros.node_discovery import NodeDiscovery
+from exec_monitor.ros.polling import PolledSubscription
+from exec_monitor.ros.service_call import FirstCall
+
+OK, WARNING, ERROR = "ok", "warning", "error"
+_REPLY_SECONDS = 3.0
+_ANY = QoSProfile(depth=5_000, reliability=ReliabilityPolicy.BEST_EFFORT)
+
+
+@dataclass(frozen=True)
+class Finding:
+    """`subject` is one of nodes, actions, types, domain, qos, wrench, clock and store."""
+
+    level: str
+    subject: str
+    message: str
+
+
+class Doctor:
+    """It sends nothing but requests for lifecycle states and the parameter `use_sim_time`."""
+
+    def __init__(self, client: MonitorClient, rules: Rules, seconds: float) -> None:
+        """Listens for `seconds` to find the graph, and half as long again to the sensors.
+
+        It listens for up to `seconds` more before it takes a node of the monitor to be missing.
+        """
+        self._client, self._node, self._rules = client, client.node, rules
+        self._namespace = self._node.get_namespace()
+        self._inside = self._namespace.rstrip("/") + "/"
+        self._roll = NodeDiscovery(self._node)
+        self._clock = PolledSubscription(self._node, Clock, "/clock", _ANY, raw=True)
+        self._listen(seconds)
+        self._listen(seconds, until=self._has_heard_monitor)  # A busy computer is slow to match.
+        self._topics = dict(self._node.get_topic_names_and_types())
+        self._wrenches = {
+            topic: PolledSubscription(self._node, WrenchStamped, topic, _ANY, raw=True)
+            for topic, types in self._topics.items()
+            if WRENCH_TYPE in types and topic.startswith(self._inside)
+        }
+        self._listen(seconds / 2 * bool(self._wrenches))
+        self._monitor = self._roll.nodes(self._namespace)
+        self._servers = status_publishers(self._node)
+
+    def actions(self) -> dict[str, str]:
+        """The type of each action that would be logged, by its logged name."""
+        names = (ActionName(name, self._namespace) for name in sorted(self._servers))
+        return {n.logged: served_type(self._node, n.full) for n in names if self._rules.watches(n)}
+
+    def findings(self, db: Path, *, is_given: bool, domain: Path | None = None) -> list[Finding]:
+        """Unless `db` `is_given`, a running logger's word on its own store counts instead.
+
+        With no `domain`, that of the running executor is checked.
+        """
+        checks = self._nodes(), self._actions(), self._domain(domain), self._qos(), self._wrench()
+        return [
+            each for check in (*checks, self._time(), self._store(db, is_given)) for each in check
+        ]
+
+    def _listen(self, seconds: float, until: Callable[[], bool] = lambda: False) -> None:
+        end = time.monotonic() + seconds
+
+        def is_over() -> bool:
+            self._roll.poll()
+            return until() or time.monotonic() >= end
+
+        self._client.wait(is_over, seconds + 10, "Listening did not end.")
+
+    def _has_heard_monitor(self) -> bool:
+        heard, listed = (
+            self._roll.nodes(self._namespace),
+            self._node.get_node_names_and_namespaces(),
+        )
+        return bool(heard) and all(n in heard for n in NODES if (n, self._namespace) in listed)
+
+    def _nodes(self) -> Iterator[Finding]:
+        if not self._monitor:
+            others = ", ".join(self._roll.namespaces())
+            cure = f"It runs in {others}: pass --namespace." if others else "Launch it."
+            yield Finding(
+                WARNING, "nodes", f"The monitor is not running in {self._namespace}. {cure}"
+            )
+            return
+        yield Finding(OK, "nodes", f"Running: {', '.join(self._monitor)}.")
+        listed = self._node.get_node_names_and_namespaces()
+        unheard = [node for node in NODES if node not in self._monitor]
+        if slow := [node for node in unheard if (node, self._namespace) in listed]:
+            cure = "They are starting, stuck or just killed. Try a longer --listen."
+            yield Finding(WARNING, "nodes", f"Listed, but silent: {', '.join(slow)}. {cure}")
+        if absent := [node for node in unheard if node not in slow]:
+            yield Finding(WARNING, "nodes", f"Not running: {', '.join(absent)}.")
+        for node, report in self._monitor.items():
+            if report.problem:
+                yield Finding(
+                    ERROR if report.is_error else WARNING, "nodes", f"{node}: {report.problem}"
+                )
+
+    def _actions(self) -> Iterator[Finding]:
+        actions = self.actions()
+        for name, kind in actions.items():
+            problem = self._problem(self._node.resolve_topic_name(name))
+            if problem and (installed_action(kind) or len(self._servers_of(name)) > 1):
+                level = (
+                    WARNING
+                    if problem.trouble in (ProblemKind.INACTIVE, ProblemKind.ABSENT)
+                    else ERROR
+                )
+                yield Finding(level, "actions", f"{name}: {problem.reason}. {problem.cure}")
+            elif installed_action(kind):
+                yield Finding(OK, "actions", f"{name} is a {kind}.")
+            else:
+                yield Finding(
+                    WARNING,
+                    "types",
+                    f"The type of {name}, {kind or 'unknown'}, is not installed here. It is logged "
+                    "without results, and cannot be run. Install and source its package.",
+                )
+        outside = [name for name in sorted(self._servers) if not name.startswith(self._inside)]
+        if not actions:
+            cure = "Start the robot, and check ROS_DOMAIN_ID and the rules' patterns."
+            if outside:
+                cure = f"There are some outside it, such as {outside[0]}: check --namespace."
+            yield Finding(ERROR, "actions", f"No action is served in {self._namespace}. {cure}")
+
+    def _servers_of(self, action: str) -> list[Any]:
+        return self._servers.get(self._node.resolve_topic_name(action), [])
+
+    def _problem(self, server: str) -> ServerProblem | None:
+        servers, found = Servers.of(self._node), []
+
+        def is_settled() -> bool:
+            found.append(problem := servers.problem(server))
+            return not problem or problem.trouble is not ProblemKind.SETTLING
+
+        self._client.wait(is_settled, 2 * _REPLY_SECONDS, f"{server} did not give its state.")
+        return found[-1]
+
+    def _domain(self, path: Path | None) -> Iterator[Finding]:
+        executor = self._monitor.get("executor")
+        if not (name := path or (executor.values.get("domain") if executor else "")):
+            return
+        if not (path or Path(name).is_file()):
+            problem = f"The executor's {name} is not on this computer. Pass it with --domain."
+            yield Finding(WARNING, "domain", problem)
+            return
+        try:
+            domain = load_domain(name)
+        except DomainError as error:
+            yield Finding(ERROR, "domain", str(error))
+            return
+        requests, faults = review(domain)
+        faults += graph_faults(self._client, requests, domain, listen=0.0)
+        yield from (Finding(ERROR, "domain", fault) for fault in dict.fromkeys(faults))
+        yield from (Finding(WARNING, "domain", note) for note in sensor_notes(self._node, domain))
+        if not faults:
+            yield Finding(OK, "domain", f"{name} fits the servers.")
+
+    def _qos(self) -> Iterator[Finding]:
+        for name in self.actions():
+            servers = self._servers_of(name)
+            if any(s.qos_profile.reliability == ReliabilityPolicy.BEST_EFFORT for s in servers):
+                problem = "is best effort, so the logger may miss goals. Make it reliable."
+                yield Finding(WARNING, "qos", f"The status of {name} {problem}")
+        for topic in sorted(self._topics):
+            is_ours = topic.startswith(f"{self._inside}exec_monitor/") or topic in self._wrenches
+            is_status = topic.startswith(self._inside) and topic.endswith(protocol.STATUS_SUFFIX)
+            if not (is_ours or is_status or topic == "/clock"):
+                continue
+            for sender in self._node.get_publishers_info_by_topic(topic):
+                for listener in self._node.get_subscriptions_info_by_topic(topic):
+                    if clash := _clash(sender.qos_profile, listener.qos_profile):
+                        who = f"{listener.node_name} cannot hear {sender.node_name} on {topic}"
+                        yield Finding(ERROR, "qos", f"{who}: {clash}.")
+
+    def _wrench(self) -> Iterator[Finding]:
+        if not self._wrenches:
+            yield Finding(
+                OK, "wrench", "There is no WrenchStamped topic. Only preemption needs one."
+            )
+        for topic, inbox in self._wrenches.items():
+            arrivals = [delivery.received for delivery in inbox.take()]
+            if len(arrivals) > 1 and (seconds := arrivals[-1] - arrivals[0]) > 0:
+                yield Finding(
+                    OK, "wrench", f"{topic} comes at {(len(arrivals) - 1) / seconds:.0f} Hz."
+                )
+            else:
+                cure = "Activate its broadcaster or bridge, or correct ft_classifier's 'topic'."
+                yield Finding(WARNING, "wrench", f"{topic} is silent. {cure}")
+
+    def _time(self) -> Iterator[Finding]:
+        names = {self._inside + node for node in self._monitor}
+        for action in self.actions():
+            names.update(map(node_name, self._servers_of(action)))
+        settings = self._use_sim_time(sorted(names))
+        on, off = (
+            [name for name, s in settings.items() if s is wanted] for wanted in (True, False)
+        )
+        ticks, has_clock = self._clock.take(), self._node.count_publishers("/clock")
+        sources = {p.node_name for p in self._node.get_publishers_info_by_topic("/clock")}
+        off = [name for name in off if name.rpartition("/")[2] not in sources]
+        if on and not has_clock:
+            problem = f"use_sim_time is on in {', '.join(on)}, but nothing publishes /clock."
+            yield Finding(
+                ERROR, "clock", f"{problem} Start the simulator's bridge, or turn it off."
+            )
+        elif off and has_clock:
+            problem = f"/clock is published, but use_sim_time is off in {', '.join(off)}."
+            yield Finding(WARNING, "clock", f"{problem} Launch with use_sim_time:=true.")
+        elif has_clock and len({protocol.read_clock(tick.message) for tick in ticks}) < 2:
+            yield Finding(WARNING, "clock", "/clock stands still. Start or resume the simulator.")
+        else:
+            yield Finding(OK, "clock", f"Time is {'simulated' if has_clock else 'real'}.")
+
+    def _use_sim_time(self, nodes: list[str]) -> dict[str, bool]:
+        """Of the nodes that answer."""
+        offered = dict(self._node.get_service_names_and_types())
+        services = {n: name for n in nodes if (name := f"{n}/get_parameters") in offered}
+        request = GetParameters.Request(names=["use_sim_time"])
+        calls = {
+            node: FirstCall(self._node.create_client(GetParameters, name), request)
+            for node, name in services.items()
+        }
+        values: dict[str, Any] = {}
+
+        def have_all() -> bool:
+            values.update({n: reply.values for n, call in calls.items() if (reply := call.poll())})
+            return len(values) == len(calls)
+
+        with suppress(TimeoutError):
+            self._client.wait(have_all, _REPLY_SECONDS, "")
+        return {name: bool(each[0].bool_value) for name, each in sorted(values.items()) if each}
+
+    def _store(self, db: Path, is_given: bool) -> Iterator[Finding]:
+        if not is_given and (logger := self._monitor.get("experience_logger")):
+            if not logger.is_error:
+                yield Finding(OK, "store", f"The logger writes {logger.values.get('store')}.")
+            return
+        try:
+            if problem := why_not_writable(db):
+                raise StoreError(problem)
+            if db.exists():
+                with Store(db) as store:
+                    yield Finding(
+                        OK, "store", f"{db} has {counted(store.extent().count, 'attempt')}."
+                    )
+            else:
+                yield Finding(OK, "store", f"{db} can be made.")
+        except StoreError as error:
+            yield Finding(ERROR, "store", str(error))
+
+
+def _clash(offered: QoSProfile, wanted: QoSProfile) -> str:
+    if (offered.reliability, wanted.reliability) == (
+        ReliabilityPolicy.BEST_EFFORT,
+        ReliabilityPolicy.RELIABLE,
+    ):
+        return "the publisher is best effort, and the subscriber reliable. Change one"
+    if (offered.durability, wanted.durability) == (
+        DurabilityPolicy.VOLATILE,
+        DurabilityPolicy.TRANSIENT_LOCAL,
+    ):
+        return "the publisher is volatile, and the subscriber transient local. Change one"
+    return ""

@@ -1,0 +1,1 @@
+"""Small helpers that many packages share. They import nothing else of the project."""

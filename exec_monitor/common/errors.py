@@ -1,0 +1,13 @@
+"""The assessment layer's errors."""
+
+
+class AssessmentError(Exception):
+    """The question cannot be answered. The message says why."""
+
+
+class BusyError(AssessmentError):
+    """Too much is being worked out already."""
+
+
+class MissingExtraError(AssessmentError):
+    """An optional library is not installed."""

@@ -1,0 +1,1 @@
+"""Runs the executor's tasks: one at a time, with plan switching or with recovery."""

@@ -1,0 +1,1 @@
+"""The `perception` node, with its camera input and its search action."""

@@ -1,0 +1,5 @@
+"""`python -m exec_monitor.nodes.perception`."""
+
+from exec_monitor.nodes.perception.node import main
+
+main()

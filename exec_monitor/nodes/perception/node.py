@@ -1,0 +1,154 @@
+"""The node that answers for the facts that a camera can see."""
+
+import time
+from functools import partial
+from pathlib import Path
+from typing import Any, ClassVar
+
+from rclpy.exceptions import InvalidTopicNameException
+from rclpy.task import Future
+from rclpy.validate_topic_name import validate_topic_name
+
+import exec_monitor.msg as msg
+from exec_monitor.common.errors import MissingExtraError
+from exec_monitor.domain import DomainError
+from exec_monitor.domain.calls import parse_call
+from exec_monitor.domain.reloading import DomainFileError, ReloadingDomain
+from exec_monitor.nodes.perception.box_sources import BoxSource, OwnDetector, RobotsDetector
+from exec_monitor.nodes.perception.camera_feed import CameraFeed
+from exec_monitor.nodes.perception.frame_worker import FrameWorker
+from exec_monitor.nodes.perception.search_server import SearchServer
+from exec_monitor.perception.cloud import TILT
+from exec_monitor.perception.errors import PerceptionError
+from exec_monitor.perception.inquiry import FactQuery, VisualAnswer
+from exec_monitor.perception.scene import CLOSE_DISTANCE, Scene
+from exec_monitor.ros.action_client.orphan_goals import OrphanGoalCanceller
+from exec_monitor.ros.node import (
+    DOMAIN_PARAMETER,
+    ConfigurationError,
+    Health,
+    MonitorNode,
+    Parameter,
+    run,
+)
+from exec_monitor.srv import Check
+
+TICK_SECONDS = 0.02
+SOURCE = "perception"
+_ANSWERS = {None: msg.Fact.NOT_SEEN, True: msg.Fact.TRUE, False: msg.Fact.FALSE}
+
+
+class PerceptionNode(MonitorNode):
+    """Subscribes to the camera only while it is asked something."""
+
+    PARAMETERS: ClassVar = {
+        "domain": DOMAIN_PARAMETER,
+        "depth_topic": Parameter(
+            "camera/aligned_depth_to_color/image_raw", "Depth, aligned to the colour image"
+        ),
+        "info_topic": Parameter("camera/color/camera_info", "The colour image's calibration"),
+        "colour_topic": Parameter("camera/color/image_raw", "The image that `detector` reads"),
+        "detections_topic": Parameter("detections", "Boxes, where there is no `detector`"),
+        "detector": Parameter("", "An ONNX detector to run. Empty for `detections_topic`"),
+        "classes": Parameter("", "Names of the labels 0, 1 and so on, with commas between"),
+        "min_score": Parameter(0.5, "Boxes with a lower score are ignored", (0.0, 1.0)),
+        "look_time": Parameter(4.0, "Seconds to wait for a vote's ten frames", (0.1, 60.0)),
+        "camera_tilt": Parameter(TILT, "Roughly how many degrees it looks down", (-45.0, 90.0)),
+        "close_distance": Parameter(CLOSE_DISTANCE, "Metres, for `close_to`", (0.0, 100.0)),
+    }
+
+    def __init__(self) -> None:
+        super().__init__("perception")
+        settings, feed = self.settings, None
+        self._domain = ReloadingDomain(settings["domain"])
+        if boxes := self._box_source():
+            feed = CameraFeed(self, boxes, self._topic("depth_topic"), self._topic("info_topic"))
+        options = {"tilt": settings["camera_tilt"], "close_distance": settings["close_distance"]}
+        self._viewer = FrameWorker(self, feed, partial(Scene, **options))
+        self._classes = boxes.classes if boxes else None
+        self._looks: dict[FactQuery, tuple[float, Future]] = {}
+        self._timer = self.every(TICK_SECONDS, self._end_looks)
+        self._timer.cancel()
+        self._search = SearchServer(self, self._domain, self._viewer, self._classes)
+        self._orphans = OrphanGoalCanceller(self)
+        codes: dict[type[Exception], str] = {
+            DomainFileError: "INVALID_DOMAIN",
+            DomainError: "INVALID_REQUEST",
+        }
+        self.serve(Check, "exec_monitor/look", self._look, codes)
+
+    def health(self) -> Health:
+        viewer = self._viewer
+        health = Health({"frames": viewer.frames, "is_listening": viewer.is_listening})
+        health.values["has_camera"] = not viewer.absence()
+        if viewer.problem:
+            health.warnings.append(f"The camera cannot be used. {viewer.problem}")
+        try:
+            self._domain.current()
+        except DomainFileError as error:
+            health.errors.append(str(error))
+        return health
+
+    def stop(self) -> None:
+        self._end_looks(at_once=True)
+        self._search.stop()
+        self._viewer.close()
+
+    def _topic(self, parameter: str) -> str:
+        name: str = self.settings[parameter]
+        try:
+            validate_topic_name(name)
+        except InvalidTopicNameException:
+            raise ConfigurationError(f"'{parameter}' is {name!r}: no ROS name.") from None
+        return name
+
+    def _box_source(self) -> BoxSource | None:
+        classes = [name.strip() for name in self.settings["classes"].split(",")]
+        min_score = self.settings["min_score"]
+        if self.settings["detector"]:
+            path = Path(self.settings["detector"]).expanduser()
+            try:
+                return OwnDetector(self._topic("colour_topic"), path, classes, min_score)
+            except (PerceptionError, MissingExtraError) as error:
+                raise ConfigurationError(str(error)) from None
+        try:
+            return RobotsDetector(self._topic("detections_topic"), classes, min_score)
+        except ImportError:
+            return None
+
+    async def _look(self, request: Any) -> Any:
+        facts = [parse_call(text) for text in request.facts]
+        look = FactQuery(facts, self._domain.current().sight, self._classes)
+        if look.questions and self._viewer.begin(look):
+            done = Future(executor=self.executor)
+            self._looks[look] = time.monotonic() + self.settings["look_time"], done
+            if self._timer.is_canceled():
+                self._timer.reset()
+            await done
+        answers = [_fact(str(fact), look.verdict(fact)) for fact in facts]
+        return Check.Response(facts=answers, missing=look.missing)
+
+    def _end_looks(self, *, at_once: bool = False) -> None:
+        for look, (deadline, done) in list(self._looks.items()):
+            if at_once or look.is_complete or time.monotonic() >= deadline:
+                del self._looks[look]
+                self._viewer.end(look)
+                done.set_result(None)
+        if not self._looks:
+            self._timer.cancel()
+
+
+def _fact(text: str, verdict: VisualAnswer | None) -> Any:
+    if verdict is None:
+        return msg.Fact(fact=text, answer=msg.Fact.NOT_SEEN)
+    answer = _ANSWERS[verdict.answer]
+    return msg.Fact(fact=text, answer=answer, confidence=verdict.confidence, source=SOURCE)
+
+
+def main() -> None:
+    """Runs the node."""
+    run(PerceptionNode)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""ROS plumbing that the nodes, the behaviours and the clients share."""

@@ -1,0 +1,121 @@
+"""Watches every action on the graph."""
+
+import time
+from collections.abc import Iterator
+
+from rclpy.node import Node
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rosgraph_msgs.msg import Clock
+
+from exec_monitor.experience import protocol
+from exec_monitor.experience.clocks import Moment, SimulatedClock
+from exec_monitor.experience.goal_log import GoalLog
+from exec_monitor.experience.observed_goal import ObservedGoal
+from exec_monitor.experience.rules import ActionName, Rules
+from exec_monitor.ros.action_graph import status_publishers
+from exec_monitor.ros.action_observer.action_observer import ActionObserver
+from exec_monitor.ros.polling import PolledSubscription, ReceivedMessage
+
+DISCOVERY_PERIOD = 0.2
+CLOCK_SILENCE = 3.0
+_CLOCK_QOS = QoSProfile(depth=2_000, reliability=ReliabilityPolicy.BEST_EFFORT)
+
+
+class GraphObserver:
+    """Keeps one `ActionObserver` for each action that has a server."""
+
+    def __init__(self, node: Node, rules: Rules, robot: str, *, request_results: bool) -> None:
+        self.watchers: dict[str, ActionObserver] = {}
+        self._node = node
+        self._rules = rules
+        self._robot = robot
+        self._request_results = request_results
+        self._clock = SimulatedClock()
+        self._clock_inbox: PolledSubscription | None = None
+        self._on_other_clock: dict[str, bool] = {}
+        self._next_discovery = 0.0
+
+    def poll(self, *, wait: bool = True) -> Iterator[tuple[GoalLog, ObservedGoal]]:
+        """The goals that are complete. With `wait` off, ended goals go without their results."""
+        now = time.monotonic()
+        self._follow_use_sim_time()
+        # The graph is read before the messages, so a server's last words come before its death.
+        publishers = self._discover() if now >= self._next_discovery else {}
+        for watcher in self.watchers.values():
+            watcher.collect(now)
+        for tick in self._clock_inbox.take() if self._clock_inbox else ():
+            self._clock.tick(tick.received, protocol.read_clock(tick.message))
+        for name, watcher in list(self.watchers.items()):
+            watcher.digest(self.moment)
+            if name in publishers:
+                watcher.follow_graph(publishers[name])
+            is_gone = publishers.get(name) == []
+            for goal in watcher.settle(now, wait=wait and not is_gone):
+                if goal.max_lag and goal.first_seen.ros is not None:
+                    self._on_other_clock[name] = not goal.stamp_fits_our_clock
+                yield watcher.log, goal
+            if is_gone:
+                self.watchers.pop(name).close()
+                self._on_other_clock.pop(name, None)
+
+    @property
+    def is_behind(self) -> bool:
+        """Whether an ended goal is waiting for its result."""
+        trackers = (watcher.tracker for watcher in self.watchers.values())
+        return any(goal.state is not None for each in trackers for goal in each.goals.values())
+
+    def now(self) -> Moment:
+        """The time on the robot's clock."""
+        return self.moment(ReceivedMessage(None, time.time(), time.time()))
+
+    def running(self) -> Iterator[tuple[GoalLog, ObservedGoal, float]]:
+        """The goals that have not ended, each with the seconds that it has run."""
+        now = self.now()
+        for watcher in self.watchers.values():
+            for goal in watcher.tracker.goals.values():
+                if goal.state is None:
+                    yield watcher.log, goal, goal.elapsed(now)
+
+    def moment(self, delivery: ReceivedMessage) -> Moment:
+        """When a message was sent, on the robot's clock."""
+        if self._clock_inbox is None:
+            return Moment.real(delivery.sent)
+        return self._clock.moment(delivery.received)
+
+    def warnings(self) -> Iterator[str]:
+        """What makes the log poorer than it could be."""
+        if self._clock_inbox:
+            heard = self._clock.last_arrival or self._clock_inbox.opened
+            if time.time() - heard > CLOCK_SILENCE:
+                yield "use_sim_time is on and /clock is silent. Start or resume the simulator."
+        for name, watcher in self.watchers.items():
+            kind = watcher.log.type_name
+            if watcher.is_type_missing:
+                yield f"{kind} is not installed: {name} is logged without results and feedback."
+            if watcher.has_unreadable_results:
+                yield f"The results of {name} do not fit the installed version of {kind}."
+            if self._on_other_clock.get(name):
+                yield f"{name} stamps its goals on another clock. Check use_sim_time on both sides."
+
+    def _follow_use_sim_time(self) -> None:
+        if self._node.get_clock().ros_time_is_active:
+            self._clock_inbox = self._clock_inbox or PolledSubscription(
+                self._node, Clock, "/clock", _CLOCK_QOS, raw=True
+            )
+        elif self._clock_inbox:
+            self._clock_inbox.close()
+            self._clock_inbox = None
+
+    def _discover(self) -> dict[str, list[object]]:
+        self._next_discovery = time.monotonic() + DISCOVERY_PERIOD
+        namespace = self._node.get_namespace()
+        found = status_publishers(
+            self._node, lambda name: self._rules.watches(ActionName(name, namespace))
+        )
+        for name in sorted(found.keys() - self.watchers.keys()):
+            self._node.get_logger().info(f"Watching {name}")
+            log = GoalLog(ActionName(name, namespace), self._robot, self._rules)
+            self.watchers[name] = ActionObserver(
+                self._node, log, request_results=self._request_results
+            )
+        return {name: found.get(name, []) for name in self.watchers}

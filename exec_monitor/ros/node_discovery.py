@@ -1,0 +1,56 @@
+"""Which of the monitor's nodes are alive, in any namespace, and what they report."""
+
+import re
+import time
+from typing import Any, NamedTuple
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
+from rclpy.node import Node
+from rclpy.qos import QoSProfile
+
+from exec_monitor.ros.polling import PolledSubscription
+
+SILENCE_SECONDS = 4.0
+_NAME = re.compile(r"exec_monitor: ((?:/[A-Za-z_]\w*){0,20})/(\w+)", re.ASCII)
+
+
+class NodeStatus(NamedTuple):
+    """`problem` is empty if all is well."""
+
+    problem: str
+    is_error: bool
+    values: dict[str, str]
+    heard: float
+
+
+class NodeDiscovery:
+    """It goes by `/diagnostics`, since the graph still lists a node that is frozen or killed."""
+
+    def __init__(self, node: Node) -> None:
+        self._inbox = PolledSubscription(
+            node, DiagnosticArray, "/diagnostics", QoSProfile(depth=200), raw=False
+        )
+        self._reports: dict[tuple[str, str], NodeStatus] = {}
+
+    def poll(self) -> None:
+        """Takes what has arrived, and forgets the silent."""
+        now = time.monotonic()
+        for delivery in self._inbox.take():
+            for status in delivery.message.status:
+                if match := _NAME.fullmatch(status.name):
+                    self._reports[match[1] or "/", match[2]] = _report(status, now)
+        self._reports = {k: r for k, r in self._reports.items() if now < r.heard + SILENCE_SECONDS}
+
+    def namespaces(self) -> list[str]:
+        """Those with a live node."""
+        return sorted({namespace for namespace, _ in self._reports})
+
+    def nodes(self, namespace: str) -> dict[str, NodeStatus]:
+        """The live ones of a namespace, which begins with a slash."""
+        return {node: r for (own, node), r in sorted(self._reports.items()) if own == namespace}
+
+
+def _report(status: Any, now: float) -> NodeStatus:
+    problem = "" if status.level == DiagnosticStatus.OK else status.message
+    values = {entry.key: entry.value for entry in status.values}
+    return NodeStatus(problem, status.level == DiagnosticStatus.ERROR, values, now)
