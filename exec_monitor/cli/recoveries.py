@@ -65,4 +65,4 @@ def train_goals(
             f"{percent(contest.counting)}."
         )
     has_won = contest and contest.network_wins
-    print("Recovery will use the network." if has_won else "Recovery will go on counting.")
+    print(f"Recovery will predict goals {'with the network' if has_won else 'by counting'}.")

@@ -42,8 +42,8 @@ _RECORD = 2_000
 _WORDS = {
     RETRY: "Trying {step} again",
     REDO: "Going back to {first}",
-    REPLAN: "A new plan for {goal}",
-    NEXT_GOAL: "The goal {goal}",
+    REPLAN: "Using a new plan for {goal}",
+    NEXT_GOAL: "Trying the goal {goal} instead",
 }
 
 # How often each call has failed. None stands for a plan that failed at no one step.
@@ -88,7 +88,9 @@ class Advisor:
             assert order  # Nothing has failed, or the goal was reached all the same.
             options = list(self._next_goal(START, situation, order, facts, _failures(situation)))
             options = options or self._ask(situation, None, 1.0)
-        reason = f"No way on is left{' in the time' * bool(situation.seconds_left)}."
+        reason = (
+            f"No recovery option is left{' within the deadline' * bool(situation.seconds_left)}."
+        )
         return Proposal(
             options=tuple(options),
             reason="" if options else f"{reason} {self.library.problem}".strip(),
@@ -210,7 +212,7 @@ class Advisor:
             goal=situation.goal,
             step=str(step or ""),
             chance=helps * self._ask_weight * rest,
-            reason=f"A person has a chance of {percent(helps)} to help.",
+            reason=f"Asking a person. The chance that this helps is {percent(helps)}.",
         )
         return [option]
 
@@ -219,9 +221,9 @@ def _explained(option: RecoveryOption, calls: Plan, situation: RecoveryRequest) 
     words = _WORDS[option.kind].format(
         step=option.step or "the task", first=calls[0] if calls else "", goal=option.goal
     )
-    limit = f" in the {span(situation.seconds_left)} left" * bool(situation.seconds_left)
-    chance = f"has a chance of {percent(option.chance)} to end the task{limit}"
-    return replace(option, reason=f"{words} {chance}.")
+    limit = f" in the remaining {span(situation.seconds_left)}" * bool(situation.seconds_left)
+    chance = f"The chance of completing the task{limit} is {percent(option.chance)}"
+    return replace(option, reason=f"{words}. {chance}.")
 
 
 def _failures(situation: RecoveryRequest) -> Failures:

@@ -40,7 +40,7 @@ class RecoveryService:
         try:
             return self._propose(domain, self._sources.assessor().store, situation, problems)
         except StoreError as error:
-            problems.append(f"{error} Recovery goes by priors meanwhile.")
+            problems.append(f"{error} Meanwhile, recovery uses prior estimates.")
             self._empty = self._empty or Store(Path(self._scratch.name, "empty.db"), create=True)
             return self._propose(domain, self._empty, situation, problems)
         finally:
@@ -83,7 +83,7 @@ class RecoveryService:
             if self._network is None or self._network[0] != changed:
                 self._network = changed, NetworkPredictor.load(self._folder)
         except (ModelError, MissingExtraError) as error:
-            problems.append(f"{error} Goals are predicted by counting meanwhile.")
+            problems.append(f"{error} Meanwhile, goals are predicted by counting.")
             return None
         network = self._network[1]
         has_won = network.description.contest and network.description.contest.network_wins

@@ -205,9 +205,9 @@ def test_it_gives_up_when_nobody_answers_or_the_budget_is_spent(graph, tmp_path)
     recoveries = graph.listen(msg.Recovery, "exec_monitor/recoveries", EVENT_QOS)
     result = robot.result(robot.send(task="place", recover=True))
     assert result.error_code == Result.GAVE_UP
-    assert result.error_msg.endswith("No way on is left. Tried: unanswered (place).")
+    assert result.error_msg.endswith("No recovery option is left. Tried: unanswered (place).")
     asked = event_record(Recovery, graph.until(lambda: recoveries)[0])
-    assert asked.story.endswith("to help. Nobody answered.")
+    assert asked.story.endswith("this helps is 50%. Nobody answered.")
 
     task = robot.send(task="carry", recover=True)
     robot.step("carry", "abort")

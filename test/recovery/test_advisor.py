@@ -140,7 +140,7 @@ def test_an_option_that_does_not_fit_the_time_left_is_dropped(advise, store):
     assert kinds(advise(replace(BLOCKED, seconds_left=100.0))) == ["replan", "retry"]
     assert kinds(advise(replace(BLOCKED, seconds_left=30.0)))[0] == "retry"
     late = advise(replace(BLOCKED, seconds_left=0.5))
-    assert (late.options, late.reason) == ((), "No way on is left in the time.")
+    assert (late.options, late.reason) == ((), "No recovery option is left within the deadline.")
 
 
 def test_the_outcomes_of_recoveries_change_the_ranking(advise, store):
@@ -171,7 +171,7 @@ def test_a_call_that_keeps_failing_is_given_up_with_all_that_was_tried(advise):
     with pytest.raises(GiveUpError) as error:
         pursuit.choose(advise(pursuit.situation([], 0.0, can_ask=False)), [], 0.0)
     tried = "; ".join(["retry (grasp)"] * 3)
-    assert str(error.value) == f"It slipped. No way on is left. Tried: {tried}."
+    assert str(error.value) == f"It slipped. No recovery option is left. Tried: {tried}."
     assert [event.succeeded for event in pursuit.events] == [False] * 3
 
 
@@ -205,8 +205,8 @@ def test_advice_goes_on_with_a_damaged_store_and_no_network(routes, db):
     desk = RecoveryService(db, predictor="network", time_limit=10.0, ask_weight=0.25)
     assert desk.propose(routes.domain, BLOCKED).options[0].plan == DETOUR
     assert [problem.rpartition(". ")[2] for problem in desk.problems] == [
-        "Recovery goes by priors meanwhile.",
-        "Goals are predicted by counting meanwhile.",
+        "Meanwhile, recovery uses prior estimates.",
+        "Meanwhile, goals are predicted by counting.",
     ]
     desk.close()
 
