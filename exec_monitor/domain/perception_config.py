@@ -1,4 +1,4 @@
-"""What a domain file says about the camera."""
+"""The `perception` section of a domain file, and the relations that a camera can see."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -16,10 +16,11 @@ SEARCH_TIME = 10.0
 
 @dataclass(frozen=True)
 class PerceptionConfig:
-    """`facts` maps a fact, with parameters, to the relation that shows it.
+    """Says which facts the camera answers for, and how the robot searches for an object.
 
-    With no `facts`, each relation shows the fact of its own name. `labels` has the detector's name
-    for an object, where that differs. `search` is an action of no argument, or of the object.
+    `facts` maps a fact, with parameters, to the relation that shows it. If it is empty, each
+    relation shows the fact of its own name. `labels` has the detector's name for an object, where
+    that differs. `search` names an action or script that takes the object, or no argument.
     """
 
     facts: Mapping[Call, Call] = field(default_factory=dict)
@@ -28,7 +29,7 @@ class PerceptionConfig:
     search_time: float = SEARCH_TIME
 
     def relation(self, fact: Call) -> Call | None:
-        """The relation between objects that shows a fact; None if the camera cannot tell."""
+        """Returns the relation that shows a fact, or None if the camera cannot see the fact."""
         if "*" in fact.arguments:
             return None
         if not self.facts:

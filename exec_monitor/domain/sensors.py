@@ -1,4 +1,4 @@
-"""Facts that a topic shows."""
+"""The sensors of a domain file, which map fields of topics to facts."""
 
 import math
 from typing import Any, NamedTuple
@@ -8,7 +8,10 @@ from exec_monitor.domain.comparison import Comparison
 
 
 class Sensor(NamedTuple):
-    """`lifetime` is the seconds for which a message counts; None until the next."""
+    """Maps one field of a topic to a fact.
+
+    A message is valid for `lifetime` seconds, or until the next message if that is None.
+    """
 
     fact: Call
     topic: str
@@ -17,7 +20,7 @@ class Sensor(NamedTuple):
     lifetime: float | None
 
     def shows(self, value: Any) -> bool | None:
-        """Whether the fact holds, given the field's value. None if that is missing or NaN."""
+        """Returns whether the fact holds for a field's value, or None if it is missing or NaN."""
         if value is None or (isinstance(value, float) and math.isnan(value)):
             return None
         return self.test.holds(value) if self.test else bool(value)

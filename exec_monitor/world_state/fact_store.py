@@ -1,6 +1,7 @@
-"""What is known of the world: each fact with its source, confidence and age."""
+"""The store of facts, each with its source, confidence, time and lifetime."""
 
 from collections import OrderedDict
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -15,7 +16,7 @@ LEAST_CONFIDENCE = 0.5
 
 @dataclass(frozen=True, kw_only=True)
 class Fact:
-    """The fields of `Fact.msg`."""
+    """What is known of one fact. It has the fields of `Fact.msg`."""
 
     fact: str
     answer: int = NOT_SEEN
@@ -26,88 +27,174 @@ class Fact:
 
 
 class FactReport(NamedTuple):
-    """Where some literals come from. A `live` source speaks up whenever they change."""
+    """Says who reported some facts, when, and for how many seconds the report is valid.
 
-    source: str
-    time: float
+    An assumed report is a step's declared effects, which nobody has observed. A live source, such
+    as a sensor, reports every change, so its latest report is current however old it is.
+    """
+
+    source: str = ""
+    time: float = 0.0
     confidence: float = 1.0
     lifetime: float | None = None
     is_assumed: bool = False
     is_live: bool = False
 
     def age(self, now: float) -> float:
-        """Never negative, though the clock may jump back."""
+        """Returns the seconds since the report, or 0 if the clock has jumped back past it."""
         return max(now - self.time, 0.0)
 
     def has_expired(self, now: float) -> bool:
-        """Whether it no longer counts."""
+        """Returns whether the report is older than its lifetime."""
         return self.lifetime is not None and self.age(now) > self.lifetime
 
 
 class FactStore:
-    """The latest news of each fact. An assumption never replaces what a live source shows."""
+    """Holds the value of each fact, and the report that the value came from.
 
-    def __init__(self) -> None:
-        self._held: OrderedDict[Call, tuple[bool, FactReport]] = OrderedDict()
+    A wildcard such as `not holding(*)` is stored like any fact. It ends the stored facts that it
+    matches, and it answers for those that were never reported.
 
-    def hear(self, literals: Conjunction, news: FactReport) -> None:
-        """Facts end before others begin. `not holding(*)` also covers facts never heard of."""
-        if not news.confidence >= LEAST_CONFIDENCE:
+    By default the world is open: a fact that is not stored is unknown, so the oldest facts can be
+    dropped when there are over `MAX_FACTS`. In a closed world, a fact that is not stored is false.
+    There the store drops no true fact, stores a false one only to follow its lifetime, and lists
+    the facts whose lifetime has ended in `expired`.
+    """
+
+    def __init__(self, *, closed_world: bool = False) -> None:
+        self._is_closed_world = closed_world
+        self._reports: OrderedDict[Call, FactReport] = OrderedDict()  # Oldest first.
+        self._true: set[Call] = set()
+        self._expired: dict[Call, None] = {}
+        # These two spare a behaviour tree a pass over all facts on every tick.
+        self._expiring: dict[Call, FactReport] = {}
+        self._frozen_true: frozenset[Call] | None = None
+
+    @property
+    def true_facts(self) -> frozenset[Call]:
+        """The facts that hold, as of the last `expire`. Setting them keeps their lifetimes."""
+        if self._frozen_true is None:
+            self._frozen_true = frozenset(self._true)
+        return self._frozen_true
+
+    @true_facts.setter
+    def true_facts(self, facts: frozenset[Call]) -> None:
+        for fact in self._true - facts - self._expiring.keys():
+            self.forget(fact)
+        for fact in facts - self._true:
+            self._reports.setdefault(fact, FactReport(is_assumed=True))
+        self._true, self._frozen_true = set(facts), None
+
+    @property
+    def expiring(self) -> Collection[Call]:
+        """The facts and wildcards whose report has a lifetime."""
+        return self._expiring.keys()
+
+    @property
+    def expired(self) -> Collection[Call]:
+        """The facts and wildcards of a closed world that are unknown until their next report."""
+        return self._expired.keys()
+
+    def update(self, literals: Conjunction, report: FactReport) -> None:
+        """Stores the literals of one report, unless its confidence is under `LEAST_CONFIDENCE`.
+
+        Negative literals are applied first, so `at(hall) and not at(*)` leaves `at(hall)` true.
+        An assumption never replaces the valid report of a live source.
+        """
+        if not report.confidence >= LEAST_CONFIDENCE:  # NaN is refused too.
             return
-        for fact, holds in sorted(literals, key=lambda literal: literal.holds):
-            covered = [f for f in self._held if matches(fact, f)] if _is_open(fact) else []
-            for each in (*covered, fact):
-                old = self._held.get(each)
-                if news.is_assumed and old and old[1].is_live and not old[1].has_expired(news.time):
+        named = {literal.fact for literal in literals}
+        for pattern, holds in sorted(literals, key=lambda literal: literal.holds):
+            for fact in self.expired_matching(pattern):
+                del self._expired[fact]
+            for fact in (*self._matching(pattern), pattern):
+                if report.is_assumed and self._is_live(fact, report.time):
                     continue
-                self._held[each] = holds, news
-                self._held.move_to_end(each)
-        while len(self._held) > MAX_FACTS:
-            self._held.popitem(last=False)
+                self.forget(fact)
+                has_own_lifetime = report.lifetime is not None and fact in named
+                if holds or has_own_lifetime or not self._is_closed_world:
+                    self._add(fact, holds, report)
+        while len(self._reports) > MAX_FACTS and not self._is_closed_world:
+            self.forget(next(iter(self._reports)))
 
     def forget(self, fact: Call) -> None:
-        """For a source that can no longer tell."""
-        self._held.pop(fact, None)
+        """Removes a fact, as when its source can no longer tell whether it holds."""
+        self._reports.pop(fact, None)
+        self._expiring.pop(fact, None)
+        if fact in self._true:
+            self._true.remove(fact)
+            self._frozen_true = None
+
+    def expire(self, now: float) -> None:
+        """Removes the facts whose lifetime has ended."""
+        for fact in [fact for fact, report in self._expiring.items() if report.has_expired(now)]:
+            self.forget(fact)
+            if self._is_closed_world:
+                self._expired[fact] = None
+
+    def expired_matching(self, fact: Call) -> list[Call]:
+        """Returns the entries of `expired` that match a fact or wildcard, or that it matches."""
+        return [other for other in self._expired if matches(fact, other) or matches(other, fact)]
 
     def check(self, fact: Call, now: float, max_age: float | None = None) -> Fact:
-        """Only from what was seen. With a `*`: whether any such fact holds."""
+        """Answers whether a fact was observed to hold; for a wildcard, whether any match was.
 
-        def counts(news: FactReport) -> bool:
-            is_recent = news.is_live or max_age is None or news.age(now) <= max_age
-            return is_recent and not news.is_assumed and not news.has_expired(now)
+        Assumptions and expired reports give no answer. Nor does a report that is older than
+        `max_age`, unless its source is live.
+        """
+        for entry in reversed(self._entries_about(fact)):
+            report = self._reports[entry]
+            is_recent = report.is_live or max_age is None or report.age(now) <= max_age
+            if is_recent and not report.is_assumed and not report.has_expired(now):
+                return self._describe(fact, entry, now)
+        return Fact(fact=str(fact))
 
-        if _is_open(fact):
-            about = [held for other, held in self._held.items() if matches(fact, other) and held[0]]
+    def snapshot(self, now: float) -> list[Fact]:
+        """Removes the expired facts and returns the rest, sorted. It includes assumed ones."""
+        self.expire(now)
+        return [self._describe(fact, fact, now) for fact in sorted(self._reports)]
+
+    def _add(self, fact: Call, holds: bool, report: FactReport) -> None:
+        self._reports[fact] = report
+        if report.lifetime is not None:
+            self._expiring[fact] = report
+        if holds:
+            self._true.add(fact)
+            self._frozen_true = None
+
+    def _is_live(self, fact: Call, now: float) -> bool:
+        report = self._reports.get(fact)
+        return report is not None and report.is_live and not report.has_expired(now)
+
+    def _matching(self, pattern: Call) -> list[Call]:
+        """Returns the stored facts that a wildcard matches, and none for a plain fact."""
+        if not _is_wildcard(pattern):
+            return []
+        return [fact for fact in self._reports if matches(pattern, fact)]
+
+    def _entries_about(self, fact: Call) -> list[Call]:
+        """Returns the entries that can answer for a fact, oldest first."""
+        if _is_wildcard(fact):
+            entries = [other for other in self._matching(fact) if other in self._true]
         else:
-            about = [self._held[fact]] if fact in self._held else []
-        about = (
-            about
-            or [
-                held
-                for other, held in self._held.items()
-                if _is_open(other) and matches(other, fact)
-            ][-1:]
+            entries = [fact] if fact in self._reports else []
+        if entries:
+            return entries
+        return [other for other in self._reports if _is_wildcard(other) and matches(other, fact)][
+            -1:
+        ]
+
+    def _describe(self, fact: Call, entry: Call, now: float) -> Fact:
+        report = self._reports[entry]
+        return Fact(
+            fact=str(fact),
+            answer=TRUE if entry in self._true else FALSE,
+            confidence=report.confidence,
+            age=report.age(now),
+            source=report.source,
+            is_assumed=report.is_assumed,
         )
-        seen = [held for held in about if counts(held[1])]
-        return _fact(fact, *seen[-1], now) if seen else Fact(fact=str(fact))
-
-    def facts(self, now: float) -> list[Fact]:
-        """All that have not expired, assumed ones too."""
-        for fact in [fact for fact, (_, news) in self._held.items() if news.has_expired(now)]:
-            self.forget(fact)
-        return [_fact(fact, *self._held[fact], now) for fact in sorted(self._held)]
 
 
-def _is_open(fact: Call) -> bool:
+def _is_wildcard(fact: Call) -> bool:
     return ANYTHING in fact.arguments
-
-
-def _fact(fact: Call, holds: bool, news: FactReport, now: float) -> Fact:
-    return Fact(
-        fact=str(fact),
-        answer=TRUE if holds else FALSE,
-        confidence=news.confidence,
-        age=news.age(now),
-        source=news.source,
-        is_assumed=news.is_assumed,
-    )
