@@ -1,4 +1,4 @@
-"""The behaviour of one action in a task."""
+"""The behaviour that runs one action of a task, with its conditions and effects."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -28,19 +28,19 @@ _MAX_READINGS = 64
 
 @dataclass
 class TaskContext:
-    """What the behaviours of one task have in common."""
+    """The state that the behaviours of one task share."""
 
     domain: Domain
     world: World
     leaf_options: dict[str, Any] = field(default_factory=dict)
-    link: WorldStateClient | None = None
+    world_state: WorldStateClient | None = None
     jump: Jump | None = None  # On its way up to the block that it leads into.
     failure: str = ""
-    is_cancelled: bool = False  # By someone else, who would not want the step tried again.
+    is_cancelled: bool = False  # By another client, so the step must not be tried again.
     preemption: str = ""  # Why the attempt that is being ticked must end.
-    is_done_by_hand: bool = False  # The next action is.
+    is_done_by_hand: bool = False  # A person has done the next action.
     # The positions of the attempts of a `preempt` in which no goal has been accepted.
-    unmoved: set[tuple[int, ...]] = field(default_factory=set)
+    without_goal: set[tuple[int, ...]] = field(default_factory=set)
     on_step: Callable[[StepRun], None] = lambda _: None  # Its `elapsed` is not filled in.
 
     def unmet(self, required: Requirement | None) -> str:
@@ -51,8 +51,8 @@ class TaskContext:
     def assume(self, literals: Conjunction, since: int | None = None) -> None:
         """Takes effects as true, but for facts reported after the report numbered `since`."""
         taken = self.world.assume(literals, since=self.world.reports if since is None else since)
-        if self.link:
-            self.link.tell(taken)
+        if self.world_state:
+            self.world_state.publish_assumed(taken)
 
     def fail(self, site: StepLocation, reason: str) -> None:
         """Notes the latest failure."""
@@ -60,14 +60,17 @@ class TaskContext:
 
 
 class ActStep(RunAction):
-    """Checks an action's conditions, runs it, and checks its effects. The unseen is assumed."""
+    """Checks an action's conditions, runs it, and checks its effects.
 
-    def __init__(self, act: Act, shared: TaskContext) -> None:
+    An effect that no sensor shows is assumed to have happened.
+    """
+
+    def __init__(self, act: Act, task: TaskContext) -> None:
         binding, parameters = act.action.binding, act.action.parameters
         names = parameters or [str(number + 1) for number in range(len(act.call.arguments))]
         arguments = dict(zip(names, act.call.arguments, strict=True))
         self.act = act
-        self.request = goal_request(act.call, act.action, shared.domain)
+        self.request = goal_request(act.call, act.action, task.domain)
         super().__init__(
             str(act.call),
             self.request.server,
@@ -75,9 +78,9 @@ class ActStep(RunAction):
             action_type=binding.type_name,
             arguments=arguments,
             timeout=binding.timeout,
-            **shared.leaf_options,
+            **task.leaf_options,
         )
-        self._shared = shared
+        self._task = task
         self._reports_at_start = 0
         self._is_by_hand = False
         self._check: FactCheck | None = None
@@ -86,34 +89,34 @@ class ActStep(RunAction):
 
     def initialise(self) -> None:
         super().initialise()
-        self._reports_at_start = self._shared.world.reports
+        self._reports_at_start = self._task.world.reports
         self._is_by_hand, self._since_start, self._reason = False, Stopwatch(self._node), ""
         self._check = self._begin_check(expected_before(self.act))
 
     def update(self) -> Status:
-        shared = self._shared
-        if shared.is_done_by_hand:
-            shared.is_done_by_hand, self._is_by_hand, self.outcome = False, True, Outcome.SUCCEEDED
+        task = self._task
+        if task.is_done_by_hand:
+            task.is_done_by_hand, self._is_by_hand, self.outcome = False, True, Outcome.SUCCEEDED
             self._check = self._begin_check(expected_after(self.act.success))
             return Status.RUNNING if self._check else self._conclude({})
         if self._check:
             if (seen := self._check.poll()) is None:
                 return Status.RUNNING
             interruption, self._check = self._check.interruption, None
-            shared.world.observe(tuple(Literal(*entry) for entry in seen.items()))
+            task.world.observe(tuple(Literal(*entry) for entry in seen.items()))
             if interruption:
-                shared.is_cancelled, self.feedback_message = True, interruption
+                task.is_cancelled, self.feedback_message = True, interruption
             if self.outcome or interruption:
                 return self._conclude(seen)
             super().initialise()  # The wait for the server begins now.
         if self.goal_id is None:
-            self._reports_at_start = shared.world.reports
+            self._reports_at_start = task.world.reports
         if super().update() == Status.RUNNING:
             return Status.RUNNING
         if self.outcome and self.outcome.is_decided and not self.is_cancelled:
             has_failed = self.outcome is Outcome.FAILED
             groups = self.act.success + self.act.failure * has_failed
-            self._check = self._begin_check(expected_after(groups), insists=not has_failed)
+            self._check = self._begin_check(expected_after(groups), may_search=not has_failed)
         return Status.RUNNING if self._check else self._conclude({})
 
     def terminate(self, new_status: Status) -> None:
@@ -126,7 +129,7 @@ class ActStep(RunAction):
         super().terminate(new_status)
         if self._since_start:
             if self._is_by_hand or (self._sent and self._failure is not Failure.REJECTED):
-                self._shared.unmoved.clear()
+                self._task.without_goal.clear()
             has_worked = new_status == Status.SUCCESS
             reason = "it was halted" if new_status == Status.INVALID else self._reason
             step = StepRun(
@@ -137,70 +140,70 @@ class ActStep(RunAction):
                 reason=reason,
             )
             self._since_start = None
-            self._shared.on_step(step)
+            self._task.on_step(step)
 
-    def _begin_check(self, expected: list[Literal], *, insists: bool = True) -> FactCheck | None:
-        link = self._shared.link
-        if not (expected and link and link.is_ready):
+    def _begin_check(self, expected: list[Literal], *, may_search: bool = True) -> FactCheck | None:
+        world_state = self._task.world_state
+        if not (expected and world_state and world_state.is_ready):
             return None
-        sight = self._shared.domain.sight if insists else None
-        return link.check(expected, sight, self._stopwatch)
+        perception = self._task.domain.sight if may_search else None
+        return world_state.check(expected, perception, self._stopwatch)
 
     def _conclude(self, seen: dict[Call, bool]) -> Status:
-        shared, has_succeeded = self._shared, self.outcome is Outcome.SUCCEEDED
+        task, has_succeeded = self._task, self.outcome is Outcome.SUCCEEDED
         found = self._readings() + [Literal(*entry) for entry in seen.items()]
         if self._failure is Failure.CONDITION_LOST:
             found += (x for required in self.act.lasting for x in self._values(required.test))
         assumed, missing = check_effects(self.act, has_succeeded, seen)
         if self._is_by_hand or self.has_goal:
-            shared.assume(assumed, self._reports_at_start)
+            task.assume(assumed, self._reports_at_start)
         if missing:
             opposite = f"{missing.fact} {'does not hold' if missing.holds else 'holds'}"
             claim = "was said to be done" if self._is_by_hand else "reported success"
             self.feedback_message = f"it {claim}, but {opposite}"
-        if shared.preemption and self.outcome is Outcome.CANCELLED:  # It ended before this tick.
-            self._fail(shared.preemption, Failure.PREEMPTED)
+        if task.preemption and self.outcome is Outcome.CANCELLED:  # It ended before this tick.
+            self._fail(task.preemption, Failure.PREEMPTED)
         silent_failure = self.feedback_message if missing else ""
-        self._keep_promise(effects=_entries(found), silent_failure=silent_failure)
-        shared.is_cancelled |= self.is_cancelled
-        if has_succeeded and not missing and not shared.is_cancelled:
+        self._report_outcome(effects=_entries(found), silent_failure=silent_failure)
+        task.is_cancelled |= self.is_cancelled
+        if has_succeeded and not missing and not task.is_cancelled:
             return Status.SUCCESS
-        self._reason = shared.preemption or self.feedback_message
-        shared.fail(self.act.site, self._reason)
+        self._reason = task.preemption or self.feedback_message
+        task.fail(self.act.site, self._reason)
         return Status.FAILURE
 
-    def _obstacle(self, *, is_running: bool) -> tuple[Failure, str] | None:
-        if self._shared.preemption:
-            return Failure.PREEMPTED, self._shared.preemption
+    def _reason_to_stop(self, *, is_running: bool) -> tuple[Failure, str] | None:
+        if self._task.preemption:
+            return Failure.PREEMPTED, self._task.preemption
         checked = self.act.lasting if is_running else self.act.requirements
-        reason = next(filter(None, map(self._shared.unmet, checked)), "")
+        reason = next(filter(None, map(self._task.unmet, checked)), "")
         return (Failure.CONDITION_LOST, reason) if reason else None
 
-    def _told(self) -> GoalContext:
-        link, act = self._shared.link, self.act
+    def _goal_context(self) -> GoalContext:
+        world_state, act = self._task.world_state, self.act
         return GoalContext(
             act.call.name if act.action.binding.server else "",
             self._arguments,
             _entries(self._values(act.pre) + self._readings()),
-            effects_follow=bool(act.success + act.failure and link and link.is_ready),
+            effects_follow=bool(act.success + act.failure and world_state and world_state.is_ready),
         )
 
     def _values(self, test: GroundCondition) -> list[Literal]:
-        """What the facts that a test reads are now."""
-        facts = self._shared.world.facts
+        """The current values of the facts that a condition reads."""
+        facts = self._task.world.facts
         literals = (x for disjunct in test.condition.disjuncts for x in disjunct)
         held = (x._replace(holds=x._replace(holds=True).is_met(facts)) for x in literals)
         return [x for x in held if not (x.holds and ANYTHING in x.fact.arguments)]
 
     def _readings(self) -> list[Literal]:
-        """What sensors show, but for the step's effects. The assessor learns how that changes."""
-        groups, shared = self.act.success + self.act.failure, self._shared
+        """The sensed facts other than the step's effects. The assessor learns how they change."""
+        groups, task = self.act.success + self.act.failure, self._task
         effects = [x.fact for group in groups for change in group for x in change.literals]
-        sensed = (sensor.fact for sensor in shared.domain.sensors[:_MAX_READINGS])
+        sensed = (sensor.fact for sensor in task.domain.sensors[:_MAX_READINGS])
         return [
-            Literal(fact, fact in shared.world.facts)
+            Literal(fact, fact in task.world.facts)
             for fact in sensed
-            if shared.world.is_reported(fact) and not any(matches(e, fact) for e in effects)
+            if task.world.is_reported(fact) and not any(matches(e, fact) for e in effects)
         ]
 
 

@@ -1,4 +1,4 @@
-"""The expression node of Watson and Correll."""
+"""A behaviour that computes a blackboard value, after Watson and Correll's expression node."""
 
 from py_trees.behaviour import Behaviour
 from py_trees.common import Access, Status

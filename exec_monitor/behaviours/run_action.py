@@ -31,10 +31,10 @@ _built_in_rules = cache(Rules)
 
 
 class RunAction(Behaviour):
-    """Succeeds if the goal does, by the outcome rules. Halting it cancels the goal.
+    """Sends one goal to an action server, and succeeds if the outcome rules say that the goal did.
 
-    It sends nothing while a halted goal of the same node is still running. `feedback_message` says
-    what it waits for, or why it failed.
+    Halting it cancels the goal. It sends nothing while a halted goal of the same node is still
+    running. `feedback_message` says what it waits for, or why it failed.
     """
 
     def __init__(
@@ -71,8 +71,8 @@ class RunAction(Behaviour):
         self._stopwatch: Stopwatch | None = None
         self._waiting_since, self._is_first_tick = 0.0, True
         self._is_taken_over = False
-        self._promised: GoalContext | None = None  # To the logger, which waits for the outcome.
-        self._failure: Failure | None = None  # Of a kind that the logger cannot see.
+        self._open_context: GoalContext | None = None  # The logger waits for its outcome.
+        self._failure: Failure | None = None  # Only one that the logger cannot see.
 
     @property
     def goal_id(self) -> bytes | None:
@@ -104,14 +104,14 @@ class RunAction(Behaviour):
     def cancel(self) -> None:
         """Cancels its goal now, without waiting for a tick."""
         if self._sent and self._sent.state is None and not self._sent.is_halted:
-            self._commander.halt(self._sent)
+            self._goal_manager.halt(self._sent)
 
     def setup(self, **kwargs: Any) -> None:
         """Needs `node`, which `py_trees_ros` passes by itself. Something must spin that node."""
         if "node" not in kwargs:
             raise KeyError(f"{self.name} needs a ROS node: call setup(node=node) on the tree.")
         self._node = kwargs["node"]
-        self._commander = GoalManager.of(self._node)
+        self._goal_manager = GoalManager.of(self._node)
         self._server = self._node.resolve_topic_name(self._server)
 
     def initialise(self) -> None:
@@ -122,7 +122,7 @@ class RunAction(Behaviour):
         self._waiting_since, self._is_first_tick = time.monotonic(), True
 
     def update(self) -> Status:
-        self._commander.poll()
+        self._goal_manager.poll()
         try:
             return self._follow(self._sent) if self._sent else self._dispatch()
         except DomainError as error:
@@ -130,33 +130,35 @@ class RunAction(Behaviour):
 
     def terminate(self, new_status: Status) -> None:
         self.cancel()
-        self._keep_promise()
+        self._report_outcome()
 
     def shutdown(self) -> None:
         """Cancels its goal, also after Ctrl-C."""
         if self._sent:
-            self._commander.shutdown([self._sent])
+            self._goal_manager.shutdown([self._sent])
 
-    def _obstacle(self, *, is_running: bool) -> tuple[Failure, str] | None:
+    def _reason_to_stop(self, *, is_running: bool) -> tuple[Failure, str] | None:
         """Why the goal may not be sent, or may not go on."""
         return None
 
-    def _told(self) -> GoalContext:
+    def _goal_context(self) -> GoalContext:
         """What the logger should know as the goal is sent."""
         return GoalContext(arguments=self._arguments)
 
-    def _keep_promise(self, **found: Any) -> None:
+    def _report_outcome(self, **found: Any) -> None:
         """Tells the logger, once, how the attempt ended."""
-        told, self._promised = self._promised, None
-        if told is None:
+        goal_context, self._open_context = self._open_context, None
+        if goal_context is None:
             return
         if self._failure and not self._failure.had_goal:
             if not self._rules.watches(self._name()):
                 return
-            told = replace(told, action=told.action or self._name().logged)
+            goal_context = replace(goal_context, action=goal_context.action or self._name().logged)
         reason = self.feedback_message if self._failure else ""
-        told = replace(told, effects_follow=False, failure=self._failure, reason=reason, **found)
-        self._commander.tell(self.goal_id or uuid.uuid4().bytes, told)
+        goal_context = replace(
+            goal_context, effects_follow=False, failure=self._failure, reason=reason, **found
+        )
+        self._goal_manager.publish_context(self.goal_id or uuid.uuid4().bytes, goal_context)
 
     def _name(self) -> ActionName:
         return ActionName(self._server, self._node.get_namespace())
@@ -167,68 +169,74 @@ class RunAction(Behaviour):
             self._is_first_tick = False
             return self._wait("starting")
         waited = time.monotonic() - self._waiting_since
-        if halting := self._commander.halting():
+        if halting := self._goal_manager.halting():
             if waited > self._cancel_timeout:
                 return self._fail(f"a cancelled goal of {halting[0]} is still running")
             return self._wait(f"waiting for a cancelled goal of {halting[0]} to end")
-        if obstacle := self._obstacle(is_running=False):
-            return self._fail(obstacle[1])
-        link = self._commander.connect(self._server, self._action_type)
-        if isinstance(link, ServerProblem):
-            return self._wait_for(link, waited)
+        if stop := self._reason_to_stop(is_running=False):
+            return self._fail(stop[1])
+        connection = self._goal_manager.connect(self._server, self._action_type)
+        if isinstance(connection, ServerProblem):
+            return self._wait_for(connection, waited)
         goal = self._goal() if callable(self._goal) else self._goal
-        if not isinstance(goal, link.action.Goal):
+        if not isinstance(goal, connection.action.Goal):
             now = self._node.get_clock().now().nanoseconds / 1e9
-            goal = build_message(link.action.Goal, goal or {}, now=now)
-        self._promised = self._told()
-        self._sent = self._commander.send(link, goal, replace(self._promised, outcome_follows=True))
+            goal = build_message(connection.action.Goal, goal or {}, now=now)
+        self._open_context = self._goal_context()
+        self._sent = self._goal_manager.send(
+            connection, goal, replace(self._open_context, outcome_follows=True)
+        )
         self._stopwatch = Stopwatch(self._node)
         return self._wait("running")
 
     def _wait_for(self, problem: ServerProblem, waited: float) -> Status:
-        if problem.trouble is ProblemKind.UNFIT:
+        if problem.kind is ProblemKind.PERMANENT:
             return self._fail(problem.reason)
-        if problem.trouble is ProblemKind.SETTLING:
+        if problem.kind is ProblemKind.AWAITING_REPLY:
             return self._wait(problem.reason)
         if waited <= self._server_timeout:
-            is_absent = problem.trouble is ProblemKind.ABSENT
+            is_absent = problem.kind is ProblemKind.ABSENT
             return self._wait(
                 f"waiting for {self._server}" + f": {problem.reason}" * (not is_absent)
             )
-        self._promised = self._told()
+        self._open_context = self._goal_context()
         return self._fail(f"{problem.reason}, after {waited:.0f} s", Failure.NO_SERVER)
 
     def _follow(self, sent: SentGoal) -> Status:
         if sent.state is not None:
-            return self._judge(sent)
+            return self._classify(sent)
         if sent.has_result:
             return Status.RUNNING
-        if obstacle := self._obstacle(is_running=True):
-            return self._fail(obstacle[1], obstacle[0])
+        if stop := self._reason_to_stop(is_running=True):
+            return self._fail(stop[1], stop[0])
         if self._timeout is not None and self.elapsed > self._timeout:
             return self._fail(timeout_message(self._timeout), Failure.TIMED_OUT)
         if not sent.is_accepted and time.monotonic() - sent.sent_at > self._server_timeout:
             return self._fail(f"{self._server} did not answer the goal", Failure.NO_SERVER)
         return Status.RUNNING
 
-    def _judge(self, sent: SentGoal) -> Status:
-        name, type_name, now = self._name(), sent.link.type_name, Moment.real(time.time())
-        is_replaced = sent.state is GoalState.ABORTED and sent.rivals.has_taken_over(
+    def _classify(self, sent: SentGoal) -> Status:
+        name, type_name, now = self._name(), sent.connection.type_name, Moment.real(time.time())
+        is_replaced = sent.state is GoalState.ABORTED and sent.competitors.has_taken_over(
             self._rules.preempts(name, type_name), time.monotonic()
         )
         ended = ObservedGoal(sent.id, 0, now, now, state=sent.state, result=sent.result)
         ended.successor = Successor.DISPLACING if is_replaced else Successor.NONE
-        verdict = self._rules.judge(ended, name, type_name)
-        self.outcome, self.result = verdict.outcome, sent.result
-        self._is_taken_over = is_replaced or verdict.outcome is Outcome.REPLACED
+        classified = self._rules.judge(ended, name, type_name)
+        self.outcome, self.result = classified.outcome, sent.result
+        self._is_taken_over = is_replaced or classified.outcome is Outcome.REPLACED
         if self._is_taken_over:
             return self._fail(f"another client's goal replaced it at {self._server}")
-        if verdict.outcome is Outcome.SUCCEEDED:
+        if classified.outcome is Outcome.SUCCEEDED:
             self.feedback_message = "succeeded"
             return Status.SUCCESS
-        code = f" with error {verdict.error_code}" if verdict.error_code not in ("", "0") else ""
-        text = f" ({verdict.error_msg})" if verdict.error_msg else ""
-        how = "failed" if verdict.outcome is Outcome.FAILED else f"was {verdict.outcome.value}"
+        code = (
+            f" with error {classified.error_code}" if classified.error_code not in ("", "0") else ""
+        )
+        text = f" ({classified.error_msg})" if classified.error_msg else ""
+        how = (
+            "failed" if classified.outcome is Outcome.FAILED else f"was {classified.outcome.value}"
+        )
         return self._fail(sent.problem or f"it {how}{code}{text}", sent.failure)
 
     def _wait(self, message: str) -> Status:

@@ -1,4 +1,4 @@
-"""One behaviour for each kind of node in a ground task."""
+"""Builds the behaviour tree of a ground task, with one behaviour for each kind of node."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
@@ -12,48 +12,53 @@ from exec_monitor.behaviours.classifier_client import ClassifierClient, VerdictL
 from exec_monitor.domain.task import Act, Alternatives, Assume, Block, Jump, Node
 
 
-def behaviour_for(node: Node, shared: TaskContext) -> Behaviour:
-    """The node's tree. Raises `DomainError` if a goal cannot be filled in."""
+def behaviour_for(node: Node, task: TaskContext) -> Behaviour:
+    """Builds the node's tree. Raises `DomainError` if a goal cannot be filled in."""
     if isinstance(node, Act):
-        return ActStep(node, shared)
+        return ActStep(node, task)
     if isinstance(node, Assume | Jump):
-        return _Instant(node, shared)
-    children = [behaviour_for(inner, shared) for inner in node.nodes]
+        return _ControlStep(node, task)
+    children = [behaviour_for(inner, task) for inner in node.nodes]
     if isinstance(node, Block):
-        return (_WatchedSteps if node.watched else _Steps)(node, shared, children)
-    return _Tries(node, shared, children)
+        return (_PreemptibleSequence if node.watched else _Sequence)(node, task, children)
+    return _Fallback(node, task, children)
 
 
-class _Instant(Behaviour):
-    def __init__(self, node: Assume | Jump, shared: TaskContext) -> None:
+class _ControlStep(Behaviour):
+    """A step that sends no goal: it assumes facts, or jumps within its script."""
+
+    def __init__(self, node: Assume | Jump, task: TaskContext) -> None:
         name = f"{node.site.number} goes on"
         if isinstance(node, Jump):
             name = f"jump {'if' if node.when else 'unless'} {str(node.test.condition) or 'always'}"
         super().__init__(name)
-        self._node, self._shared = node, shared
+        self._node, self._task = node, task
 
     def update(self) -> Status:
         node = self._node
         if isinstance(node, Assume):
             for change in node.changes:
-                self._shared.assume(change.literals)
-        elif node.test.condition.holds(self._shared.world.facts) == node.when:
-            self._shared.jump = node
+                self._task.assume(change.literals)
+        elif node.test.condition.holds(self._task.world.facts) == node.when:
+            self._task.jump = node
         return Status.SUCCESS
 
 
-class Branching(Composite):
-    """Ticks one child at a time. Going back waits for the next tick, so a loop cannot hang one."""
+class StepComposite(Composite):
+    """A composite that runs one child at a time, and can begin in the middle.
+
+    A move back to an earlier child waits for the next tick, so a loop cannot hang a tick.
+    """
 
     def __init__(
-        self, node: Block | Alternatives, shared: TaskContext, children: Sequence[Behaviour]
+        self, node: Block | Alternatives, task: TaskContext, children: Sequence[Behaviour]
     ) -> None:
         kind = "steps" if isinstance(node, Block) else "until one succeeds"
         super().__init__(str(node.site.call or kind), list(children))
         self.node = node
         self.index = 0
         self.resume_index: int | None = None  # Where its next run begins, if in the middle.
-        self._shared = shared
+        self._task = task
 
     def tick(self) -> Iterator[Behaviour]:
         status = Status.RUNNING
@@ -82,58 +87,60 @@ class Branching(Composite):
         raise NotImplementedError
 
     def _finish(self) -> Status:
-        """After the last child."""
+        """The status once the last child has ended."""
         return Status.FAILURE
 
 
-class _Steps(Branching):
+class _Sequence(StepComposite):
+    """Runs a script's steps in order, and checks the script's own conditions."""
+
     node: Block
 
     def _begin(self) -> Status:
         position = self.node.site.position
-        if self.node.is_retreat and position in self._shared.unmoved:
+        if self.node.is_retreat and position in self._task.without_goal:
             return Status.SUCCESS
         if self.node.watched:
-            self._shared.unmoved.add(position)
-        if reason := self._shared.unmet(self.node.pre):
-            self._shared.fail(self.node.site, reason)
+            self._task.without_goal.add(position)
+        if reason := self._task.unmet(self.node.pre):
+            self._task.fail(self.node.site, reason)
         return Status.FAILURE if reason else Status.RUNNING
 
     def _after(self, status: Status) -> Status:
-        shared = self._shared
+        task = self._task
         if status == Status.FAILURE:
-            shared.assume(self.node.failure.literals)
+            task.assume(self.node.failure.literals)
             return status
-        if shared.jump is None:
+        if task.jump is None:
             self.index += 1
-        elif shared.jump.key is self.node.key:
-            self.index, shared.jump = shared.jump.index, None
+        elif task.jump.key is self.node.key:
+            self.index, task.jump = task.jump.index, None
         else:
             return Status.SUCCESS
         return Status.RUNNING
 
     def _finish(self) -> Status:
-        if reason := self._shared.unmet(self.node.goal):
-            self._shared.fail(self.node.site, reason)
-        self._shared.assume((self.node.failure if reason else self.node.success).literals)
+        if reason := self._task.unmet(self.node.goal):
+            self._task.fail(self.node.site, reason)
+        self._task.assume((self.node.failure if reason else self.node.success).literals)
         return Status.FAILURE if reason else Status.SUCCESS
 
 
-class _WatchedSteps(_Steps):
-    """One attempt of a `preempt`. It begins with its first goal."""
+class _PreemptibleSequence(_Sequence):
+    """One attempt of a `preempt` step. The classifier watches it from its first goal on."""
 
-    _watch: VerdictListener | None = None
+    _listener: VerdictListener | None = None
 
     def setup(self, **kwargs: Any) -> None:
-        self._link = ClassifierClient.of(kwargs["node"])
+        self._classifier = ClassifierClient.of(kwargs["node"])
 
     def tick(self) -> Iterator[Behaviour]:
-        shared, outer = self._shared, self._shared.preemption
-        reason = self._watch.reason if self._watch else ""
+        task, outer = self._task, self._task.preemption
+        reason = self._listener.reason if self._listener else ""
         # The running step fails by itself, so that its failure effects apply.
-        shared.preemption = outer or (reason and f"it was preempted. {reason.rstrip('.')}")
+        task.preemption = outer or (reason and f"it was preempted. {reason.rstrip('.')}")
         ticked = list(super().tick())
-        shared.preemption = outer
+        task.preemption = outer
         goals = [step.goal_id for step in self._steps() if step.status == Status.RUNNING]
         if self.status != Status.RUNNING:
             is_void = self.status == Status.FAILURE and any(s.is_void for s in self._steps())
@@ -141,22 +148,22 @@ class _WatchedSteps(_Steps):
         elif reason:
             self.stop(Status.INVALID)
             self.status = Status.FAILURE
-        elif self._watch or any(goals):
+        elif self._listener or any(goals):
             assert self.node.watched
             name, may_preempt = self.node.watched
-            self._watch = self._watch or VerdictListener(
-                self._link, name, may_preempt=may_preempt, halt=self._halt
+            self._listener = self._listener or VerdictListener(
+                self._classifier, name, may_preempt=may_preempt, halt=self._halt
             )
-            self._watch.keep_up(next(iter(goals), None))
+            self._listener.keep_up(next(iter(goals), None))
         yield from ticked
 
     def terminate(self, new_status: Status) -> None:
         self._end(None)
 
     def _end(self, has_succeeded: bool | None) -> None:
-        if self._watch:
-            self._watch.end(has_succeeded)
-        self._watch = None
+        if self._listener:
+            self._listener.end(has_succeeded)
+        self._listener = None
 
     def _steps(self) -> list[ActStep]:
         return [behaviour for behaviour in self.iterate() if isinstance(behaviour, ActStep)]
@@ -170,11 +177,13 @@ class _WatchedSteps(_Steps):
         return True
 
 
-class _Tries(Branching):
+class _Fallback(StepComposite):
+    """Runs its children in turn until one succeeds."""
+
     node: Alternatives
 
     def _after(self, status: Status) -> Status:
-        if status == Status.SUCCESS or self._shared.is_cancelled:
+        if status == Status.SUCCESS or self._task.is_cancelled:
             return status
         self.index = (self.index + 1) % len(self.children) if self.node.repeats else self.index + 1
         return Status.RUNNING
@@ -191,7 +200,7 @@ class TreePosition(NamedTuple):
 def position_in(at: Behaviour) -> TreePosition:
     """Where a tree of steps is running."""
     entry, is_interruptible = list[int](), True
-    while isinstance(at, Branching) and at.status == Status.RUNNING:
+    while isinstance(at, StepComposite) and at.status == Status.RUNNING:
         is_interruptible &= not isinstance(at.node, Block) or at.node.is_interruptible
         entry.append(at.index)
         at = at.children[at.index]

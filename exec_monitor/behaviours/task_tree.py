@@ -1,4 +1,4 @@
-"""A task as one behaviour."""
+"""The behaviour that runs a whole task."""
 
 import math
 from collections.abc import Iterator
@@ -11,7 +11,7 @@ from py_trees.decorators import Decorator
 from exec_monitor.behaviours.act_step import ActStep, TaskContext
 from exec_monitor.behaviours.fact_check import WorldStateClient
 from exec_monitor.behaviours.run_action import SERVER_TIMEOUT
-from exec_monitor.behaviours.steps import Branching, TreePosition, behaviour_for, position_in
+from exec_monitor.behaviours.steps import StepComposite, TreePosition, behaviour_for, position_in
 from exec_monitor.behaviours.world import World
 from exec_monitor.domain import Domain, DomainError
 from exec_monitor.domain.calls import clean_text
@@ -27,7 +27,7 @@ class TaskTree(Decorator):
     def __init__(
         self, task: str, domain: Domain | None = None, world: World | None = None, **options: Any
     ) -> None:
-        """With no `world`, it has one of the domain's initial facts.
+        """With no `world`, it makes one from the domain's initial facts.
 
         `options` are `server_timeout`, `cancel_timeout` and `rules`, as for `RunAction`, and
         `on_step`, which is called with a record of each step as it ends.
@@ -38,34 +38,34 @@ class TaskTree(Decorator):
             world.assume(domain.initial, since=world.reports)
         self.world = world
         on_step = options.pop("on_step", lambda _: None)
-        self._shared = TaskContext(domain, world, options, on_step=on_step)
+        self._task = TaskContext(domain, world, options, on_step=on_step)
         root = ground(task, domain).root
-        super().__init__(clean_text(task), behaviour_for(root, self._shared))
+        super().__init__(clean_text(task), behaviour_for(root, self._task))
         refuse(argument_faults(root, domain))
         self._node: Any = None
         self._check: TaskCheck | None = None
         self._is_resuming = False
 
     def setup(self, **kwargs: Any) -> None:
-        """Raises `DomainError` for the faults that the graph shows by now."""
+        """Takes the ROS `node`. Raises `DomainError` for the faults that the graph shows by now."""
         self._node = kwargs["node"]
-        self._shared.link = WorldStateClient.of(self._node)
+        self._task.world_state = WorldStateClient.of(self._node)
         requests = [step.request for step in self._steps()]
         refuse(fault for each in requests for fault in field_faults([each], each.type_name))
-        refuse(TaskCheck(self._node, requests, self._shared.domain, math.inf).poll())
+        refuse(TaskCheck(self._node, requests, self._task.domain, math.inf).poll())
 
     @property
     def is_cancelled(self) -> bool:
         """Whether it failed because someone else cancelled or replaced its goal."""
-        return self._shared.is_cancelled
+        return self._task.is_cancelled
 
     def tick(self) -> Iterator[Behaviour]:
-        """A run from the beginning first checks all its servers, so as not to stop halfway."""
+        """Ticks the steps. A new run first checks all its servers, so as not to stop halfway."""
         if self.status != Status.RUNNING and not self._is_resuming:
             requests = (step.request for step in self._steps())
-            timeout = self._shared.leaf_options.get("server_timeout", SERVER_TIMEOUT)
-            self._check = TaskCheck(self._node, requests, self._shared.domain, timeout)
-            self._shared.is_cancelled = False
+            timeout = self._task.leaf_options.get("server_timeout", SERVER_TIMEOUT)
+            self._check = TaskCheck(self._node, requests, self._task.domain, timeout)
+            self._task.is_cancelled = False
         self._is_resuming = False
         try:
             if self._check is None or self._check.has_passed():
@@ -82,11 +82,11 @@ class TaskTree(Decorator):
         yield self
 
     def initialise(self) -> None:
-        self._shared.is_cancelled = False
+        self._task.is_cancelled = False
 
     def update(self) -> Status:
         has_failed = self.decorated.status == Status.FAILURE
-        self.feedback_message = self._shared.failure if has_failed else ""
+        self.feedback_message = self._task.failure if has_failed else ""
         return self.decorated.status
 
     def place(self) -> TreePosition:
@@ -101,7 +101,7 @@ class TaskTree(Decorator):
         """The path to the step or the script at which it failed."""
         entry: list[int] = []
         at: Behaviour = self.decorated
-        while isinstance(at, Branching) and at.children:
+        while isinstance(at, StepComposite) and at.children:
             index = min(at.index, len(at.children) - 1)
             if (at := at.children[index]).status != Status.FAILURE:
                 break
@@ -109,14 +109,14 @@ class TaskTree(Decorator):
         return tuple(entry)
 
     def resume_at(self, entry: tuple[int, ...], *, is_done_by_hand: bool = False) -> None:
-        """Has the next run begin at the step with this path, or take that step as done."""
+        """Makes the next run begin at the step with this path, or take that step as done."""
         at: Behaviour = self.decorated
         for index in entry:
-            if not isinstance(at, Branching) or not 0 <= index < len(at.children):
+            if not isinstance(at, StepComposite) or not 0 <= index < len(at.children):
                 raise DomainError("The step is not in the plan. Is the domain file the same?")
             at.resume_index, at = index, at.children[index]
         self._is_resuming = bool(entry)
-        self._shared.is_done_by_hand = is_done_by_hand and isinstance(at, ActStep)
+        self._task.is_done_by_hand = is_done_by_hand and isinstance(at, ActStep)
 
     def _steps(self) -> list[ActStep]:
         return [behaviour for behaviour in self.iterate() if isinstance(behaviour, ActStep)]

@@ -1,8 +1,6 @@
 """Looks at the live graph, and says what the monitor can see there and what is wrong."""
 
-import time
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -31,7 +29,7 @@ from exec_monitor.ros.action_graph import (
 )
 from exec_monitor.ros.node_discovery import NodeDiscovery
 from exec_monitor.ros.polling import PolledSubscription
-from exec_monitor.ros.service_call import FirstCall
+from exec_monitor.ros.service_call import ServiceClient
 
 OK, WARNING, ERROR = "ok", "warning", "error"
 _REPLY_SECONDS = 3.0
@@ -40,7 +38,10 @@ _ANY = QoSProfile(depth=5_000, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 @dataclass(frozen=True)
 class Finding:
-    """`subject` is one of nodes, actions, types, domain, qos, wrench, clock and store."""
+    """One line of the doctor's report.
+
+    `subject` is one of nodes, actions, types, domain, qos, wrench, clock and store.
+    """
 
     level: str
     subject: str
@@ -48,7 +49,10 @@ class Finding:
 
 
 class Doctor:
-    """It sends nothing but requests for lifecycle states and the parameter `use_sim_time`."""
+    """Examines the ROS graph for `exec-monitor doctor`.
+
+    It sends nothing but requests for lifecycle states and for the parameter `use_sim_time`.
+    """
 
     def __init__(self, client: MonitorClient, rules: Rules, seconds: float) -> None:
         """Listens for `seconds` to find the graph, and half as long again to the sensors.
@@ -58,7 +62,7 @@ class Doctor:
         self._client, self._node, self._rules = client, client.node, rules
         self._namespace = self._node.get_namespace()
         self._inside = self._namespace.rstrip("/") + "/"
-        self._roll = NodeDiscovery(self._node)
+        self._discovery = NodeDiscovery(self._node)
         self._clock = PolledSubscription(self._node, Clock, "/clock", _ANY, raw=True)
         self._listen(seconds)
         self._listen(seconds, until=self._has_heard_monitor)  # A busy computer is slow to match.
@@ -69,7 +73,7 @@ class Doctor:
             if WRENCH_TYPE in types and topic.startswith(self._inside)
         }
         self._listen(seconds / 2 * bool(self._wrenches))
-        self._monitor = self._roll.nodes(self._namespace)
+        self._monitor = self._discovery.nodes(self._namespace)
         self._servers = status_publishers(self._node)
 
     def actions(self) -> dict[str, str]:
@@ -78,9 +82,10 @@ class Doctor:
         return {n.logged: served_type(self._node, n.full) for n in names if self._rules.watches(n)}
 
     def findings(self, db: Path, *, is_given: bool, domain: Path | None = None) -> list[Finding]:
-        """Unless `db` `is_given`, a running logger's word on its own store counts instead.
+        """Runs every check.
 
-        With no `domain`, that of the running executor is checked.
+        Unless the user gave `db`, a running logger's own report on its store is used instead. With
+        no `domain`, that of the running executor is checked.
         """
         checks = self._nodes(), self._actions(), self._domain(domain), self._qos(), self._wrench()
         return [
@@ -88,41 +93,39 @@ class Doctor:
         ]
 
     def _listen(self, seconds: float, until: Callable[[], bool] = lambda: False) -> None:
-        end = time.monotonic() + seconds
-
         def is_over() -> bool:
-            self._roll.poll()
-            return until() or time.monotonic() >= end
+            self._discovery.poll()
+            return until()
 
-        self._client.wait(is_over, seconds + 10, "Listening did not end.")
+        self._client.spin_until(is_over, seconds)
 
     def _has_heard_monitor(self) -> bool:
         heard, listed = (
-            self._roll.nodes(self._namespace),
+            self._discovery.nodes(self._namespace),
             self._node.get_node_names_and_namespaces(),
         )
         return bool(heard) and all(n in heard for n in NODES if (n, self._namespace) in listed)
 
     def _nodes(self) -> Iterator[Finding]:
         if not self._monitor:
-            others = ", ".join(self._roll.namespaces())
-            cure = f"It runs in {others}: pass --namespace." if others else "Launch it."
+            others = ", ".join(self._discovery.namespaces())
+            hint = f"It runs in {others}: pass --namespace." if others else "Launch it."
             yield Finding(
-                WARNING, "nodes", f"The monitor is not running in {self._namespace}. {cure}"
+                WARNING, "nodes", f"The monitor is not running in {self._namespace}. {hint}"
             )
             return
         yield Finding(OK, "nodes", f"Running: {', '.join(self._monitor)}.")
         listed = self._node.get_node_names_and_namespaces()
         unheard = [node for node in NODES if node not in self._monitor]
         if slow := [node for node in unheard if (node, self._namespace) in listed]:
-            cure = "They are starting, stuck or just killed. Try a longer --listen."
-            yield Finding(WARNING, "nodes", f"Listed, but silent: {', '.join(slow)}. {cure}")
+            hint = "They are starting, stuck or just killed. Try a longer --listen."
+            yield Finding(WARNING, "nodes", f"Listed, but silent: {', '.join(slow)}. {hint}")
         if absent := [node for node in unheard if node not in slow]:
             yield Finding(WARNING, "nodes", f"Not running: {', '.join(absent)}.")
-        for node, report in self._monitor.items():
-            if report.problem:
+        for node, status in self._monitor.items():
+            if status.problem:
                 yield Finding(
-                    ERROR if report.is_error else WARNING, "nodes", f"{node}: {report.problem}"
+                    ERROR if status.is_error else WARNING, "nodes", f"{node}: {status.problem}"
                 )
 
     def _actions(self) -> Iterator[Finding]:
@@ -131,11 +134,9 @@ class Doctor:
             problem = self._problem(self._node.resolve_topic_name(name))
             if problem and (installed_action(kind) or len(self._servers_of(name)) > 1):
                 level = (
-                    WARNING
-                    if problem.trouble in (ProblemKind.INACTIVE, ProblemKind.ABSENT)
-                    else ERROR
+                    WARNING if problem.kind in (ProblemKind.INACTIVE, ProblemKind.ABSENT) else ERROR
                 )
-                yield Finding(level, "actions", f"{name}: {problem.reason}. {problem.cure}")
+                yield Finding(level, "actions", f"{name}: {problem.reason}. {problem.hint}")
             elif installed_action(kind):
                 yield Finding(OK, "actions", f"{name} is a {kind}.")
             else:
@@ -147,10 +148,10 @@ class Doctor:
                 )
         outside = [name for name in sorted(self._servers) if not name.startswith(self._inside)]
         if not actions:
-            cure = "Start the robot, and check ROS_DOMAIN_ID and the rules' patterns."
+            hint = "Start the robot, and check ROS_DOMAIN_ID and the rules' patterns."
             if outside:
-                cure = f"There are some outside it, such as {outside[0]}: check --namespace."
-            yield Finding(ERROR, "actions", f"No action is served in {self._namespace}. {cure}")
+                hint = f"There are some outside it, such as {outside[0]}: check --namespace."
+            yield Finding(ERROR, "actions", f"No action is served in {self._namespace}. {hint}")
 
     def _servers_of(self, action: str) -> list[Any]:
         return self._servers.get(self._node.resolve_topic_name(action), [])
@@ -160,7 +161,7 @@ class Doctor:
 
         def is_settled() -> bool:
             found.append(problem := servers.problem(server))
-            return not problem or problem.trouble is not ProblemKind.SETTLING
+            return not problem or problem.kind is not ProblemKind.AWAITING_REPLY
 
         self._client.wait(is_settled, 2 * _REPLY_SECONDS, f"{server} did not give its state.")
         return found[-1]
@@ -207,15 +208,15 @@ class Doctor:
             yield Finding(
                 OK, "wrench", "There is no WrenchStamped topic. Only preemption needs one."
             )
-        for topic, inbox in self._wrenches.items():
-            arrivals = [delivery.received for delivery in inbox.take()]
+        for topic, subscription in self._wrenches.items():
+            arrivals = [message.received for message in subscription.take()]
             if len(arrivals) > 1 and (seconds := arrivals[-1] - arrivals[0]) > 0:
                 yield Finding(
                     OK, "wrench", f"{topic} comes at {(len(arrivals) - 1) / seconds:.0f} Hz."
                 )
             else:
-                cure = "Activate its broadcaster or bridge, or correct ft_classifier's 'topic'."
-                yield Finding(WARNING, "wrench", f"{topic} is silent. {cure}")
+                hint = "Activate its broadcaster or bridge, or correct ft_classifier's 'topic'."
+                yield Finding(WARNING, "wrench", f"{topic} is silent. {hint}")
 
     def _time(self) -> Iterator[Finding]:
         names = {self._inside + node for node in self._monitor}
@@ -242,22 +243,19 @@ class Doctor:
             yield Finding(OK, "clock", f"Time is {'simulated' if has_clock else 'real'}.")
 
     def _use_sim_time(self, nodes: list[str]) -> dict[str, bool]:
-        """Of the nodes that answer."""
+        """The `use_sim_time` parameter of each node that answers."""
         offered = dict(self._node.get_service_names_and_types())
         services = {n: name for n in nodes if (name := f"{n}/get_parameters") in offered}
         request = GetParameters.Request(names=["use_sim_time"])
         calls = {
-            node: FirstCall(self._node.create_client(GetParameters, name), request)
+            node: ServiceClient(self._node, GetParameters, name).call(
+                request, timeout=_REPLY_SECONDS
+            )
             for node, name in services.items()
         }
-        values: dict[str, Any] = {}
-
-        def have_all() -> bool:
-            values.update({n: reply.values for n, call in calls.items() if (reply := call.poll())})
-            return len(values) == len(calls)
-
-        with suppress(TimeoutError):
-            self._client.wait(have_all, _REPLY_SECONDS, "")
+        while [call for call in calls.values() if not call.poll()]:
+            self._client.spin()
+        values = {node: call.reply.values for node, call in calls.items() if call.reply}
         return {name: bool(each[0].bool_value) for name, each in sorted(values.items()) if each}
 
     def _store(self, db: Path, is_given: bool) -> Iterator[Finding]:

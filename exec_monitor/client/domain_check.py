@@ -1,6 +1,5 @@
-"""Holds a domain against the live graph, for `check` and `doctor`."""
+"""Checks a domain file against the live ROS graph, for `check` and `doctor`."""
 
-import time
 from collections.abc import Sequence
 
 from rclpy.node import Node
@@ -10,22 +9,21 @@ from exec_monitor.domain import Domain
 from exec_monitor.domain.checking import GoalRequest
 from exec_monitor.ros.action_client.task_check import TaskCheck
 
-_SPARE_SECONDS = 10.0
+_REPLY_SECONDS = 10.0
 
 
 def graph_faults(
     client: MonitorClient, requests: Sequence[GoalRequest], domain: Domain, listen: float
 ) -> list[str]:
-    """What the executor would refuse. A second server may be found late, so it listens first."""
-    end = time.monotonic() + listen
-    client.wait(lambda: time.monotonic() >= end, listen + _SPARE_SECONDS, "Listening did not end.")
+    """The faults that the executor would refuse. It first listens, to find any second server."""
+    client.spin_until(lambda: False, listen)
     check = TaskCheck(client.node, requests, domain, timeout=0.0)
 
     def is_over() -> bool:
         check.poll()
         return not check.waiting_for
 
-    client.wait(is_over, _SPARE_SECONDS, "The servers did not answer.")
+    client.wait(is_over, _REPLY_SECONDS, "The servers did not answer.")
     return check.poll()
 
 

@@ -14,15 +14,18 @@ import exec_monitor.srv as srv
 from exec_monitor.assessment import Assessment, AssessmentError, Explanation, Question
 from exec_monitor.assessment.explain_worker import TIME_LIMIT
 from exec_monitor.ros.conversions import fill_message, read_message
-from exec_monitor.ros.service_call import FirstCall
+from exec_monitor.ros.service_call import ServiceClient
 
 DISCOVERY_SECONDS = 10.0
 ANSWER_SECONDS = TIME_LIMIT + 10
 _REPLIES_AT_ONCE = 8
+_ASSESS, _ANSWER = (srv.Assess, "exec_monitor/assess"), (srv.Answer, "exec_monitor/answer")
+# A question may be expensive, and an answer must not be repeated. An empty one is refused at once.
+_PROBES = {srv.Assess: _ASSESS, srv.Explain: _ASSESS, srv.Answer: _ANSWER}
 
 
 class MonitorClient:
-    """A short-lived node. Every wait has a limit, and ends in `TimeoutError`."""
+    """A short-lived node with blocking calls. A call that gets no reply raises `TimeoutError`."""
 
     def __init__(self, namespace: str = "", *, use_sim_time: bool = False) -> None:
         self._context = rclpy.Context()
@@ -36,8 +39,7 @@ class MonitorClient:
         )
         self._executor = SingleThreadedExecutor(context=self._context)
         self._executor.add_node(self.node)
-        self._clients: dict[str, Any] = {}
-        self._answered: set[str] = set()
+        self._clients: dict[str, ServiceClient] = {}
 
     def __enter__(self) -> "MonitorClient":
         return self
@@ -60,35 +62,51 @@ class MonitorClient:
         self.node.destroy_node()
         self._context.shutdown()
 
-    def wait(
-        self, condition: Callable[[], object], seconds: float, complaint: str, period: float = 0.0
-    ) -> None:
-        """Spins until the condition holds. It is tried after each callback, or once a `period`."""
+    def spin_until(
+        self, condition: Callable[[], object], seconds: float, period: float = 0.0
+    ) -> bool:
+        """Spins until the condition holds or the time is up, and returns whether it holds.
+
+        The condition is tested after each callback, or once in each `period`.
+        """
         deadline = time.monotonic() + seconds
         while not condition():
             if (now := time.monotonic()) > deadline:
-                raise TimeoutError(complaint)
+                return False
             self._executor.spin_once(timeout_sec=period or 0.05)
             while (left := now + period - time.monotonic()) > 0:
                 self._executor.spin_once(timeout_sec=left)
+        return True
+
+    def wait(
+        self, condition: Callable[[], object], seconds: float, problem: str, period: float = 0.0
+    ) -> None:
+        """Like `spin_until`, but raises `TimeoutError` with `problem` when the time is up."""
+        if not self.spin_until(condition, seconds, period):
+            raise TimeoutError(problem)
 
     def call(self, service: Any, name: str, request: Any) -> Any:
-        """The reply of a service. Its first request may be sent more than once."""
-        client = self._find(service, name)
-        complaint = f"{self.node.resolve_service_name(name)} did not answer in time."
-        if name in self._answered:
-            reply = client.call_async(request)
-            self.wait(reply.done, ANSWER_SECONDS, complaint)
-            return reply.result()
-        first = FirstCall(client, request)
-        self.wait(first.poll, ANSWER_SECONDS, complaint)
-        self._answered.add(name)
-        return first.poll()
+        """Returns a service's reply. The first request to a robot's service may be repeated."""
+        if name not in self._clients:
+            self._clients[name] = ServiceClient(self.node, service, name, _PROBES.get(service))
+        client, full_name = self._clients[name], self.node.resolve_service_name(name)
+        self.wait(
+            lambda: client.is_ready,
+            DISCOVERY_SECONDS,
+            f"Nothing serves {full_name}. Start the nodes, and check the namespace and "
+            "ROS_DOMAIN_ID.",
+        )
+        call = client.call(request, timeout=ANSWER_SECONDS)
+        while not call.poll():
+            self.spin()
+        if call.reply is None:
+            raise TimeoutError(f"{full_name} did not answer in time.")
+        return call.reply
 
     def assess(self, question: Question) -> Assessment:
         """The running assessor's answer."""
         request = fill_message(srv.Assess.Request(percentiles=True), question)
-        return read_message(Assessment, self._ask(srv.Assess, "exec_monitor/assess", request))
+        return read_message(Assessment, self._ask(*_ASSESS, request))
 
     def explain(self, task: str, context: Sequence[str]) -> Explanation:
         """The running assessor's explanation."""
@@ -97,28 +115,9 @@ class MonitorClient:
 
     def answer(self, answer: str, facts: str, request_id: str) -> Any:
         """Answers a request for help, and returns the executor's reply."""
-        # An answer must not be repeated, so an empty one, which is refused, opens the way.
-        self.call(srv.Answer, "exec_monitor/answer", srv.Answer.Request())
-        request = srv.Answer.Request(answer=answer, facts=facts, id=request_id)
-        return self.call(srv.Answer, "exec_monitor/answer", request)
-
-    def _find(self, service: Any, name: str) -> Any:
-        if name not in self._clients:
-            self._clients[name] = self.node.create_client(service, name)
-        self.wait(
-            self._clients[name].service_is_ready,
-            DISCOVERY_SECONDS,
-            f"Nothing serves {self.node.resolve_service_name(name)}. Start the nodes, and check "
-            "the namespace and ROS_DOMAIN_ID.",
-        )
-        return self._clients[name]
+        return self.call(*_ANSWER, srv.Answer.Request(answer=answer, facts=facts, id=request_id))
 
     def _ask(self, service: Any, name: str, request: Any) -> Any:
-        if name not in self._answered:
-            # A real question may be too dear to repeat, so an empty one opens the way.
-            self._find(service, name)
-            self.call(srv.Assess, "exec_monitor/assess", srv.Assess.Request())
-            self._answered.add(name)
         reply = self.call(service, name, request)
         if reply.error_code:
             raise AssessmentError(reply.error_msg)

@@ -10,17 +10,16 @@ from collections import deque
 from typing import Any
 
 from action_msgs.msg import GoalStatusArray
-from action_msgs.srv import CancelGoal
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
-from unique_identifier_msgs.msg import UUID
 
 import exec_monitor.msg as msg
 from exec_monitor.action import ExecuteTask
 from exec_monitor.experience import protocol
+from exec_monitor.ros.action_client.connection import ActionServices
 from exec_monitor.ros.node import LATCHED
 from exec_monitor.ros.polling import PolledSubscription
-from exec_monitor.ros.service_call import FirstCall
+from exec_monitor.ros.service_call import ServiceCall
 
 _SILENCE_SECONDS = 30.0
 # A new node may not see a second executor until that announces itself, as Fast DDS does every 3 s.
@@ -33,57 +32,44 @@ _STATUS_QOS = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _FEEDBACK_QOS = QoSProfile(depth=200, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
-class _Connection:
-    """The action's three services, and which executors offer them."""
+class _ExecutorConnection(ActionServices):
+    """The services of `execute_task`, and whether an executor's replies reach us."""
 
     def __init__(self, node: Node, name: str) -> None:
-        self._node, self._name = node, name
-        self.send = node.create_client(
-            ExecuteTask.Impl.SendGoalService, f"{name}/_action/send_goal"
-        )
-        self.cancel = node.create_client(CancelGoal, f"{name}/_action/cancel_goal")
-        self.result = node.create_client(
-            ExecuteTask.Impl.GetResultService, name + protocol.RESULT_SUFFIX
-        )
-        self.servers: frozenset[bytes] = frozenset()  # A restarted executor has a new id.
+        super().__init__(node, ExecuteTask, name)
+        self.servers: frozenset[bytes] = frozenset()  # The ids at the latest poll.
         self.heard_at = time.monotonic()
         self.has_answered = False
-        self._greeting: FirstCall | None = None
+        self._probe: ServiceCall | None = None
 
-    def poll(self, *, expects_news: bool) -> None:
-        """Greets a new executor, since its first reply may be dropped, and one that is quiet."""
+    def poll(self, *, expects_feedback: bool) -> None:
+        """Probes an executor that is new, or that has fallen quiet."""
         now = time.monotonic()
-        publishers = self._node.get_publishers_info_by_topic(self._name + protocol.STATUS_SUFFIX)
-        servers = frozenset(bytes(publisher.endpoint_gid) for publisher in publishers)
-        if servers != self.servers:
+        if (servers := self.server_ids()) != self.servers:
             self.servers, self.has_answered = servers, False
-            self._end_greeting()
-        is_quiet = expects_news and now > self.heard_at + _QUIET_SECONDS
-        if not self._greeting and (is_quiet or not self.has_answered):
-            self._greeting = FirstCall(self.result, _result_request(uuid.uuid4().bytes))
-        is_found = all(each.service_is_ready() for each in (self.send, self.cancel, self.result))
-        if servers and is_found and self._greeting and self._greeting.poll():
-            self.has_answered, self.heard_at = True, now
-            self._end_greeting()
-
-    def close(self) -> None:
-        """Leaves the graph."""
-        for client in (self.send, self.cancel, self.result):
-            self._node.destroy_client(client)
-
-    def _end_greeting(self) -> None:
-        if self._greeting:
-            self._greeting.close()
-        self._greeting = None
+            if self._probe:
+                self._probe.cancel()
+            self._probe = None
+        is_quiet = expects_feedback and now > self.heard_at + _QUIET_SECONDS
+        if not self._probe and (is_quiet or not self.has_answered):
+            self._probe = self.probe(_SILENCE_SECONDS)
+        if self._probe and self.is_ready() and self._probe.poll():
+            if self._probe.reply:
+                self.has_answered, self.heard_at = True, now
+            self._probe = None
 
 
 class RemoteTask:
     """One task on the executor, from any client. It ends in a `result`, or else in a `problem`."""
 
     def __init__(
-        self, connection: _Connection, goal_id: bytes, goal: Any = None, deadline: float = 0.0
+        self,
+        connection: _ExecutorConnection,
+        goal_id: bytes,
+        goal: Any = None,
+        deadline: float = 0.0,
     ) -> None:
-        """With a `goal`, it sends that. Otherwise the executor has the task already."""
+        """Sends `goal`. With none, it follows a task that the executor has already."""
         self.id = goal_id
         self.is_own = goal is not None
         self.news: list[Any] = []  # Each `TaskState` that the latest poll brought.
@@ -97,12 +83,11 @@ class RemoteTask:
         self._began = time.monotonic()
         self._is_accepted = False
         self._ended_at = self._ask_at = self._cancel_at = math.inf
-        self._accepting: Any = None
-        self._asking: Any = None
-        self._cancelling: Any = None
+        self._goal_reply: Any = None
+        self._result_reply: Any = None
+        self._cancel_reply: Any = None
         if self.is_own:
-            request = ExecuteTask.Impl.SendGoalService.Request(goal_id=_uuid(goal_id), goal=goal)
-            self._accepting = connection.send.call_async(request)
+            self._goal_reply = connection.send_goal(goal_id, goal)
         else:
             self.note_state(protocol.GoalState.ACCEPTED)
 
@@ -114,10 +99,8 @@ class RemoteTask:
     def cancel(self) -> None:
         """Asks the executor to cancel this task, and goes on asking until the task is over."""
         self.is_cancelling = True
-        self._withdraw(self._connection.cancel, self._cancelling)
-        request = CancelGoal.Request()
-        request.goal_info.goal_id = _uuid(self.id)
-        self._cancelling = self._connection.cancel.call_async(request)
+        self._connection.withdraw(self._cancel_reply)
+        self._cancel_reply = self._connection.request_cancel(self.id)
         self._cancel_at = time.monotonic() + _REPEAT_SECONDS
 
     def note_state(self, state: int) -> None:
@@ -133,10 +116,14 @@ class RemoteTask:
     def poll(self) -> None:
         """Takes the replies that have come, and sends what is due."""
         now, connection = time.monotonic(), self._connection
-        is_answered = self._accepting is not None and self._accepting.done()
-        if is_answered and self._accepting.result().accepted:
+        is_answered = self._goal_reply is not None and self._goal_reply.done()
+        if is_answered and self._goal_reply.result().accepted:
             self.note_state(protocol.GoalState.ACCEPTED)
-        reply = self._asking.result() if self._asking and self._asking.done() else None
+        reply = (
+            self._result_reply.result()
+            if self._result_reply and self._result_reply.done()
+            else None
+        )
         heard_at = max(self._began, connection.heard_at) if self._is_accepted else self._began
         if reply and reply.status in protocol.ENDED_STATES:
             self.result = reply.result
@@ -154,23 +141,16 @@ class RemoteTask:
                 f"The executor has said nothing of the task for {_SILENCE_SECONDS:.0f} s."
             )
         if self.is_over:
-            self._withdraw(connection.send, self._accepting)
-            self._withdraw(connection.result, self._asking)
-            self._withdraw(connection.cancel, self._cancelling)
+            connection.withdraw(self._goal_reply, self._result_reply, self._cancel_reply)
             return
         # While there are two executors, the one that does not have the task may reply first.
         if now >= self._ask_at or (reply and connection.servers != self._asked_servers):
-            self._withdraw(connection.result, self._asking)
-            self._asking = connection.result.call_async(_result_request(self.id))
+            connection.withdraw(self._result_reply)
+            self._result_reply = connection.request_result(self.id)
             self._asked_servers = connection.servers
             self._ask_at = max(now, self._ended_at) + _REPEAT_SECONDS
         if now >= self._cancel_at:
             self.cancel()
-
-    @staticmethod
-    def _withdraw(client: Any, future: Any) -> None:
-        if future and not future.done():
-            client.remove_pending_request(future)
 
 
 class TaskClient:
@@ -189,7 +169,7 @@ class TaskClient:
         self._help_request: Any = None
         self._settled_at = time.monotonic() + _LISTENING_SECONDS
         # Made last, so that an executor which answers has also seen the subscriptions.
-        self._connection = _Connection(node, name)
+        self._connection = _ExecutorConnection(node, name)
 
     @property
     def executors(self) -> int:
@@ -239,10 +219,10 @@ class TaskClient:
 
     def cancel_all(self) -> Any:
         """Cancels whatever runs, heard of or not. Returns the future of a `CancelGoal` reply."""
-        return self._connection.cancel.call_async(CancelGoal.Request())
+        return self._connection.request_cancel(bytes(16))
 
     def follow(self, goal_id: bytes, state: int) -> RemoteTask | None:
-        """Takes word of a goal, and returns its task unless that is over.
+        """Notes a goal's state, and returns its task unless that is over.
 
         A task that was given up for lost is followed again if it turns out to be running.
         """
@@ -258,7 +238,7 @@ class TaskClient:
 
     def poll(self) -> None:
         """Takes what has come, and sends what is due."""
-        self._connection.poll(expects_news=bool(self.running))
+        self._connection.poll(expects_feedback=bool(self.running))
         for task in self.running:
             task.news = []
         if self.executors:
@@ -277,21 +257,13 @@ class TaskClient:
             part.close()
 
     def _take_topics(self) -> None:
-        for delivery in self._statuses.take():
-            for goal_id, _, _, state in protocol.read_status_list(delivery.message):
+        for received in self._statuses.take():
+            for goal_id, _, _, state in protocol.read_status_list(received.message):
                 self.follow(goal_id, state)
         for message, _, _ in self._feedback.take():
             self._connection.heard_at = time.monotonic()
             if task := self.follow(bytes(message.goal_id.uuid), protocol.GoalState.EXECUTING):
                 task.state = message.feedback.state
                 task.news.append(task.state)
-        for delivery in self._help.take():
-            self._help_request = delivery.message
-
-
-def _uuid(goal_id: bytes) -> Any:
-    return UUID(uuid=list(goal_id))
-
-
-def _result_request(goal_id: bytes) -> Any:
-    return ExecuteTask.Impl.GetResultService.Request(goal_id=_uuid(goal_id))
+        for received in self._help.take():
+            self._help_request = received.message

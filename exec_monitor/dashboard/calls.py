@@ -1,88 +1,68 @@
-"""Service calls that never block."""
+"""The dashboard's requests to the monitor's services."""
 
-import time
+import math
 from collections.abc import Collection
 from typing import Any
 
 from rcl_interfaces.srv import ListParameters
 from rclpy.node import Node
 
-from exec_monitor.ros.service_call import FirstCall
+from exec_monitor.ros.service_call import ServiceCall, ServiceClient
 
 _FIND_SECONDS = 20.0
 
 
-class Caller:
-    """One question at a time. It ends in a `reply` or a `problem`.
-
-    A server may drop its first reply, so a harmless request to its node goes before each question.
-    """
+class ServiceQuery:
+    """Holds the latest `reply` of one service for the display, or the `problem` in words."""
 
     def __init__(
-        self, node: Node, namespace: str, service: Any, name: str, server: str, seconds: float
+        self, node: Node, namespace: str, service: Any, name: str, server: str, timeout: float
     ) -> None:
+        """`server` is the name of the node that offers the service."""
         self.reply: Any = None
         self.problem = ""
-        self._node, self._service, self._server, self._seconds = node, service, server, seconds
+        self._service, self._server, self._timeout = service, server, timeout
         prefix = namespace.rstrip("/")
-        self._client = node.create_client(service, f"{prefix}/exec_monitor/{name}")
-        self._greeter = node.create_client(ListParameters, f"{prefix}/{server}/list_parameters")
-        self._greeting: FirstCall | None = None
-        self._request: Any = None
-        self._pending: Any = None
-        self._asked_at = self._found_at = 0.0
+        probe = ListParameters, f"{prefix}/{server}/list_parameters"
+        self._client = ServiceClient(node, service, f"{prefix}/exec_monitor/{name}", probe)
+        self._call: ServiceCall | None = None
 
     @property
     def is_waiting(self) -> bool:
-        """For the answer to the latest question."""
-        return self._request is not None
+        """Whether the latest request is still unanswered."""
+        return self._call is not None
 
     def ask(self, **fields: Any) -> None:
-        """Replaces any earlier question."""
+        """Begins a request, in place of any earlier one."""
         self.forget()
-        self._request = self._service.Request(**fields)
-        self._asked_at = self._found_at = time.monotonic()
+        self._client.is_connected = False  # The server may have restarted unnoticed.
+        self._call = self._client.call(
+            self._service.Request(**fields),
+            timeout=self._timeout,
+            find_timeout=_FIND_SECONDS,
+            resend_after=math.inf,
+        )
 
     def forget(self) -> None:
-        """Waits no longer."""
-        self._withdraw()
-        self._request = None
+        """Stops waiting for the reply."""
+        if self._call:
+            self._call.cancel()
+        self._call = None
 
     def poll(self, nodes: Collection[str]) -> None:
-        """Sends the question once its server is among the live `nodes`, and takes the answer.
-
-        If the server falls silent, the question is sent again when it is back.
-        """
-        now = time.monotonic()
-        if not self.is_waiting:
+        """Sends the request whenever its server joins the live `nodes`, and takes the reply."""
+        call = self._call
+        if call is None or not call.poll(is_server_alive=self._server in nodes):
             return
-        if self._pending and self._pending.done():
-            reply = self._pending.result()
-            self._end(None if reply.error_code else reply, reply.error_msg)
-        elif now > self._asked_at + self._seconds:
-            self._end(None, f"The {self._server} did not answer in {self._seconds:.0f} s.")
-        elif self._server in nodes and self._client.service_is_ready():
-            self._found_at = now
-            self._greeting = self._greeting or FirstCall(self._greeter, ListParameters.Request())
-            if not self._pending and self._greeting.poll():
-                self._pending = self._client.call_async(self._request)
-        elif now > self._found_at + _FIND_SECONDS:
-            self._end(None, f"The {self._server} is not running.")
+        self._call = self.reply = None
+        if call.reply:
+            self.reply = None if call.reply.error_code else call.reply
+            self.problem = call.reply.error_msg
+        elif call.has_no_server:
+            self.problem = f"The {self._server} is not running."
         else:
-            self._withdraw()
+            self.problem = f"The {self._server} did not answer in {self._timeout:.0f} s."
 
     def close(self) -> None:
         """Leaves the graph."""
-        self._node.destroy_client(self._client)
-        self._node.destroy_client(self._greeter)
-
-    def _withdraw(self) -> None:
-        if self._pending:
-            self._client.remove_pending_request(self._pending)
-        if self._greeting:
-            self._greeting.close()
-        self._pending = self._greeting = None
-
-    def _end(self, reply: Any, problem: str) -> None:
-        self.forget()
-        self.reply, self.problem = reply, problem
+        self._client.close()

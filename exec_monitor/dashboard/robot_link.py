@@ -17,13 +17,13 @@ import exec_monitor.msg as msg
 import exec_monitor.srv as srv
 from exec_monitor.assessment.explain_worker import TIME_LIMIT
 from exec_monitor.client.task_client import TaskClient
-from exec_monitor.dashboard.calls import Caller
+from exec_monitor.dashboard.calls import ServiceQuery
 from exec_monitor.preemption.wrench import read_wrenches
 from exec_monitor.ros.event_topics import EVENT_QOS
 from exec_monitor.ros.node import LATCHED
 from exec_monitor.ros.polling import PolledSubscription
 
-SHOWN_SECONDS = 30.0  # Of the sensor and the verdicts.
+SHOWN_SECONDS = 30.0  # How much of the sensor and the verdicts is plotted.
 _STALE_SECONDS = 3.0
 _OVERVIEW_PERIOD = 2.0
 _MAX_POINTS = 2_000
@@ -44,7 +44,7 @@ _TOPICS = {
 
 @dataclass
 class UtilityHistory:
-    """Of one task. Each point is its seconds so far, and then each plan's utility."""
+    """The utilities during one task. A point is the elapsed time, and then each plan's utility."""
 
     task_id: str = ""
     plans: list[str] = field(default_factory=list)
@@ -52,7 +52,7 @@ class UtilityHistory:
 
 
 class RobotLink:
-    """Nothing in it waits: `poll` takes what has come."""
+    """The dashboard's topics and services for one robot. `poll` takes what has come."""
 
     def __init__(self, node: Node, namespace: str) -> None:
         self.namespace = namespace
@@ -62,19 +62,19 @@ class RobotLink:
         self.verdicts: deque[tuple[float, Any]] = deque(maxlen=_MAX_POINTS)
         self.wrenches: deque[tuple[float, ...]] = deque(maxlen=2 * _MAX_POINTS)
         self._node, prefix = node, f"{namespace.rstrip('/')}/exec_monitor/"
-        self._inboxes = {
+        self._subscriptions = {
             name: PolledSubscription(node, kind, prefix + name, qos, raw=False)
             for name, (kind, qos) in _TOPICS.items()
         }
         self._latest: dict[str, tuple[Any, float]] = {}
         self._sensor: tuple[str, PolledSubscription | None] = "", None
         self._overview_due = 0.0
-        caller = partial(Caller, node, namespace)
-        self.overview = caller(srv.Overview, "overview", "assessor", 30.0)
-        self.assess = caller(srv.Assess, "assess", "assessor", 60.0)
-        self.explain = caller(srv.Explain, "explain", "assessor", TIME_LIMIT + 10)
-        self.answer = caller(srv.Answer, "answer", "executor", 10.0)
-        self._callers = self.overview, self.assess, self.explain, self.answer
+        query = partial(ServiceQuery, node, namespace)
+        self.overview = query(srv.Overview, "overview", "assessor", 30.0)
+        self.assess = query(srv.Assess, "assess", "assessor", 60.0)
+        self.explain = query(srv.Explain, "explain", "assessor", TIME_LIMIT + 10)
+        self.answer = query(srv.Answer, "answer", "executor", 10.0)
+        self._queries = self.overview, self.assess, self.explain, self.answer
         self.tasks = TaskClient(node, namespace)
 
     def latest(self, topic: str) -> Any:
@@ -82,16 +82,16 @@ class RobotLink:
         return self._latest.get(topic, (None, 0.0))[0]
 
     def fresh(self, topic: str) -> Any:
-        """The same, unless its node has fallen silent."""
+        """The last message, or None if its node has fallen silent."""
         message, heard = self._latest.get(topic, (None, 0.0))
         return message if time.monotonic() < heard + _STALE_SECONDS else None
 
     def poll(self, nodes: Collection[str], *, wants_sensor: bool, wants_overview: bool) -> None:
-        """The sensor and the overview cost the robot something, so they are had only when shown."""
+        """Takes what has come. The sensor and the overview are fetched only when shown."""
         self.tasks.poll()
         now = time.monotonic()
-        for topic, inbox in self._inboxes.items():
-            for message, _, received in inbox.take():
+        for topic, subscription in self._subscriptions.items():
+            for message, _, received in subscription.take():
                 self._latest[topic] = message, now
                 if topic == "verdict":
                     self.verdicts.append((received, message))
@@ -105,16 +105,16 @@ class RobotLink:
             self._overview_due = now + _OVERVIEW_PERIOD
         elif wants_overview and "assessor" in nodes and now >= self._overview_due:
             self.overview.ask()
-        for caller in self._callers:
-            caller.poll(nodes)
+        for query in self._queries:
+            query.poll(nodes)
 
     def close(self) -> None:
         """Leaves the graph."""
         self._poll_sensor("")
-        for inbox in self._inboxes.values():
-            inbox.close()
-        for caller in self._callers:
-            caller.close()
+        for subscription in self._subscriptions.values():
+            subscription.close()
+        for query in self._queries:
+            query.close()
         self.tasks.close()
 
     def _add_utilities(self, message: Any) -> None:
@@ -129,20 +129,20 @@ class RobotLink:
             del points[1::2]
 
     def _poll_sensor(self, topic: str) -> None:
-        known, inbox = self._sensor
+        known, subscription = self._sensor
         if topic != known:
-            if inbox:
-                inbox.close()
+            if subscription:
+                subscription.close()
             try:
-                inbox = (
+                subscription = (
                     PolledSubscription(self._node, WrenchStamped, topic, _STREAM, raw=True)
                     if topic
                     else None
                 )
             except InvalidTopicNameException:
-                inbox = None
-            self._sensor = topic, inbox
-        if inbox and (taken := inbox.take()):
+                subscription = None
+            self._sensor = topic, subscription
+        if subscription and (taken := subscription.take()):
             taken = taken[:: max(len(taken) // _SAMPLES_A_POLL, 1)]
-            values = read_wrenches([delivery.message for delivery in taken]).values
+            values = read_wrenches([received.message for received in taken]).values
             self.wrenches += map(tuple, np.column_stack([[d.received for d in taken], values]))

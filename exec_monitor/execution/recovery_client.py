@@ -1,82 +1,54 @@
-"""The executor's side of recovery: its questions to that node, and to a person."""
-
-import time
-from typing import Any
+"""The executor's client of the `recover` service."""
 
 from rclpy.node import Node
 
-import exec_monitor.msg as msg
 import exec_monitor.srv as srv
-from exec_monitor.execution.recovering_runner import HelpRequest, RecoveringRunner
 from exec_monitor.recovery.options import Proposal, RecoveryRequest
 from exec_monitor.ros.conversions import fill_message, read_message
-from exec_monitor.ros.node import LATCHED
+from exec_monitor.ros.service_call import ServiceCall, ServiceClient
 
 ANSWER_SECONDS = 120.0
-_ASK_AGAIN_SECONDS = 15.0
+# The recovery node keeps nothing of a task, so one that has restarted can be asked again.
+_RESEND_SECONDS = 15.0
+_SERVICE = srv.Recover, "exec_monitor/recover"
+
+
+class RecoveryCall:
+    """A request for recovery options that is under way."""
+
+    def __init__(self, call: ServiceCall) -> None:
+        self._call = call
+
+    def poll(self) -> Proposal | None:
+        """The proposal, once it has come. If none can come, it has no options and says why."""
+        if not self._call.poll():
+            return None
+        if (reply := self._call.reply) is None:
+            problem = "is not running" if self._call.has_no_server else "did not answer"
+            return Proposal(reason=f"The recovery node {problem}.")
+        if reply.error_code:
+            return Proposal(reason=f"Recovery says: {reply.error_msg}")
+        return read_message(Proposal, reply)
 
 
 class RecoveryClient:
-    """A client of `recover`, and the `help` topic."""
+    """Asks the `recovery` node what to do next. It waits `find_timeout` for that node."""
 
     def __init__(self, node: Node, find_timeout: float) -> None:
-        self._node, self._find_timeout = node, find_timeout
-        self._client = node.create_client(srv.Recover, "exec_monitor/recover")
-        self._help = node.create_publisher(msg.HelpRequest, "exec_monitor/help", LATCHED)
-        self._shown: HelpRequest | None = None
+        self._client = ServiceClient(node, *_SERVICE, probe=_SERVICE)
+        self._find_timeout = find_timeout
 
     @property
     def is_ready(self) -> bool:
-        """Whether recovery is running."""
-        return bool(self._client.service_is_ready())
+        """Whether the recovery node is running."""
+        return self._client.is_ready
 
-    def ask(self, situation: RecoveryRequest) -> "_Question":
-        """Begins a question."""
-        request = fill_message(srv.Recover.Request(), situation)
-        return _Question(self._client, request, self._find_timeout)
-
-    def show_help(self, errand: RecoveringRunner | None) -> None:
-        """Publishes the errand's request for help, or that there is none, when that changes."""
-        request = errand.help if errand else None
-        if request == self._shown:
-            return
-        self._shown, message = request, msg.HelpRequest()
-        if errand and request:
-            message.id, message.step, message.question, until = request
-            message.task_id, message.seconds = errand.id, until - time.monotonic()
-            service = self._node.resolve_service_name("exec_monitor/answer")
-            self._node.get_logger().warning(f"Help is needed. {request.question} Call {service}.")
-        self._help.publish(message)
-
-
-class _Question:
-    """Recovery remembers nothing, so the question can be put again to one that has restarted."""
-
-    def __init__(self, client: Any, request: Any, find_timeout: float) -> None:
-        self._client, self._request, self._find_timeout = client, request, find_timeout
-        self._began = self._found_at = time.monotonic()
-        self._ask_at = 0.0
-        self._replies: list[Any] = []
-
-    def poll(self) -> Proposal | None:
-        now = time.monotonic()
-        if reply := next((reply.result() for reply in self._replies if reply.done()), None):
-            failed = Proposal(reason=f"Recovery says: {reply.error_msg}")
-            return self._end(failed if reply.error_code else read_message(Proposal, reply))
-        if now > self._began + ANSWER_SECONDS:
-            return self._end(Proposal(reason="The recovery node did not answer."))
-        if not self._client.service_is_ready():
-            self._ask_at = 0.0
-            if now > self._found_at + self._find_timeout:
-                return self._end(Proposal(reason="The recovery node is not running."))
-            return None
-        self._found_at = now
-        if now >= self._ask_at:
-            self._replies.append(self._client.call_async(self._request))
-            self._ask_at = now + _ASK_AGAIN_SECONDS
-        return None
-
-    def _end(self, proposal: Proposal) -> Proposal:
-        for reply in self._replies:
-            self._client.remove_pending_request(reply)
-        return proposal
+    def ask(self, request: RecoveryRequest) -> RecoveryCall:
+        """Begins a request."""
+        call = self._client.call(
+            fill_message(srv.Recover.Request(), request),
+            timeout=ANSWER_SECONDS,
+            find_timeout=self._find_timeout,
+            resend_after=_RESEND_SECONDS,
+        )
+        return RecoveryCall(call)

@@ -2,7 +2,7 @@
 
 import sys
 import time
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from concurrent.futures import Future
 from dataclasses import replace
 from pathlib import Path
@@ -13,7 +13,6 @@ from exec_monitor.assessment.forecasting import Forecaster
 from exec_monitor.domain.calls import Call
 from exec_monitor.execution.task_runner import TaskResult, TaskRunner
 from exec_monitor.experience.events import CANCELLED, FAILED, SUCCEEDED, TaskRun
-from exec_monitor.ros.event_topics import event_message
 from exec_monitor.ros.node import MonitorNode
 from exec_monitor.ros.node_discovery import NodeDiscovery
 
@@ -25,67 +24,72 @@ _SWITCH_SECONDS = 0.0005
 
 
 class RunRecorder:
-    """A run is published as it begins, when its prediction is ready, and as it ends."""
+    """Publishes a run as it begins, when its prediction is ready, and as it ends."""
 
-    def __init__(self, node: MonitorNode, publisher: Any) -> None:
-        self._node, self._publisher = node, publisher
+    def __init__(self, node: MonitorNode, publish: Callable[[TaskRun], None]) -> None:
+        self._node, self._publish = node, publish
         self._forecaster = Forecaster(node.settings["domain"])
-        self._roll = None if node.settings["db"] else NodeDiscovery(node)
+        self._discovery = None if node.settings["db"] else NodeDiscovery(node)
         self._runs: dict[str, TaskRun] = {}  # Those that are running, or being predicted.
         self._predictions: dict[str, Future[Assessment]] = {}
         self._running, self._has_plan = "", False
         node.every(_POLL_SECONDS, self._poll)
         sys.setswitchinterval(_SWITCH_SECONDS)
 
-    def follow(self, job: TaskRunner, facts: Collection[Call]) -> None:
-        """Called after each tick, with the facts before it. A plan's first tick sends no goal."""
-        if not job.has_begun:
+    def follow(self, runner: TaskRunner, facts: Collection[Call]) -> None:
+        """Notes a run's start, and has its first plan predicted. Call it after each tick.
+
+        `facts` are those before the tick. A plan's first tick sends no goal.
+        """
+        if not runner.has_begun:
             return
-        if self._running != job.id:
-            self._running, self._has_plan = job.id, False
-            self._runs[job.id] = TaskRun(
-                id=job.id, task=job.name[:_LONGEST_TEXT], start=time.time()
+        if self._running != runner.id:
+            self._running, self._has_plan = runner.id, False
+            self._runs[runner.id] = TaskRun(
+                id=runner.id, task=runner.name[:_LONGEST_TEXT], start=time.time()
             )
-            why = "A sentence is planned as it goes." if job.is_sentence else "No plan had begun."
-            self._update(job.id, prediction=why)
-        if job.last_plan and not self._has_plan and not job.is_sentence:
+            why = (
+                "A sentence is planned as it goes." if runner.is_sentence else "No plan had begun."
+            )
+            self._update(runner.id, prediction=why)
+        if runner.last_plan and not self._has_plan and not runner.is_sentence:
             self._has_plan = True
-            self._runs[job.id] = replace(self._runs[job.id], prediction="It was not ready.")
-            self._predictions[job.id] = self._forecaster.predict(
-                job.last_plan, facts, self._store()
+            self._runs[runner.id] = replace(self._runs[runner.id], prediction="It was not ready.")
+            self._predictions[runner.id] = self._forecaster.predict(
+                runner.last_plan, facts, self._store()
             )
             self._poll()
 
-    def end(self, job: TaskRunner, ending: TaskResult, duration: float) -> None:
-        """Takes a job's end. One that was refused is no run."""
-        if self._running == job.id:
+    def end(self, runner: TaskRunner, result: TaskResult) -> None:
+        """Publishes how a task ended. A task that failed its check is not a run."""
+        if self._running == runner.id:
             self._running = ""
             self._update(
-                job.id,
-                outcome=_OUTCOMES.get(ending.code, FAILED),
-                reason=ending.message[:_LONGEST_TEXT],
-                duration=duration,
-                switches=job.switches,
-                recoveries=job.recoveries,
-                steps=tuple(job.steps),
+                runner.id,
+                outcome=_OUTCOMES.get(result.code, FAILED),
+                reason=result.message[:_LONGEST_TEXT],
+                duration=runner.duration,
+                switches=runner.switches,
+                recoveries=runner.recoveries,
+                steps=tuple(runner.steps),
             )
 
     def _store(self) -> Path:
-        nodes = self._roll.nodes(self._node.get_namespace()) if self._roll else {}
+        nodes = self._discovery.nodes(self._node.get_namespace()) if self._discovery else {}
         logged = (
             nodes["experience_logger"].values.get("store") if "experience_logger" in nodes else ""
         )
         return Path(logged) if logged else self._node.store_path
 
     def _poll(self) -> None:
-        if self._roll:
-            self._roll.poll()
+        if self._discovery:
+            self._discovery.poll()
         for run_id in [each for each, answer in self._predictions.items() if answer.done()]:
             self._update(run_id, **_predicted(self._predictions.pop(run_id)))
 
     def _update(self, run_id: str, **fields: Any) -> None:
         self._runs[run_id] = replace(self._runs[run_id], **fields)
-        self._publisher.publish(event_message(self._runs[run_id]))
+        self._publish(self._runs[run_id])
         if run_id != self._running and run_id not in self._predictions:
             del self._runs[run_id]
 

@@ -1,4 +1,4 @@
-"""What every task of the executor has: at most one running plan."""
+"""The base of the executor's runners, which decide which plan of a task runs."""
 
 import uuid
 from collections import deque
@@ -25,7 +25,7 @@ MAX_STEPS = 1_000
 
 
 class TaskResult(NamedTuple):
-    """`code` names a constant of `ExecuteTask`'s result."""
+    """How a task ended. `code` names a constant of `ExecuteTask`'s result."""
 
     code: str
     message: str = ""
@@ -33,7 +33,10 @@ class TaskResult(NamedTuple):
 
 
 class TaskRunner:
-    """Runs each plan as the one child of `tree`'s root. `running` is its index, or -1."""
+    """Runs one task, with at most one plan at a time as the only child of `tree`'s root.
+
+    `running` is that plan's index, or -1. `revision` grows whenever it changes.
+    """
 
     def __init__(self, name: str, world: World, node: Node, tree: BehaviourTree) -> None:
         self.id = str(uuid.uuid4())
@@ -48,13 +51,14 @@ class TaskRunner:
         self.steps: deque[StepRun] = deque(maxlen=MAX_STEPS)
         self.has_begun = False  # It has passed its check.
         self.stopwatch = Stopwatch(node)
+        self.duration = 0.0  # Set once the task has ended and the robot has stopped.
         self._check: TaskCheck | None = None
         self._world, self._node, self._tree = world, node, tree
         self._plan_tree: TaskTree | None = None
 
     @property
     def goal(self) -> str:
-        """Of a sentence: the one being reached."""
+        """For a sentence, the goal that is being worked on."""
         return ""
 
     @property
@@ -74,7 +78,7 @@ class TaskRunner:
 
     @property
     def plan_tree(self) -> TaskTree | None:
-        """The running plan's."""
+        """The running plan's tree."""
         return self._plan_tree
 
     def place(self) -> TreePosition:
@@ -82,7 +86,10 @@ class TaskRunner:
         return self._plan_tree.place() if self._plan_tree else TreePosition((), None, True)
 
     def tick(self) -> TaskResult | None:
-        """Returns how the task ended, once it has. Raises `DomainError` if it fails its check."""
+        """Moves the task on, and returns its result once it has ended.
+
+        Raises `DomainError` if the task fails its check, which comes before any goal.
+        """
         if not self.has_begun:
             if self._check and not self._check.has_passed():
                 return None
@@ -100,7 +107,7 @@ class TaskRunner:
         raise NotImplementedError
 
     def _check_first(self, requests: Iterable[GoalRequest], domain: Domain, **options: Any) -> None:
-        """Has these goals held against the graph before the task begins."""
+        """Arranges for these goals to be checked against the ROS graph before the task begins."""
         timeout = options.get("server_timeout", SERVER_TIMEOUT)
         self._check = TaskCheck(self._node, requests, domain, timeout)
 

@@ -122,16 +122,16 @@ def test_a_silent_server_fails_the_leaf(graph):
 
 @pytest.mark.parametrize("next_server", ["base", "arm"])
 def test_a_goal_whose_server_returns_is_cancelled_before_any_other_is_sent(graph, next_server):
-    """When DDS loses and finds a server is left to chance, so the link is told when it does."""
+    """DDS loses and finds a server only by chance, so the test tells the connection."""
     skills = {name: Skill(graph, name) for name in ("base", "arm")}
     leaf = Ticking(graph, RunAction("base", "base"))
     old = skills["base"].next_goal()
-    link = GoalManager.of(graph.node).link(SimulatedSkill, f"{graph.namespace}/base")
-    link.servers = frozenset
+    connection = GoalManager.of(graph.node).connection_to(SimulatedSkill, f"{graph.namespace}/base")
+    connection.server_ids = frozenset
     assert leaf.end() == (Status.FAILURE, "its server died")
     assert not old.is_cancel_requested
 
-    del link.servers
+    del connection.server_ids
     following = Ticking(graph, RunAction("next", next_server, cancel_timeout=45))
     graph.until(lambda: old.is_cancel_requested)
     following.says("waiting for a cancelled goal")
@@ -142,8 +142,8 @@ def test_a_goal_whose_server_returns_is_cancelled_before_any_other_is_sent(graph
 
 
 def test_a_server_that_returns_with_another_type_is_used_with_that(graph):
-    commander = GoalManager.of(graph.node)
-    commander.link(Fibonacci, f"{graph.namespace}/endless")
+    manager = GoalManager.of(graph.node)
+    manager.connection_to(Fibonacci, f"{graph.namespace}/endless")
     script = ROOT / "test/support/endless_server.py"
     server = graph.spawn([sys.executable, script, "--ros-args", "-r", f"__ns:={graph.namespace}"])
     leaf = Ticking(graph, RunAction("endless", "endless", server_timeout=45))

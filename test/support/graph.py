@@ -1,6 +1,7 @@
 """A real ROS graph for a test: the monitor's nodes as processes, and a robot in this one."""
 
 import json
+import math
 import os
 import signal
 import subprocess
@@ -26,7 +27,7 @@ from unique_identifier_msgs.msg import UUID
 from exec_monitor.action import SimulatedSkill
 from exec_monitor.experience import Store
 from exec_monitor.msg import Attempt
-from exec_monitor.ros.service_call import FirstCall
+from exec_monitor.ros.service_call import ServiceClient
 from support.records import goal_id
 
 # An action server writes to its node's clock when it is freed, and does not keep that clock alive.
@@ -65,8 +66,8 @@ class Graph:
                 process.wait(15)
             finally:
                 process.kill()
-        if commander := getattr(self.node, "_exec_monitor_commander", None):
-            self.until(lambda: not commander.halting(), seconds=10)
+        if manager := getattr(self.node, "_exec_monitor_goalmanager", None):
+            self.until(lambda: not manager.halting(), seconds=10)
         self.executor.shutdown()
         for node in (self.node, *self._others):
             for waitable in list(node.waitables):
@@ -155,9 +156,10 @@ class Graph:
                         return f"{namespace}/{name}"
             return None
 
-        client = self.node.create_client(ListParameters, f"{self.until(owner)}/list_parameters")
-        self.until(FirstCall(client, ListParameters.Request()).poll)
-        self.node.destroy_client(client)
+        client = ServiceClient(self.node, ListParameters, f"{self.until(owner)}/list_parameters")
+        call = client.call(ListParameters.Request(), timeout=math.inf)
+        self.until(call.poll)
+        client.close()
 
     def listen(self, kind, topic, qos=100):
         """A list that gets the topic's messages."""

@@ -1,6 +1,6 @@
 """Runs the executor's runners and trees on a simulated clock, with goals that end by a script.
 
-The node is a real one. What is replaced is the monitor's own link to servers and to `world_state`.
+The node is a real one. Only the monitor's own clients of servers and `world_state` are replaced.
 """
 
 import math
@@ -52,12 +52,17 @@ class Habits:
 class ScriptedGoal:
     """What the tree reads of a sent goal."""
 
-    def __init__(self, link, told, began):
-        self.id, self.link, self.told, self.began = uuid.uuid4().bytes, link, told, began
+    def __init__(self, connection, context, began):
+        self.id, self.connection, self.context, self.began = (
+            uuid.uuid4().bytes,
+            connection,
+            context,
+            began,
+        )
         self.state = self.result = self.failure = self.ended = None
         self.problem, self.sent_at = "", 0.0
         self.is_accepted, self.is_halted = True, False
-        self.rivals = CompetingGoals(self.id, lambda _: True)
+        self.competitors = CompetingGoals(self.id, lambda _: True)
         self.events = []
 
     @property
@@ -77,9 +82,9 @@ class ScriptedRobot:
         self._rules, self._goals = Rules(), {}
         node.set_parameters([Parameter("use_sim_time", value=True)])
         for kind, scripted in (
-            (GoalManager, _Commander),
+            (GoalManager, _GoalManager),
             (Servers, _Servers),
-            (WorldStateClient, _Link),
+            (WorldStateClient, _WorldStateClient),
         ):
             setattr(node, f"_exec_monitor_{kind.__name__.lower()}", scripted(self))
         self._set_clock(self.now)
@@ -102,13 +107,15 @@ class ScriptedRobot:
     def pause(self, seconds):
         self._set_clock(self.now + seconds)
 
-    def send(self, link, request, told):
+    def send(self, connection, request, context):
         assert all(goal.state is not None for goal in self._goals.values())
-        name, random = told.action or link.name.rpartition("/")[2], self._random
+        name, random = context.action or connection.name.rpartition("/")[2], self._random
         action, habits = self._domain.actions[name], self._habits[name]
-        sent = [told.arguments[p] for p in action.parameters if p not in action.binding.label_only]
+        sent = [
+            context.arguments[p] for p in action.parameters if p not in action.binding.label_only
+        ]
         assert request.arguments == [self._domain.values.get(word, word) for word in sent]
-        goal = ScriptedGoal(link, told, self.now)
+        goal = ScriptedGoal(connection, context, self.now)
         self._goals[goal.id] = goal
         if random.random() < habits.rejection:
             goal.is_accepted = False
@@ -136,8 +143,8 @@ class ScriptedRobot:
         if goal.is_accepted and state is not GoalState.SUCCEEDED:
             self._apply(goal, has_worked=False)
 
-    def tell(self, goal_id, told):
-        self._goals[goal_id].told = told
+    def publish_context(self, goal_id, context):
+        self._goals[goal_id].context = context
 
     def shows(self, fact):
         """Whether a sensor or the camera can tell."""
@@ -160,20 +167,20 @@ class ScriptedRobot:
 
     def _apply(self, goal, *, has_worked):
         """Brings effects about. Returns whether all those that can be seen are there."""
-        name = goal.told.action or goal.link.name.rpartition("/")[2]
+        name = goal.context.action or goal.connection.name.rpartition("/")[2]
         action, habits, is_whole = self._domain.actions[name], self._habits[name], True
         groups = action.success if has_worked else action.failure
         chances = habits.effects if has_worked else habits.failure_effects
         for effect, chance in zip(groups, chances, strict=True):
-            ways = effect.condition.bind(goal.told.arguments).disjuncts
+            ways = effect.condition.bind(goal.context.arguments).disjuncts
             way, happens = self._random.choice(ways), self._random.random() < chance
             facts = {fact for each in ways for fact, _ in each if ANYTHING not in fact.arguments}
             for fact, holds in (literal for literal in way if self.shows(literal.fact)):
                 (self.truth.add if holds == happens else self.truth.discard)(fact)
                 is_whole &= happens
-            told = {f: f in self.world.facts for f in facts if f.name in self._reported}
-            told |= {fact: holds for fact, holds in way if happens and fact in told}
-            self.world.observe(tuple(Literal(*entry) for entry in told.items()))
+            report = {f: f in self.world.facts for f in facts if f.name in self._reported}
+            report |= {fact: holds for fact, holds in way if happens and fact in report}
+            self.world.observe(tuple(Literal(*entry) for entry in report.items()))
             self._sense(facts & self._sensors.keys())
         return is_whole
 
@@ -194,17 +201,17 @@ class ScriptedRobot:
         for goal in self._goals.values():
             began, name = (
                 Moment.real(goal.began),
-                ActionName(goal.link.name, self.node.get_namespace()),
+                ActionName(goal.connection.name, self.node.get_namespace()),
             )
-            assert not goal.told.outcome_follows
-            assert not goal.told.effects_follow
-            attempt = goal.told.attempt_without_goal(goal.id, "", began)
+            assert not goal.context.outcome_follows
+            assert not goal.context.effects_follow
+            attempt = goal.context.attempt_without_goal(goal.id, "", began)
             if goal.is_accepted:
                 seen = ObservedGoal(
                     goal.id, round(goal.began * 1e9), began, began, state=goal.state
                 )
                 seen.end, seen.result = Moment.real(goal.ended), goal.result
-                attempt = GoalLog(name, "", self._rules, TYPE).attempt(seen, goal.told)
+                attempt = GoalLog(name, "", self._rules, TYPE).attempt(seen, goal.context)
             self.attempts.append(attempt)
         self._goals = {}
 
@@ -213,9 +220,9 @@ class ScriptedRobot:
         self.node.get_clock().set_ros_time_override(Time(nanoseconds=round(seconds * 1e9)))
 
 
-class _Commander:
+class _GoalManager:
     def __init__(self, robot):
-        self.send, self.tell, self._robot = robot.send, robot.tell, robot
+        self.send, self.publish_context, self._robot = robot.send, robot.publish_context, robot
 
     def connect(self, server, action):
         assert action in ("", TYPE)
@@ -243,7 +250,7 @@ class _Servers:
         return TYPE
 
 
-class _Link:
+class _WorldStateClient:
     is_ready = True
 
     def __init__(self, robot):
@@ -253,5 +260,5 @@ class _Link:
         seen = {x.fact: x.fact in self._robot.truth for x in expected if self._robot.shows(x.fact)}
         return SimpleNamespace(poll=lambda: seen, halt=lambda: None, interruption="")
 
-    def tell(self, literals):
+    def publish_assumed(self, literals):
         pass

@@ -28,8 +28,8 @@ def build_message(kind: Any, values: object, path: str = "goal", now: float = 0.
     message, types = kind(), kind.get_fields_and_field_types()
     for name, value in values.items():
         if name not in types:
-            cure = suggestion(name, types) or f" Its fields are: {', '.join(types)}."
-            raise DomainError(f"{path} has no field {name!r}.{cure}")
+            hint = suggestion(name, types) or f" Its fields are: {', '.join(types)}."
+            raise DomainError(f"{path} has no field {name!r}.{hint}")
         if (field := _field(types[name], value, f"{path}.{name}", now)) is not UNKNOWN:
             setattr(message, name, field)
     return message

@@ -18,7 +18,7 @@ from exec_monitor.ros.node import MonitorNode
 from exec_monitor.ros.polling import PolledSubscription
 
 SEARCH_SECONDS = 120.0
-# A twin of this node that is alive speaks of its goals several times in this time.
+# A live node of the same name publishes its goals' contexts several times in this time.
 SILENCE_SECONDS = 4 * REPEAT_SECONDS
 _DISCOVERY_SECONDS = 1.5
 # A server that has never had a goal sends no status, so only a wait tells it from a slow one.
@@ -26,10 +26,13 @@ _FIRST_STATUS_SECONDS = 3.0
 
 
 class OrphanGoalCanceller:
-    """A node's goals bear its mark in their ids, so it needs no file to know them again."""
+    """Searches every action server for orphan goals during the node's first two minutes.
+
+    A goal's id begins with a hash of its sender's name, so no file is needed to recognise it.
+    """
 
     def __init__(self, node: MonitorNode) -> None:
-        self._node, self._commander = node, GoalManager.of(node)
+        self._node, self._goal_manager = node, GoalManager.of(node)
         self._began = time.monotonic()
         self._statuses: dict[str, PolledSubscription] = {}
         self._running: dict[str, set[bytes]] = {}
@@ -39,9 +42,9 @@ class OrphanGoalCanceller:
         topic, qos = "exec_monitor/goal_context", QoSProfile(depth=100)
         self._contexts = PolledSubscription(node, msg.GoalContext, topic, qos, raw=False)
         self._timer = node.every(0.25, self._poll)
-        self._commander.may_meet_stray = self._may_meet
+        self._goal_manager.may_meet_orphan = self._may_meet_orphan
 
-    def _may_meet(self, server: str) -> bool:
+    def _may_meet_orphan(self, server: str) -> bool:
         now = time.monotonic()
         return now < self._began + SEARCH_SECONDS and (
             now < self._began + _DISCOVERY_SECONDS
@@ -62,13 +65,13 @@ class OrphanGoalCanceller:
                 self._node, GoalStatusArray, topic, qos, raw=True
             )
             self._status_due[name] = now + _FIRST_STATUS_SECONDS
-        for name, inbox in self._statuses.items():
-            for delivery in inbox.take():
+        for name, subscription in self._statuses.items():
+            for received in subscription.take():
                 self._status_due.pop(name, None)
                 self._running[name] = {
                     goal_id
-                    for goal_id, _, _, state in protocol.read_status_list(delivery.message)
-                    if state not in protocol.ENDED_STATES and self._commander.is_stray(goal_id)
+                    for goal_id, _, _, state in protocol.read_status_list(received.message)
+                    if state not in protocol.ENDED_STATES and self._goal_manager.is_orphan(goal_id)
                 }
             if name not in served:
                 self._running.pop(name, None)
@@ -85,15 +88,15 @@ class OrphanGoalCanceller:
         action = installed_action(served_type(self._node, server))
         if action is None:
             self._claimed.add(goal_id)
-        elif (link := self._commander.link(action, server)).is_ready():
+        elif (connection := self._goal_manager.connection_to(action, server)).is_ready():
             self._node.get_logger().warning(
                 f"Cancelling a goal of {server} that an earlier run left."
             )
-            self._commander.adopt(link, goal_id)
+            self._goal_manager.adopt(connection, goal_id)
             self._running[server].discard(goal_id)
 
     def _close(self) -> None:
         self._timer.cancel()
         self._running.clear()
-        for inbox in (self._contexts, *self._statuses.values()):
-            inbox.close()
+        for subscription in (self._contexts, *self._statuses.values()):
+            subscription.close()

@@ -1,4 +1,4 @@
-"""Holds the goals that a task would send against the graph, before the first is sent."""
+"""Checks all the goals of a task against the ROS graph, before the first one is sent."""
 
 import time
 from collections.abc import Iterable
@@ -18,7 +18,7 @@ _SHOWN_FAULTS = 5
 
 
 class TaskCheck:
-    """One check, to be polled. It waits up to `timeout` for servers that are absent or inactive."""
+    """A check that its owner polls. It waits up to `timeout` for absent or inactive servers."""
 
     def __init__(
         self, node: Node, requests: Iterable[GoalRequest], domain: Domain, timeout: float
@@ -33,7 +33,7 @@ class TaskCheck:
         self._faults: list[str] = []
 
     def poll(self) -> list[str]:
-        """The faults so far, each with its cure. More may come while `waiting_for` is set."""
+        """The faults so far, each with its hint. More may come while `waiting_for` is set."""
         servers, waited = Servers.of(self._node), time.monotonic() - self._began
         self.waiting_for = ""
         for key, by_call in list(self._unchecked.items()):
@@ -41,23 +41,23 @@ class TaskCheck:
             call, problem = requests[0].call, servers.problem(server, stated)
             if stated and not installed_action(stated) and not servers.type_name(server):
                 problem = not_installed(stated)
-            if problem and starts_later and problem.trouble is not ProblemKind.UNFIT:
+            if problem and starts_later and problem.kind is not ProblemKind.PERMANENT:
                 problem = None
             if problem:
-                near = self._near_name(call.name) if problem.trouble is ProblemKind.ABSENT else ""
+                near = self._near_name(call.name) if problem.kind is ProblemKind.ABSENT else ""
                 limit = min(self._timeout, _TYPO_SECONDS) if near else self._timeout
-                is_late = problem.trouble is not ProblemKind.SETTLING and waited >= limit
-                if problem.trouble is not ProblemKind.UNFIT and not is_late:
+                is_late = problem.kind is not ProblemKind.AWAITING_REPLY and waited >= limit
+                if problem.kind is not ProblemKind.PERMANENT and not is_late:
                     self.waiting_for = self.waiting_for or problem.reason
                     continue
-                self._faults.append(f"{call}: {problem.reason}.{near or ' ' + problem.cure}")
+                self._faults.append(f"{call}: {problem.reason}.{near or ' ' + problem.hint}")
             else:
                 self._faults += field_faults(requests, stated or servers.type_name(server))
             del self._unchecked[key]
         return self._faults
 
     def has_passed(self) -> bool:
-        """False while it waits. Raises `DomainError` as soon as there is a fault."""
+        """Whether all goals can be sent. Raises `DomainError` as soon as there is a fault."""
         refuse(self.poll())
         return not self.waiting_for
 
@@ -71,7 +71,7 @@ class TaskCheck:
 
 
 def field_faults(requests: Iterable[GoalRequest], type_name: str) -> list[str]:
-    """The goals that do not fit a type; none if that is unknown or not installed."""
+    """A fault for each goal that does not fit the type, if that type is known and installed."""
     action, faults = installed_action(type_name), []
     for request in requests if action else ():
         try:
