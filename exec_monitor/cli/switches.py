@@ -1,4 +1,4 @@
-"""`exec-monitor switches`."""
+"""The `exec-monitor switches` command, which lists the stored changes of plan."""
 
 from dataclasses import asdict
 

@@ -1,4 +1,4 @@
-"""`exec-monitor watch`. `watching` does its work, and imports ROS."""
+"""The `exec-monitor watch` command. Its work is in `watcher`, because that imports ROS."""
 
 from contextlib import suppress
 from typing import Annotated
@@ -15,7 +15,7 @@ def watch(
 ) -> None:
     """Show the running goals and the executor's task, live. Ctrl-C ends it, and cancels nothing."""
     require_ros()
-    from exec_monitor.cli.watching import Watcher
+    from exec_monitor.cli.watcher import Watcher
 
     with ros_client(namespace) as client:
         watcher = Watcher(client, namespace)

@@ -1,4 +1,4 @@
-"""A route is blocked, its utility falls, and the robot changes plan in time."""
+"""The switching demo: a route is blocked, its utility falls, and the robot takes another."""
 
 from collections.abc import Callable
 from contextlib import closing
@@ -23,7 +23,11 @@ TASK_SECONDS = 90.0
 
 @dataclass
 class SwitchingDemoResult:
-    """Each moment is the task's seconds, its running step, and each plan's utility."""
+    """What happened during one task.
+
+    Each of the `moments` has the task's elapsed seconds, its running step, and each plan's utility.
+    Each of the `reasons` has the time of a switch and its explanation. `result` is the executor's.
+    """
 
     moments: list[tuple[float, str, dict[str, float]]] = field(default_factory=list)
     reasons: list[tuple[float, str]] = field(default_factory=list)
@@ -37,24 +41,26 @@ def run_demo(
     progress("Starting the monitor and a simulated courier")
     with (
         stage("exec_monitor.sim.courier", DOMAIN_FILE, NODES, seed=seed, db=db) as client,
-        closing(_Dispatcher(client)) as dispatcher,
+        closing(_TaskClient(client)) as tasks,
     ):
-        dispatcher.wait_until_ready()
+        tasks.wait_until_ready()
         client.call(SetBool, "hurry", SetBool.Request(data=True))
         for number in range(1, practice + 1):
             progress(f"Practising: round {number} of {practice}")
-            dispatcher.run(ExecuteTask.Goal(task="by_the_hall; by_the_lab"))
+            tasks.run(ExecuteTask.Goal(task="by_the_hall; by_the_lab"))
         client.call(SetBool, "hurry", SetBool.Request(data=False))
         client.call(SetBool, "block", SetBool.Request(data=True))
         progress("Delivering, with the hall blocked")
-        return dispatcher.run(ExecuteTask.Goal(goals=["deliver"]))
+        return tasks.run(ExecuteTask.Goal(goals=["deliver"]))
 
 
-class _Dispatcher:
+class _TaskClient:
+    """Sends tasks to the executor, and records the utilities and switches of each."""
+
     def __init__(self, client: MonitorClient) -> None:
         self._client = client
         self._executor = ActionClient(client.node, ExecuteTask, "exec_monitor/execute_task")
-        self._delivery = SwitchingDemoResult()
+        self._recording = SwitchingDemoResult()
         self._state = msg.TaskState()
         node = client.node
         node.create_subscription(
@@ -78,24 +84,22 @@ class _Dispatcher:
         )
 
     def run(self, goal: Any) -> SwitchingDemoResult:
-        self._delivery = SwitchingDemoResult()
+        self._recording = SwitchingDemoResult()
         accepted = self._executor.send_goal_async(goal, feedback_callback=self._on_feedback)
         self._client.wait(accepted.done, TASK_SECONDS, "The executor did not accept the task.")
         ended = accepted.result().get_result_async()
         self._client.wait(ended.done, TASK_SECONDS, "The task did not end.")
-        self._delivery.result = ended.result().result
-        return self._delivery
+        self._recording.result = ended.result().result
+        return self._recording
 
     def _on_feedback(self, message: Any) -> None:
         self._state = message.feedback.state
 
     def _on_utilities(self, message: Any) -> None:
-        if (message.task_id, message.revision) == (
-            self._state.task_id,
-            self._state.revision,
-        ) and self._state.step:
+        state = self._state
+        if state.step and (message.task_id, message.revision) == (state.task_id, state.revision):
             utilities = {row.plan: row.utility for row in message.plans}
-            self._delivery.moments.append((self._state.elapsed, self._state.step, utilities))
+            self._recording.moments.append((state.elapsed, state.step, utilities))
 
     def _on_switch(self, message: Any) -> None:
-        self._delivery.reasons.append((message.elapsed, message.reason))
+        self._recording.reasons.append((message.elapsed, message.reason))

@@ -1,4 +1,4 @@
-"""A task of the executor that chooses among plans: which plan is running, and when it changes."""
+"""Runs a plain task, or a task with goals that may switch between plans."""
 
 import time
 import uuid
@@ -19,12 +19,14 @@ from exec_monitor.execution.task_runner import TaskResult, TaskRunner
 from exec_monitor.experience.events import Switch
 from exec_monitor.utility import Advice
 from exec_monitor.utility.ground_plans import GroundPlans
-
-ADVICE_SECONDS = 5.0
+from exec_monitor.utility.selector import PlanSelector, PlansExhaustedError, PlanStart
 
 
 class SwitchingRunner(TaskRunner):
-    """A plain task, or the plans of some goals. A plan that has failed is not run again."""
+    """Runs the behaviour tree of whichever plan its `PlanSelector` chooses.
+
+    A plain task counts as one plan with no goal, and ends when that plan fails.
+    """
 
     def __init__(
         self,
@@ -38,41 +40,43 @@ class SwitchingRunner(TaskRunner):
         has_monitor: Callable[[], bool],
         **options: Any,
     ) -> None:
-        """Raises `DomainError` for a fault in any of the plans, before the robot moves."""
+        """Prepares every plan. Raises `DomainError` for a fault in any, before the robot moves."""
         super().__init__(task or " or ".join(goals), world, node, tree)
         self.goals = list(goals)
         self.plans = plans_for(goals, domain) or [
             Plan(task, "", ConditionalValue(), NO_DEADLINE, ConditionalValue())
         ]
-        self._has_monitor = has_monitor
         self.is_advised = True  # False if the monitor only publishes its choice.
-        self._ground = GroundPlans(domain)
+        self._selector = PlanSelector(
+            self.plans,
+            GroundPlans(domain),
+            expects_advice=lambda: bool(self.goals) and self.is_advised and has_monitor(),
+        )
         self._trees = [self._prepare(plan.task, domain, **options) for plan in self.plans]
         acts = (act for tree in self._trees for act in tree.acts())
         self._check_first((goal_request(a.call, a.action, domain) for a in acts), domain, **options)
-        self._failure = ""
-        self._advice: Advice | None = None
-        self._choosing_since: float | None = None
+
+    def obey(self, advice: Advice) -> None:
+        """Takes the monitor's advice, which is followed once the step may be interrupted."""
+        self._selector.receive(advice)
+
+    def halt(self) -> None:
+        """Stops the running plan, and discards any advice that was not yet followed."""
+        super().halt()
+        self._selector.stop()
 
     def _advance(self) -> TaskResult | None:
-        advice = self._advice
-        if advice and self.place().is_interruptible and advice.choice in self._open_plans():
-            self.halt()
-            self._switch_to(advice.choice, advice)
-        if self.running < 0:
-            self._choosing_since = self._choosing_since or time.monotonic()
-            open_plans = self._open_plans()
-            if not open_plans:
-                reason = self._failure or "Check the plans' preconditions against the facts."
-                return TaskResult("NO_PLAN", f"No plan can run. {reason}")
-            if (
-                self.goals
-                and self.is_advised
-                and self._has_monitor()
-                and time.monotonic() < self._choosing_since + ADVICE_SECONDS
-            ):
-                return None
-            self._switch_to(open_plans[0], Advice(plans=(), choice=open_plans[0], reason=""))
+        try:
+            start = self._selector.select(
+                self._world.facts, is_interruptible=self.place().is_interruptible
+            )
+        except PlansExhaustedError as error:
+            return TaskResult("NO_PLAN", str(error))
+        if start:
+            self._switch_to(start)
+        return self._tick_plan() if self.running >= 0 else None
+
+    def _tick_plan(self) -> TaskResult | None:
         self._tree.tick()
         plan_tree, elapsed = self._trees[self.running], self.stopwatch.read()
         if plan_tree.status == Status.SUCCESS:
@@ -83,37 +87,15 @@ class SwitchingRunner(TaskRunner):
                 return TaskResult("CANCELLED", plan_tree.feedback_message)
             if not self.goals:
                 return TaskResult("STEP_FAILED", plan_tree.feedback_message)
-            self._failure = f"'{self.last_plan}' failed. {plan_tree.feedback_message}"
-            self.failed.add(self.running)
+            self._selector.fail(plan_tree.feedback_message)
+            self.failed = set(self._selector.failed)
             self.halt()
         return None
 
-    def obey(self, advice: Advice) -> None:
-        """Changes to the chosen plan at the first tick on which the step may be interrupted."""
-        # The monitor may have read another domain file.
-        is_ours = [row.plan for row in advice.plans] == [plan.task for plan in self.plans]
-        self._advice = advice if is_ours and advice.choice != self.running else None
-
-    def halt(self) -> None:
-        super().halt()
-        self._advice = None
-        self._choosing_since = None
-
-    def _open_plans(self) -> list[int]:
-        """A plain task always starts, and then says itself which condition fails."""
-        return [
-            index
-            for index, plan in enumerate(self.plans)
-            if index not in self.failed
-            and (not self.goals or self._ground.starting(plan.task, self._world.facts, None))
-        ]
-
-    def _switch_to(self, index: int, advice: Advice) -> None:
-        plan = self.plans[index].task
+    def _switch_to(self, start: PlanStart) -> None:
+        if self.running >= 0:
+            super().halt()  # Only the tree: the selector has already moved on.
         if self.last_plan:
-            reason = advice.reason or f"'{plan}' is the first listed plan that can run."
-            if self._failure:
-                reason = f"'{self.last_plan}' failed, and {reason}"
             self.events.append(
                 Switch(
                     id=str(uuid.uuid4()),
@@ -121,10 +103,9 @@ class SwitchingRunner(TaskRunner):
                     task_id=self.id,
                     elapsed=self.stopwatch.read(),
                     from_plan=self.last_plan,
-                    to_plan=plan,
-                    reason=reason,
-                    plans=tuple(map(asdict, advice.plans)),
+                    to_plan=self.plans[start.plan_index].task,
+                    reason=start.reason,
+                    plans=tuple(map(asdict, start.utilities)),
                 )
             )
-        self._failure = ""
-        self._start(index, self._trees[index])
+        self._start(start.plan_index, self._trees[start.plan_index])

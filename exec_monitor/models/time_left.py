@@ -1,4 +1,4 @@
-"""What to expect of an attempt that is still running."""
+"""Predicts the outcome and the time left of an attempt that is still running."""
 
 from typing import NamedTuple
 
@@ -8,15 +8,15 @@ from exec_monitor.models.distribution import Distribution, even_shares
 
 # An attempt is overdue once fewer than this share of successes would have taken as long.
 OVERDUE_SHARE = 0.02
-# A few attempts are unlike all that were seen, and the action's rate says nothing about them: they
-# are as likely to fail as not. They have Pareto tails, and a failure's is the longer.
-_UNLIKE_SHARE = 0.004
-_SUCCESS_TAIL, _FAILURE_TAIL = 2.0, 1.0
+# A few attempts are outliers, unlike any seen before. The action's success rate says nothing about
+# them, so they are as likely to fail as not. Their durations have Pareto tails.
+_OUTLIER_SHARE = 0.004
+_SUCCESS_EXPONENT, _FAILURE_EXPONENT = 2.0, 1.0
 _TAIL_POINTS = 40
 
 
 class TimeLeft(NamedTuple):
-    """The chance of success given the time spent, and the seconds left either way."""
+    """A running attempt's chance of success, and its seconds left if it succeeds or fails."""
 
     chance: float
     if_success: Distribution
@@ -24,25 +24,31 @@ class TimeLeft(NamedTuple):
     is_overdue: bool = False
 
     def with_timeout(self, timeout: float | None, elapsed: float) -> "TimeLeft":
-        """The same for a step, which fails when its timeout has run out."""
+        """Returns the prediction for a step that fails when its timeout runs out."""
         if timeout is None:
             return self
         left = max(timeout - elapsed, 0.0)
-        late = self.chance * (1 - self.if_success.share_within(left))
+        times_out = self.chance * (1 - self.if_success.share_within(left))
         failing = Distribution(np.minimum(self.if_failure.seconds, left), self.if_failure.weights)
-        if late:
-            failing = failing.mixed(1 - self.chance, Distribution.exactly(left), late)
-        return TimeLeft(self.chance - late, self.if_success.within(left), failing, self.is_overdue)
+        if times_out:
+            failing = failing.mixed(1 - self.chance, Distribution.exactly(left), times_out)
+        return TimeLeft(
+            self.chance - times_out, self.if_success.within(left), failing, self.is_overdue
+        )
 
 
 def after_waiting(start: TimeLeft, seconds: float) -> TimeLeft:
-    """What was expected at the start, given that `seconds` have passed with no end."""
+    """Updates a prediction, given that the attempt is still running `seconds` later."""
     if seconds <= 0:
         return start
     chance, usual = start.chance, max(start.if_success.mean, 1e-3)
-    unlike = _UNLIKE_SHARE * min(chance, 0.5) if chance else _UNLIKE_SHARE
-    succeeds, if_success = _beyond(start.if_success, chance, unlike, usual, _SUCCESS_TAIL, seconds)
-    fails, if_failure = _beyond(start.if_failure, 1 - chance, unlike, usual, _FAILURE_TAIL, seconds)
+    outliers = _OUTLIER_SHARE * min(chance, 0.5) if chance else _OUTLIER_SHARE
+    succeeds, if_success = _still_running(
+        start.if_success, chance, outliers, usual, _SUCCESS_EXPONENT, seconds
+    )
+    fails, if_failure = _still_running(
+        start.if_failure, 1 - chance, outliers, usual, _FAILURE_EXPONENT, seconds
+    )
     is_overdue = succeeds < OVERDUE_SHARE * chance
     # A chance that is stated to be exactly 0 or 1 stays so.
     return TimeLeft(
@@ -53,15 +59,24 @@ def after_waiting(start: TimeLeft, seconds: float) -> TimeLeft:
     )
 
 
-def _beyond(
-    whole: Distribution, share: float, unlike: float, usual: float, exponent: float, spent: float
+def _still_running(
+    durations: Distribution,
+    share: float,
+    outliers: float,
+    usual: float,
+    exponent: float,
+    spent: float,
 ) -> tuple[float, Distribution]:
-    """The share of all attempts that end this way after `spent`, and how much later."""
-    first = int(np.searchsorted(whole.seconds, spent, "right"))
-    tail_share = unlike * min(usual / spent, 1.0) ** exponent
+    """Returns the share of all attempts that reach one outcome after `spent`, and their time left.
+
+    `share` of all attempts have that outcome, with the given `durations`. A Pareto tail is added
+    for the `outliers`, which begins at the `usual` duration or at `spent`, whichever is later.
+    """
+    first = int(np.searchsorted(durations.seconds, spent, "right"))
+    tail_share = outliers * min(usual / spent, 1.0) ** exponent
     tail = max(spent, usual) * even_shares(_TAIL_POINTS) ** (-1 / exponent)
     weights = np.append(
-        share * whole.weights[first:], np.full(_TAIL_POINTS, tail_share / _TAIL_POINTS)
+        share * durations.weights[first:], np.full(_TAIL_POINTS, tail_share / _TAIL_POINTS)
     )
-    left = np.append(whole.seconds[first:], tail) - spent
+    left = np.append(durations.seconds[first:], tail) - spent
     return float(weights.sum()), Distribution.of(left, weights)

@@ -1,4 +1,4 @@
-"""A simulated courier with two ways to its target, on a clock that runs faster than ours."""
+"""A simulated courier with two routes to its target, on a clock that is faster than real time."""
 
 import time
 from dataclasses import dataclass
@@ -15,14 +15,16 @@ from exec_monitor.action import SimulatedSkill
 from exec_monitor.sim.clocked_node import ClockedNode, run
 
 STRETCHES = {"lobby": 10.0, "hall": 30.0, "lab": 50.0}  # Mean seconds.
-BLOCKED_STRETCH, BLOCKED_AT = "hall", 0.3
-PATIENCE = 300.0
-SPEED, HURRIED_SPEED = 12.0, 200.0
+BLOCKED_STRETCH, BLOCKED_AT = "hall", 0.3  # The obstacle is this far along the stretch.
+ABORT_SECONDS = 300.0
+SPEED, HURRIED_SPEED = 12.0, 200.0  # Simulated seconds per real second.
 TICK = 0.005
 
 
 @dataclass
 class _Drive:
+    """A running goal, which ends when `driven` reaches `seconds`."""
+
     goal: Any
     done: Future
     seconds: float
@@ -31,12 +33,15 @@ class _Drive:
 
 
 class SimulatedCourier(ClockedNode):
-    """Serves `drive`. `block` puts an obstacle in the hall, and `hurry` speeds the clock up."""
+    """A robot that serves the action `drive`.
+
+    The service `block` puts an obstacle in the hall, and `hurry` speeds the clock up.
+    """
 
     def __init__(self, seed: int) -> None:
         super().__init__("courier", TICK)
         self._random = np.random.default_rng(seed)
-        self._switches = {"block": False, "hurry": False}
+        self._flags = {"block": False, "hurry": False}
         self._drives: list[_Drive] = []
         self._last_tick = time.monotonic()
         self._server = ActionServer(
@@ -47,23 +52,24 @@ class SimulatedCourier(ClockedNode):
             cancel_callback=lambda _: CancelResponse.ACCEPT,
             callback_group=ReentrantCallbackGroup(),
         )
-        for name in self._switches:
+        for name in self._flags:
             self.create_service(SetBool, name, partial(self._set, name))
 
     def tick(self) -> None:
+        """Advances the clock and every running goal."""
         now = time.monotonic()
         # A busy computer slows the simulation down, and does not make it leap.
         seconds = min(now - self._last_tick, 2 * TICK) * (
-            HURRIED_SPEED if self._switches["hurry"] else SPEED
+            HURRIED_SPEED if self._flags["hurry"] else SPEED
         )
         self._last_tick = now
         self.advance(seconds)
         for drive in self._drives:
-            self._drive_on(drive, seconds)
+            self._advance_drive(drive, seconds)
         self._drives = [drive for drive in self._drives if not drive.done.done()]
 
-    def _drive_on(self, drive: _Drive, seconds: float) -> None:
-        is_blocked = self._switches["block"] and drive.goal.request.arguments == [BLOCKED_STRETCH]
+    def _advance_drive(self, drive: _Drive, seconds: float) -> None:
+        is_blocked = self._flags["block"] and drive.goal.request.arguments == [BLOCKED_STRETCH]
         drive.driven = min(
             drive.driven + seconds, drive.seconds * (BLOCKED_AT if is_blocked else 1)
         )
@@ -73,7 +79,7 @@ class SimulatedCourier(ClockedNode):
             drive.done.set_result("canceled")
         elif drive.driven == drive.seconds:
             drive.done.set_result("succeed")
-        elif drive.spent > PATIENCE:
+        elif drive.spent > ABORT_SECONDS:
             drive.done.set_result("abort")
 
     async def _execute(self, goal: Any) -> Any:
@@ -83,14 +89,14 @@ class SimulatedCourier(ClockedNode):
             return SimulatedSkill.Result(error_code=SimulatedSkill.Result.INVALID_GOAL)
         drive = _Drive(goal, Future(executor=self.executor), mean * self._random.lognormal(0, 0.12))
         self._drives.append(drive)
-        ending = await drive.done
-        getattr(goal, ending)()
+        final_state = await drive.done
+        getattr(goal, final_state)()
         return SimulatedSkill.Result(
-            error_code=SimulatedSkill.Result.SKILL_FAILED * (ending == "abort")
+            error_code=SimulatedSkill.Result.SKILL_FAILED * (final_state == "abort")
         )
 
     def _set(self, name: str, request: Any, response: Any) -> Any:
-        self._switches[name], response.success = request.data, True
+        self._flags[name], response.success = request.data, True
         return response
 
 

@@ -1,6 +1,7 @@
-"""The model of Ziparo et al. (2010): a duration is `t0` plus a chi-square variable.
+"""The paper's model of plans (Ziparo et al. 2010), in which steps never fail.
 
-The convolution of two is a third, with shifts and degrees of freedom added. Steps never fail.
+A duration is `t0` plus a chi-square variable. The sum of two such durations has the same form:
+their shifts add, and so do their degrees of freedom.
 """
 
 from collections.abc import Callable, Sequence
@@ -17,18 +18,18 @@ _MIN_DOF = 0.1
 
 
 class ChiSquare(NamedTuple):
-    """Seconds: the least, and the degrees of freedom, which are the mean of the rest."""
+    """A shifted chi-square duration in seconds. Its minimum is `t0`, and its mean `t0 + dof`."""
 
     t0: float
     dof: float
 
     @classmethod
     def fit(cls, seconds: Sequence[float]) -> "ChiSquare":
-        """From the shortest duration and the mean. The paper leaves the fit open."""
+        """Fits the minimum and the mean of some durations. The paper leaves the fit open."""
         return cls(min(seconds), max(sum(seconds) / len(seconds) - min(seconds), _MIN_DOF))
 
     def chance_within(self, seconds: float) -> float:
-        """The share that ends in that time."""
+        """Returns the probability of ending within that time."""
         from scipy.special import chdtr
 
         return (
@@ -38,41 +39,45 @@ class ChiSquare(NamedTuple):
         )
 
     def after(self, spent: float) -> "ChiSquare":
-        """The chi-square with the mean of the time left. When long overdue, that is two seconds."""
+        """Returns the chi-square whose mean is the expected time left after `spent` seconds.
+
+        For a step that is long overdue, that mean tends to two seconds.
+        """
         from scipy.special import chdtrc
 
         excess = spent - self.t0
         if excess <= 0:
             return ChiSquare(-excess, self.dof)
-        lasting = float(chdtrc(self.dof, excess))
-        if lasting < 1e-200:
+        survival = float(chdtrc(self.dof, excess))
+        if survival < 1e-200:
             return ChiSquare(0.0, 2.0)
-        return ChiSquare(0.0, self.dof * float(chdtrc(self.dof + 2, excess)) / lasting - excess)
+        return ChiSquare(0.0, self.dof * float(chdtrc(self.dof + 2, excess)) / survival - excess)
 
 
-Hook = Callable[[Call, frozenset[Call], ChiSquare], tuple[float, float]]
+DurationHook = Callable[[Call, frozenset[Call], ChiSquare], tuple[float, float]]
 
 
 class ChiSquareModel:
-    """Takes a plan as the sequence of steps that it makes when all goes well.
+    """Predicts a plan as the sum of the steps that it runs when all goes well.
 
-    `hook` gets a call, the facts now, and the stated or fitted duration; it returns `t0` and `dof`.
+    `hook` may adjust each step's duration to the state. It receives the call, the current facts,
+    and the stated or fitted duration, and returns `t0` and `dof`.
     """
 
-    def __init__(self, assessor: Assessor, hook: Hook | None = None) -> None:
+    def __init__(self, assessor: Assessor, hook: DurationHook | None = None) -> None:
         self._assessor = assessor
         self._hook = hook
         self._plans = GroundPlans(assessor.domain)
         self._fitted: dict[Call, tuple[ChiSquare, int]] = {}
 
     def begin_tick(self) -> None:
-        """Learns what is new in the store."""
+        """Learns from the attempts that are new in the store."""
         self._assessor.refresh()
 
     def outlook(
         self, task: str, facts: frozenset[Call], running: RunningPlan | None = None
     ) -> ChiSquare | None:
-        """From the plan's beginning, or from its running step. None if it cannot run now."""
+        """Predicts a plan from its beginning or its running step. None if it cannot start now."""
         ground = self._plans.starting(task, facts, running.entry if running else None)
         if ground is None:
             return None
@@ -92,18 +97,19 @@ class ChiSquareModel:
         return ChiSquare(*self._hook(act.call, facts, duration)) if self._hook else duration
 
     def _fit(self, call: Call) -> ChiSquare:
-        assessor, known = self._assessor, self._fitted.get(call)
-        if known is None or assessor.has_changed({call.name}, known[1]):
+        """Fits the successes with the call's arguments, or else all successes of its action."""
+        assessor, cached = self._assessor, self._fitted.get(call)
+        if cached is None or assessor.has_changed({call.name}, cached[1]):
             timed = [
                 attempt
                 for attempt in assessor.predictor.knowledge.study(call.name)
                 if attempt.outcome is Outcome.SUCCEEDED and attempt.duration is not None
             ]
-            alike = [a for a in timed if sorted(a.arguments.values()) == sorted(call.arguments)]
+            matching = [a for a in timed if sorted(a.arguments.values()) == sorted(call.arguments)]
             if not timed:
                 raise AssessmentError(
                     f"{call} has no timed success. Run it, or state its chi_square."
                 )
-            seconds = [attempt.duration or 0.0 for attempt in alike or timed]
-            known = self._fitted[call] = ChiSquare.fit(seconds), assessor.revision
-        return known[0]
+            seconds = [attempt.duration or 0.0 for attempt in matching or timed]
+            cached = self._fitted[call] = ChiSquare.fit(seconds), assessor.revision
+        return cached[0]

@@ -1,4 +1,4 @@
-"""Plans, each grounded once and then started from any state."""
+"""A cache of ground plans, so that each is expanded once and can then start from any state."""
 
 from functools import lru_cache
 
@@ -11,22 +11,26 @@ _MAX_PLANS = 5_000
 
 
 class GroundPlans:
-    """The ground trees of one domain's plans."""
+    """Caches the ground trees of one domain's plans."""
 
     def __init__(self, domain: Domain) -> None:
         @lru_cache(_MAX_PLANS)
-        def grounded(plan: str) -> tuple[Task, int]:
+        def ground_with_facts_read(plan: str) -> tuple[Task, int]:
             task = ground(plan, domain)
             return task, facts_read(task.root)
 
-        self._grounded = grounded
+        self._ground_with_facts_read = ground_with_facts_read
 
     def starting(
         self, plan: str, facts: frozenset[Call], entry: tuple[int, ...] | None
     ) -> Task | None:
-        """The plan with the facts that it reads. With no `entry`, None if it cannot start now."""
-        task, read = self._grounded(plan)
-        initial = task.facts.bits_of(facts) & read
+        """Returns the plan as a task that starts from these facts, at the step `entry`.
+
+        With no `entry`, the task starts at its beginning, and the result is None if its
+        preconditions do not hold. Facts that the plan never reads are left out.
+        """
+        task, relevant = self._ground_with_facts_read(plan)
+        initial = task.facts.bits_of(facts) & relevant
         if entry is None and not can_start(task.root, initial):
             return None
         return Task(task.root, task.facts, initial, entry or ())

@@ -1,4 +1,4 @@
-"""Plans' chances of succeeding in time, from the assessor's models and its exact solver."""
+"""The default model of plans, which uses the assessor's learned models and its exact solver."""
 
 import math
 import time
@@ -19,9 +19,9 @@ from exec_monitor.models.time_left import TimeLeft
 from exec_monitor.utility.ground_plans import GroundPlans
 from exec_monitor.utility.situation import Outlook, RunningPlan
 
-# Plans that new experience has outdated are solved again a few a tick, so that no tick is long.
-REFRESHES_A_TICK = 1
-MAX_AGE = 60.0
+# New attempts outdate solved plans. Only a few are solved again per tick, so no tick is long.
+_REFRESHES_PER_TICK = 1
+_MAX_AGE_SECONDS = 60.0
 _MAX_STATES = 2_000
 _SAMPLED_RUNS = 500
 _MAX_CURVES = 20_000
@@ -29,71 +29,80 @@ _SHARES = np.array([0.0, *PERCENTS, 1.0])
 _INSTANT = Distribution.exactly(0.0)
 
 
-class Curve(NamedTuple):
-    """The chance of success, and the seconds by which each of `_SHARES` of successes end."""
+class SuccessCurve(NamedTuple):
+    """A plan's chance of having succeeded, as a function of time.
+
+    `chance` is the chance with no time limit. `seconds` holds the quantiles of the duration of a
+    success, one for each of `_SHARES`.
+    """
 
     chance: float
     seconds: Floats
 
     def chance_within(self, seconds: float) -> float:
-        """The chance of succeeding in that time."""
+        """Returns the probability that the plan succeeds within that time."""
         return self.chance * float(np.interp(seconds, self.seconds, _SHARES))
 
     def chances_within(self, seconds: Floats) -> Floats:
-        """The same, for many times."""
+        """Returns `chance_within` for each of many times."""
         return np.asarray(self.chance * np.interp(seconds, self.seconds, _SHARES))
 
 
-class MidStep(NamedTuple):
-    """The running step's time left, followed by the rest of the plan."""
+class MidStepOutlook(NamedTuple):
+    """A prediction for a running plan: the running step's time left, then the rest of the plan."""
 
     step: TimeLeft
-    after_success: Curve
-    after_failure: Curve
+    after_success: SuccessCurve
+    after_failure: SuccessCurve
 
     def chance_within(self, seconds: float) -> float:
-        """The chance of succeeding in that time."""
-        ways = (
+        """Returns the probability that the plan succeeds within that time."""
+        outcomes = (
             (self.step.chance, self.step.if_success, self.after_success),
             (1 - self.step.chance, self.step.if_failure, self.after_failure),
         )
         return sum(
             chance * float(rest.chances_within(seconds - left.seconds) @ left.weights)
-            for chance, left, rest in ways
+            for chance, left, rest in outcomes
             if rest.chance
         )
 
 
 @dataclass
-class _Solved:
-    curve: Curve
+class _CachedCurve:
+    """A solved curve, with what is needed to tell when it is out of date."""
+
+    curve: SuccessCurve
     actions: set[str]
     revision: int
-    made: float
+    solved_at: float
 
 
 class LearnedModel:
-    """The default model: it allows for failing steps, branches and loops."""
+    """Predicts plans from experience, allowing for failing steps, branches and loops.
+
+    Each plan is solved once for each state and step, and the result is looked up on every tick.
+    """
 
     def __init__(self, assessor: Assessor, clock: Callable[[], float] = time.time) -> None:
-        """`clock` gives calendar seconds."""
+        """Creates the model. `clock` returns seconds since the epoch."""
         self._assessor = assessor
         self._clock = clock
         self._plans = GroundPlans(assessor.domain)
-        self._solved: dict[Hashable, _Solved] = {}
+        self._cache: dict[Hashable, _CachedCurve] = {}
         self._refreshes_left = 0
 
     def begin_tick(self) -> None:
-        """Learns what is new in the store."""
+        """Learns from the attempts that are new in the store."""
         self._assessor.refresh()
-        self._refreshes_left = REFRESHES_A_TICK
-        if len(self._solved) > _MAX_CURVES:
-            self._solved.clear()
+        self._refreshes_left = _REFRESHES_PER_TICK
+        if len(self._cache) > _MAX_CURVES:
+            self._cache.clear()
 
     def outlook(
         self, task: str, facts: frozenset[Call], running: RunningPlan | None = None
     ) -> Outlook | None:
-        """From the plan's beginning, or from its running step. None if it cannot run now."""
+        """Predicts a plan from its beginning or its running step. None if it cannot start now."""
         ground = self._plans.starting(task, facts, running.entry if running else None)
         if ground is None:
             return None
@@ -110,45 +119,57 @@ class LearnedModel:
         if step is None:
             raise AssessmentError(f"{act.call} has no timed success, so its duration is unknown.")
         step = step.with_timeout(act.action.binding.timeout, running.step_elapsed)
-        return MidStep(step, after_success, after_failure)
+        return MidStepOutlook(step, after_success, after_failure)
 
-    def _curve(self, name: str, task: Task, first_succeeds: bool | None) -> Curve:
+    def _curve(self, name: str, task: Task, first_succeeds: bool | None) -> SuccessCurve:
+        """Returns the plan's curve from the cache, or solves it.
+
+        Unless `first_succeeds` is None, the first step ends at once with that outcome.
+        """
         key, now = (name, task.initial, task.entry, first_succeeds), self._clock()
-        known, assessor = self._solved.get(key), self._assessor
-        if known and self._refreshes_left:
-            is_old = now - known.made > MAX_AGE
-            if is_old or assessor.has_changed(known.actions, known.revision):
+        cached, assessor = self._cache.get(key), self._assessor
+        if cached and self._refreshes_left:
+            is_old = now - cached.solved_at > _MAX_AGE_SECONDS
+            if is_old or assessor.has_changed(cached.actions, cached.revision):
                 self._refreshes_left -= 1
-                known = None
-        if known is None:
+                cached = None
+        if cached is None:
             with assessor.store.snapshot():
                 assessor.refresh()
                 names = assessor.logged_names(task)
-                ending = (
+                first_step = (
                     None
                     if first_succeeds is None
                     else TimeLeft(float(first_succeeds), _INSTANT, _INSTANT)
                 )
-                odds = StepProbabilities(
-                    assessor.predictor, names, now, draws=0, running=ending and (lambda _: ending)
+                probabilities = StepProbabilities(
+                    assessor.predictor,
+                    names,
+                    now,
+                    draws=0,
+                    running=first_step and (lambda _: first_step),
                 )
-                curve = _solve(name, task, odds)
-            known = self._solved[key] = _Solved(curve, {*names.values()}, assessor.revision, now)
-        return known.curve
+                curve = _solve(name, task, probabilities)
+            cached = self._cache[key] = _CachedCurve(
+                curve, {*names.values()}, assessor.revision, now
+            )
+        return cached.curve
 
 
-def _solve(name: str, task: Task, odds: StepProbabilities) -> Curve:
+def _solve(name: str, task: Task, probabilities: StepProbabilities) -> SuccessCurve:
     try:
-        solution = exact.solve(Chain(task, odds, Detail.STOPS, _MAX_STATES), odds, None)
+        solution = exact.solve(
+            Chain(task, probabilities, Detail.STOPS, _MAX_STATES), probabilities, None
+        )
     except ChainTooLargeError:
-        solution = sampling.sample(task, odds, None, runs=_SAMPLED_RUNS, seed=0)
+        solution = sampling.sample(task, probabilities, None, runs=_SAMPLED_RUNS, seed=0)
     if not solution.success:
-        return Curve(0.0, np.zeros(len(_SHARES)))
+        return SuccessCurve(0.0, np.zeros(len(_SHARES)))
     if solution.timing is None:
         raise AssessmentError(
             f"An action of '{name}' has no timed success. Run it, or state a prior."
         )
     seconds = solution.timing.percentiles
-    # The first and the last hundredth are spread as widely as the several next to them.
+    # The solver gives no minimum or maximum, so extrapolate them from the nearest percentiles.
     first, last = max(2 * seconds[0] - seconds[4], 0.0), 2 * seconds[-1] - seconds[-5]
-    return Curve(solution.success, np.array([first - math.ulp(1.0), *seconds, last]))
+    return SuccessCurve(solution.success, np.array([first - math.ulp(1.0), *seconds, last]))

@@ -1,4 +1,4 @@
-"""Time left for the goals that are running."""
+"""Estimates the time left for running goals, and detects the goals that have stalled."""
 
 from collections.abc import Callable, Hashable, Mapping
 from typing import NamedTuple
@@ -8,27 +8,36 @@ from exec_monitor.domain.calls import Call
 from exec_monitor.models.feedback_model import FeedbackModel
 from exec_monitor.models.time_left import TimeLeft, after_waiting
 
-# Feedback shows progress while its time left falls by at least this much in a second.
-SLOWEST_PACE = 0.5
-# A stride is this share of the usual duration. So many in a row, at that pace, end a stall.
-_STRIDE_SHARE, _STRIDES = 0.1, 2
+# A goal makes progress while the time left that its feedback implies falls by this much a second.
+_MIN_PACE = 0.5
+# An *advance* is a fall of the time left, to a new low, by this share of the usual duration.
+_ADVANCE_SHARE = 0.1
+_ADVANCES_TO_END_A_STALL = 2  # In a row, each at the minimum pace or better.
 
 
-class Estimate(NamedTuple):
-    """A running goal's time left. `field` is the field of the feedback that it rests on, if any."""
+class ProgressEstimate(NamedTuple):
+    """A running goal's time left, and what it is based on besides the time spent."""
 
     time_left: TimeLeft
-    field: str = ""
-    is_judged: bool = False
+    feedback_field: str = ""
+    uses_classifier: bool = False
 
-    def judged(self, failure_probability: float | None) -> "Estimate":
-        """With the classifier's chance, if it has one. That never raises an overdue goal's."""
+    @property
+    def is_from_clock_alone(self) -> bool:
+        """Whether neither feedback nor the classifier had a part in it."""
+        return not (self.feedback_field or self.uses_classifier)
+
+    def with_classifier(self, failure_probability: float | None) -> "ProgressEstimate":
+        """Takes the chance of success from the classifier, if that has given one.
+
+        The classifier cannot raise the chance of an overdue goal.
+        """
         if failure_probability is None:
             return self
         chance = 1 - failure_probability
         if self.time_left.is_overdue and chance > self.time_left.chance:
             return self
-        return Estimate(self.time_left._replace(chance=chance), self.field, True)
+        return ProgressEstimate(self.time_left._replace(chance=chance), self.feedback_field, True)
 
 
 class ProgressEstimator:
@@ -36,7 +45,7 @@ class ProgressEstimator:
 
     def __init__(self, assessor: Assessor) -> None:
         self.assessor = assessor
-        self._goals: dict[Hashable, _GoalProgress] = {}
+        self._trackers: dict[Hashable, _ProgressTracker] = {}
 
     def estimate(
         self,
@@ -45,111 +54,123 @@ class ProgressEstimator:
         elapsed: float,
         now: float,
         feedback: Callable[[], Mapping[str, float | None]],
-    ) -> Estimate | None:
-        """None for an action with no timed success. `feedback` gives the latest numbers."""
+    ) -> ProgressEstimate | None:
+        """Returns a goal's time left, or None if its action has no timed success.
+
+        `feedback` returns the numeric fields of the goal's latest feedback message.
+        """
         by_clock = self.assessor.time_left(call, elapsed, now=now)
         if by_clock is None:
             return None
         model = self.assessor.predictor.feedback_model(call.name)
         if model is None or model.field is None:
-            return Estimate(by_clock)
+            return ProgressEstimate(by_clock)
         value = feedback().get(model.field)
-        if goal not in self._goals:
+        if goal not in self._trackers:
             if value is None:
-                return Estimate(by_clock)
+                return ProgressEstimate(by_clock)
             at_start = self.assessor.time_left(call, 0.0, now=now - elapsed) or by_clock
-            self._goals[goal] = _GoalProgress(at_start)
-        return Estimate(self._goals[goal].update(model, value, elapsed), model.field)
+            self._trackers[goal] = _ProgressTracker(at_start)
+        return ProgressEstimate(self._trackers[goal].update(model, value, elapsed), model.field)
 
     def keep_only(self, goals: set[Hashable]) -> None:
-        """Forgets the goals that have ended."""
-        self._goals = {goal: known for goal, known in self._goals.items() if goal in goals}
+        """Forgets every goal but these."""
+        self._trackers = {goal: each for goal, each in self._trackers.items() if goal in goals}
 
 
 class _Forecast(NamedTuple):
-    """What was expected when a goal had run for `elapsed` seconds, with two of its quantiles."""
+    """The time left as predicted `elapsed` seconds into a goal, with two of its quantiles."""
 
     elapsed: float
-    expected: TimeLeft
+    time_left: TimeLeft
     q50: float
     q95: float
 
     @classmethod
-    def of(cls, elapsed: float, expected: TimeLeft) -> "_Forecast":
-        return cls(elapsed, expected, *expected.if_success.quantiles([0.5, 0.95]).tolist())
+    def of(cls, elapsed: float, time_left: TimeLeft) -> "_Forecast":
+        return cls(elapsed, time_left, *time_left.if_success.quantiles([0.5, 0.95]).tolist())
 
-    def keeps_pace_with(self, earlier: "_Forecast") -> bool:
-        """Whether the goal has come enough closer for the time between the two."""
-        return earlier.q50 - self.q50 > SLOWEST_PACE * (self.elapsed - earlier.elapsed)
+    def shows_progress_since(self, earlier: "_Forecast") -> bool:
+        """Returns whether the time left has fallen at the minimum pace or better."""
+        return earlier.q50 - self.q50 > _MIN_PACE * (self.elapsed - earlier.elapsed)
 
 
-class _GoalProgress:
-    """One goal's feedback over time.
+class _ProgressTracker:
+    """Follows one goal's feedback over time, so that feedback cannot hide a stall.
 
-    The goal is held to the forecast from its last progress, and is overdue once it outlasts that.
-    A mere change of the value is no progress, so noise, creep and oscillation renew nothing.
+    The *reference* is the forecast from the goal's last progress. The goal is overdue once it has
+    outlasted that forecast. A mere change of the value is not progress, so noise, creep and
+    oscillation do not renew the reference.
     """
 
     def __init__(self, at_start: TimeLeft) -> None:
-        self._start = self._held = self._latest = _Forecast.of(0.0, at_start)
-        self._stride = _STRIDE_SHARE * self._start.q50
-        self._nearest, self._strides = self._start, 0  # Where the last stride ended.
-        self._farthest = 0.0  # The longest median time left that feedback has given.
-        self._at_zero: _Forecast | None = None  # For the end of a placeholder.
+        self._start = self._reference = self._latest = _Forecast.of(0.0, at_start)
+        self._advance_seconds = _ADVANCE_SHARE * self._start.q50
+        self._last_advance, self._advances_in_a_row = self._start, 0
+        self._longest_q50 = 0.0  # The longest median time left that feedback has given.
+        self._placeholder: _Forecast | None = None  # How long a placeholder of 0 should last.
         self._is_overdue = False
 
     def update(self, model: FeedbackModel, value: float | None, elapsed: float) -> TimeLeft:
-        """Takes the field's latest value, or None if that is no number."""
-        chance = self._start.expected.chance
+        """Returns the time left, given the field's latest value, or None if that is no number."""
+        chance = self._start.time_left.chance
         if value is not None and model.is_placeholder(value):
-            self._at_zero = self._at_zero or _Forecast.of(elapsed, model.time_at_zero(chance))
+            if self._placeholder is None:
+                self._placeholder = _Forecast.of(elapsed, model.placeholder_duration(chance))
         elif value is not None:
-            self._take(_Forecast.of(elapsed, model.time_left(value, chance)))
+            self._add_forecast(_Forecast.of(elapsed, model.time_left(value, chance)))
 
-        left = [self._rest(each, elapsed) for each in (self._held, self._at_zero) if each]
+        forecasts = filter(None, (self._reference, self._placeholder))
+        remaining = [self._remainder(forecast, elapsed) for forecast in forecasts]
         if stall := self._long_stall(elapsed):
-            left.append(stall)
-        self._is_overdue = any(each.is_overdue for each in left)
+            remaining.append(stall)
+        self._is_overdue = any(each.is_overdue for each in remaining)
         # Time that passes with no progress brings the end no closer.
-        longest = max(*left, self._latest.expected, key=lambda each: each.if_success.mean)
+        longest = max(*remaining, self._latest.time_left, key=lambda each: each.if_success.mean)
         return longest._replace(
-            chance=min(each.chance for each in left), is_overdue=self._is_overdue
+            chance=min(each.chance for each in remaining), is_overdue=self._is_overdue
         )
 
     def _long_stall(self, elapsed: float) -> TimeLeft | None:
-        """The time left, once a whole attempt would have been overdue since the last progress.
+        """Returns the time left if a whole attempt, begun at the last progress, would be overdue.
 
-        Feedback is learned from all of an action's calls, so it can allow a short one too long.
+        Feedback is learned from all calls of an action, so it may allow a short call too long.
         """
-        anew = self._rest(self._start._replace(elapsed=self._held.elapsed), elapsed)
-        return anew if anew.is_overdue and self._held.q50 <= self._start.q95 else None
+        whole = self._remainder(self._start._replace(elapsed=self._reference.elapsed), elapsed)
+        return whole if whole.is_overdue and self._reference.q50 <= self._start.q95 else None
 
-    def _take(self, new: _Forecast) -> None:
-        """Holds the goal to a new forecast only if it is the first, a detour, or progress."""
-        self._latest, self._farthest = new, max(self._farthest, new.q50)
-        if self._held is self._start or self._is_detour(new):
-            self._held = new
-            if new.q50 == self._farthest:
-                self._nearest, self._strides = new, 0
-        elif self._strides_on(new) or (not self._is_overdue and new.keeps_pace_with(self._held)):
-            self._held, self._is_overdue = new, False
+    def _add_forecast(self, new: _Forecast) -> None:
+        """Makes a forecast the reference if it is the first, or shows a detour or progress."""
+        self._latest, self._longest_q50 = new, max(self._longest_q50, new.q50)
+        if self._reference is self._start or self._is_detour(new):
+            self._reference = new
+            if new.q50 == self._longest_q50:
+                self._last_advance, self._advances_in_a_row = new, 0
+        elif self._count_advance(new) or (
+            not self._is_overdue and new.shows_progress_since(self._reference)
+        ):
+            self._reference, self._is_overdue = new, False
         if not self._is_overdue:
-            self._at_zero = None
+            self._placeholder = None
 
-    def _strides_on(self, new: _Forecast) -> bool:
-        """Counts the strides over new ground, and says whether this one completes a run."""
-        if self._nearest.q50 - new.q50 <= self._stride:
+    def _count_advance(self, new: _Forecast) -> bool:
+        """Counts an advance, if this is one. Returns whether it is enough to end a stall."""
+        if self._last_advance.q50 - new.q50 <= self._advance_seconds:
             return False
-        self._strides = self._strides + 1 if new.keeps_pace_with(self._nearest) else 0
-        self._nearest = new
-        return self._strides >= _STRIDES
+        is_fast_enough = new.shows_progress_since(self._last_advance)
+        self._advances_in_a_row = self._advances_in_a_row + 1 if is_fast_enough else 0
+        self._last_advance = new
+        return self._advances_in_a_row >= _ADVANCES_TO_END_A_STALL
 
     def _is_detour(self, new: _Forecast) -> bool:
-        """Whether the way has become longer, for a goal that has not yet lost much time."""
-        lost = new.elapsed - (self._farthest - new.q50) / SLOWEST_PACE
-        is_longer = new.q50 > self._held.q95 and lost < self._start.q95
-        return is_longer and not self._rest(self._held, new.elapsed).is_overdue
+        """Returns whether the path has become longer, for a goal that has lost little time."""
+        time_lost = new.elapsed - (self._longest_q50 - new.q50) / _MIN_PACE
+        is_longer = new.q50 > self._reference.q95 and time_lost < self._start.q95
+        return is_longer and not self._remainder(self._reference, new.elapsed).is_overdue
 
-    def _rest(self, forecast: _Forecast, elapsed: float) -> TimeLeft:
-        """What is left of a forecast by then. Stored feedback is too sparse to time one stride."""
-        return after_waiting(forecast.expected, elapsed - forecast.elapsed - self._stride)
+    def _remainder(self, forecast: _Forecast, elapsed: float) -> TimeLeft:
+        """Returns what remains of an earlier forecast by now.
+
+        The time of one advance is not counted, since stored feedback is too sparse to resolve it.
+        """
+        return after_waiting(forecast.time_left, elapsed - forecast.elapsed - self._advance_seconds)

@@ -1,4 +1,4 @@
-"""Where a task stands, and what a model of plans must be able to say about it."""
+"""The inputs of the plan monitor: the state of the task, and a model that predicts plans."""
 
 from dataclasses import dataclass
 from typing import Protocol
@@ -6,12 +6,15 @@ from typing import Protocol
 from exec_monitor.domain.calls import Call
 from exec_monitor.models.time_left import TimeLeft
 
+NO_PLAN = -1  # Stands in for a plan's index, as in the ROS messages.
+
 
 @dataclass(frozen=True)
 class RunningPlan:
-    """`entry` is the path of indexes to the running step, in the plan's ground tree.
+    """The plan that is running, and how far it has come.
 
-    `time_left` is for a caller that knows more of that step than the time spent.
+    `entry` is the path of indexes to the running step in the plan's ground tree. Give `time_left`
+    if more is known about that step than the time spent, for example from its feedback.
     """
 
     index: int
@@ -22,7 +25,10 @@ class RunningPlan:
 
 @dataclass(frozen=True, kw_only=True)
 class TaskSituation:
-    """`elapsed` is seconds since the task began. `excluded` are plans that may not be chosen."""
+    """The state of a task at one moment, which the paper calls the execution state.
+
+    `elapsed` is the seconds since the task began. The `excluded` plans may not be chosen.
+    """
 
     facts: frozenset[Call]
     elapsed: float
@@ -31,19 +37,23 @@ class TaskSituation:
 
 
 class Outlook(Protocol):
-    """What is expected of a plan from some point on."""
+    """A prediction for a plan, from some point in it to its end."""
 
     def chance_within(self, seconds: float) -> float:
-        """The chance of succeeding in that time."""
+        """Returns the probability that the plan succeeds within that time."""
 
 
 class PlanModel(Protocol):
-    """Gives outlooks. For a plan with an unknown action, it raises `AssessmentError`."""
+    """A model that predicts whether plans will succeed, and when."""
 
     def begin_tick(self) -> None:
-        """Called before each round of questions."""
+        """Prepares for a round of predictions, for example by reading new attempts."""
 
     def outlook(
         self, task: str, facts: frozenset[Call], running: RunningPlan | None = None
     ) -> Outlook | None:
-        """From the plan's beginning, or from its running step. None if it cannot run now."""
+        """Predicts a plan from its beginning, or from its running step.
+
+        Returns None if the plan cannot start now. Raises `AssessmentError` if one of its actions
+        is unknown.
+        """

@@ -1,4 +1,4 @@
-"""The plan monitor's figures for running goals, with no configuration."""
+"""The plan monitor estimates the time left for running goals, with no configuration."""
 
 import numpy as np
 import pytest
@@ -11,7 +11,7 @@ from support.records import attempts
 from exec_monitor.action import ExecuteTask, SimulatedSkill
 from exec_monitor.msg import Progress
 
-TWO_WAYS = """
+TWO_PLANS = """
 actions:
   move: {server: skill, goal: {arguments: [move]}}
   go_round:
@@ -26,16 +26,18 @@ goals:
 def watch(graph, action):
     skill = Skill(graph, action)
     graph.start("plan_monitor")
-    heard = graph.listen(Progress, "exec_monitor/progress")
+    messages = graph.listen(Progress, "exec_monitor/progress")
 
     def first(condition):
-        return graph.until(lambda: next((g for m in heard for g in m.goals if condition(g)), None))
+        return graph.until(
+            lambda: next((g for m in messages for g in m.goals if condition(g)), None)
+        )
 
     return skill, first
 
 
 def test_a_goal_that_never_ends_is_overdue_and_assess_agrees(graph, store):
-    """UR driver 1250."""
+    """A real UR arm's goal never ends after a stop on the pendant (UR driver 1250)."""
     for seconds in np.random.default_rng(0).uniform(0.8, 1.2, 60):
         store.add(attempts("move", "s", seconds))
     skill, first = watch(graph, "move")
@@ -58,12 +60,14 @@ def test_the_executors_goal_has_no_chance_past_its_timeout(graph, store, tmp_pat
         store.add(with_feedback("drive", seconds, "progress", lambda t, whole: whole - t))
     robot = Executor(graph, tmp_path, "actions: {drive: {server: skill, timeout: 60}}")
     graph.start("plan_monitor", domain=robot.domain)
-    heard = graph.listen(Progress, "exec_monitor/progress")
+    messages = graph.listen(Progress, "exec_monitor/progress")
     robot.send(task="drive")
     handle = robot.skill.next_goal()
     far = SimulatedSkill.Feedback(progress=200.0)
     graph.node.create_timer(0.05, lambda: handle.is_active and handle.publish_feedback(far))
-    goal = graph.until(lambda: next((g for m in heard for g in m.goals if g.feedback_field), None))
+    goal = graph.until(
+        lambda: next((g for m in messages for g in m.goals if g.feedback_field), None)
+    )
     assert (goal.success_probability < 0.05, goal.time_left.q95 <= 60) == (True, True)
     robot.skill.end(handle)
 
@@ -93,23 +97,23 @@ def test_feedback_sharpens_the_time_left(graph, store):
 
 
 def test_noisy_feedback_from_a_stuck_goal_leads_to_a_switch(graph, store, tmp_path):
-    dice = np.random.default_rng(0)
-    for seconds in dice.uniform(1.4, 2.6, 60):
+    rng = np.random.default_rng(0)
+    for seconds in rng.uniform(1.4, 2.6, 60):
         store.add(with_feedback("move", seconds, "progress", lambda t, whole: t / whole))
-    robot = Executor(graph, tmp_path, TWO_WAYS)
+    robot = Executor(graph, tmp_path, TWO_PLANS)
     graph.start("plan_monitor", domain=robot.domain)
     graph.until(lambda: graph.health["executor"]["has_plan_monitor"] == "True")
-    heard = graph.listen(Progress, "exec_monitor/progress")
+    messages = graph.listen(Progress, "exec_monitor/progress")
 
     task = robot.send(goals=["arrive"])
     stuck = robot.skill.next_goal()
     assert stuck.request.arguments == ["move"]
     noise = graph.node.create_timer(
         0.05,
-        lambda: stuck.publish_feedback(SimulatedSkill.Feedback(progress=dice.uniform(0.39, 0.41))),
+        lambda: stuck.publish_feedback(SimulatedSkill.Feedback(progress=rng.uniform(0.39, 0.41))),
     )
     graph.until(lambda: stuck.is_cancel_requested)
-    late = graph.until(lambda: [g for m in heard for g in m.goals if g.is_overdue])[0]
+    late = graph.until(lambda: [g for m in messages for g in m.goals if g.is_overdue])[0]
     assert (late.action, late.feedback_field) == ("move", "progress")
     noise.cancel()
     robot.skill.end(stuck, "canceled")

@@ -1,4 +1,4 @@
-"""Attempts with feedback."""
+"""Builds attempts that have feedback."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from support.records import attempts
 
 
 def with_feedback(action, seconds, field, value):
-    """One success, in a list. `value` gives the field from the time spent and the duration."""
+    """Returns a list of one success. `value(elapsed, duration)` gives the feedback field."""
     times = np.linspace(0, seconds, 12).tolist()
     fields = {field: [float(value(time, seconds)) for time in times]}
     return attempts(action, "s", seconds, feedback={"elapsed": times, "fields": fields})

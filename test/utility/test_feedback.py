@@ -24,19 +24,19 @@ goals:
 """
 # The metres left after t seconds, for a robot that drives at 1 m/s until 1.2 m are left.
 STALLS = {
-    "frozen": lambda t, dice: 1.2,
-    "noisy": lambda t, dice: 1.2 + dice.uniform(-0.02, 0.02),
-    "very noisy": lambda t, dice: 1.2 + dice.normal(0, 0.15),
-    "creeping": lambda t, dice: 1.2 - 0.04 * t,
-    "creeping with noise": lambda t, dice: 1.2 - 0.04 * t + dice.normal(0, 0.03),
-    "ever slower": lambda t, dice: 1.2 / (1 + t),
-    "rocking": lambda t, dice: 1.2 + 0.1 * math.sin(10 * t),
-    "to and fro": lambda t, dice: 1.2 - 0.6 * math.sin(1.6 * t),
-    "starting over": lambda t, dice: 2 - t % 0.8,
-    "running away": lambda t, dice: 1.2 + t,
-    "zeroed": lambda t, dice: 0.0,
-    "now and then zeroed": lambda t, dice: 1.2 * (t % 1 < 0.5),
-    "no number": lambda t, dice: None,
+    "frozen": lambda t, rng: 1.2,
+    "noisy": lambda t, rng: 1.2 + rng.uniform(-0.02, 0.02),
+    "very noisy": lambda t, rng: 1.2 + rng.normal(0, 0.15),
+    "creeping": lambda t, rng: 1.2 - 0.04 * t,
+    "creeping with noise": lambda t, rng: 1.2 - 0.04 * t + rng.normal(0, 0.03),
+    "ever slower": lambda t, rng: 1.2 / (1 + t),
+    "rocking": lambda t, rng: 1.2 + 0.1 * math.sin(10 * t),
+    "to and fro": lambda t, rng: 1.2 - 0.6 * math.sin(1.6 * t),
+    "starting over": lambda t, rng: 2 - t % 0.8,
+    "running away": lambda t, rng: 1.2 + t,
+    "zeroed": lambda t, rng: 0.0,
+    "now and then zeroed": lambda t, rng: 1.2 * (t % 1 < 0.5),
+    "no number": lambda t, rng: None,
 }
 TRIPS = {
     "usual": (2, lambda t: 2 - t),
@@ -51,16 +51,16 @@ TRIPS = {
 
 @pytest.fixture
 def assessor(assessor_for, store):
-    """It knows moves of about 2 m."""
+    """An assessor that has learned from moves of about 2 m."""
     for seconds in np.random.default_rng(0).uniform(1.4, 2.6, 60):
         store.add(with_feedback("move", seconds, "distance", lambda t, whole: whole - t))
-    known = assessor_for(DOMAIN)
-    known.refresh()
-    return known
+    trained = assessor_for(DOMAIN)
+    trained.refresh()
+    return trained
 
 
 def follow(assessor, seconds, distance):
-    """A goal's estimates, ten a second."""
+    """Returns a goal's estimates by time, ten for each second."""
     estimator = ProgressEstimator(assessor)
     return {
         t: estimator.estimate("goal", Call("move"), t, 0, lambda t=t: {"distance": distance(t)})
@@ -69,8 +69,8 @@ def follow(assessor, seconds, distance):
 
 
 def stalling(kind):
-    dice = np.random.default_rng(0)
-    return lambda t: 2 - t if t < 0.8 else STALLS[kind](t - 0.8, dice)
+    rng = np.random.default_rng(0)
+    return lambda t: 2 - t if t < 0.8 else STALLS[kind](t - 0.8, rng)
 
 
 @pytest.mark.parametrize("kind", STALLS)
@@ -84,7 +84,7 @@ def test_a_stalled_goal_becomes_overdue_and_stays_so(assessor, kind):
 
 
 @pytest.mark.parametrize("kind", STALLS)
-def test_a_stalled_plan_is_left_while_the_other_can_meet_the_deadline(assessor, kind):
+def test_a_stalled_plan_is_abandoned_while_the_other_can_meet_the_deadline(assessor, kind):
     monitor = PlanMonitor(plans_for(["arrive"], assessor.domain), LearnedModel(assessor))
 
     def choice(t, estimate):
@@ -135,17 +135,18 @@ def test_a_distance_of_zero_is_allowed_only_as_long_as_planning_has_taken(store)
 def test_a_classifier_cannot_raise_the_chance_of_an_overdue_goal(assessor):
     estimates = follow(assessor, 12, stalling("noisy"))
     early, late = estimates[0.5], estimates[11]
-    assert (early.judged(0.4).time_left.chance, early.judged(0.4).is_judged) == (0.6, True)
-    assert late.judged(0.01) is late
-    doomed = late.judged(1.0).time_left
+    doubtful = early.with_classifier(0.4)
+    assert (doubtful.time_left.chance, doubtful.uses_classifier) == (0.6, True)
+    assert late.with_classifier(0.01) is late
+    doomed = late.with_classifier(1.0).time_left
     assert (doomed.chance, doomed.is_overdue) == (0, True)
 
 
 def drives(store, signal):
-    dice = np.random.default_rng(0)
-    for seconds in dice.uniform(10, 100, 60):
+    rng = np.random.default_rng(0)
+    for seconds in rng.uniform(10, 100, 60):
         times = np.linspace(0, seconds, 12)
-        fields = {"noise": dice.random(12).tolist(), "left": signal(seconds - times).tolist()}
+        fields = {"noise": rng.random(12).tolist(), "left": signal(seconds - times).tolist()}
         store.add(
             attempts("drive", "s", seconds, feedback={"elapsed": times.tolist(), "fields": fields})
         )
@@ -158,7 +159,7 @@ def drives(store, signal):
 
 
 def test_feedback_that_says_nothing_is_not_used(store):
-    assert drives(store, np.zeros_like)(5, 0).field == ""
+    assert drives(store, np.zeros_like)(5, 0).feedback_field == ""
 
 
 @pytest.mark.parametrize("stuck_at", [8.0, 0.0])
@@ -166,7 +167,7 @@ def test_feedback_that_stands_still_makes_a_goal_overdue(store, stuck_at):
     """Nav2's estimated time remaining reads 0 when the robot is stuck."""
     estimate = drives(store, lambda left: left)
     moving = estimate(5, 20.0)
-    assert (moving.field, moving.time_left.is_overdue) == ("left", False)
+    assert (moving.feedback_field, moving.time_left.is_overdue) == ("left", False)
     assert moving.time_left.if_success.mean == pytest.approx(20, rel=0.1)
     estimate(17, stuck_at)
     stuck = estimate(50, stuck_at).time_left
@@ -176,19 +177,19 @@ def test_feedback_that_stands_still_makes_a_goal_overdue(store, stuck_at):
 
 
 def test_a_short_call_that_stalls_is_not_allowed_the_time_of_a_long_one(assessor_for, store):
-    dice = np.random.default_rng(0)
-    for way, usual in [("near", 20), ("far", 50)] * 30:
-        (attempt,) = with_feedback("move", usual * dice.uniform(0.8, 1.2), "done", truediv)
-        store.add([replace(attempt, arguments={"way": way})])
-    assessor = assessor_for("actions: {move: {parameters: [way]}}")
+    rng = np.random.default_rng(0)
+    for target, usual in [("near", 20), ("far", 50)] * 30:
+        (attempt,) = with_feedback("move", usual * rng.uniform(0.8, 1.2), "done", truediv)
+        store.add([replace(attempt, arguments={"target": target})])
+    assessor = assessor_for("actions: {move: {parameters: [target]}}")
     assessor.refresh()
 
-    def overdue(way, done):
-        estimator, call = ProgressEstimator(assessor), Call("move", (way,))
+    def overdue(target, done):
+        estimator, call = ProgressEstimator(assessor), Call("move", (target,))
         estimates = [
             estimator.estimate("goal", call, t, 0, lambda t=t: {"done": done(t)}) for t in range(45)
         ]
-        assert estimates[-1].field == "done"
+        assert estimates[-1].feedback_field == "done"
         return [estimate.time_left.is_overdue for estimate in estimates]
 
     stalled = overdue("near", lambda t: min(t / 20, 0.3))

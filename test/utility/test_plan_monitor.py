@@ -1,3 +1,5 @@
+"""The plan monitor's utilities and advice, with both models."""
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -14,6 +16,7 @@ from exec_monitor.utility import (
     RunningPlan,
     TaskSituation,
 )
+from exec_monitor.utility.algorithm import select_plan
 
 DOMAIN = """
 actions:
@@ -30,7 +33,7 @@ scripts:
   by_lift: {steps: [{retry: lift, attempts: 3}, hall]}
 goals:
   deliver: {value: 100, deadline: 130, plans: [hall, lab]}
-  dear: {value: 100, deadline: 130, switch_cost: 95, plans: [hall, lab]}
+  costly: {value: 100, deadline: 130, switch_cost: 95, plans: [hall, lab]}
   close: {deadline: 300, plans: [hall, twin]}
   up: {deadline: 45, plans: [by_lift, hall; hall, new]}
   late: {deadline: 1, plans: [lift, lab]}
@@ -60,7 +63,21 @@ def first_switch(monitor):
     return next((t for t in range(200) if monitor.tick(at(t, 0)).choice), None)
 
 
-def test_a_stuck_plan_is_left_after_its_usual_time_and_before_it_is_too_late(assessor):
+@pytest.mark.parametrize(
+    ("executable", "switch_cost", "expected"),
+    [
+        ([0, 1, 2], [0, 0, 0], 1),
+        ([0, 2], [0, 0, 0], 2),
+        ([0], [0, 0, 0], 0),
+        ([0, 1, 2], [0, 50, 0], 2),
+        ([0, 1, 2], [0, 40, 20], 0),  # A tie is no reason to switch.
+    ],
+)
+def test_the_best_plan_net_of_its_switch_cost_is_selected(executable, switch_cost, expected):
+    assert select_plan(executable, 0, [50, 90, 70], switch_cost) == expected
+
+
+def test_a_stuck_plan_is_abandoned_after_its_usual_time_and_before_it_is_too_late(assessor):
     monitor = monitor_of(assessor, "deliver")
     start = monitor.tick(at(0))
     assert start.choice == 0
@@ -69,10 +86,10 @@ def test_a_stuck_plan_is_left_after_its_usual_time_and_before_it_is_too_late(ass
 
 
 def test_a_switch_that_costs_too_much_is_not_made(assessor):
-    assert first_switch(monitor_of(assessor, "dear")) is None
+    assert first_switch(monitor_of(assessor, "costly")) is None
 
 
-def test_past_all_hope_of_the_deadline_the_surest_plan_is_chosen(assessor):
+def test_the_likeliest_plan_is_chosen_when_none_can_meet_the_deadline(assessor):
     assert monitor_of(assessor, "late").tick(at(0)).choice == 1
 
 
