@@ -1,4 +1,4 @@
-"""Does switching plans meet more deadlines? A part takes a data and a scratch folder."""
+"""The benchmarks of plan switching. Each part takes a data folder and a scratch folder."""
 
 from benchmarks.switching import policies, ticks, time_left
 
