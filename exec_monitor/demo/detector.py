@@ -17,7 +17,7 @@ from exec_monitor.sim.warehouse_world import COLOURS, HAND, PLACES, Warehouse
 
 CLASSES = tuple(COLOURS)
 _PIXELS = 150  # Of each thing in each frame.
-_EVEN_SCORE_PIXELS = 20.0
+_EVEN_SCORE_PIXELS = 20.0  # A class with this many pixels scores 0.5.
 
 
 def write_detector(folder: Path) -> dict[str, str]:
@@ -32,6 +32,7 @@ def write_detector(folder: Path) -> dict[str, str]:
 
 
 def _examples() -> tuple[NDArray[Any], NDArray[Any]]:
+    """Renders each place, and returns sampled pixel colours with their classes."""
     random, colours, labels = np.random.default_rng(0), [], []
     with closing(Camera()) as camera:
         for place in PLACES:
@@ -47,6 +48,7 @@ def _examples() -> tuple[NDArray[Any], NDArray[Any]]:
 
 
 def _as_onnx(classifier: Any) -> bytes:
+    """Builds the ONNX graph that classifies each pixel and draws a box around each class."""
     from onnx import TensorProto, helper, numpy_helper
 
     count = len(CLASSES) + 1

@@ -1,4 +1,4 @@
-"""An object detector in an ONNX file."""
+"""Runs an object detector from an ONNX file."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -9,19 +9,21 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from exec_monitor.common.onnx_model import OnnxModel
-from exec_monitor.perception.errors import PerceptionError
-from exec_monitor.perception.frame import Box, Detection
-from exec_monitor.perception.images import Colour
+from exec_monitor.perception.frame import Box, Colour, Detection, PerceptionError
 
 _OUTPUT_WORDS = (("box",), ("label", "class"), ("score", "conf"))
 _TRIAL_SIZE = (240, 320)
 
 
-class Detector:
-    """Takes RGB floats from 0 to 1, channels first, and gives boxes, labels and scores."""
+class OnnxDetector:
+    """An ONNX model that finds objects in a colour image.
+
+    The model takes RGB floats from 0 to 1, channels first, and gives boxes, labels and scores.
+    `classes` names the labels 0, 1 and so on.
+    """
 
     def __init__(self, path: Path, classes: Sequence[str]) -> None:
-        """`classes` names the labels 0, 1 and so on. Raises unless the model runs on a picture."""
+        """Loads the model, and raises `PerceptionError` unless it runs on a blank image."""
         self.classes, self._path = tuple(classes), path
         if not any(self.classes):
             raise self._error("needs the names of its classes, in order.")
@@ -30,7 +32,7 @@ class Detector:
         except OSError as error:
             raise self._error(f"cannot be read: {error.strerror}.") from None
         except ValueError as error:
-            raise self._error(f"is no ONNX model that can be run: {error}") from None
+            raise self._error(f"is not an ONNX model that can be run: {error}") from None
         shapes = list(self._model.inputs.values())
         if len(shapes) != 1 or len(shapes[0]) not in (3, 4) or shapes[0][-3] != 3:
             raise self._error(f"takes {shapes}. It must take one image, [1, 3, height, width].")
@@ -46,7 +48,7 @@ class Detector:
         self.detect(np.zeros((*_TRIAL_SIZE, 3), np.uint8))
 
     def detect(self, colour: Colour, min_score: float = 0.5) -> list[Detection]:
-        """The boxes are in the pixels of `colour`, whatever size the model takes."""
+        """Detects objects. The boxes are in the pixels of `colour`, whatever the model's size."""
         image = colour.transpose(2, 0, 1).astype(np.float32, order="C") / 255
         down, across = (
             wanted / given if isinstance(wanted, int) and wanted > 0 else 1.0
@@ -56,13 +58,15 @@ class Detector:
             options = {"order": 1, "grid_mode": True, "mode": "nearest"}
             image = np.stack([ndimage.zoom(plane, (down, across), **options) for plane in image])
         boxes, labels, scores = self._run(image[None] if len(self._shape) == 4 else image)
-        kept = (scores >= min_score) & (labels >= 0)
-        if (highest := labels[kept].max(initial=0)) >= len(self.classes):
+        is_confident = (scores >= min_score) & (labels >= 0)
+        if (highest := labels[is_confident].max(initial=0)) >= len(self.classes):
             raise self._error(f"gave the label {highest}, but {len(self.classes)} have names.")
-        boxes = boxes[kept] / (across, down, across, down)
+        boxes = boxes[is_confident] / (across, down, across, down)
         return [
             Detection(self.classes[label], Box(*box.tolist()), float(score))
-            for box, label, score in zip(boxes, labels[kept], scores[kept], strict=True)
+            for box, label, score in zip(
+                boxes, labels[is_confident], scores[is_confident], strict=True
+            )
         ]
 
     def _run(self, image: NDArray[Any]) -> tuple[NDArray[Any], ...]:

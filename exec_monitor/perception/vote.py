@@ -1,4 +1,4 @@
-"""One answer from those of several frames."""
+"""Combines the answers of several frames by a majority vote."""
 
 from collections.abc import Sequence
 
@@ -6,7 +6,7 @@ FRAMES = 10
 
 
 def vote(answers: Sequence[bool | None]) -> tuple[bool | None, float]:
-    """The commonest answer, and the share of all frames that gave it. None is "not seen".
+    """Returns the most common answer, and the share of frames that gave it. None is "not seen".
 
     Frames that saw nothing lower the confidence. They win only if they are more than half, since
     detectors miss more than they invent. A tie between true and false is not seen either.

@@ -1,4 +1,4 @@
-"""An RGB-D camera on scenes of primitives, rendered by MuJoCo with no screen."""
+"""A simulated RGB-D camera, which renders scenes of primitives with MuJoCo and no display."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -41,7 +41,7 @@ Things = Mapping[str, Sequence[Primitive]]
 
 
 def placed(parts: Sequence[Primitive], at: Vector, yaw: float = 0.0) -> list[Primitive]:
-    """The parts, turned about their origin and then moved."""
+    """Returns the parts, rotated about their origin and then moved."""
     cos, sin = math.cos(yaw), math.sin(yaw)
     return [
         replace(
@@ -56,7 +56,7 @@ def placed(parts: Sequence[Primitive], at: Vector, yaw: float = 0.0) -> list[Pri
 
 @dataclass(frozen=True)
 class CameraPose:
-    """Where the camera is. At rest it looks along y; it pans left and tilts down, in radians."""
+    """The camera's pose. At rest it looks along y. It pans left and tilts down, in radians."""
 
     position: Vector
     tilt: float
@@ -66,20 +66,20 @@ class CameraPose:
 
 @dataclass(frozen=True)
 class Shot:
-    """A perfect picture. Depth is in metres, and NaN where there is nothing."""
+    """A rendered frame with no noise. Depth is in metres, and NaN where there is nothing."""
 
     colour: NDArray[np.uint8]
     depth: NDArray[np.float32]
     masks: dict[str, NDArray[np.bool_]]  # Of the things in view.
 
     def box(self, name: str) -> tuple[float, float, float, float]:
-        """The left, top, right and bottom of what is visible of a thing."""
+        """Returns the left, top, right and bottom of the visible part of a thing."""
         rows, columns = (np.flatnonzero(self.masks[name].any(axis=axis)) for axis in (1, 0))
         return float(columns[0]), float(rows[0]), columns[-1] + 1.0, rows[-1] + 1.0
 
 
 class Camera:
-    """Use it on one thread, and close it."""
+    """Renders colour, depth and masks. Use it on one thread, and close it afterwards."""
 
     def __init__(self) -> None:
         import mujoco
@@ -94,7 +94,7 @@ class Camera:
         self._renderer.close()
 
     def shoot(self, things: Things, view: CameraPose) -> Shot:
-        """Renders the things."""
+        """Renders the things from a pose."""
         renderer = self._renderer
         turn = Rotation.from_euler("ZXZ", [view.pan, math.pi / 2 - view.tilt, view.roll])
         self._model.cam_pos[0], self._model.cam_quat[0] = view.position, np.roll(turn.as_quat(), 1)

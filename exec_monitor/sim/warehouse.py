@@ -33,14 +33,19 @@ SKILLS = {
 
 
 @dataclass
-class _Move:
+class _RunningSkill:
+    """The skill in progress."""
+
     goal: Any
     done: Future
     seconds_left: float
 
 
 class SimulatedWarehouseRobot(ClockedNode):
-    """Serves the skills, one at a time. The world changes when a skill ends."""
+    """Serves the skills one at a time, and publishes camera frames.
+
+    The world changes when a skill ends.
+    """
 
     def __init__(self, seed: int) -> None:
         super().__init__("warehouse_robot", TICK)
@@ -48,7 +53,7 @@ class SimulatedWarehouseRobot(ClockedNode):
         self._world, self._camera = Warehouse(), Camera()
         atexit.register(self._camera.close)
         self._shot: tuple[Warehouse, Shot] | None = None
-        self._move: _Move | None = None
+        self._skill: _RunningSkill | None = None
         self._last_tick = self._next_frame = time.monotonic()
         self._colour = self.create_publisher(Image, "camera/color/image_raw", 2)
         self._depth = self.create_publisher(Image, "camera/aligned_depth_to_color/image_raw", 2)
@@ -68,11 +73,11 @@ class SimulatedWarehouseRobot(ClockedNode):
         # A busy computer slows the simulation down, and does not make it leap.
         seconds, self._last_tick = min(now - self._last_tick, 5 * TICK), now
         self.advance(seconds)
-        if move := self._move:
-            move.seconds_left -= seconds
-            if move.goal.is_cancel_requested or move.seconds_left <= 0:
-                self._move = None
-                move.done.set_result(None)
+        if skill := self._skill:
+            skill.seconds_left -= seconds
+            if skill.goal.is_cancel_requested or skill.seconds_left <= 0:
+                self._skill = None
+                skill.done.set_result(None)
         topics = (self._colour, self._depth, self._info)
         if now >= self._next_frame and any(topic.get_subscription_count() for topic in topics):
             self._next_frame = max(self._next_frame + FRAME_PERIOD, now)
@@ -82,11 +87,11 @@ class SimulatedWarehouseRobot(ClockedNode):
         result, (count, mean) = SimulatedSkill.Result(), SKILLS[name]
         if len(goal.request.arguments) != count:
             result.error_code, result.error_msg = result.INVALID_GOAL, f"Give {count} arguments."
-        elif self._move:
+        elif self._skill:
             result.error_code, result.error_msg = result.NOT_POSSIBLE, "Another skill is running."
         else:
             seconds = mean * self._durations.lognormal(0, 0.1)
-            self._move = _Move(goal, done := Future(executor=self.executor), seconds)
+            self._skill = _RunningSkill(goal, done := Future(executor=self.executor), seconds)
             await done
             if goal.is_cancel_requested:
                 goal.canceled()

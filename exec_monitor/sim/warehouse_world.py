@@ -87,12 +87,15 @@ _SPOTS: dict[str, tuple[Vector, float]] = {
 
 
 class NotPossibleError(Exception):
-    """The world does not allow a skill."""
+    """Raised when the state of the world does not allow a skill."""
 
 
 @dataclass
 class Warehouse:
-    """`tools` says at which place, or with which holder, each tool is."""
+    """The state of the simulated warehouse, with a method for each skill.
+
+    `tools` gives the place or the holder of each tool. The first `slips` grasps fail silently.
+    """
 
     place: str = "dock"
     tools: dict[str, str] = field(
@@ -102,7 +105,7 @@ class Warehouse:
     pan: float = 0.0
 
     def go_to(self, start: str, end: str) -> None:
-        """Drives."""
+        """Drives from one place to another."""
         self._require_at(start)
         if end not in PLACES:
             raise NotPossibleError(f"There is no place {end!r}.")
@@ -117,7 +120,7 @@ class Warehouse:
         self.pan = -0.08 if self.pan > 0 else 0.08
 
     def pick_up(self, item: str, place: str) -> None:
-        """The gripper has no sensor, so closing on nothing is a success too."""
+        """Closes the gripper on an item. It has no sensor, so closing on nothing succeeds too."""
         self._require_at(place)
         if HAND in self.tools.values():
             raise NotPossibleError("The hand is full.")
@@ -136,11 +139,11 @@ class Warehouse:
             self.tools[item] = person
 
     def view(self) -> CameraPose:
-        """The camera in the robot's head."""
+        """Returns the pose of the camera in the robot's head."""
         return CameraPose((0, 0, 1.45), tilt=0.55, pan=self.pan)
 
     def things(self) -> Things:
-        """What is around the robot."""
+        """Returns the things around the robot, to be rendered."""
         things = {
             "room": _ROOM,
             "arm": placed(_ARM, _HAND_AT),

@@ -124,7 +124,7 @@ def search(site, *objects, time_limit=0.0):
     return site.result(site.searches.send_goal_async(goal))
 
 
-def ending(site, handle):
+def wait_for_result(site, handle):
     return site.result(handle.get_result_async())
 
 
@@ -142,7 +142,7 @@ class TestWithNoCamera:
 
     def test_a_search_says_so(self, site):
         until_camera(site, False)
-        result = ending(site, search(site, "brush")).result
+        result = wait_for_result(site, search(site, "brush")).result
         assert result.error_code == result.NO_CAMERA
         assert DEPTH in result.error_msg
 
@@ -150,7 +150,7 @@ class TestWithNoCamera:
         ("objects", "limit"), [((), 0.0), (("brush",), -1.0), (("unicorn",), 0.0)]
     )
     def test_a_bad_search_is_refused(self, site, objects, limit):
-        result = ending(site, search(site, *objects, time_limit=limit)).result
+        result = wait_for_result(site, search(site, *objects, time_limit=limit)).result
         assert result.error_code == result.INVALID_REQUEST
 
     def test_an_unreadable_fact_is_refused(self, site):
@@ -221,7 +221,7 @@ class TestWithAPlainCamera:
     def test_a_cancelled_search_ends_after_the_robots_goal(self, site, head):
         handle = search(site, "brush")
         result, move = handle.get_result_async(), head.next_goal()
-        assert ending(site, search(site, "brush")).result.error_code == Search.Result.BUSY
+        assert wait_for_result(site, search(site, "brush")).result.error_code == Search.Result.BUSY
 
         handle.cancel_goal_async()
         site.until(lambda: move.is_cancel_requested)
@@ -233,7 +233,7 @@ class TestWithAPlainCamera:
 
     def test_a_search_that_hears_nothing_names_the_topic(self, site, camera):
         switch_off(site, camera)
-        result = ending(site, search(site, "brush", time_limit=0.3)).result
+        result = wait_for_result(site, search(site, "brush", time_limit=0.3)).result
         assert result.error_code == result.NO_CAMERA
         assert DEPTH in result.error_msg
 
@@ -249,14 +249,14 @@ def test_the_warehouse_robot_is_seen_right_at_every_stage(site):
     def act(name, *arguments):
         site.until(skills[name].server_is_ready)
         handle = site.result(skills[name].send_goal_async(SimulatedSkill.Goal(arguments=arguments)))
-        assert ending(site, handle).status == GoalStatus.STATUS_SUCCEEDED
+        assert wait_for_result(site, handle).status == GoalStatus.STATUS_SUCCEEDED
 
     act("go_to", "dock", "table")
     until_camera(site, True)
     reply = look(site, "on(brush, table)", "on(spray_bottle, table)")
     assert [ANSWERS[fact.answer] for fact in reply.facts] == [None, True]
     assert reply.missing == ["brush"]
-    searched = ending(site, search(site, "brush", time_limit=2.0))
+    searched = wait_for_result(site, search(site, "brush", time_limit=2.0))
     assert searched.status == GoalStatus.STATUS_ABORTED
     assert (searched.result.error_code, searched.result.missing) == (
         Search.Result.NOT_FOUND,
@@ -298,7 +298,7 @@ def test_a_detector_that_does_not_fit_ends_the_node(tmp_path):
     ended = subprocess.run(command, capture_output=True, text=True, timeout=120)
 
     assert ended.returncode == 1
-    assert "model.onnx is no ONNX model" in ended.stderr
+    assert "model.onnx is not an ONNX model" in ended.stderr
     assert "Traceback" not in ended.stderr
 
 
@@ -314,8 +314,8 @@ def test_boxes_come_from_the_robots_own_detector(graph, shots):
         middle = detection.bbox.center.position
         middle.x, middle.y = float(left + right) / 2, float(top + bottom) / 2
         detection.bbox.size_x, detection.bbox.size_y = float(right - left), float(bottom - top)
-        guess = vision.ObjectHypothesis(class_id=class_id, score=score)
-        detection.results = [vision.ObjectHypothesisWithPose(hypothesis=guess)]
+        hypothesis = vision.ObjectHypothesis(class_id=class_id, score=score)
+        detection.results = [vision.ObjectHypothesisWithPose(hypothesis=hypothesis)]
         boxes.detections.append(detection)
     PlainCamera(graph, shot)
     publisher = graph.node.create_publisher(vision.Detection2DArray, "detections", 5)

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from onnx import TensorProto, helper, numpy_helper
 
-from exec_monitor.perception.detector import Detector
-from exec_monitor.perception.errors import PerceptionError
+from exec_monitor.perception.detector import OnnxDetector
+from exec_monitor.perception.frame import PerceptionError
 
 OUTPUTS = {
     "scores": np.array([[0.9, 0.2]], "f4"),
@@ -35,7 +35,7 @@ def model(tmp_path):
     ("shape", "box"), [((1, 3, 32, 32), (32, 8, 64, 24)), ((3, "h", "w"), (8, 4, 16, 12))]
 )
 def test_boxes_are_in_the_pictures_pixels(model, shape, box):
-    found = Detector(model(shape=shape), ["cup", "plate"]).detect(np.zeros((64, 128, 3), "u1"))
+    found = OnnxDetector(model(shape=shape), ["cup", "plate"]).detect(np.zeros((64, 128, 3), "u1"))
     assert [(each.label, each.box) for each in found] == [("plate", box)]
 
 
@@ -52,11 +52,11 @@ def test_boxes_are_in_the_pictures_pixels(model, shape, box):
 )
 def test_a_model_that_does_not_fit_is_refused(model, fault, message):
     with pytest.raises(PerceptionError, match=message):
-        Detector(model(**fault), ["cup", "plate"])
+        OnnxDetector(model(**fault), ["cup", "plate"])
 
 
 def test_a_model_needs_a_file_and_names(model, tmp_path):
     with pytest.raises(PerceptionError, match="cannot be read"):
-        Detector(tmp_path / "absent.onnx", ["cup"])
+        OnnxDetector(tmp_path / "absent.onnx", ["cup"])
     with pytest.raises(PerceptionError, match="names of its classes"):
-        Detector(model(), [""])
+        OnnxDetector(model(), [""])

@@ -6,17 +6,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.recovery import relations
 from exec_monitor.domain.calls import parse_call
 from exec_monitor.perception.cloud import cloud_of
-from exec_monitor.perception.errors import PerceptionError
-from exec_monitor.perception.frame import Box, Detection, Frame, Intrinsics
+from exec_monitor.perception.frame import Box, Detection, Frame, Intrinsics, PerceptionError
 from exec_monitor.perception.scene import Scene
 from exec_monitor.perception.segmentation import segment
 from exec_monitor.sim.rendering import FOCAL, HEIGHT, WIDTH, Camera, CameraPose, Primitive, placed
 from exec_monitor.sim.sensor_noise import noisy_depth
+from fixtures.rgbd import RelationScores, labelled_frames
 
-LENS = Intrinsics(WIDTH, HEIGHT, FOCAL, FOCAL, (WIDTH - 1) / 2, (HEIGHT - 1) / 2)
+INTRINSICS = Intrinsics(WIDTH, HEIGHT, FOCAL, FOCAL, (WIDTH - 1) / 2, (HEIGHT - 1) / 2)
 BIN = [
     Primitive((0, 0, 0.004), (0.09, 0.09, 0.004)),
     *(Primitive((x, 0, 0.04), (0.005, 0.095, 0.04)) for x in (-0.09, 0.09)),
@@ -61,7 +60,7 @@ def shot():
 @pytest.fixture(scope="module")
 def frame(shot):
     boxes = [Detection(name, Box(*shot.box(name))) for name in THINGS if name != "room"]
-    return Frame(noisy_depth(shot.depth, np.random.default_rng(0)), LENS, boxes)
+    return Frame(noisy_depth(shot.depth, np.random.default_rng(0)), INTRINSICS, boxes)
 
 
 def wrong(scene, texts, expected):
@@ -74,7 +73,7 @@ def test_the_thirteen_relations_at_any_resolution_of_depth(frame, scale):
     assert wrong(scene, TRUE, True) + wrong(scene, FALSE, False) == []
 
 
-def test_an_objects_depth_is_parted_from_its_support_and_what_is_on_it(shot, frame):
+def test_an_objects_depth_is_separated_from_its_support_and_what_is_on_it(shot, frame):
     cloud = cloud_of(frame)
     masks = segment(cloud, [each.box for each in frame.detections]).objects
     for detection, mask in zip(frame.detections, masks, strict=True):
@@ -84,8 +83,8 @@ def test_an_objects_depth_is_parted_from_its_support_and_what_is_on_it(shot, fra
 
 
 def test_undetected_things_are_not_seen_but_still_take_up_room(frame):
-    kept = [each for each in frame.detections if each.label not in ("can", "cube", "part")]
-    scene = Scene(replace(frame, detections=kept))
+    detections = [each for each in frame.detections if each.label not in ("can", "cube", "part")]
+    scene = Scene(replace(frame, detections=detections))
     assert wrong(scene, "on(can, crate); clear(can); hold(hand, part)", None) == []
     assert wrong(scene, "clear(crate); empty(bin); free(hand)", False) == []
 
@@ -121,7 +120,7 @@ def test_up_comes_from_the_table_and_else_from_the_tilt(shot, frame):
     heights = cloud_of(frame, tilt=10).points[shot.masks["table"], 2]
     assert np.median(np.abs(heights + 0.7)) < 0.005
 
-    wall = cloud_of(Frame(np.full((HEIGHT, WIDTH), 2, "f4"), LENS, []), tilt=0)
+    wall = cloud_of(Frame(np.full((HEIGHT, WIDTH), 2, "f4"), INTRINSICS, []), tilt=0)
     assert not wall.on_plane.any()
     np.testing.assert_allclose(wall.points[..., 1], 2, rtol=1e-5)
 
@@ -131,5 +130,9 @@ def test_an_unknown_relation_is_refused(frame):
         Scene(frame).answer(parse_call("on(can)"))
 
 
-def test_real_frames_meet_the_target(real_data, tmp_path):
-    assert relations.real(real_data, tmp_path)["relations_real_on_under_clear"] >= 0.9
+def test_real_frames_meet_the_target(real_data):
+    scores = RelationScores()
+    for frame, truths in labelled_frames(real_data):
+        scene = Scene(frame)
+        scores.add(truths, {relation: scene.answer(relation) for relation in truths})
+    assert scores.mean(("on", "under", "clear")) >= 0.9

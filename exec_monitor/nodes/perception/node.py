@@ -1,4 +1,4 @@
-"""The node that answers for the facts that a camera can see."""
+"""The `perception` node, which answers for the facts that a camera can see."""
 
 import time
 from functools import partial
@@ -14,13 +14,17 @@ from exec_monitor.common.errors import MissingExtraError
 from exec_monitor.domain import DomainError
 from exec_monitor.domain.calls import parse_call
 from exec_monitor.domain.reloading import DomainFileError, ReloadingDomain
-from exec_monitor.nodes.perception.box_sources import BoxSource, OwnDetector, RobotsDetector
-from exec_monitor.nodes.perception.camera_feed import CameraFeed
+from exec_monitor.nodes.perception.camera import (
+    BoxSource,
+    CameraFeed,
+    OnnxBoxSource,
+    TopicBoxSource,
+)
 from exec_monitor.nodes.perception.frame_worker import FrameWorker
-from exec_monitor.nodes.perception.search_server import SearchServer
+from exec_monitor.nodes.perception.search import SearchServer
 from exec_monitor.perception.cloud import TILT
-from exec_monitor.perception.errors import PerceptionError
-from exec_monitor.perception.inquiry import FactQuery, VisualAnswer
+from exec_monitor.perception.frame import PerceptionError
+from exec_monitor.perception.queries import FactQuery, VisualAnswer
 from exec_monitor.perception.scene import CLOSE_DISTANCE, Scene
 from exec_monitor.ros.action_client.orphan_goals import OrphanGoalCanceller
 from exec_monitor.ros.node import (
@@ -39,7 +43,7 @@ _ANSWERS = {None: msg.Fact.NOT_SEEN, True: msg.Fact.TRUE, False: msg.Fact.FALSE}
 
 
 class PerceptionNode(MonitorNode):
-    """Subscribes to the camera only while it is asked something."""
+    """Serves `look` and `search`. It subscribes to the camera only on demand."""
 
     PARAMETERS: ClassVar = {
         "domain": DOMAIN_PARAMETER,
@@ -64,12 +68,12 @@ class PerceptionNode(MonitorNode):
         if boxes := self._box_source():
             feed = CameraFeed(self, boxes, self._topic("depth_topic"), self._topic("info_topic"))
         options = {"tilt": settings["camera_tilt"], "close_distance": settings["close_distance"]}
-        self._viewer = FrameWorker(self, feed, partial(Scene, **options))
+        self._worker = FrameWorker(self, feed, partial(Scene, **options))
         self._classes = boxes.classes if boxes else None
-        self._looks: dict[FactQuery, tuple[float, Future]] = {}
-        self._timer = self.every(TICK_SECONDS, self._end_looks)
+        self._queries: dict[FactQuery, tuple[float, Future]] = {}
+        self._timer = self.every(TICK_SECONDS, self._end_queries)
         self._timer.cancel()
-        self._search = SearchServer(self, self._domain, self._viewer, self._classes)
+        self._search = SearchServer(self, self._domain, self._worker, self._classes)
         self._orphans = OrphanGoalCanceller(self)
         codes: dict[type[Exception], str] = {
             DomainFileError: "INVALID_DOMAIN",
@@ -78,11 +82,11 @@ class PerceptionNode(MonitorNode):
         self.serve(Check, "exec_monitor/look", self._look, codes)
 
     def health(self) -> Health:
-        viewer = self._viewer
-        health = Health({"frames": viewer.frames, "is_listening": viewer.is_listening})
-        health.values["has_camera"] = not viewer.absence()
-        if viewer.problem:
-            health.warnings.append(f"The camera cannot be used. {viewer.problem}")
+        worker = self._worker
+        health = Health({"frames": worker.frames, "is_listening": worker.is_listening})
+        health.values["has_camera"] = not worker.why_unavailable()
+        if worker.problem:
+            health.warnings.append(f"The camera cannot be used. {worker.problem}")
         try:
             self._domain.current()
         except DomainFileError as error:
@@ -90,16 +94,18 @@ class PerceptionNode(MonitorNode):
         return health
 
     def stop(self) -> None:
-        self._end_looks(at_once=True)
+        self._end_queries(at_once=True)
         self._search.stop()
-        self._viewer.close()
+        self._worker.close()
 
     def _topic(self, parameter: str) -> str:
         name: str = self.settings[parameter]
         try:
             validate_topic_name(name)
         except InvalidTopicNameException:
-            raise ConfigurationError(f"'{parameter}' is {name!r}: no ROS name.") from None
+            raise ConfigurationError(
+                f"'{parameter}' is {name!r}, which is not a topic name."
+            ) from None
         return name
 
     def _box_source(self) -> BoxSource | None:
@@ -108,41 +114,41 @@ class PerceptionNode(MonitorNode):
         if self.settings["detector"]:
             path = Path(self.settings["detector"]).expanduser()
             try:
-                return OwnDetector(self._topic("colour_topic"), path, classes, min_score)
+                return OnnxBoxSource(self._topic("colour_topic"), path, classes, min_score)
             except (PerceptionError, MissingExtraError) as error:
                 raise ConfigurationError(str(error)) from None
         try:
-            return RobotsDetector(self._topic("detections_topic"), classes, min_score)
+            return TopicBoxSource(self._topic("detections_topic"), classes, min_score)
         except ImportError:
             return None
 
     async def _look(self, request: Any) -> Any:
         facts = [parse_call(text) for text in request.facts]
-        look = FactQuery(facts, self._domain.current().sight, self._classes)
-        if look.questions and self._viewer.begin(look):
+        query = FactQuery(facts, self._domain.current().sight, self._classes)
+        if query.questions and self._worker.begin(query):
             done = Future(executor=self.executor)
-            self._looks[look] = time.monotonic() + self.settings["look_time"], done
+            self._queries[query] = time.monotonic() + self.settings["look_time"], done
             if self._timer.is_canceled():
                 self._timer.reset()
             await done
-        answers = [_fact(str(fact), look.verdict(fact)) for fact in facts]
-        return Check.Response(facts=answers, missing=look.missing)
+        answers = [_fact_message(str(fact), query.result(fact)) for fact in facts]
+        return Check.Response(facts=answers, missing=query.missing)
 
-    def _end_looks(self, *, at_once: bool = False) -> None:
-        for look, (deadline, done) in list(self._looks.items()):
-            if at_once or look.is_complete or time.monotonic() >= deadline:
-                del self._looks[look]
-                self._viewer.end(look)
+    def _end_queries(self, *, at_once: bool = False) -> None:
+        for query, (deadline, done) in list(self._queries.items()):
+            if at_once or query.is_complete or time.monotonic() >= deadline:
+                del self._queries[query]
+                self._worker.end(query)
                 done.set_result(None)
-        if not self._looks:
+        if not self._queries:
             self._timer.cancel()
 
 
-def _fact(text: str, verdict: VisualAnswer | None) -> Any:
-    if verdict is None:
+def _fact_message(text: str, result: VisualAnswer | None) -> Any:
+    if result is None:
         return msg.Fact(fact=text, answer=msg.Fact.NOT_SEEN)
-    answer = _ANSWERS[verdict.answer]
-    return msg.Fact(fact=text, answer=answer, confidence=verdict.confidence, source=SOURCE)
+    answer = _ANSWERS[result.answer]
+    return msg.Fact(fact=text, answer=answer, confidence=result.confidence, source=SOURCE)
 
 
 def main() -> None:

@@ -3,9 +3,15 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from exec_monitor.perception.errors import PerceptionError
-from exec_monitor.perception.frame import Frame, Intrinsics
-from exec_monitor.perception.images import read_colour, read_depth
+from exec_monitor.perception.frame import (
+    Box,
+    Frame,
+    FrameSynchronizer,
+    Intrinsics,
+    PerceptionError,
+    read_colour,
+    read_depth,
+)
 
 
 def image(pixels, encoding, padding=0):
@@ -72,3 +78,20 @@ def test_a_camera_must_be_calibrated(focal):
 def test_depth_of_another_shape_cannot_be_aligned():
     with pytest.raises(PerceptionError, match="aligned"):
         Frame(np.ones((480, 848), "f4"), Intrinsics(640, 480, 525, 525, 320, 240), [])
+
+
+def test_late_boxes_get_the_depth_of_their_own_moment_once():
+    synchronizer = FrameSynchronizer()
+    for number in range(30):
+        synchronizer.add_depth(number / 30, number)
+    synchronizer.add_picture(-1.0, "before any depth")
+    assert synchronizer.take() is None
+    synchronizer.add_picture(0.2, "older")
+    synchronizer.add_picture(0.5, "newer")
+    assert synchronizer.take() == ("newer", 15)
+    assert synchronizer.take() is None
+
+
+def test_a_rotated_box_is_made_upright_and_scaled():
+    box = Box.around_rotated(10, 20, 8, 2, np.pi / 2).scaled(2, 0.5)
+    assert box == pytest.approx((18, 8, 22, 12))
