@@ -1,9 +1,7 @@
 """The `world_state` node, which holds the facts and answers whether they hold."""
 
-import time
 from typing import Any, ClassVar
 
-from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.qos import QoSProfile
 from rclpy.task import Future
 
@@ -17,6 +15,7 @@ from exec_monitor.domain.sensors import Sensor
 from exec_monitor.ros.conversions import fill_message, read_message
 from exec_monitor.ros.node import DOMAIN_PARAMETER, LATCHED, Health, MonitorNode, run
 from exec_monitor.ros.polling import PolledSubscription
+from exec_monitor.ros.service_call import ServiceClient
 from exec_monitor.ros.topic_sensor import SensorTopic
 from exec_monitor.world_state.fact_store import Fact, FactReport
 from exec_monitor.world_state.tracker import FactTracker, parse_check
@@ -24,6 +23,7 @@ from exec_monitor.world_state.tracker import FactTracker, parse_check
 POLL_SECONDS = 0.05
 LOOK_TIMEOUT = 10.0
 _FACTS_TOPIC = "exec_monitor/facts"
+_LOOK_SERVICE = srv.Check, "exec_monitor/look"
 
 
 class WorldStateNode(MonitorNode):
@@ -37,15 +37,13 @@ class WorldStateNode(MonitorNode):
         self._tracker = FactTracker(self._publish_fact)
         self._topics: list[SensorTopic] = []
         self._domain_problem = self._look_problem = ""
-        self._looks: list[tuple[Any, Future, float]] = []
+        self._next_poll: Future | None = None  # Checks that wait for the camera await this.
         self._reports = PolledSubscription(
             self, msg.Facts, _FACTS_TOPIC, QoSProfile(depth=1_000), raw=False
         )
         self._facts_publisher = self.create_publisher(msg.Facts, _FACTS_TOPIC, 100)
         self._state_publisher = self.create_publisher(msg.WorldState, "exec_monitor/state", LATCHED)
-        self._look = self.create_client(
-            srv.Check, "exec_monitor/look", callback_group=ReentrantCallbackGroup()
-        )
+        self._look = ServiceClient(self, *_LOOK_SERVICE, probe=_LOOK_SERVICE)
         self._refresh()
         self.every(POLL_SECONDS, self._poll)
         self.every(1.0, self._refresh)
@@ -53,7 +51,7 @@ class WorldStateNode(MonitorNode):
 
     def health(self) -> Health:
         warnings = [*(topic.problem for topic in self._topics), self._look_problem]
-        values: dict[str, object] = {"has_perception": self._look.service_is_ready()}
+        values: dict[str, object] = {"has_perception": self._look.is_ready}
         errors = [self._domain_problem] if self._domain_problem else []
         return Health(values, list(filter(None, warnings)), errors)
 
@@ -92,10 +90,9 @@ class WorldStateNode(MonitorNode):
             for sensor, holds in topic.read():
                 self._tracker.add_reading(sensor, topic.name, holds, self.now)
             self._tracker.lose_silent(topic.sensors, self.now)
-        for reply, done, deadline in list(self._looks):
-            if reply.done() or time.monotonic() > deadline or not self._look.service_is_ready():
-                self._looks.remove((reply, done, deadline))
-                done.set_result(None)
+        if self._next_poll:
+            awaited, self._next_poll = self._next_poll, None
+            awaited.set_result(None)
         if self._tracker.has_changed:
             facts = [fill_message(msg.Fact(), fact) for fact in self._tracker.snapshot(self.now)]
             stamp = self.get_clock().now().to_msg()
@@ -132,14 +129,14 @@ class WorldStateNode(MonitorNode):
 
     async def _ask_camera(self, facts: list[Call]) -> tuple[dict[Call, Fact], list[str]]:
         """Returns the answers of `perception`, and the objects that it did not see."""
-        if not (facts and self._look.service_is_ready()):
+        if not (facts and self._look.is_ready):
             return {}, []
-        call = self._look.call_async(srv.Check.Request(facts=[str(fact) for fact in facts]))
-        done = Future(executor=self.executor)
-        self._looks.append((call, done, time.monotonic() + LOOK_TIMEOUT))
-        await done
-        self._look.remove_pending_request(call)
-        reply = call.result() if call.done() else None
+        request = srv.Check.Request(facts=[str(fact) for fact in facts])
+        call = self._look.call(request, timeout=LOOK_TIMEOUT, find_timeout=0.0)
+        while not call.poll():
+            self._next_poll = self._next_poll or Future(executor=self.executor)
+            await self._next_poll
+        reply = call.reply
         self._look_problem = reply.error_msg if reply else "Perception did not answer."
         if not reply or reply.error_code:
             return {}, []

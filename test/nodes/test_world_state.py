@@ -1,4 +1,4 @@
-"""`world_state` as a process."""
+"""The `world_state` node as a process."""
 
 import math
 
@@ -70,3 +70,27 @@ def test_mapped_topics_of_any_qos_show_facts_while_they_can_tell(graph, domain):
     graph.until(lambda: check(graph, "docked").answer == Fact.FALSE)
     graph.node.destroy_publisher(docked)
     graph.until(lambda: check(graph, "docked").answer == Fact.NOT_SEEN)
+
+
+def test_concurrent_checks_each_get_the_cameras_answer(graph, domain):
+    def look(request, response):
+        response.facts = [
+            Fact(fact=fact, answer=Fact.FALSE, confidence=0.9, source="perception")
+            for fact in request.facts
+        ]
+        response.missing = ["cup"] * ("found(cup)" in request.facts)
+        return response
+
+    graph.node.create_service(Check, "exec_monitor/look", look)
+    graph.until(lambda: check(graph, "found(mug)").source == "perception")
+    client = graph.node.create_client(Check, "exec_monitor/check")
+    graph.until(client.service_is_ready)
+    graph.greet("exec_monitor/check")
+
+    calls = [client.call_async(Check.Request(facts=[f"found({x})"])) for x in ("cup", "pen")]
+
+    replies = [graph.result(call) for call in calls]
+    assert [(reply.facts[0].answer, reply.missing) for reply in replies] == [
+        (Fact.FALSE, ["cup"]),
+        (Fact.FALSE, []),
+    ]
