@@ -25,8 +25,9 @@ install(PROGRAMS bin/assessor bin/composed bin/executor bin/experience_logger bi
   bin/perception bin/plan_monitor bin/recovery bin/world_state
   DESTINATION lib/${PROJECT_NAME})
 install(PROGRAMS bin/exec-monitor DESTINATION bin)
-install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME})
-install(FILES plugin.xml DESTINATION share/${PROJECT_NAME})
+install(DIRECTORY config launch resource DESTINATION share/${PROJECT_NAME})
+# A copy inside the Python package, so that `report` needs no ament index.
+install(DIRECTORY resource DESTINATION "${PYTHON_INSTALL_DIR}/${PROJECT_NAME}")
 
 ament_export_dependencies(rosidl_default_runtime)
 ament_package()

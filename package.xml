@@ -21,6 +21,7 @@
   <exec_depend>launch_xml</exec_depend>
   <exec_depend>lifecycle_msgs</exec_depend>
   <exec_depend>py_trees</exec_depend>
+  <exec_depend>py_trees_ros</exec_depend>
   <exec_depend>python3-pyqtgraph</exec_depend>
   <exec_depend>python_qt_binding</exec_depend>
   <exec_depend>rcl_interfaces</exec_depend>
@@ -36,6 +37,6 @@
 
   <export>
     <build_type>ament_cmake</build_type>
-    <rqt_gui plugin="${prefix}/plugin.xml"/>
+    <rqt_gui plugin="${prefix}/resource/plugin.xml"/>
   </export>
 </package>

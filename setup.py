@@ -14,7 +14,7 @@ import tempfile
 from pathlib import Path
 from xml.etree import ElementTree
 
-from setuptools import Distribution, setup
+from setuptools import Distribution, find_namespace_packages, setup
 from setuptools.command.build_ext import build_ext
 
 SOURCE = Path(__file__).resolve().parent
@@ -107,15 +107,19 @@ class CompiledDistribution(Distribution):
         return True
 
 
-VERSION = ElementTree.parse(SOURCE / "package.xml").findtext("version")
+COMMON = {
+    "version": ElementTree.parse(SOURCE / "package.xml").findtext("version"),
+    "packages": [*find_namespace_packages(include=["exec_monitor*"]), "exec_monitor.resource"],
+    "package_dir": {"exec_monitor": "exec_monitor", "exec_monitor.resource": "resource"},
+}
 
 if USE_ROS_WHEELS:
     setup(
-        version=VERSION,
+        **COMMON,
         setup_requires=GENERATORS,
         distclass=CompiledDistribution,
         cmdclass={"build_ext": BuildInterfaces},
         data_files=[],
     )
 else:
-    setup(version=VERSION)
+    setup(**COMMON)

@@ -1,4 +1,4 @@
-"""`exec-monitor report`."""
+"""`exec-monitor report`, which writes an HTML page on the robot's record."""
 
 import time
 from collections import Counter
@@ -12,6 +12,7 @@ from exec_monitor.cli.actions import worse_robots
 from exec_monitor.cli.files import replacing
 from exec_monitor.cli.options import DbOrUrl, DomainFile, Namespace, Robot, open_reader
 from exec_monitor.cli.output import CommandError, local_time, progress
+from exec_monitor.common.resources import resource_path
 from exec_monitor.common.wording import counted, percent, span
 from exec_monitor.domain import Domain, load_domain
 from exec_monitor.experience import Attempt, Outcome
@@ -29,13 +30,13 @@ def report(
 ) -> None:
     """Write one HTML page on the robot's record, for people with no ROS."""
     if path.is_file() and path.suffix.lower() not in (".html", ".htm"):
-        raise CommandError(f"{path}: This is no page, and is left as it is. Name a .html file.")
+        raise CommandError(f"{path}: This file is not HTML, so it is kept. Name a .html file.")
     declared = load_domain(domain) if domain else Domain()
     with open_reader(db, robot, namespace) as store, progress() as show:
         show("Reading the actions")
         with store.snapshot():
-            overseer = OverviewCache(store, declared)
-            overview, records = overseer.overview(), overseer.records.read().values()
+            cache = OverviewCache(store, declared)
+            overview, records = cache.overview(), cache.records.read().values()
             if not (actions := overview.actions):
                 raise CommandError(f"{store.name}: There are no attempts to report on.")
             recent = store.recent(BACKTESTED)
@@ -98,4 +99,4 @@ def _template() -> Any:
         "counted": counted,
         "time": local_time,
     }
-    return environment.from_string(Path(__file__).with_suffix(".html").read_text(encoding="utf-8"))
+    return environment.from_string(resource_path("report.html").read_text(encoding="utf-8"))

@@ -1,4 +1,4 @@
-"""What rqt loads."""
+"""The dashboard as an rqt plugin, which `resource/plugin.xml` declares."""
 
 from typing import Any
 
@@ -8,7 +8,7 @@ from exec_monitor.dashboard.widget import Dashboard
 
 
 class DashboardPlugin(Plugin):  # type: ignore[misc]
-    """Its settings are saved with the perspective."""
+    """Shows the dashboard in rqt, and saves its settings with the perspective."""
 
     def __init__(self, context: Any) -> None:
         super().__init__(context)

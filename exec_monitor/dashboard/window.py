@@ -5,8 +5,10 @@ import time
 from pathlib import Path
 
 from python_qt_binding.QtCore import QTimer
+from python_qt_binding.QtGui import QIcon
 from python_qt_binding.QtWidgets import QApplication
 
+from exec_monitor.common.resources import resource_path
 from exec_monitor.dashboard.widget import TICK_MS, Dashboard
 
 SIZE = 1280, 760
@@ -14,8 +16,12 @@ _LEAST_SECONDS, _MOST_SECONDS = 4.0, 30.0
 
 
 def show_window(namespace: str | None, view: str, task: str, screenshot: Path | None) -> bool:
-    """Runs until it is closed or, with `screenshot`, has its answers. False if saving fails."""
+    """Shows the window until it is closed.
+
+    With `screenshot`, it saves a picture once it has its answers, and returns whether that worked.
+    """
     application = QApplication(["exec-monitor"])
+    application.setWindowIcon(QIcon(str(resource_path("icon.png"))))
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: application.quit())
     dashboard = Dashboard(namespace)

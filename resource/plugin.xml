@@ -9,7 +9,7 @@
         <statustip>Plugins related to robot tools.</statustip>
       </group>
       <label>Execution Monitor</label>
-      <icon type="theme">utilities-system-monitor</icon>
+      <icon type="file">icon.png</icon>
       <statustip>Will the task work, and how long will it take?</statustip>
     </qtgui>
   </class>
