@@ -1,8 +1,8 @@
-# Something that goes with an action's failures. It need not be their cause.
+# Something that is associated with an action's failures. It need not be their cause.
 
 string action
 string name                    # Such as "battery", "argument object" or "previous outcome"
 float64 strength               # The worst level's failure rate less that of all the others
 float64 p_value                # Given the other factors, and corrected for the number tried
 FactorLevel[] levels           # Worst first
-string[] related               # Others that go with this factor, and may be what really matters
+string[] related               # Other factors that are correlated with this one, and may be the real cause

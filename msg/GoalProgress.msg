@@ -4,8 +4,8 @@ unique_identifier_msgs/UUID goal_id
 string action
 float64 elapsed                # Seconds
 bool is_estimated              # If not, the action has no timed success, and the figures below are 0
-float64 success_probability    # Given the time spent
-DurationEstimate time_left     # Given success
+float64 success_probability    # Given the time that it has run
+DurationEstimate time_left     # If it succeeds
 bool is_overdue                # Fewer than 2% of successes would have taken as long
 string feedback_field          # The field of the feedback that the figures use, if any
-bool is_judged                 # success_probability is from ft_classifier
+bool is_judged                 # Set if success_probability is from ft_classifier

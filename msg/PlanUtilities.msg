@@ -2,7 +2,7 @@
 
 builtin_interfaces/Time stamp
 string task_id
-uint32 revision                # Of the TaskState that this answers
+uint32 revision                # The revision of the TaskState that this answers
 PlanUtility[] plans
 int32 choice                   # An index into plans; -1 if none can run
 string reason                  # One sentence, when the choice is not the running plan

@@ -1,4 +1,4 @@
-# One way on.
+# One recovery option: something that the executor could do next.
 
 string START="start"           # The next goal, when nothing has failed
 string RETRY="retry"
@@ -8,10 +8,10 @@ string NEXT_GOAL="next_goal"
 string ASK="ask"
 
 string kind
-string goal                    # Empty for a task that is no sentence
+string goal                    # Empty for a task that is not a sentence
 string plan                    # Steps, as `assess` takes them
 int32[] entry                  # The path to the step to begin at; empty for the first
 string step                    # The step that had failed
 float64 assessed               # The assessor's chance that its plan runs to its end
-float64 chance                 # Of ending the whole task in time, given how such recoveries have gone
+float64 chance                 # The chance of ending the whole task in time, given how such recoveries have gone
 string reason

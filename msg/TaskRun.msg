@@ -6,7 +6,7 @@ string CANCELLED="cancelled"   # By its client, a shutdown, or another client of
 string UNFINISHED="unfinished" # It is running, or the executor was killed
 
 string id                      # The task_id of its states, switches and recoveries
-string task                    # Or its goals, or its sentence
+string task                    # The task, its goals or its sentence
 float64 start                  # Calendar seconds
 string outcome
 string reason                  # Why it did not succeed

@@ -5,14 +5,14 @@ uint32 revision                # Goes up whenever a plan starts or fails
 string[] goals                 # Empty for a plain task
 float64 elapsed                # Seconds since the task began
 string[] facts                 # All that hold
-string goal                    # Of a sentence: the one being reached
+string goal                    # For a sentence, the goal that is being worked on
 string plan                    # Empty while one is being chosen
 int32 plan_index               # Among the goals' plans; -1 while one is being chosen
 int32[] failed_plans
 string step
 string position
 int32[] entry                  # The path to the step in the plan's tree, for the plan monitor
-unique_identifier_msgs/UUID goal_id  # Of the step's ROS goal, once it is sent
+unique_identifier_msgs/UUID goal_id  # The id of the step's ROS goal, once it is sent
 float64 step_elapsed
 bool is_interruptible
 string waiting_for             # Before the first goal: what the check of the task waits for

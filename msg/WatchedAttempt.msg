@@ -12,4 +12,4 @@ uint8 state
 float64 elapsed                # Seconds since it began, on the ROS clock
 float64 wall_elapsed           # The same on the wall clock, for a classifier that missed the start
 bool may_preempt               # False for a last attempt, which has nothing to gain by it
-unique_identifier_msgs/UUID goal_id  # Of the ROS goal that stands or falls with it, if any
+unique_identifier_msgs/UUID goal_id  # The ROS goal that the attempt is running, if any

@@ -68,6 +68,11 @@ def test_every_command_and_service_is_listed():
     assert all(f"../srv/{path.name}" in nodes_page for path in (ROOT / "srv").iterdir())
 
 
+def test_the_picture_shows_every_node_and_interface():
+    names = {part.rpartition("/")[2] for row in documented_interfaces() for part in row[:2]}
+    assert names <= set(re.findall(r"\w+", (ROOT / "docs/nodes.svg").read_text()))
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_links_lead_somewhere(page):
     for target, anchor in re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", page.read_text()):

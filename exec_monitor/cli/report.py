@@ -30,7 +30,7 @@ def report(
 ) -> None:
     """Write one HTML page on the robot's record, for people with no ROS."""
     if path.is_file() and path.suffix.lower() not in (".html", ".htm"):
-        raise CommandError(f"{path}: This file is not HTML, so it is kept. Name a .html file.")
+        raise CommandError(f"{path}: This is not HTML, so it is left as it is. Name a .html file.")
     declared = load_domain(domain) if domain else Domain()
     with open_reader(db, robot, namespace) as store, progress() as show:
         show("Reading the actions")

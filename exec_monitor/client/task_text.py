@@ -20,7 +20,7 @@ _REFUSALS = _Result.INVALID_REQUEST, _Result.INVALID_DOMAIN, _Result.BUSY
 
 
 def goal_cells(goal: Any) -> tuple[str, ...]:
-    """A `GoalProgress`, under `GOAL_HEADINGS`."""
+    """The cells of a `GoalProgress`, under `GOAL_HEADINGS`."""
     action, left = clean_text(goal.action), goal.time_left
     if not goal.is_estimated:
         return action, span(goal.elapsed), "-", "-", "No timed success to go by yet"
@@ -34,7 +34,7 @@ def goal_cells(goal: Any) -> tuple[str, ...]:
 
 
 def step_name(state: Any) -> str:
-    """`Step 2, grip(0.0)`, for a `TaskState`."""
+    """The running step of a `TaskState`, such as `Step 2, grip(0.0)`."""
     return clean_text(f"Step {state.position}, {state.step}")
 
 
@@ -60,7 +60,7 @@ def describe_running(task: RemoteTask) -> str:
 
 
 def outcome_of(task: RemoteTask) -> str:
-    """One of the outcomes of `TaskRun`."""
+    """The task's outcome, as one of the constants of `TaskRun`."""
     result = task.result
     return str(_OUTCOMES.get(result.error_code, TaskRun.FAILED) if result else TaskRun.UNFINISHED)
 

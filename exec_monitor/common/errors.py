@@ -1,4 +1,4 @@
-"""The assessment layer's errors."""
+"""Errors that several packages raise."""
 
 
 class AssessmentError(Exception):

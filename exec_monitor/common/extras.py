@@ -1,4 +1,4 @@
-"""Optional libraries."""
+"""Checks that the libraries of an optional feature are installed."""
 
 import importlib.util
 

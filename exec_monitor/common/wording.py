@@ -1,8 +1,8 @@
-"""Figures in words."""
+"""Formats figures for messages to users."""
 
 
 def percent(chance: float) -> str:
-    """Never rounds a doubt to a certainty."""
+    """A chance as a percentage. It never rounds to 0% or 100%."""
     if 0 < chance < 0.005:
         return "under 1%"
     return "over 99%" if 0.995 <= chance < 1 else f"{chance:.0%}"
@@ -18,5 +18,5 @@ def span(seconds: float) -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    """`1 attempt`, `2,000 attempts`."""
+    """A count with its noun: `1 attempt`, `2,000 attempts`."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -1,1 +1,1 @@
-"""The ROS 2 nodes, and what they share."""
+"""The ROS 2 nodes, one module each. They convert messages, call the core, and publish."""

@@ -1,4 +1,4 @@
-"""Finds the Python class of an action."""
+"""Reads actions from the ROS graph: their servers, their types and their QoS."""
 
 import importlib
 from collections.abc import Callable, Sequence
@@ -12,6 +12,8 @@ from exec_monitor.domain.domain_schema import ACTION_TYPE
 from exec_monitor.experience import protocol
 from exec_monitor.experience.protocol import FEEDBACK_SUFFIX, FEEDBACK_TYPE_SUFFIX
 
+_STATUS_TYPE = "action_msgs/msg/GoalStatusArray"
+
 
 def served_type(node: Node, server: str) -> str:
     """The name of the type with which an action is served; empty if it is not."""
@@ -20,7 +22,7 @@ def served_type(node: Node, server: str) -> str:
 
 
 def installed_action(type_name: str) -> Any:
-    """The class, or None if it is not installed."""
+    """The Python class of an action type, or None if it is not installed."""
     match = ACTION_TYPE.fullmatch(type_name)
     if not match:
         return None
@@ -33,11 +35,8 @@ def installed_action(type_name: str) -> Any:
 
 
 def name_of_type(action: Any) -> str:
-    """Such as `nav2_msgs/action/NavigateToPose`."""
+    """The name of an action class, such as `nav2_msgs/action/NavigateToPose`."""
     return f"{action.__module__.partition('.')[0]}/action/{action.__name__}"
-
-
-_STATUS_TYPE = "action_msgs/msg/GoalStatusArray"
 
 
 def node_name(endpoint: Any) -> str:
@@ -60,7 +59,10 @@ def status_publishers(
 
 
 def status_qos(publishers: Sequence[Any], depth: int = 500) -> QoSProfile:
-    """The most that every publisher offers. Deep, or a quick goal shows only its last state."""
+    """The strongest QoS that every publisher of a status topic offers.
+
+    The queue is deep, since a quick goal would otherwise show only its last state.
+    """
     offered = [publisher.qos_profile for publisher in publishers]
     reliable = all(qos.reliability != ReliabilityPolicy.BEST_EFFORT for qos in offered)
     latched = all(qos.durability != DurabilityPolicy.VOLATILE for qos in offered)

@@ -1,4 +1,4 @@
-"""Copies dataclasses to and from the messages that have their fields. NaN stands for None."""
+"""Converts between the core's dataclasses and ROS messages. In a message, NaN stands for None."""
 
 import math
 import types
@@ -16,6 +16,7 @@ from exec_monitor.experience.clocks import Moment
 from exec_monitor.experience.goal_log import named_values
 
 T = TypeVar("T")
+_LAST_ROS_SECOND = 2**31 - 1
 
 
 def fill_message(message: Any, record: Any) -> Any:
@@ -34,7 +35,7 @@ def fill_message(message: Any, record: Any) -> Any:
 
 
 def read_message(kind: type[T], message: Any) -> T:
-    """The record in a message."""
+    """Makes a dataclass from a message that has its fields."""
     hints = get_type_hints(kind)
     return kind(
         **{name: _record_value(hint, getattr(message, name)) for name, hint in hints.items()}
@@ -61,9 +62,6 @@ def _record_value(hint: Any, value: Any) -> Any:
     if get_origin(hint):
         return tuple(_record_value(get_args(hint)[0], item) for item in value)
     return read_message(hint, value) if isinstance(hint, type) and is_dataclass(hint) else value
-
-
-_LAST_ROS_SECOND = 2**31 - 1
 
 
 def attempt_message(attempt: Attempt) -> Any:

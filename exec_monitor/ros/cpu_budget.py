@@ -8,7 +8,7 @@ SHARE, SAVED_SECONDS = 0.1, 3.0
 
 
 class CpuBudget:
-    """It grows by a tenth of a second each second. Only a flood of attempts uses it up."""
+    """A CPU-time budget that grows by 0.1 s each second. Only a flood of attempts uses it up."""
 
     def __init__(self) -> None:
         self._seconds, self._counted_at = SAVED_SECONDS, time.monotonic()

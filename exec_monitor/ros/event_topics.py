@@ -11,7 +11,7 @@ from exec_monitor.experience.events import Event, GoalRun, Recovery, Switch, Tas
 from exec_monitor.ros.conversions import fill_message, read_message
 from exec_monitor.utility.monitor import PlanUtility
 
-# Kept, so that a logger that was down still gets them.
+# Transient local, so that a logger that was down still gets them.
 EVENT_QOS = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 EVENT_TOPICS: dict[type[Event], str] = {
     Switch: "exec_monitor/switches",
@@ -22,7 +22,7 @@ EVENT_TOPICS: dict[type[Event], str] = {
 
 
 def event_message(event: Event) -> Any:
-    """For the event's topic."""
+    """The message for an event's topic."""
     if not isinstance(event, Switch):
         return fill_message(getattr(msg, type(event).__name__)(), event)
     message = fill_message(msg.Switch(), replace(event, plans=()))

@@ -68,7 +68,7 @@ class Health:
 
 
 class MonitorNode(Node):  # type: ignore[misc]
-    """A node of the suite."""
+    """The base of the monitor's nodes. It declares `PARAMETERS`, and reports its health."""
 
     PARAMETERS: ClassVar[Mapping[str, Parameter]] = {}
 
@@ -93,7 +93,7 @@ class MonitorNode(Node):  # type: ignore[misc]
         return float(self.get_clock().now().nanoseconds / 1e9)
 
     def health(self) -> Health:
-        """The node's state now."""
+        """What the node reports to `/diagnostics` now."""
         return Health()
 
     def stop(self) -> None:
@@ -192,7 +192,7 @@ def end_goal(handle: Any, result: Any, code: str, message: str) -> Any:
 
 
 def check_size(request: Any) -> None:
-    """Raises `RequestTooLargeError`."""
+    """Checks the size of a request. Raises `RequestTooLargeError`."""
     if len(serialize_message(request)) > MAX_REQUEST_BYTES:
         raise RequestTooLargeError(
             f"The request is over {MAX_REQUEST_BYTES:,} bytes. Ask for less."
@@ -200,7 +200,7 @@ def check_size(request: Any) -> None:
 
 
 def _refuse_passwords(parameters: list[Any]) -> Any:
-    """Before the value is published, and with an error that does not repeat it."""
+    """Refuses a URL with a password before it is published. The error does not repeat it."""
     for parameter in parameters:
         if isinstance(parameter.value, str) and has_password(parameter.value):
             raise ConfigurationError(

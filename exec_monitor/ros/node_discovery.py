@@ -15,7 +15,7 @@ _NAME = re.compile(r"exec_monitor: ((?:/[A-Za-z_]\w*){0,20})/(\w+)", re.ASCII)
 
 
 class NodeStatus(NamedTuple):
-    """`problem` is empty if all is well."""
+    """A node's latest diagnostics. `problem` is empty if all is well."""
 
     problem: str
     is_error: bool
@@ -24,33 +24,35 @@ class NodeStatus(NamedTuple):
 
 
 class NodeDiscovery:
-    """It goes by `/diagnostics`, since the graph still lists a node that is frozen or killed."""
+    """Finds the live nodes from `/diagnostics`, as the graph lists frozen and killed ones too."""
 
     def __init__(self, node: Node) -> None:
-        self._inbox = PolledSubscription(
+        self._subscription = PolledSubscription(
             node, DiagnosticArray, "/diagnostics", QoSProfile(depth=200), raw=False
         )
-        self._reports: dict[tuple[str, str], NodeStatus] = {}
+        self._statuses: dict[tuple[str, str], NodeStatus] = {}
 
     def poll(self) -> None:
-        """Takes what has arrived, and forgets the silent."""
+        """Takes what has arrived, and forgets the nodes that have fallen silent."""
         now = time.monotonic()
-        for delivery in self._inbox.take():
-            for status in delivery.message.status:
+        for received in self._subscription.take():
+            for status in received.message.status:
                 if match := _NAME.fullmatch(status.name):
-                    self._reports[match[1] or "/", match[2]] = _report(status, now)
-        self._reports = {k: r for k, r in self._reports.items() if now < r.heard + SILENCE_SECONDS}
+                    self._statuses[match[1] or "/", match[2]] = _node_status(status, now)
+        self._statuses = {
+            k: r for k, r in self._statuses.items() if now < r.heard + SILENCE_SECONDS
+        }
 
     def namespaces(self) -> list[str]:
-        """Those with a live node."""
-        return sorted({namespace for namespace, _ in self._reports})
+        """The namespaces that have a live node."""
+        return sorted({namespace for namespace, _ in self._statuses})
 
     def nodes(self, namespace: str) -> dict[str, NodeStatus]:
-        """The live ones of a namespace, which begins with a slash."""
-        return {node: r for (own, node), r in sorted(self._reports.items()) if own == namespace}
+        """The live nodes of a namespace, which begins with a slash."""
+        return {node: r for (own, node), r in sorted(self._statuses.items()) if own == namespace}
 
 
-def _report(status: Any, now: float) -> NodeStatus:
+def _node_status(status: Any, now: float) -> NodeStatus:
     problem = "" if status.level == DiagnosticStatus.OK else status.message
     values = {entry.key: entry.value for entry in status.values}
     return NodeStatus(problem, status.level == DiagnosticStatus.ERROR, values, now)

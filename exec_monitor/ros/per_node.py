@@ -1,4 +1,4 @@
-"""Things of which a node has one, however many behaviours use it."""
+"""Objects that all the behaviours of one node share."""
 
 from typing import TypeVar
 
@@ -8,14 +8,14 @@ T = TypeVar("T", bound="OnePerNode")
 
 
 class OnePerNode:
-    """Kept on the node itself, so that it lives as long as that does."""
+    """The base of a class with one instance for each node, which lives as long as the node."""
 
     def __init__(self, node: Node) -> None:
         self.node = node
 
     @classmethod
     def of(cls: type[T], node: Node) -> T:
-        """The node's own."""
+        """The node's instance, which is made on first use."""
         attribute = f"_exec_monitor_{cls.__name__.lower()}"
         if not hasattr(node, attribute):
             setattr(node, attribute, cls(node))

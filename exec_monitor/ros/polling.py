@@ -44,19 +44,19 @@ class PolledSubscription:
         )
 
     def take(self) -> list[ReceivedMessage]:
-        """What has arrived, oldest first."""
-        subscription, deliveries = self._subscription, list[ReceivedMessage]()
+        """Takes the messages that have arrived, oldest first."""
+        subscription, messages = self._subscription, list[ReceivedMessage]()
         with subscription.handle:
-            while len(deliveries) < self.qos.depth and (
+            while len(messages) < self.qos.depth and (
                 taken := subscription.handle.take_message(subscription.msg_type, subscription.raw)
             ):
                 message, info = taken
                 # Not every middleware fills in both.
                 sent = info["source_timestamp"] / 1e9 or time.time()
-                deliveries.append(
+                messages.append(
                     ReceivedMessage(message, sent, info["received_timestamp"] / 1e9 or sent)
                 )
-        return deliveries
+        return messages
 
     def close(self) -> None:
         """Unsubscribes."""

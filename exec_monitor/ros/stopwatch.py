@@ -1,10 +1,10 @@
-"""Seconds on the ROS clock."""
+"""A stopwatch on the ROS clock."""
 
 from rclpy.node import Node
 
 
 class Stopwatch:
-    """Stands still while simulated time is unknown or paused, and does not follow it back."""
+    """Measures elapsed ROS time. It stands still while simulated time is paused or jumps back."""
 
     def __init__(self, node: Node, start: float = 0.0) -> None:
         self._clock = node.get_clock()

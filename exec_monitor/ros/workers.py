@@ -15,17 +15,17 @@ T = TypeVar("T")
 
 
 class Workers:
-    """The work must not touch ROS."""
+    """Runs functions on at most `threads` threads at once. The functions must not touch ROS."""
 
     def __init__(self, node: Node, threads: int) -> None:
         self._node = node
-        self._places = threading.Semaphore(threads)
+        self._slots = threading.Semaphore(threads)
         self._is_closed = False
         self._waiting: dict[futures.Future[Any], Future] = {}
         self._wake = node.create_guard_condition(self._hand_back)
 
     async def run(self, work: Callable[[], T]) -> T:
-        """Its result, or its error."""
+        """Runs `work`, and returns its result or raises its error."""
         if len(self._waiting) >= MAX_WAITING:
             raise BusyError(f"{MAX_WAITING} questions are waiting already. Ask again later.")
         running = futures.Future[T]()
@@ -40,7 +40,7 @@ class Workers:
         self._is_closed = True
 
     def _work(self, work: Callable[[], T], running: futures.Future[T]) -> None:
-        with self._places:
+        with self._slots:
             try:
                 running.set_result(work())
             except Exception as error:

@@ -19,8 +19,9 @@ _NOT_FINITE = {".inf": math.inf, "+.inf": math.inf, "-.inf": -math.inf, ".nan": 
 
 
 def build_message(kind: Any, values: object, path: str = "goal", now: float = 0.0) -> Any:
-    """Text becomes a number where the field is one, and seconds may stand for a duration.
+    """Builds a message of type `kind` from nested values. Raises `DomainError` for a bad field.
 
+    Text becomes a number where the field is one, and seconds may stand for a duration.
     As for `ros2 action send_goal`, a time may be `now` and a header `auto`.
     """
     if not isinstance(values, Mapping):
