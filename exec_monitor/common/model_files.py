@@ -13,7 +13,7 @@ Document = TypeVar("Document", bound=BaseModel)
 
 
 class ModelError(Exception):
-    """A model or its data is wrong. The message names the place and the cure."""
+    """A model or its data is wrong. The message says where, and how to fix it."""
 
 
 class Stored(BaseModel):
@@ -23,7 +23,7 @@ class Stored(BaseModel):
 
 
 def write_whole(path: Path, content: bytes) -> None:
-    """A reader finds the old file or the new one, never a part."""
+    """Writes a file atomically, so that a reader finds the old one or the new one."""
     partial = path.with_name(f".{path.name}.{os.getpid()}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -56,7 +56,7 @@ def read_checked(path: Path, sha256: str) -> bytes:
 
 
 def onnx_name(sha256: str) -> str:
-    """Each network has its own, so that replacing the description replaces the whole model."""
+    """The path of a network. Each has its own, so a new description replaces the whole model."""
     return f"model-{sha256[:12]}.onnx"
 
 

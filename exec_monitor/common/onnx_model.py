@@ -10,7 +10,7 @@ os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
 
 
 class OnnxModel:
-    """Uses one thread, so that it takes no more of the robot's computer than it needs."""
+    """An ONNX model that runs on one thread, to leave the other cores to the robot."""
 
     def __init__(self, content: bytes) -> None:
         """Raises `ValueError` if the content is no model that the installed runtime can run."""

@@ -8,7 +8,7 @@ import torch
 
 
 def start_training(seed: int) -> None:
-    """One thread: more gain little at these sizes, and are far slower on a busy computer."""
+    """Sets up training on one thread. More gain little, and are far slower on a busy computer."""
     torch.manual_seed(seed)
     torch.set_num_threads(1)
 
@@ -16,7 +16,10 @@ def start_training(seed: int) -> None:
 def to_onnx(
     network: torch.nn.Module, inputs: Mapping[str, torch.Tensor], *, batched: Sequence[str]
 ) -> bytes:
-    """`inputs` are samples. The first axis of the `batched` ones, and of the output, may vary."""
+    """Exports a network to ONNX.
+
+    `inputs` are samples. The first axis of the `batched` ones, and of the output, may vary.
+    """
     file = io.BytesIO()
     with warnings.catch_warnings():
         # It advises the newer exporter, which would need another library.
