@@ -1,4 +1,4 @@
-"""Arithmetic on named values. The text is parsed and walked, and never run as code."""
+"""Evaluates arithmetic on named values. The text is parsed and walked, and never run as code."""
 
 import ast
 import math
@@ -41,23 +41,26 @@ _Evaluate = Callable[[Mapping[str, Any]], Any]
 
 
 class Formula:
-    """Such as `-$angle` or `[0, 0, $turn * pi / 180]`. Values are numbers, or lists of numbers."""
+    """An arithmetic expression, such as `-$angle` or `[0, 0, $turn * pi / 180]`.
+
+    Each `$key` stands for a number, or a list of numbers.
+    """
 
     def __init__(self, text: str) -> None:
-        """Raises `DomainError` for anything but arithmetic."""
+        """Parses the text. Raises `DomainError` for anything but arithmetic."""
         self.text = text
         self.keys: list[str] = []
         if len(text) > MAX_LENGTH:
             raise DomainError(f"The expression is over {MAX_LENGTH} characters. Split it.")
         try:
             self._evaluate = self._build(
-                ast.parse(_KEY.sub(self._name, text).strip(), mode="eval").body
+                ast.parse(_KEY.sub(self._key_to_variable, text).strip(), mode="eval").body
             )
         except (SyntaxError, ValueError, RecursionError, MemoryError):
             raise DomainError(f"Cannot read the expression {text!r}.") from None
 
     def value(self, values: Mapping[str, Any]) -> Any:
-        """A float, a bool or a list. Raises `DomainError` if it has none that is finite."""
+        """Evaluates it to a float, a bool or a list. Raises `DomainError` unless that is finite."""
         try:
             # As floats, no power or product can take long.
             numbers = {key: np.asarray(values[key], dtype=float) for key in self.keys}
@@ -69,7 +72,7 @@ class Formula:
             raise DomainError(f"{self.text!r} has no finite value.")
         return result.tolist()
 
-    def _name(self, match: re.Match[str]) -> str:
+    def _key_to_variable(self, match: re.Match[str]) -> str:
         self.keys.append(match[1] or match[2])
         return f" _{len(self.keys) - 1} "
 
@@ -108,8 +111,8 @@ class Formula:
         part = re.sub(
             r"\b_(\d+)\b", lambda m: "$" + "".join(self.keys[int(m[1]) :][:1]), ast.unparse(node)
         )
-        cure = suggestion(part, [*_CONSTANTS, *_FUNCTIONS]) if part.isidentifier() else ""
+        hint = suggestion(part, [*_CONSTANTS, *_FUNCTIONS]) if part.isidentifier() else ""
         raise DomainError(
-            f"{part!r} is not allowed in {self.text!r}.{cure} Use numbers, $keys, lists, operators "
+            f"{part!r} is not allowed in {self.text!r}.{hint} Use numbers, $keys, lists, operators "
             f"and {', '.join(_FUNCTIONS)}."
         )

@@ -1,4 +1,4 @@
-"""Calls, such as `fetch(large_gear, caddy)`, and how they are written."""
+"""Reads and writes calls, such as `fetch(large_gear, caddy)`."""
 
 import re
 import unicodedata
@@ -16,7 +16,7 @@ _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\ufeff\u200b]")
 
 
 def clean_text(text: str) -> str:
-    """One printable line, spelt one way, so that names which look equal are equal."""
+    """Normalises text to one printable line, so that names which look equal are equal."""
     if text.isascii() and text.isprintable():
         return " ".join(text.split())
     printable = _CONTROL.sub(" ", _TERMINAL_CODE.sub("", text))
@@ -25,13 +25,13 @@ def clean_text(text: str) -> str:
 
 @dataclass(frozen=True, order=True)
 class Call:
-    """A name with its arguments."""
+    """A name with its arguments. It stands for a call of an action or a script, or for a fact."""
 
     name: str
     arguments: tuple[str, ...] = ()
 
     def bind(self, values: Mapping[str, str]) -> "Call":
-        """The call with each parameter replaced by its value. Other arguments are constants."""
+        """Returns the call with its parameters filled in. Other arguments are constants."""
         return Call(self.name, tuple(values.get(word, word) for word in self.arguments))
 
     def __str__(self) -> str:
@@ -52,7 +52,7 @@ def parse_call(text: str) -> Call:
 
 
 def split_task(text: str) -> list[str]:
-    """The text between semicolons, where there is any."""
+    """Splits a task at the semicolons outside quotes, and drops the empty parts."""
     cuts = [match.start() for match in _QUOTED_OR_SEMICOLON.finditer(text) if match[0] == ";"]
     parts = [text[start + 1 : end] for start, end in zip([-1, *cuts], [*cuts, None], strict=True)]
     return [part for part in parts if part.strip()]
@@ -64,6 +64,15 @@ def parse_task(text: str) -> tuple[Call, ...]:
     if not calls:
         raise DomainError("The task is empty. Name a script, or actions in a row: 'undock; dock'.")
     return calls
+
+
+def check_arguments(call: Call, parameters: tuple[str, ...]) -> None:
+    """Raises `DomainError` unless the call has one argument for each parameter."""
+    if len(parameters) != len(call.arguments):
+        raise DomainError(
+            f"'{call}' has the wrong number of arguments. "
+            f"Call it as '{Call(call.name, parameters)}'."
+        )
 
 
 def _quote(word: str) -> str:

@@ -1,4 +1,8 @@
-"""What a task would send to which server, and the faults that the domain alone shows in that."""
+"""Static checks of a task or a domain, which need no running robot.
+
+They work out which goal each call would send to which server, and find the arguments that would
+never reach the robot.
+"""
 
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cache
@@ -16,7 +20,10 @@ from exec_monitor.domain.task import Block, Node, acts_in, walk
 
 
 class GoalRequest(NamedTuple):
-    """The goal that a call sends. A field that depends on an unknown argument is `UNKNOWN`."""
+    """The action goal that a call sends, and the server that it goes to.
+
+    A field that depends on an unknown argument is `UNKNOWN`.
+    """
 
     call: Call
     server: str
@@ -26,7 +33,7 @@ class GoalRequest(NamedTuple):
 
 
 class Review(NamedTuple):
-    """The goals that a task or a domain may send, and the faults that need no graph to be seen."""
+    """The result of a static check: the goals that may be sent, and the faults that were found."""
 
     requests: list[GoalRequest]
     faults: list[str]
@@ -35,7 +42,10 @@ class Review(NamedTuple):
 def goal_request(
     call: Call, action: Action, domain: Domain, unknown: Iterable[str] = ()
 ) -> GoalRequest:
-    """The goal of a call, of which some arguments may be `unknown`. Raises `DomainError`."""
+    """Builds the goal that a call sends. Raises `DomainError` if it cannot be built.
+
+    `unknown` lists the arguments whose values are not known yet.
+    """
     binding, unknown = action.binding, set(unknown)
     server = binding.server or call.name
     if not ROS_NAME.fullmatch(server):
@@ -51,23 +61,23 @@ def goal_request(
 
 
 def argument_faults(root: Node, domain: Domain) -> Iterator[str]:
-    """The arguments in a ground task that the robot would never get, each with its cure."""
+    """Yields a message for each argument in a ground task that would never reach the robot."""
     for node in walk(root):
         if isinstance(node, Block) and node.site.call:
             yield from script_faults(domain.scripts[node.site.call.name])
     for act in acts_in(root):
         if len(act.call.arguments) > len(act.action.parameters):
-            cure = suggestion(act.call.name, [*domain.actions, *domain.scripts]) or (
+            hint = suggestion(act.call.name, [*domain.actions, *domain.scripts]) or (
                 " Declare it in a domain file, with 'parameters' and a 'goal' that uses them."
             )
-            yield f"{act.call}: The action is not declared, so its arguments reach no field.{cure}"
+            yield f"{act.call}: The action is not declared, so its arguments reach no field.{hint}"
         yield from action_faults(act.action)
 
 
 def action_faults(action: Action) -> Iterator[str]:
-    """The parameters that reach no field of the goal, and are not known to need none."""
+    """Yields a message for each parameter that reaches no field of the goal, though it should."""
     name, written = Call(action.name, action.parameters), set(texts_in(action.binding.goal))
-    for parameter in _unsent(action):
+    for parameter in _unsent_parameters(action):
         if parameter in written:
             yield f"{name}: The goal has the plain word {parameter!r}. Write ${parameter}."
         elif not _describes_start(parameter, action):
@@ -78,9 +88,11 @@ def action_faults(action: Action) -> Iterator[str]:
 
 
 def argument_notes(actions: Iterable[Action]) -> Iterator[str]:
-    """The parameters that reach no field, and are let pass since the precondition reads them."""
+    """Yields a note on the parameters that are not sent, but which a precondition reads."""
     for action in actions:
-        if unsent := [name for name in _unsent(action) if _describes_start(name, action)]:
+        if unsent := [
+            name for name in _unsent_parameters(action) if _describes_start(name, action)
+        ]:
             yield (
                 f"{Call(action.name, action.parameters)} does not send {' or '.join(unsent)} to "
                 "its server. If that is meant, say so with 'label_only'."
@@ -88,12 +100,12 @@ def argument_notes(actions: Iterable[Action]) -> Iterator[str]:
 
 
 def script_faults(script: Script) -> Iterator[str]:
-    """The parameters that no step and no condition of a script uses."""
+    """Yields a message for each parameter that no step or condition of the script uses."""
     steps = list(steps_in(script.steps))
     conditions = [script.pre, script.operating, script.success, Condition((script.failure,))]
     conditions += (step.condition for step in steps if isinstance(step, Goto | If | While))
     used = {word for step in steps if isinstance(step, Call) for word in step.arguments}
-    used = used.union(script.label_only, *map(_words, conditions))
+    used = used.union(script.label_only, *map(_arguments_in, conditions))
     for parameter in (name for name in script.parameters if name not in used):
         yield (
             f"{Call(script.name, script.parameters)}: The argument {parameter!r} reaches no step. "
@@ -102,7 +114,10 @@ def script_faults(script: Script) -> Iterator[str]:
 
 
 def review(domain: Domain, task: str = "") -> Review:
-    """Looks through a task, or with none through the whole domain. Raises for an unreadable one."""
+    """Checks a task, or the whole domain if no task is given.
+
+    Raises `DomainError` if the task cannot be read.
+    """
     calls: list[tuple[Call, Action, tuple[str, ...]]]
     if task.strip():
         root = ground(task, domain).root
@@ -122,7 +137,7 @@ def review(domain: Domain, task: str = "") -> Review:
 
 
 def _domain_calls(domain: Domain) -> Iterator[tuple[Call, Action, tuple[str, ...]]]:
-    """Every call of an action that the domain writes down, with the parameters around it."""
+    """Yields every call of an action in the domain, with the parameters that are still unbound."""
 
     @cache
     def expanded(call: Call, unknown: tuple[str, ...]) -> dict[tuple[Call, tuple[str, ...]], None]:
@@ -140,15 +155,18 @@ def _domain_calls(domain: Domain) -> Iterator[tuple[Call, Action, tuple[str, ...
         yield call, domain.actions[call.name], unknown
 
 
-def _unsent(action: Action) -> list[str]:
+def _unsent_parameters(action: Action) -> list[str]:
     accounted_for = parameters_in(action.binding.goal).union(action.binding.label_only)
     return [name for name in action.parameters if name not in accounted_for]
 
 
 def _describes_start(parameter: str, action: Action) -> bool:
-    """As `from` does in `move(from, to)`. With no goal at all, it was likelier forgotten."""
-    return bool(action.binding.goal) and parameter in _words(action.pre)
+    """Returns whether the parameter only describes the start, as `from` in `move(from, to)` does.
+
+    If the action has no goal at all, it is more likely that the goal was forgotten.
+    """
+    return bool(action.binding.goal) and parameter in _arguments_in(action.pre)
 
 
-def _words(condition: Condition) -> set[str]:
+def _arguments_in(condition: Condition) -> set[str]:
     return {word for each in condition.disjuncts for fact, _ in each for word in fact.arguments}

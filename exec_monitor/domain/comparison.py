@@ -1,4 +1,4 @@
-"""A test of one field of a message, as YAML files write it."""
+"""A comparison of one field of a message, as outcome rules and sensors write it in YAML."""
 
 from typing import Annotated, Any
 
@@ -10,7 +10,7 @@ OneOrMany = BeforeValidator(lambda value: value if isinstance(value, list) else 
 
 
 class Comparison(Section):
-    """Holds if every test that it has does."""
+    """Tests one value. It holds if all the tests that it was given pass."""
 
     one_of: Annotated[list[Any], OneOrMany] | None = Field(None, alias="is")
     none_of: Annotated[list[Any], OneOrMany] = Field(default_factory=list, alias="not")
@@ -26,7 +26,7 @@ class Comparison(Section):
         return value if isinstance(value, dict) else {"is": value}
 
     def holds(self, value: Any) -> bool:
-        """A missing field passes no test."""
+        """Returns whether the value passes every test. A missing field (None) passes none."""
         is_number = isinstance(value, int | float)
         return (
             value is not None

@@ -1,4 +1,4 @@
-"""Conditions over facts, kept in disjunctive normal form."""
+"""Conditions over facts, which are parsed from text into disjunctive normal form."""
 
 import re
 from collections.abc import Collection, Mapping
@@ -19,13 +19,13 @@ _TOKEN = re.compile(
 
 
 class Literal(NamedTuple):
-    """A fact, or its absence. An argument `*` stands for anything."""
+    """A fact or its negation. An argument `*` stands for anything."""
 
     fact: Call
     holds: bool = True
 
     def is_met(self, facts: Collection[Call]) -> bool:
-        """Whether it is true where exactly these facts hold."""
+        """Returns whether the literal is true in a state where exactly these facts hold."""
         if ANYTHING in self.fact.arguments:
             return any(matches(self.fact, fact) for fact in facts) == self.holds
         return (self.fact in facts) == self.holds
@@ -39,12 +39,15 @@ Conjunction = tuple[Literal, ...]
 
 @dataclass(frozen=True)
 class Condition:
-    """Holds if all the literals of any one disjunct do. The default always holds."""
+    """A condition in disjunctive normal form.
+
+    It holds if all the literals of any one disjunct do. The default condition always holds.
+    """
 
     disjuncts: tuple[Conjunction, ...] = ((),)
 
     def bind(self, values: Mapping[str, str]) -> "Condition":
-        """The condition with each parameter replaced by its value."""
+        """Returns the condition with each parameter replaced by its value."""
         return Condition(
             tuple(
                 tuple(Literal(fact.bind(values), holds) for fact, holds in disjunct)
@@ -53,7 +56,7 @@ class Condition:
         )
 
     def holds(self, facts: Collection[Call]) -> bool:
-        """Whether it holds where exactly these facts do."""
+        """Returns whether the condition is true in a state where exactly these facts hold."""
         return any(all(x.is_met(facts) for x in disjunct) for disjunct in self.disjuncts)
 
     def __str__(self) -> str:
@@ -66,7 +69,7 @@ ALWAYS = Condition()
 
 
 def matches(pattern: Call, fact: Call) -> bool:
-    """Whether `fact` is `pattern`, with each `*` standing for any argument."""
+    """Returns whether a fact fits a pattern, in which each `*` stands for any argument."""
     return (
         pattern.name == fact.name
         and len(pattern.arguments) == len(fact.arguments)
@@ -77,7 +80,7 @@ def matches(pattern: Call, fact: Call) -> bool:
 def parse_condition(text: str) -> Condition:
     """Reads facts joined by `and`, `or`, `not` and brackets. A comma or semicolon means `and`."""
     parser = _Parser(text)
-    disjuncts = parser.either(holds=True)
+    disjuncts = parser.disjunction(holds=True)
     if parser.tokens:
         raise parser.error()
     return Condition(tuple(disjuncts))
@@ -94,7 +97,7 @@ def parse_literals(text: str) -> Conjunction:
 
 
 def check_effect(literals: Conjunction) -> Conjunction:
-    """Raises unless the literals can be made true."""
+    """Returns the literals, or raises `DomainError` if they cannot be made true."""
     for fact, holds in literals:
         if holds and ANYTHING in fact.arguments:
             raise DomainError(f"'{fact}' cannot be made true. Here, '*' works only after 'not'.")
@@ -102,7 +105,10 @@ def check_effect(literals: Conjunction) -> Conjunction:
 
 
 class _Parser:
-    """Pushes each `not` down to the facts as it reads: `holds` is False under an odd number."""
+    """A recursive-descent parser that builds the normal form as it reads.
+
+    It pushes each `not` down to the facts: `holds` is False under an odd number of them.
+    """
 
     def __init__(self, text: str) -> None:
         self._text = clean_text(text)
@@ -124,30 +130,30 @@ class _Parser:
             "'not', as in 'at(table) and not holding(*)'."
         )
 
-    def either(self, *, holds: bool) -> list[Conjunction]:
-        disjuncts = self._both(holds=holds)
-        while self._take("or"):
-            disjuncts = self._join(disjuncts, self._both(holds=holds), is_union=holds)
+    def disjunction(self, *, holds: bool) -> list[Conjunction]:
+        disjuncts = self._conjunction(holds=holds)
+        while self._accept("or"):
+            disjuncts = self._join(disjuncts, self._conjunction(holds=holds), is_union=holds)
         return disjuncts
 
-    def _both(self, *, holds: bool) -> list[Conjunction]:
-        disjuncts = self._single(holds=holds)
-        while self._take("and"):
-            disjuncts = self._join(disjuncts, self._single(holds=holds), is_union=not holds)
+    def _conjunction(self, *, holds: bool) -> list[Conjunction]:
+        disjuncts = self._operand(holds=holds)
+        while self._accept("and"):
+            disjuncts = self._join(disjuncts, self._operand(holds=holds), is_union=not holds)
         return disjuncts
 
-    def _single(self, *, holds: bool) -> list[Conjunction]:
-        while self._take("not"):
+    def _operand(self, *, holds: bool) -> list[Conjunction]:
+        while self._accept("not"):
             holds = not holds
-        if self._take("("):
-            disjuncts = self.either(holds=holds)
-            if self._take(")"):
+        if self._accept("("):
+            disjuncts = self.disjunction(holds=holds)
+            if self._accept(")"):
                 return disjuncts
         elif self.tokens and isinstance(fact := self.tokens.pop(0), Call):
             return [(Literal(fact, holds),)]
         raise self.error()
 
-    def _take(self, word: str) -> bool:
+    def _accept(self, word: str) -> bool:
         found = self.tokens[:1] == [word]
         if found:
             del self.tokens[0]

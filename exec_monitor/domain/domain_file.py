@@ -1,10 +1,10 @@
-"""Reads a domain file, and checks what its schema cannot."""
+"""Reads a domain file into a `Domain`, and makes the checks that its schema cannot."""
 
 import math
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 
-from exec_monitor.domain.calls import Call, parse_call, split_task
+from exec_monitor.domain.calls import Call, check_arguments, parse_call, split_task
 from exec_monitor.domain.conditions import Conjunction, Literal, matches
 from exec_monitor.domain.domain_schema import (
     FORMAT_VERSION,
@@ -16,7 +16,7 @@ from exec_monitor.domain.domain_schema import (
 )
 from exec_monitor.domain.errors import DomainError, suggestion
 from exec_monitor.domain.goal_template import fill_template
-from exec_monitor.domain.goals import Case, ConditionalValue, TaskGoal
+from exec_monitor.domain.goals import ConditionalValue, TaskGoal, ValueCase
 from exec_monitor.domain.pddl import Pddl
 from exec_monitor.domain.pddl.reading import read_pddl
 from exec_monitor.domain.recovery_sections import (
@@ -45,17 +45,19 @@ from exec_monitor.domain.scripts import (
     Steps,
     While,
     calls_in,
-    check_arguments,
 )
 from exec_monitor.domain.yaml_file import Location, YamlFile
 
 
 def load_domain(path: str | Path) -> Domain:
-    """Reads and checks a domain file. A `DomainError` gives the file, the line and the cure."""
+    """Reads and checks a domain file, in YAML or PDDL.
+
+    Raises `DomainError`, with the file, the line and how to fix it.
+    """
     path = Path(path).expanduser()
     if path.suffix.lower() == ".pddl":
-        alone = read_pddl(path)
-        return Domain(pddl_actions(path, alone), pddl=alone)
+        pddl_only = read_pddl(path)
+        return Domain(pddl_actions(path, pddl_only), pddl=pddl_only)
     file = YamlFile(path)
     if (version := file.top_level("version")) not in (None, FORMAT_VERSION, str(FORMAT_VERSION)):
         raise file.error(
@@ -67,8 +69,8 @@ def load_domain(path: str | Path) -> Domain:
     names = filter(None, (content.pddl.domain, content.pddl.problem)) if content.pddl else ()
     files = tuple(path.parent / Path(name).expanduser() for name in names)
     pddl = read_pddl(*files) if files else None
-    planned = pddl_actions(files[0], pddl) if files else {}
-    content = with_parameters(file, content, planned)
+    from_pddl = pddl_actions(files[0], pddl) if files else {}
+    content = with_parameters(file, content, from_pddl)
     reader = _StepReader(file, content)
     scripts = {}
     for name, section in content.scripts.items():
@@ -95,14 +97,14 @@ def load_domain(path: str | Path) -> Domain:
                 reader.calls(text, ("goals", name, "plans", index))
                 for index, text in enumerate(section.plans)
             ),
-            _varying(section.value, 0.0),
-            _varying(section.deadline, math.inf),
-            _varying(section.switch_cost, 0.0),
+            _conditional_value(section.value, 0.0),
+            _conditional_value(section.deadline, math.inf),
+            _conditional_value(section.switch_cost, 0.0),
         )
         for name, section in content.goals.items()
     }
     return Domain(
-        {name: merged(action, planned.get(name)) for name, action in actions.items()},
+        {name: merged(action, from_pddl.get(name)) for name, action in actions.items()},
         scripts,
         _initial(pddl, content.initial),
         goals,
@@ -116,9 +118,10 @@ def load_domain(path: str | Path) -> Domain:
 
 
 def _initial(pddl: Pddl | None, stated: Conjunction) -> Conjunction:
+    """Returns the PDDL problem's initial facts, overridden by those that the file states."""
     denied = [fact for fact, holds in stated if not holds]
-    planned = sorted(pddl.initial) if pddl else []
-    kept = (fact for fact in planned if not any(matches(other, fact) for other in denied))
+    from_problem = sorted(pddl.initial) if pddl else []
+    kept = (fact for fact in from_problem if not any(matches(other, fact) for other in denied))
     return (*map(Literal, kept), *stated)
 
 
@@ -156,18 +159,20 @@ def _label_only(
 ) -> tuple[str, ...]:
     for name in section.label_only:
         if name not in section.parameters:
-            cure = suggestion(name, section.parameters) or " Add it to 'parameters'."
-            raise file.error((*at, "label_only"), f"{name!r} is not a parameter.{cure}")
+            hint = suggestion(name, section.parameters) or " Add it to 'parameters'."
+            raise file.error((*at, "label_only"), f"{name!r} is not a parameter.{hint}")
     return tuple(section.label_only)
 
 
-def _varying(cases: list[CaseSection], default: float) -> ConditionalValue:
+def _conditional_value(cases: list[CaseSection], default: float) -> ConditionalValue:
     return ConditionalValue(
-        tuple(Case(c.then, c.if_, c.after, c.per_second) for c in cases), default
+        tuple(ValueCase(c.then, c.if_, c.after, c.per_second) for c in cases), default
     )
 
 
 class _StepReader:
+    """Converts the steps of scripts and plans, and checks their calls and jumps."""
+
     def __init__(self, file: YamlFile, content: DomainSection) -> None:
         self._file = file
         self._parameters = {
@@ -176,7 +181,7 @@ class _StepReader:
         }
 
     def steps(self, sections: list[StepSection], at: Location, labels: frozenset[str]) -> Steps:
-        """`labels` are those of the lists around this one."""
+        """Reads a list of steps. `labels` are those of the enclosing lists."""
         for index, section in enumerate(sections):
             if section.label is not None:
                 if section.label in labels or section.label.isdecimal():
@@ -191,7 +196,7 @@ class _StepReader:
         )
 
     def calls(self, text: str, at: Location) -> tuple[Call, ...]:
-        """A plan: calls with semicolons between them."""
+        """Reads a plan, which is calls with semicolons between them."""
         return tuple(self._call(part, at) for part in split_task(text) or [text])
 
     def _step(self, section: StepSection, at: Location, labels: frozenset[str], count: int) -> Step:
@@ -231,8 +236,8 @@ class _StepReader:
                 "'- place(gear, caddy)'. Between [ and ], a call with a comma needs quotes.",
             ) from None
         if call.name not in self._parameters:
-            cure = suggestion(call.name, self._parameters) or " Declare it under 'actions'."
-            raise self._file.error(at, f"{call.name!r} is not an action or a script.{cure}")
+            hint = suggestion(call.name, self._parameters) or " Declare it under 'actions'."
+            raise self._file.error(at, f"{call.name!r} is not an action or a script.{hint}")
         try:
             check_arguments(call, self._parameters[call.name])
         except DomainError as error:
@@ -244,10 +249,10 @@ class _StepReader:
             return target
         if target in map(str, range(1, count + 1)):
             return int(target)
-        cure = suggestion(target, labels) or (
+        hint = suggestion(target, labels) or (
             f" Name a label in this list or one around it, or a step from 1 to {count}."
         )
-        raise self._file.error((*at, "goto"), f"There is no {target!r} to go to.{cure}")
+        raise self._file.error((*at, "goto"), f"There is no {target!r} to go to.{hint}")
 
 
 def _check_for_recursion(file: YamlFile, scripts: dict[str, Script]) -> None:

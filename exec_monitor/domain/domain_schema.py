@@ -1,4 +1,4 @@
-"""The shape of a domain file."""
+"""The schema of a domain file, with one pydantic model for each kind of section."""
 
 import math
 import re
@@ -41,15 +41,15 @@ _STEP_FORMS: tuple[tuple[set[str], set[str]], ...] = (
 
 
 def _from_text(parse: Callable[[str], object]) -> PlainValidator:
-    """Reads text, or a list of texts that must all hold."""
+    """Makes a validator that parses text, or a list of texts that must all hold."""
 
     def read(value: Any) -> object:
         parts = value if isinstance(value, list) else [value]
         if not all(isinstance(part, str) for part in parts):
             raise ValueError("write facts as text, as in 'at(table) and not holding(*)'")
-        if cut := next((part for part in parts if part.count("(") != part.count(")")), None):
+        if unbalanced := next((part for part in parts if part.count("(") != part.count(")")), None):
             raise ValueError(
-                f"{cut!r} lacks a bracket. Between [ and ], a fact with a comma needs quotes"
+                f"{unbalanced!r} lacks a bracket. Between [ and ], a fact with a comma needs quotes"
             )
         try:
             text = parts[0] if len(parts) == 1 else " and ".join(f"({part})" for part in parts)
@@ -100,7 +100,7 @@ _Chance = Annotated[float, Field(ge=0, le=1)]
 
 
 class EffectSection(Section):
-    """One independent group of effects."""
+    """One entry of an action's `success` or `failure`: an independent group of effects."""
 
     effect: Annotated[Condition, _from_text(_effect)]
     probability: _Chance | None = None
@@ -115,7 +115,7 @@ _Effects = Annotated[list[EffectSection], Field(max_length=MAX_EFFECTS), OneOrMa
 
 
 class PriorSection(Section):
-    """What the user believes of an action."""
+    """An action's `prior`: what the user believes before there is any experience."""
 
     success: _Chance | None = None
     duration: float | None = Field(default=None, gt=0, le=1e7)
@@ -125,7 +125,7 @@ class PriorSection(Section):
 
 
 class ChiSquareSection(Section):
-    """A stated duration for the chi-square model."""
+    """One case of an action's `chi_square`: a stated duration for the chi-square model."""
 
     if_: _Condition = Field(ALWAYS, alias="if")
     t0: float = Field(ge=0)
@@ -133,7 +133,7 @@ class ChiSquareSection(Section):
 
 
 class ActionSection(Section):
-    """One action."""
+    """One entry of `actions`."""
 
     parameters: _Parameters = Field(default_factory=list)
     pre: _Condition = ALWAYS
@@ -152,7 +152,7 @@ class ActionSection(Section):
 
 
 class StepSection(Section):
-    """One step, in any of its forms."""
+    """One step of a script, in any of its forms."""
 
     call: str | None = None
     label: str | None = None
@@ -193,7 +193,7 @@ StepSection.model_rebuild()
 
 
 class ScriptSection(Section):
-    """One script."""
+    """One entry of `scripts`."""
 
     parameters: _Parameters = Field(default_factory=list)
     pre: _Condition = ALWAYS
@@ -206,7 +206,7 @@ class ScriptSection(Section):
 
 
 class CaseSection(Section):
-    """One case of a number that depends on the state and the time."""
+    """One case of a goal's `value`, `deadline` or `switch_cost`."""
 
     if_: _Condition = Field(ALWAYS, alias="if")
     after: float = Field(default=0.0, ge=0)
@@ -223,7 +223,7 @@ _Cases = Annotated[list[CaseSection], OneOrMany]
 
 
 class GoalSection(Section):
-    """One goal."""
+    """One entry of `goals`."""
 
     parameters: _Parameters = Field(default_factory=list)
     value: _Cases = Field(default_factory=lambda: [CaseSection.model_validate(1.0)])
@@ -232,8 +232,8 @@ class GoalSection(Section):
     plans: Annotated[list[str], Field(min_length=1), OneOrMany]
 
 
-class SightSection(Section):
-    """The camera."""
+class PerceptionSection(Section):
+    """The `perception` section, which says which facts the camera observes."""
 
     facts: dict[str, str] = Field(default_factory=dict)
     labels: dict[str, str] = Field(default_factory=dict)
@@ -242,7 +242,10 @@ class SightSection(Section):
 
 
 class SensorSection(Comparison):
-    """A fact that a topic shows. With no comparison, its field must be true or not zero."""
+    """One entry of `sensors`: a fact that is read from a topic.
+
+    With no comparison, the fact holds when the field is true or not zero.
+    """
 
     topic: Annotated[str, AfterValidator(_ros_name)]
     field: str = "data"
@@ -250,14 +253,14 @@ class SensorSection(Comparison):
 
 
 class PddlSection(Section):
-    """The planning domain, and the problem that lists its objects and first facts."""
+    """The `pddl` section: the planning domain, and the problem with its objects and first facts."""
 
     domain: str
     problem: str = ""
 
 
 class TaskSection(Section):
-    """A task that is asked for in a sentence."""
+    """One entry of `tasks`: a task that can be requested with a sentence."""
 
     say: Annotated[list[str], Field(min_length=1), OneOrMany]
     types: dict[str, str] = Field(default_factory=dict)
@@ -265,7 +268,7 @@ class TaskSection(Section):
 
 
 class DomainSection(Section):
-    """The whole file."""
+    """The top level of a domain file."""
 
     version: int = FORMAT_VERSION
     initial: _Literals = ()
@@ -273,7 +276,7 @@ class DomainSection(Section):
     scripts: dict[str, ScriptSection] = Field(default_factory=dict)
     goals: dict[str, GoalSection] = Field(default_factory=dict)
     values: dict[str, Any] = Field(default_factory=dict)
-    perception: SightSection = SightSection()
+    perception: PerceptionSection = PerceptionSection()
     sensors: dict[str, SensorSection] = Field(default_factory=dict)
     pddl: PddlSection | None = None
     tasks: list[TaskSection] = Field(default_factory=list)

@@ -1,4 +1,4 @@
-"""Facts as bits, so that a state of the world is one integer."""
+"""Represents facts as bits, so that a state of the world is one integer."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -11,28 +11,28 @@ from exec_monitor.domain.conditions import ANYTHING, Condition, Conjunction, Lit
 
 
 def union(masks: Iterable[int]) -> int:
-    """The bits that any of the masks has."""
+    """Returns the bits that are set in any of the masks."""
     return reduce(or_, masks, 0)
 
 
 @dataclass(frozen=True)
 class GroundCondition:
-    """A ground condition. Each literal comes with the bits of the facts that it matches."""
+    """A condition with no parameters. Each literal has the bits of the facts that it matches."""
 
     disjuncts: tuple[tuple[tuple[int, Literal], ...], ...]
 
     @cached_property
     def reads(self) -> int:
-        """The facts that decide it."""
+        """The bits of the facts that it depends on."""
         return union(mask for disjunct in self.disjuncts for mask, _ in disjunct)
 
     @cached_property
     def condition(self) -> Condition:
-        """The same, in literals."""
+        """The same condition, without the bits."""
         return Condition(tuple(tuple(x for _, x in disjunct) for disjunct in self.disjuncts))
 
     def first_true(self, facts: int) -> int | None:
-        """The index of the first disjunct that holds."""
+        """Returns the index of the first disjunct that holds, or None if none does."""
         for index, disjunct in enumerate(self.disjuncts):
             for mask, literal in disjunct:
                 if bool(facts & mask) != literal.holds:
@@ -42,7 +42,7 @@ class GroundCondition:
         return None
 
     def unmet(self, facts: int) -> list[list[tuple[int, Literal]]]:
-        """For each disjunct, the literals that do not hold."""
+        """Returns, for each disjunct, the literals that do not hold."""
         return [
             [(mask, literal) for mask, literal in disjunct if bool(facts & mask) != literal.holds]
             for disjunct in self.disjuncts
@@ -50,7 +50,7 @@ class GroundCondition:
 
 
 class FactChange(NamedTuple):
-    """Facts that end, and then facts that begin, with the literals that say so."""
+    """A change of state: some facts end, and then others begin. `literals` is its source."""
 
     ends: int = 0
     begins: int = 0
@@ -58,18 +58,18 @@ class FactChange(NamedTuple):
 
     @property
     def touched(self) -> int:
-        """The facts that it sets, either way."""
+        """The bits of the facts that it makes true or false."""
         return self.ends | self.begins
 
     def applied(self, facts: int) -> int:
-        """The facts afterwards."""
+        """Returns the state after the change."""
         return facts & ~self.ends | self.begins
 
 
 class FactTable:
-    """Gives each fact a bit when it is first met. A `*` matches only the facts met so far.
+    """Assigns each fact a bit when it is first seen. A `*` matches only the facts seen so far.
 
-    `sensed` has the bits of those that are among the facts of `sensors`.
+    `sensed` has the bits of the facts in the table that one of the `sensors` reports.
     """
 
     def __init__(self, sensors: Iterable[Call] = ()) -> None:
@@ -80,11 +80,11 @@ class FactTable:
 
     @property
     def has_wildcards(self) -> bool:
-        """Whether a `*` has been met."""
+        """Whether any fact in the table has a `*`."""
         return bool(self._patterns)
 
     def test(self, condition: Condition) -> GroundCondition:
-        """A ground condition in bits."""
+        """Converts a condition to bits, and adds its facts to the table."""
         return GroundCondition(
             tuple(
                 tuple((self._mask(literal.fact), literal) for literal in disjunct)
@@ -93,7 +93,7 @@ class FactTable:
         )
 
     def change(self, literals: Conjunction) -> FactChange:
-        """The change that makes ground literals true."""
+        """Returns the change that makes the literals true, and adds their facts to the table."""
         return FactChange(
             union(self._mask(fact) for fact, holds in literals if not holds),
             union(self._mask(fact) for fact, holds in literals if holds),
@@ -101,7 +101,10 @@ class FactTable:
         )
 
     def bits_of(self, facts: Iterable[Call]) -> int:
-        """A state as bits. A fact that was never met sets the bit of each `*` that matches it."""
+        """Converts a state to bits.
+
+        A fact that is not in the table sets the bit of each `*` pattern that matches it.
+        """
         return union(
             self._bits.get(fact)
             or union(self._bits[pattern] for pattern in self._patterns if matches(pattern, fact))
@@ -109,7 +112,7 @@ class FactTable:
         )
 
     def known(self, literals: Conjunction) -> FactChange:
-        """The change that makes literals true, among the facts that have been met."""
+        """Returns the change that makes the literals true, without adding to the table."""
         false = [fact for fact, holds in literals if not holds]
         patterns = [fact for fact in false if ANYTHING in fact.arguments]
         ends = union(self._bits.get(fact, 0) for fact in false)
@@ -117,11 +120,11 @@ class FactTable:
         return FactChange(ends, self.bits_of(fact for fact, holds in literals if holds))
 
     def within(self, facts: int) -> list[tuple[Call, int]]:
-        """The facts of a state, each with its bit."""
+        """Returns the facts of a state, each with its bit."""
         return [(fact, bit) for fact, bit in self._bits.items() if facts & bit]
 
     def names(self, facts: int) -> tuple[str, ...]:
-        """The facts of a state, sorted."""
+        """Returns the facts of a state as sorted text."""
         return tuple(sorted(str(fact) for fact, _ in self.within(facts)))
 
     def __iter__(self) -> Iterator[Call]:

@@ -16,9 +16,10 @@ UNKNOWN: Any = object()
 def fill_template(
     template: Any, arguments: Mapping[str, str], values: Mapping[str, Any] | None
 ) -> Any:
-    """`$place` is that argument, and `$values.$place.x` looks it up among the domain's values.
+    """Returns the template with a call's arguments filled in.
 
-    With `values` None, only the parameters' names are checked.
+    `$place` stands for that argument, and `$values.$place.x` looks it up in the domain's `values`.
+    If `values` is None, only the parameters' names are checked.
     """
     if isinstance(template, dict):
         return {key: fill_template(item, arguments, values) for key, item in template.items()}
@@ -28,10 +29,10 @@ def fill_template(
         return template
     for name in sorted(used := parameters_in(template)):
         if name not in arguments:
-            cure = (
+            hint = (
                 suggestion(name, arguments) or " Add it to 'parameters', or write $$ for a dollar."
             )
-            raise DomainError(f"The goal uses ${name}, which is not a parameter.{cure}")
+            raise DomainError(f"The goal uses ${name}, which is not a parameter.{hint}")
     if any(arguments[name] is UNKNOWN for name in used):
         return UNKNOWN
     if lookup := _LOOKUP.fullmatch(template):
@@ -41,13 +42,13 @@ def fill_template(
 
 
 def parameters_in(template: Any) -> set[str]:
-    """The names that a template uses as parameters."""
+    """Returns the names of the parameters that a template uses."""
     texts = (lookup[1] if (lookup := _LOOKUP.fullmatch(t)) else t for t in texts_in(template))
     return {name for text in texts for name in _PARAMETER.findall(text)} - {"$"}
 
 
 def texts_in(template: Any) -> Iterator[str]:
-    """Every value of a template that is text."""
+    """Yields every text value in a template, at any depth."""
     if isinstance(template, str):
         yield template
     elif isinstance(template, dict | list):
@@ -59,7 +60,7 @@ def _look_up(values: Any, path: list[str]) -> Any:
     for depth, key in enumerate(path, start=1):
         known = values if isinstance(values, Mapping) else {}
         if key not in known:
-            cure = suggestion(key, known) or " Add it."
-            raise DomainError(f"The domain's 'values' have no {'.'.join(path[:depth])!r}.{cure}")
+            hint = suggestion(key, known) or " Add it."
+            raise DomainError(f"The domain's 'values' have no {'.'.join(path[:depth])!r}.{hint}")
         values = known[key]
     return values

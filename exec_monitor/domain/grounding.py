@@ -1,10 +1,10 @@
-"""Makes a ground task from a question."""
+"""Grounds a task: expands its scripts, fills in their arguments, and applies what-if changes."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from exec_monitor.domain import scripts
-from exec_monitor.domain.calls import Call, parse_call, parse_task
+from exec_monitor.domain.calls import Call, check_arguments, parse_call, parse_task
 from exec_monitor.domain.conditions import (
     ALWAYS,
     Condition,
@@ -22,11 +22,11 @@ from exec_monitor.domain.task import (
     Block,
     Jump,
     Node,
+    PreemptionWatch,
     Requirement,
     StepLocation,
     Task,
-    Watched,
-    sure_changes,
+    nominal_changes,
 )
 
 MAX_STEPS = 10_000
@@ -35,9 +35,13 @@ MAX_NESTING = 40
 
 @dataclass(frozen=True, kw_only=True)
 class WhatIf:
-    """Changes to a task. A step is named by its position, `2.1`, or by its call or name.
+    """Hypothetical changes to a task, for a what-if question.
 
-    `state` gives facts that differ from those otherwise expected at the start.
+    `state` gives facts that differ from those otherwise expected at the start. `from_step` starts
+    the task at that step. The steps in `done` take no time but have their effects, those in
+    `remove` are left out, and `replace` maps a step to the task that takes its place.
+
+    A step is named by its position, such as `2.1`, or by its call or name.
     """
 
     state: str = ""
@@ -50,7 +54,10 @@ class WhatIf:
 def ground(
     task: str, domain: Domain, what_if: WhatIf | None = None, known: Conjunction = ()
 ) -> Task:
-    """Expands a script call, or calls in a row. `known` facts outrank the domain's initial ones."""
+    """Expands the text of a task into its ground tree, or raises `DomainError`.
+
+    The `known` facts override the domain's initial ones.
+    """
     what_if, calls = what_if or WhatIf(), parse_task(task)
     facts = FactTable(sensor.fact for sensor in domain.sensors)
     stated = check_effect(parse_literals(what_if.state))
@@ -60,8 +67,8 @@ def ground(
     names = {fact.name for fact in facts}
     for fact, _ in stated:
         if fact.name not in names:
-            cure = suggestion(fact.name, names) or " Leave it out of the state."
-            raise DomainError(f"The task has no fact named {fact.name!r}.{cure}")
+            hint = suggestion(fact.name, names) or " Leave it out of the state."
+            raise DomainError(f"The task has no fact named {fact.name!r}.{hint}")
     facts.change(stated)
     if facts.has_wildcards:
         # Only now are all the facts known that a `*` can match.
@@ -71,7 +78,7 @@ def ground(
     if entry is None:
         raise _no_such_step(what_if.from_step)
     initial, given = facts.change(domain.initial).applied(0), 0
-    for change in (facts.known(known), *_passed(root, entry), facts.change(stated)):
+    for change in (facts.known(known), *_effects_before(root, entry), facts.change(stated)):
         initial, given = change.applied(initial), given | change.touched
     return Task(root, facts, initial, entry, given)
 
@@ -87,7 +94,7 @@ class _Scope:
     labels: Mapping[str, tuple[object, int]] = field(default_factory=dict)
     is_replacement: bool = False
     may_preempt: bool = False
-    is_interruptible: bool = True  # Of the scripts inside the nearest `preempt`.
+    is_interruptible: bool = True  # Whether all scripts inside the nearest `preempt` are.
 
     @property
     def site(self) -> StepLocation:
@@ -107,19 +114,21 @@ class _Scope:
 
 
 class _Grounder:
+    """Builds the ground tree of one task."""
+
     def __init__(self, domain: Domain, facts: FactTable, what_if: WhatIf) -> None:
         self._domain = domain
         self._facts = facts
         self._what_if = what_if
-        self._unused = [*what_if.done, *what_if.remove, *what_if.replace]
-        self._has_edits = bool(self._unused)
+        self._unmatched_names = [*what_if.done, *what_if.remove, *what_if.replace]
+        self._has_edits = bool(self._unmatched_names)
         self._size = 0
         self._made_by_actions = domain.made_by_actions()
 
     def root(self, calls: Steps) -> Block:
         root = self._block(calls, _Scope())
-        if self._unused:
-            raise _no_such_step(self._unused[0])
+        if self._unmatched_names:
+            raise _no_such_step(self._unmatched_names[0])
         return root
 
     def _block(self, steps: Steps, scope: _Scope, first: int = 1) -> Block:
@@ -127,11 +136,12 @@ class _Grounder:
         if any(isinstance(step, scripts.Label) for step in steps):
             own = {s.name: (key, i) for i, s in enumerate(steps) if isinstance(s, scripts.Label)}
             scope = replace(scope, labels={**scope.labels, **own})
-        nodes = (self._edited(step, scope.at(n), key) for n, step in enumerate(steps, first))
+        nodes = (self._step(step, scope.at(n), key) for n, step in enumerate(steps, first))
         return Block(scope.site, tuple(nodes), key)
 
-    def _edited(self, step: Step, scope: _Scope, key: object) -> Node:
-        self._grow(1)
+    def _step(self, step: Step, scope: _Scope, key: object) -> Node:
+        """Grounds one step, with any what-if change that names it."""
+        self._count_steps(1)
         if len(scope.position) > MAX_NESTING:
             raise DomainError(f"The task nests over {MAX_NESTING} deep. Flatten its scripts.")
         if isinstance(step, Call):
@@ -140,20 +150,23 @@ class _Grounder:
             return self._node(step, scope, key)
         site = StepLocation(scope.position, step if isinstance(step, Call) else None, scope.within)
         what_if = self._what_if
-        if self._chosen(what_if.remove, site):
+        if self._match(what_if.remove, site):
             return Assume(site, (), is_removed=True)
-        if name := self._chosen(list(what_if.replace), site):
+        if name := self._match(list(what_if.replace), site):
             calls = tuple(call.bind(scope.values) for call in parse_task(what_if.replace[name]))
             scope = replace(scope, values={}, is_replacement=True)
             return (
                 self._node(calls[0], scope, key) if len(calls) == 1 else self._block(calls, scope)
             )
         node = self._node(step, scope, key)
-        return Assume(site, tuple(sure_changes(node))) if self._chosen(what_if.done, site) else node
+        return (
+            Assume(site, tuple(nominal_changes(node))) if self._match(what_if.done, site) else node
+        )
 
-    def _chosen(self, names: Sequence[str], site: StepLocation) -> str | None:
+    def _match(self, names: Sequence[str], site: StepLocation) -> str | None:
+        """Returns the first of the names that refers to this step, and marks them as used."""
         chosen = [name for name in names if _is_named(site, name)]
-        self._unused = [name for name in self._unused if name not in chosen]
+        self._unmatched_names = [name for name in self._unmatched_names if name not in chosen]
         return chosen[0] if chosen else None
 
     def _node(self, step: Step, scope: _Scope, key: object) -> Node:
@@ -172,12 +185,12 @@ class _Grounder:
             case scripts.Retry(attempts=attempts):
                 before = self._size
                 body = self._block(step.steps, scope)
-                self._grow((self._size - before) * ((attempts or 1) - 1))
+                self._count_steps((self._size - before) * ((attempts or 1) - 1))
                 return Alternatives(site, (body,) * (attempts or 1), repeats=attempts is None)
             case scripts.Preempt():
                 return self._preempt(step, scope)
         options = [
-            self._edited(steps[0], scope.at(number), key)
+            self._step(steps[0], scope.at(number), key)
             if len(steps) == 1 and isinstance(steps[0], Call)
             else self._block(steps, scope.at(number))
             for number, steps in enumerate(step.options, start=1)
@@ -185,21 +198,27 @@ class _Grounder:
         return Alternatives(site, tuple([o for o in options if not _is_removed(o)] or options))
 
     def _preempt(self, step: scripts.Preempt, scope: _Scope) -> Node:
-        """Each attempt's alternative is the retreat and then the rest, so a failed one ends it."""
-        node: Node = replace(self._block(step.steps, scope), watched=Watched(step.name, False))
+        """Expands a `preempt` step into nested alternatives.
+
+        Each attempt's alternative is the retreat followed by the remaining attempts, so a failed
+        retreat ends the step.
+        """
+        node: Node = replace(
+            self._block(step.steps, scope), watched=PreemptionWatch(step.name, False)
+        )
         if step.attempts == 1:
             return node
         before = self._size
         body = self._block(step.steps, replace(scope, may_preempt=True, is_interruptible=True))
         retreat = replace(self._block(step.retreat, scope, len(step.steps) + 1), is_retreat=True)
-        self._grow((self._size - before) * (step.attempts - 2))
+        self._count_steps((self._size - before) * (step.attempts - 2))
         for _ in range(step.attempts - 1):
-            attempt = replace(body, watched=Watched(step.name, may_preempt=True))
+            attempt = replace(body, watched=PreemptionWatch(step.name, may_preempt=True))
             node = Alternatives(scope.site, (attempt, Block(scope.site, (retreat, node), object())))
         return node
 
     def _conditional(self, step: scripts.If | scripts.While, scope: _Scope) -> Block:
-        """Writes `if` and `while` as jumps."""
+        """Expands `if` and `while` into jumps."""
         key, is_loop = object(), isinstance(step, scripts.While)
         first, second = (
             (step.then, step.otherwise) if isinstance(step, scripts.If) else (step.steps, ())
@@ -221,7 +240,7 @@ class _Grounder:
         if declared := self._domain.actions.get(
             call.name.removeprefix("/")
         ) or self._domain.actions.get(call.name):
-            action, values = declared, _values(call, declared.parameters)
+            action, values = declared, _bind_parameters(call, declared.parameters)
 
         def changes(effect: Effect) -> tuple[FactChange, ...]:
             disjuncts = effect.condition.bind(values).disjuncts
@@ -243,7 +262,7 @@ class _Grounder:
         )
 
     def _script(self, call: Call, script: Script, scope: _Scope) -> Block:
-        values, facts = _values(call, script.parameters), self._facts
+        values, facts = _bind_parameters(call, script.parameters), self._facts
         guard = Requirement(
             facts.test(script.operating.bind(values)), f"operating condition of {call}", True
         )
@@ -271,7 +290,7 @@ class _Grounder:
             failure=facts.change(Condition((script.failure,)).bind(values).disjuncts[0]),
         )
 
-    def _grow(self, steps: int) -> None:
+    def _count_steps(self, steps: int) -> None:
         self._size += steps
         if self._size > MAX_STEPS:
             raise DomainError(
@@ -280,14 +299,17 @@ class _Grounder:
 
 
 def check_pddl_names(calls: Iterable[Call], domain: Domain) -> None:
-    """A name in capitals would be another object, of which nothing is true."""
+    """Raises `DomainError` for a PDDL object that is written with capitals.
+
+    Such a name would be taken for another object, of which nothing is true.
+    """
     if domain.pddl:
         for call in calls:
             domain.pddl.check_names(call)
 
 
-def _values(call: Call, parameters: tuple[str, ...]) -> dict[str, str]:
-    scripts.check_arguments(call, parameters)
+def _bind_parameters(call: Call, parameters: tuple[str, ...]) -> dict[str, str]:
+    check_arguments(call, parameters)
     return dict(zip(parameters, call.arguments, strict=True))
 
 
@@ -320,10 +342,10 @@ def _path_to(node: Node, name: str) -> tuple[int, ...] | None:
     return None
 
 
-def _passed(node: Node, entry: tuple[int, ...]) -> list[FactChange]:
-    """The effects of the steps before the entry."""
+def _effects_before(node: Node, entry: tuple[int, ...]) -> list[FactChange]:
+    """Returns the effects of the steps that come before the entry."""
     if not entry or not isinstance(node, Block | Alternatives):
         return []
     earlier = node.nodes[: entry[0]] if isinstance(node, Block) else ()
-    changes = [change for inner in earlier for change in sure_changes(inner)]
-    return changes + _passed(node.nodes[entry[0]], entry[1:])
+    changes = [change for inner in earlier for change in nominal_changes(inner)]
+    return changes + _effects_before(node.nodes[entry[0]], entry[1:])

@@ -7,7 +7,6 @@ from typing import Any
 
 from exec_monitor.domain.calls import Call
 from exec_monitor.domain.conditions import ALWAYS, Condition, Conjunction
-from exec_monitor.domain.errors import DomainError
 from exec_monitor.domain.goals import TaskGoal
 from exec_monitor.domain.pddl import Pddl
 from exec_monitor.domain.perception_config import PerceptionConfig
@@ -17,9 +16,10 @@ from exec_monitor.domain.sentences import SentenceTask
 
 @dataclass(frozen=True)
 class Prior:
-    """What the user believes of an action, and how many attempts that is worth.
+    """What the user believes about an action before there is any experience.
 
-    An infinite `weight` is never revised. `spread` is the duration's standard deviation.
+    `weight` is how many attempts the belief is worth; an infinite weight is never revised. `spread`
+    is the standard deviation of the duration.
     """
 
     success: float | None = None
@@ -30,7 +30,7 @@ class Prior:
 
 @dataclass(frozen=True)
 class Effect:
-    """An independent group of effects: one of its disjuncts comes about, or silently none."""
+    """An independent group of effects. One of its disjuncts happens, or silently none does."""
 
     condition: Condition
     probability: float | None = None
@@ -38,9 +38,10 @@ class Effect:
 
 @dataclass(frozen=True)
 class Binding:
-    """How to run an action. With no `server`, that has the action's name.
+    """The link from an action to the ROS action server that runs it.
 
-    `label_only` are the parameters that are meant to reach no field of the goal.
+    With no `server`, the server has the action's name. `label_only` lists the parameters that are
+    not meant to reach any field of the goal.
     """
 
     server: str = ""
@@ -53,7 +54,7 @@ class Binding:
 
 @dataclass(frozen=True)
 class StatedChiSquare:
-    """A duration for the model of Ziparo et al., while a condition holds."""
+    """A duration for the chi-square model of plans, which applies while a condition holds."""
 
     t0: float
     dof: float
@@ -62,7 +63,7 @@ class StatedChiSquare:
 
 @dataclass(frozen=True)
 class Action:
-    """Something that the robot does as one attempt."""
+    """An action: something that the robot does in one attempt, with its conditions and effects."""
 
     name: str
     parameters: tuple[str, ...] = ()
@@ -78,14 +79,14 @@ class Action:
 
 @dataclass(frozen=True)
 class Label:
-    """A place to jump to."""
+    """A step that marks a place for `Goto` to jump to."""
 
     name: str
 
 
 @dataclass(frozen=True)
 class Goto:
-    """Jumps to a label, or to the step of that number in its own list, if the condition holds."""
+    """A step that jumps if its condition holds: to a label, or to a step's number in its list."""
 
     target: str | int
     condition: Condition = ALWAYS
@@ -93,7 +94,7 @@ class Goto:
 
 @dataclass(frozen=True)
 class If:
-    """Runs one of two lists of steps."""
+    """A step that runs one of two lists of steps."""
 
     condition: Condition
     then: "Steps"
@@ -102,7 +103,7 @@ class If:
 
 @dataclass(frozen=True)
 class While:
-    """Runs its steps again for as long as the condition holds."""
+    """A step that repeats its steps for as long as the condition holds."""
 
     condition: Condition
     steps: "Steps"
@@ -110,7 +111,7 @@ class While:
 
 @dataclass(frozen=True)
 class Retry:
-    """Runs its steps until they succeed, at most `attempts` times; None for no limit."""
+    """A step that runs its steps until they succeed, at most `attempts` times (None: no limit)."""
 
     steps: "Steps"
     attempts: int | None
@@ -118,14 +119,17 @@ class Retry:
 
 @dataclass(frozen=True)
 class Fallback:
-    """Runs each option in turn until one succeeds."""
+    """A step that runs each option in turn until one succeeds."""
 
     options: tuple["Steps", ...]
 
 
 @dataclass(frozen=True)
 class Preempt:
-    """A retry whose attempts are judged under `name`, with a retreat between them."""
+    """A retry that may give up early on an attempt, and runs `retreat` between attempts.
+
+    `name` is the name under which the force-torque classifier watches the attempts.
+    """
 
     steps: "Steps"
     retreat: "Steps"
@@ -139,7 +143,7 @@ Steps = tuple[Step, ...]
 
 @dataclass(frozen=True)
 class Script:
-    """Steps, with the conditions of the whole."""
+    """A named list of steps, with the conditions that apply to all of it."""
 
     name: str
     parameters: tuple[str, ...]
@@ -154,7 +158,11 @@ class Script:
 
 @dataclass(frozen=True)
 class Domain:
-    """What a domain file declares. The empty domain serves tasks that only name actions."""
+    """Everything that a domain file declares.
+
+    The empty domain is enough for tasks that only name actions. `sight` is the file's `perception`
+    section.
+    """
 
     actions: Mapping[str, Action] = field(default_factory=dict)
     scripts: Mapping[str, Script] = field(default_factory=dict)
@@ -165,10 +173,10 @@ class Domain:
     sensors: tuple[Sensor, ...] = ()
     pddl: Pddl | None = None
     tasks: tuple[SentenceTask, ...] = ()
-    files: tuple[Path, ...] = ()  # Others that it was read from.
+    files: tuple[Path, ...] = ()  # The other files that it was read from, such as its PDDL.
 
     def made_by_actions(self) -> set[str]:
-        """The names of the facts that any action has an effect on."""
+        """Returns the names of the facts that any action has an effect on."""
         return {
             fact.name
             for action in self.actions.values()
@@ -178,17 +186,8 @@ class Domain:
         }
 
 
-def check_arguments(call: Call, parameters: tuple[str, ...]) -> None:
-    """Raises unless the call has one argument for each parameter."""
-    if len(parameters) != len(call.arguments):
-        raise DomainError(
-            f"'{call}' has the wrong number of arguments. "
-            f"Call it as '{Call(call.name, parameters)}'."
-        )
-
-
 def steps_in(steps: Steps) -> Iterator[Step]:
-    """Every step, however deep."""
+    """Yields every step, including the nested ones."""
     for step in steps:
         yield step
         match step:
@@ -203,5 +202,5 @@ def steps_in(steps: Steps) -> Iterator[Step]:
 
 
 def calls_in(steps: Steps) -> Iterator[Call]:
-    """Every call among the steps, however deep."""
+    """Yields every call among the steps, including the nested ones."""
     return (step for step in steps_in(steps) if isinstance(step, Call))

@@ -11,7 +11,7 @@ from exec_monitor.domain.scripts import Action
 
 
 class StepLocation(NamedTuple):
-    """Where in a task a step is. The position (2, 1) is the first step inside the second."""
+    """The place of a step in a task. The position (2, 1) is the first step inside the second."""
 
     position: tuple[int, ...]
     call: Call | None = None
@@ -24,18 +24,19 @@ class StepLocation(NamedTuple):
 
 
 class Requirement(NamedTuple):
-    """A condition without which a step fails, and its kind, in words."""
+    """A condition that a step needs. `kind` names it in messages, such as "precondition"."""
 
     test: GroundCondition
     kind: str
-    is_lasting: bool = False  # It must hold while the step runs, too.
+    is_operating: bool = False  # It must hold while the step runs, too.
 
 
 @dataclass(frozen=True, eq=False)
 class Act:
-    """One attempt of an action. Each group of effects is the changes of its alternatives.
+    """A leaf of the tree, which makes one attempt of an action.
 
-    `facts` is the table of the whole task.
+    `success` and `failure` hold the groups of effects, each as one change for each of its
+    alternatives. `facts` is the table of the whole task.
     """
 
     site: StepLocation
@@ -50,13 +51,13 @@ class Act:
 
     @property
     def lasting(self) -> list[Requirement]:
-        """The conditions that must hold while it runs."""
-        return [required for required in self.requirements if required.is_lasting]
+        """The operating conditions, which must hold while it runs."""
+        return [required for required in self.requirements if required.is_operating]
 
 
 @dataclass(frozen=True, eq=False)
 class Assume:
-    """A step that is taken as done: its effects, in no time."""
+    """A step that is assumed to be done. It has its effects, and takes no time."""
 
     site: StepLocation
     changes: tuple[FactChange, ...]
@@ -65,7 +66,7 @@ class Assume:
 
 @dataclass(frozen=True, eq=False)
 class Jump:
-    """Goes on at `index` of the block with `key`, if the test comes out as `when`."""
+    """A jump to the node `index` of the block that has `key`, made if `test` equals `when`."""
 
     site: StepLocation
     test: GroundCondition
@@ -74,8 +75,11 @@ class Jump:
     index: int
 
 
-class Watched(NamedTuple):
-    """The name under which an attempt is judged, and whether another may follow it."""
+class PreemptionWatch(NamedTuple):
+    """Marks a block as one attempt of a `preempt` step.
+
+    The classifier watches it under `name`. `may_preempt` is False for the last attempt.
+    """
 
     name: str
     may_preempt: bool
@@ -83,14 +87,14 @@ class Watched(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """Nodes in order: a script, or a list of steps inside one."""
+    """A sequence of nodes: a script, or a list of steps inside one."""
 
     site: StepLocation
     nodes: tuple["Node", ...]
     key: object = None
     is_branch: bool = False  # The `then` of an `if`, or the body of a `while`.
     is_interruptible: bool = True
-    watched: Watched | None = None
+    watched: PreemptionWatch | None = None
     is_retreat: bool = False  # It is skipped if the attempt before it had no goal accepted.
     pre: Requirement | None = None
     goal: Requirement | None = None
@@ -100,7 +104,10 @@ class Block:
 
 @dataclass(frozen=True, eq=False)
 class Alternatives:
-    """Tries its nodes in turn until one succeeds. With `repeats`, it starts over for ever."""
+    """A fallback or a retry, which tries its nodes in turn until one succeeds.
+
+    With `repeats`, it starts over for as long as they all fail.
+    """
 
     site: StepLocation
     nodes: tuple["Node", ...]
@@ -112,9 +119,10 @@ Node = Act | Assume | Jump | Block | Alternatives
 
 @dataclass(frozen=True)
 class Task:
-    """A ground tree, and the facts at its start, of which the `given` are known or stated.
+    """A ground tree, with the facts that hold at its start.
 
-    `entry` is the path of indexes to the node at which a run starts; empty for the beginning.
+    `given` has the bits of the facts that are known or stated, and not merely assumed. `entry` is
+    the path of indexes to the node at which a run starts, and is empty for the beginning.
     """
 
     root: Block
@@ -124,11 +132,14 @@ class Task:
     given: int = 0
 
     def acts(self) -> list[Act]:
-        """Every call of an action, in the order in which they are written."""
+        """Returns every call of an action, in the order in which they are written."""
         return acts_in(self.root)
 
     def node_at_entry(self) -> Node:
-        """Raises if there is none, as when two processes have different domain files."""
+        """Returns the node at which a run starts.
+
+        Raises `DomainError` if there is none, as when two processes have different domain files.
+        """
         node: Node = self.root
         for index in self.entry:
             if not isinstance(node, Block | Alternatives) or index >= len(node.nodes):
@@ -140,7 +151,7 @@ class Task:
 
 
 def walk(node: Node) -> Iterator[Node]:
-    """The node and all inside it. The steps of a retry come once."""
+    """Yields a node and all the nodes inside it. The steps of a retry come only once."""
     yield node
     if isinstance(node, Block | Alternatives):
         for inner in dict.fromkeys(node.nodes):
@@ -148,27 +159,30 @@ def walk(node: Node) -> Iterator[Node]:
 
 
 def acts_in(node: Node) -> list[Act]:
-    """Every call of an action in a tree."""
+    """Returns every call of an action in a tree."""
     return [inner for inner in walk(node) if isinstance(inner, Act)]
 
 
-def sure_changes(node: Node) -> Iterator[FactChange]:
-    """What the node does if all goes well. Steps under a condition are left out."""
+def nominal_changes(node: Node) -> Iterator[FactChange]:
+    """Yields the node's effects if all goes well. Conditional steps are left out."""
     match node:
         case Act():
             yield from (alternatives[0] for alternatives in node.success)
         case Assume():
             yield from node.changes
         case Alternatives():
-            yield from sure_changes(node.nodes[0])
+            yield from nominal_changes(node.nodes[0])
         case Block() if not any(isinstance(n, Block) and n.is_branch for n in (node, *node.nodes)):
             for inner in node.nodes:
-                yield from sure_changes(inner)
+                yield from nominal_changes(inner)
             yield node.success
 
 
 def nominal_acts(node: Node, entry: tuple[int, ...] = ()) -> Iterator[Act]:
-    """The actions from `entry` on, if all goes well: `then` and not `else`, and each loop once."""
+    """Yields the actions that run from `entry` on, if all goes well.
+
+    That takes `then` and not `else`, and each loop once.
+    """
     if isinstance(node, Act):
         yield node
     elif isinstance(node, Block | Alternatives):
@@ -180,13 +194,13 @@ def nominal_acts(node: Node, entry: tuple[int, ...] = ()) -> Iterator[Act]:
 
 
 def is_one_attempt(task: Task) -> bool:
-    """Whether the task makes just one attempt of one action."""
+    """Returns whether the task makes just one attempt of one action."""
     repeats = any(isinstance(node, Alternatives | Jump) for node in walk(task.root))
     return len(task.acts()) == 1 and not repeats
 
 
 def can_start(node: Node, facts: int) -> bool:
-    """Whether the conditions that come before any action or jump hold."""
+    """Returns whether the conditions that come before the first action or jump hold."""
     match node:
         case Act():
             return all(r.test.first_true(facts) is not None for r in node.requirements)
@@ -199,7 +213,7 @@ def can_start(node: Node, facts: int) -> bool:
 
 
 def facts_read(root: Node) -> int:
-    """The facts that any condition in the tree reads."""
+    """Returns the bits of the facts that any condition in the tree reads."""
     tests: list[GroundCondition] = []
     for node in walk(root):
         if isinstance(node, Act):

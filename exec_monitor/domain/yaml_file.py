@@ -1,4 +1,4 @@
-"""YAML files checked against a schema, with errors that give the file and the line."""
+"""Reads YAML files against a schema, with errors that give the file and the line."""
 
 import codecs
 import re
@@ -19,7 +19,7 @@ MAX_NESTING = 60
 Location = tuple[str | int, ...]
 _NUMBER = re.compile(r"[-+]?(0|[1-9]\d{0,17})(?P<inexact>(\.\d*)?([eE][-+]?\d+)?)")
 _WORDS = {"true": True, "false": False, "null": None, "~": None, "": None}
-_CURES = {
+_HINTS = {
     "missing": "is missing. Add it.",
     "dict_type": "must be a mapping. Write 'key: value' lines under it.",
     "model_type": "must be a mapping. Write 'key: value' lines under it.",
@@ -30,7 +30,10 @@ _CURES = {
 
 
 class Section(BaseModel):
-    """Part of a YAML file. A key with no value counts as absent; an unknown key is an error."""
+    """The base class of a schema's sections.
+
+    A key with no value counts as absent, and an unknown key is an error.
+    """
 
     model_config = ConfigDict(frozen=True, coerce_numbers_to_str=True, allow_inf_nan=False)
 
@@ -42,8 +45,8 @@ class Section(BaseModel):
         known = [field.alias or name for name, field in cls.model_fields.items()]
         for key in value:
             if key not in known:
-                cure = suggestion(key, known) or f" The keys here are: {', '.join(known)}."
-                raise PydanticCustomError("unknown_key", "{cure}", {"key": key, "cure": cure})
+                hint = suggestion(key, known) or f" The keys here are: {', '.join(known)}."
+                raise PydanticCustomError("unknown_key", "{hint}", {"key": key, "hint": hint})
         return {key: item for key, item in value.items() if item is not None}
 
 
@@ -51,7 +54,7 @@ SectionT = TypeVar("SectionT", bound=Section)
 
 
 class YamlFile:
-    """A parsed file that remembers the line of every value."""
+    """A parsed YAML file that remembers the line of every value."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -70,36 +73,36 @@ class YamlFile:
             raise DomainError(f"{path}: The file is nested too deeply. Flatten it.") from None
         if root is None:
             raise DomainError(f"{path}:1: The file is empty. Fill it in, or leave it out.")
-        self._data = self._plain(root, ())
+        self._data = self._to_python(root, ())
 
     def top_level(self, key: str) -> object:
-        """One unchecked value, such as the version that says which schema applies."""
+        """Returns one unchecked value, such as the version that says which schema applies."""
         return self._data.get(key) if isinstance(self._data, dict) else None
 
     def validate(self, schema: type[SectionT]) -> SectionT:
-        """The file's content, or a `DomainError` for its first fault."""
+        """Returns the file's content, or raises `DomainError` for the first error in it."""
         try:
             return schema.model_validate(self._data)
         except ValidationError as error:
-            fault = error.errors()[0]
-        location, context = fault["loc"], fault.get("ctx", {})
-        if fault["type"] == "unknown_key":
+            first = error.errors()[0]
+        location, context = first["loc"], first.get("ctx", {})
+        if first["type"] == "unknown_key":
             key = context["key"]
-            raise self.error((*location, key), f"Unknown key {key!r}.{context['cure']}")
+            raise self.error((*location, key), f"Unknown key {key!r}.{context['hint']}")
         keys = [part for part in location if isinstance(part, str)]
         subject = repr(keys[-1]) if keys else "The file"
         if location and isinstance(location[-1], int):
             subject = f"Entry {location[-1] + 1} of {subject}"
-        reason = fault["msg"].removeprefix("Value error, ").rstrip(".")
-        raise self.error(location, f"{subject} {_CURES.get(fault['type'], f'is wrong: {reason}.')}")
+        reason = first["msg"].removeprefix("Value error, ").rstrip(".")
+        raise self.error(location, f"{subject} {_HINTS.get(first['type'], f'is wrong: {reason}.')}")
 
     def error(self, location: Location, message: str) -> DomainError:
-        """An error at `location`, or at the nearest place above it that the file has."""
+        """Builds an error for the line of `location`, or of its nearest parent in the file."""
         while location and location not in self._lines:
             location = location[:-1]
         return DomainError(f"{self.path}:{self._lines.get(location, 1)}: {message}")
 
-    def _plain(self, node: yaml.Node, location: Location) -> Any:
+    def _to_python(self, node: yaml.Node, location: Location) -> Any:
         self._lines.setdefault(location, node.start_mark.line + 1)
         if len(self._lines) > MAX_VALUES or len(location) > MAX_NESTING:
             raise self.error(
@@ -108,7 +111,7 @@ class YamlFile:
                 "Look for aliases that multiply or that contain themselves.",
             )
         if isinstance(node, yaml.SequenceNode):
-            return [self._plain(item, (*location, i)) for i, item in enumerate(node.value)]
+            return [self._to_python(item, (*location, i)) for i, item in enumerate(node.value)]
         if isinstance(node, yaml.MappingNode):
             return self._mapping(node, location)
         return node.value if getattr(node, "style", None) else _scalar(node.value)
@@ -122,7 +125,7 @@ class YamlFile:
             self._lines[(*location, key)] = key_node.start_mark.line + 1
             if key in mapping:
                 raise self.error((*location, key), f"{key!r} is given twice. Remove one.")
-            mapping[key] = self._plain(value_node, (*location, key))
+            mapping[key] = self._to_python(value_node, (*location, key))
         inherited = mapping.pop("<<", {})
         if not isinstance(inherited, dict):
             raise self.error((*location, "<<"), "'<<' must name one mapping.")
@@ -130,7 +133,7 @@ class YamlFile:
 
 
 def read_text(path: Path, errors: str = "strict") -> str:
-    """A file of limited size, in UTF-8 or UTF-16."""
+    """Reads a text file of limited size, in UTF-8 or UTF-16."""
     try:
         with path.open("rb") as file:
             data = file.read(MAX_BYTES + 1)
@@ -147,7 +150,10 @@ def read_text(path: Path, errors: str = "strict") -> str:
 
 
 def _scalar(text: str) -> Any:
-    """Unlike YAML 1.1, leaves `on`, `no`, `007` and `1:30` as text: here they are names."""
+    """Converts an unquoted scalar to a number, a boolean or None, where it is one.
+
+    Unlike YAML 1.1, it leaves `on`, `no`, `007` and `1:30` as text, since here they are names.
+    """
     if number := _NUMBER.fullmatch(text):
         return float(text) if number["inexact"] else int(text)
     return _WORDS.get(text.lower(), text)

@@ -13,8 +13,7 @@ from rclpy.node import Node
 from exec_monitor.behaviours.world import World
 from exec_monitor.domain import Domain
 from exec_monitor.domain.checking import goal_request
-from exec_monitor.domain.goals import NO_DEADLINE, ConditionalValue, Plan
-from exec_monitor.domain.plans import plans_for
+from exec_monitor.domain.goals import NO_DEADLINE, ConditionalValue, Plan, plans_for
 from exec_monitor.execution.task_runner import TaskResult, TaskRunner
 from exec_monitor.experience.events import Switch
 from exec_monitor.utility import Advice
@@ -43,7 +42,7 @@ class SwitchingRunner(TaskRunner):
         """Prepares every plan. Raises `DomainError` for a fault in any, before the robot moves."""
         super().__init__(task or " or ".join(goals), world, node, tree)
         self.goals = list(goals)
-        self.plans = plans_for(goals, domain) or [
+        self.plans = plans_for(goals, domain.goals) or [
             Plan(task, "", ConditionalValue(), NO_DEADLINE, ConditionalValue())
         ]
         self.is_advised = True  # False if the monitor only publishes its choice.

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from exec_monitor.assessment import Assessor
 from exec_monitor.domain import DomainError
 from exec_monitor.domain.calls import Call
-from exec_monitor.domain.plans import plans_for
+from exec_monitor.domain.goals import plans_for
 from exec_monitor.experience.goal_log import GoalContext
 from exec_monitor.models.traits import argument_values
 from exec_monitor.utility.chi_square import ChiSquareModel
@@ -92,7 +92,7 @@ class PlanMonitorService:
 
     def _monitor_for(self, task: ExecutorTask) -> PlanMonitor:
         assessor, running = self._assessor(), task.situation.running
-        plans = plans_for(task.goals, assessor.domain)
+        plans = plans_for(task.goals, assessor.domain.goals)
         if running and (running.index >= len(plans) or plans[running.index].task != task.plan):
             raise DomainError(f"The executor's plan '{task.plan}' is not in our domain file.")
         return PlanMonitor(plans, self._model(assessor), margin=self._margin, hold=self._hold)

@@ -1,3 +1,5 @@
+"""Reading and writing calls and tasks."""
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st

@@ -1,3 +1,5 @@
+"""Reading conditions into disjunctive normal form."""
+
 from itertools import product
 
 import pytest

@@ -1,3 +1,5 @@
+"""Reading domain files, and expanding their scripts."""
+
 from pathlib import Path
 
 import pytest
@@ -13,7 +15,7 @@ INVALID = sorted(Path(__file__).with_name("invalid").glob("*.yaml"))
 
 
 @pytest.mark.parametrize("path", INVALID, ids=lambda path: path.stem)
-def test_an_error_gives_file_line_and_cure(path):
+def test_an_error_gives_file_line_and_fix(path):
     expected = path.read_text().splitlines()[0].removeprefix("# ")
     with pytest.raises(DomainError) as error:
         load_domain(path)

@@ -11,7 +11,7 @@ from support.records import attempts
 
 from exec_monitor.assessment import Assessor
 from exec_monitor.domain.calls import Call
-from exec_monitor.domain.plans import plans_for
+from exec_monitor.domain.goals import plans_for
 from exec_monitor.utility import LearnedModel, PlanMonitor, RunningPlan, TaskSituation
 from exec_monitor.utility.progress import ProgressEstimator
 
@@ -85,7 +85,7 @@ def test_a_stalled_goal_becomes_overdue_and_stays_so(assessor, kind):
 
 @pytest.mark.parametrize("kind", STALLS)
 def test_a_stalled_plan_is_abandoned_while_the_other_can_meet_the_deadline(assessor, kind):
-    monitor = PlanMonitor(plans_for(["arrive"], assessor.domain), LearnedModel(assessor))
+    monitor = PlanMonitor(plans_for(["arrive"], assessor.domain.goals), LearnedModel(assessor))
 
     def choice(t, estimate):
         running = RunningPlan(0, (0,), t, estimate.time_left)

@@ -8,7 +8,7 @@ from support.records import attempts
 from exec_monitor.assessment import Question
 from exec_monitor.domain import WhatIf
 from exec_monitor.domain.calls import Call
-from exec_monitor.domain.plans import plans_for
+from exec_monitor.domain.goals import plans_for
 from exec_monitor.utility import (
     ChiSquareModel,
     LearnedModel,
@@ -51,7 +51,7 @@ def assessor(assessor_for):
 
 
 def monitor_of(assessor, goal, model=LearnedModel, **options):
-    return PlanMonitor(plans_for([goal], assessor.domain), model(assessor), **options)
+    return PlanMonitor(plans_for([goal], assessor.domain.goals), model(assessor), **options)
 
 
 def at(seconds, running=None, facts=()):

@@ -3,7 +3,7 @@
 import pytest
 
 from exec_monitor.domain.calls import Call
-from exec_monitor.domain.plans import plans_for
+from exec_monitor.domain.goals import plans_for
 from exec_monitor.utility import LearnedModel, PlanMonitor, TaskSituation
 from exec_monitor.utility.ground_plans import GroundPlans
 from exec_monitor.utility.selector import ADVICE_TIMEOUT, PlanSelector, PlansExhaustedError
@@ -25,12 +25,12 @@ def assessor(assessor_for):
 
 
 def selector_for(assessor, expects_advice=False, **options):
-    plans, ground_plans = plans_for(["go_up"], assessor.domain), GroundPlans(assessor.domain)
+    plans, ground_plans = plans_for(["go_up"], assessor.domain.goals), GroundPlans(assessor.domain)
     return PlanSelector(plans, ground_plans, expects_advice=lambda: expects_advice, **options)
 
 
 def advice_to_take_the_lift(assessor, goal="go_up"):
-    monitor = PlanMonitor(plans_for([goal], assessor.domain), LearnedModel(assessor))
+    monitor = PlanMonitor(plans_for([goal], assessor.domain.goals), LearnedModel(assessor))
     advice = monitor.tick(TaskSituation(facts=LIFT_WORKS, elapsed=0.0))
     assert advice.choice == 1
     return advice
