@@ -1,4 +1,7 @@
-"""Is the assessor calibrated, exact and quick? A part takes a data and a scratch folder."""
+"""Measures whether the assessor is calibrated, exact and quick.
+
+Each part takes a folder of data sets and a scratch folder, and returns its figures.
+"""
 
 from benchmarks.assessment import fetch, long_tasks, navigation, speed, storm
 

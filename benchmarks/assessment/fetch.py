@@ -1,4 +1,4 @@
-"""The paper's protocol on the simulated Fetch, without ROS, over many seeds."""
+"""Repeats the paper's experiment on the simulated Fetch, without ROS, over many seeds."""
 
 import math
 from pathlib import Path
@@ -6,70 +6,19 @@ from pathlib import Path
 import numpy as np
 
 from exec_monitor.assessment import Assessor, Question
-from exec_monitor.demo.fetchit import DOMAIN_FILE, PRACTICE_TASKS, TASKS
-from exec_monitor.domain import load_domain
-from exec_monitor.domain.grounding import ground
-from exec_monitor.experience import Attempt, Outcome, Store
-from exec_monitor.sim.fetch_world import FetchWorld
+from exec_monitor.demo.fetchit import TASKS
+from exec_monitor.experience import Store
+from fixtures.fetch_robot import DOMAIN, FetchRobot, true_chance
 
 SEEDS = 200
-PRACTICE_RUNS = 25
 ACTUAL_RUNS = 15
-DOMAIN = load_domain(DOMAIN_FILE)
-_ACTS = {task: ground(task, DOMAIN).acts() for task in (*PRACTICE_TASKS, *TASKS)}
-
-
-class Robot:
-    """Runs tasks in a `FetchWorld`, and keeps the attempts."""
-
-    def __init__(self, seed: int, *, weak_below: float = 0.0) -> None:
-        self.attempts: list[Attempt] = []
-        self.now = 1.7e9
-        self._world = FetchWorld(np.random.default_rng(seed), weak_below=weak_below)
-
-    def practise(self, runs: int = PRACTICE_RUNS) -> list[Attempt]:
-        """Fetches each part and assembles a caddy, so many times."""
-        for task in PRACTICE_TASKS * runs:
-            self.run(task)
-        return self.attempts
-
-    def run(self, task: str) -> float | None:
-        """The task's seconds, or None if it failed."""
-        self._world.reset()
-        start = self.now
-        for act in _ACTS[task]:
-            battery = f"{self._world.battery:.3f}"
-            run = self._world.run(act.call.name, act.call.arguments)
-            self.attempts.append(
-                Attempt(
-                    action=act.call.name,
-                    arguments=dict(zip(act.action.parameters, act.call.arguments, strict=True)),
-                    context={"battery": battery},
-                    start=self.now,
-                    duration=run.seconds,
-                    outcome=Outcome.FAILED if run.fault else Outcome.SUCCEEDED,
-                )
-            )
-            self.now += run.seconds
-            if run.fault:
-                return None
-        return self.now - start
-
-
-def true_chance(task: str) -> float:
-    """From the simulator's own dice."""
-    world, chance = FetchWorld(np.random.default_rng(0)), 1.0
-    for act in _ACTS[task]:
-        chance *= world.odds(act.call.name, act.call.arguments).chance
-        world.apply(act.call.name, act.call.arguments)
-    return chance
 
 
 def repeat_protocol(_data: Path, scratch: Path) -> dict[str, float]:
-    """Practice, a prediction, and then actual runs."""
+    """Lets the robot practise, predicts each task, and compares that with actual runs."""
     samples: dict[str, list[float]] = {}
     for seed in range(SEEDS):
-        robot = Robot(seed)
+        robot = FetchRobot(seed)
         with Store(scratch / f"{seed}.db", create=True) as store:
             store.add(robot.practise())
             assessor = Assessor(store, DOMAIN)
@@ -98,7 +47,7 @@ def repeat_protocol(_data: Path, scratch: Path) -> dict[str, float]:
 
 
 def _divergence(actual: list[float], expected: tuple[float, ...]) -> float:
-    """KL(actual || expected), between normal distributions fitted to each."""
+    """Returns KL(actual || expected), between normal distributions fitted to each."""
     ratio = float(np.var(actual, ddof=1) / np.var(expected))
     gap = float((np.mean(actual) - np.mean(expected)) ** 2 / np.var(expected))
     return (ratio + gap - 1 - math.log(ratio)) / 2

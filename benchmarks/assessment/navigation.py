@@ -1,4 +1,4 @@
-"""Calibration on the real STRANDS log."""
+"""Measures calibration on the real STRANDS log."""
 
 import contextlib
 from bisect import bisect_right
@@ -19,19 +19,19 @@ MAX_PAUSE = 60.0
 
 
 def single_attempts(data: Path, scratch: Path) -> dict[str, float]:
-    """Each attempt, from those that had ended. The constants were chosen on the first half."""
-    trials = list(backtest(real_attempts(data, scratch)))
+    """Backtests every attempt. The constants of the default model were chosen on the first half."""
+    results = list(backtest(real_attempts(data, scratch)))
     parts = {
-        "": score(trials, "learned"),
-        "_paper": score(trials, "paper"),
-        "_later_half": score(trials[len(trials) // 2 :], "learned"),
-        "_later_half_paper": score(trials[len(trials) // 2 :], "paper"),
+        "": score(results, "learned"),
+        "_paper": score(results, "paper"),
+        "_later_half": score(results[len(results) // 2 :], "learned"),
+        "_later_half_paper": score(results[len(results) // 2 :], "paper"),
     }
     return {k + suffix: v for suffix, scores in parts.items() for k, v in asdict(scores).items()}
 
 
 def routes(data: Path, scratch: Path) -> dict[str, float]:
-    """Runs of five successive edges. A run succeeds if none of its attempts fails."""
+    """Scores runs of five successive edges. A run succeeds if none of its attempts fails."""
     attempts, ends = real_attempts(data, scratch), edge_ends(data)
     runs = [run for run in _runs(attempts, ends, past_failures=True) if len(_edges(run)) == EDGES]
     figures: dict[str, float] = {"routes_found": len(runs)}
@@ -53,7 +53,7 @@ def routes(data: Path, scratch: Path) -> dict[str, float]:
 
 
 def route_failures(data: Path, scratch: Path) -> dict[str, float]:
-    """Failures expected over failures seen, at the second to fifth edges of runs of any length.
+    """Divides failures expected by failures seen, at the second to fifth edges of any run.
 
     Runs of five leave out those that the robot gave up. This does not: it scores each edge that
     was reached, by the chance of failing there that was predicted at the run's start.
@@ -71,7 +71,7 @@ def route_failures(data: Path, scratch: Path) -> dict[str, float]:
 def _assessed(
     runs: Sequence[list[Attempt]], attempts: Sequence[Attempt], model: str, scratch: Path
 ) -> Iterator[tuple[list[Attempt], Assessment]]:
-    """Each run with the answer from the attempts that had ended, unless an edge was unknown."""
+    """Yields each run with the answer from the attempts that had ended, if all edges are known."""
     attempts = sorted(attempts, key=_end)
     ends, stored = [_end(attempt) for attempt in attempts], 0
     with Store(scratch / f"{model}.db", create=True) as store:
@@ -84,12 +84,12 @@ def _assessed(
 
 
 def _end(attempt: Attempt) -> float:
-    """Always after its start, so that no attempt is predicted from itself."""
+    """Returns an attempt's end, always after its start so that it is not predicted from itself."""
     return attempt.start + max(attempt.duration or 0.0, 1e-6)
 
 
 def _edges(run: Sequence[Attempt]) -> list[str]:
-    """The edges in order, each once however often it was retried."""
+    """Returns the edges in order, each once however often it was retried."""
     return [a.action for i, a in enumerate(run) if not i or run[i - 1].action != a.action]
 
 

@@ -1,4 +1,4 @@
-"""How long an answer takes, each time against a baseline in the same run."""
+"""Measures how long an answer takes, each time against a baseline in the same run."""
 
 import math
 import os
@@ -9,7 +9,6 @@ from pathlib import Path
 
 from std_srvs.srv import Trigger
 
-from benchmarks.assessment.fetch import DOMAIN, Robot
 from benchmarks.strands import real_attempts
 from benchmarks.timing import median_seconds
 from exec_monitor.assessment import Assessor, Question
@@ -19,6 +18,7 @@ from exec_monitor.demo.fetchit import DOMAIN_FILE
 from exec_monitor.demo.isolation import keep_away_from_robots
 from exec_monitor.experience import Attempt, Store
 from exec_monitor.srv import Assess
+from fixtures.fetch_robot import DOMAIN, FetchRobot
 
 ASSEMBLE = "assemble(caddy)"
 ROUTE = "KitchenEntrance_KitchenActRec1; KitchenActRec1_Station; Station_ChargingPoint"
@@ -26,9 +26,9 @@ MARGIN = 0.005
 
 
 def against_sampling(_data: Path, scratch: Path) -> dict[str, float]:
-    """Whole answers from the same learned models. Sampling gets the runs for ±0.5 points at 95%."""
+    """Times exact answers against sampling with enough runs for ±0.5 points at 95% confidence."""
     with Store(scratch / "fetch.db", create=True) as store:
-        store.add(Robot(0).practise())
+        store.add(FetchRobot(0).practise())
         assessor = Assessor(store, DOMAIN)
         chance = assessor.assess(ASSEMBLE).success_probability
         runs = math.ceil(1.96**2 * chance * (1 - chance) / MARGIN**2)
@@ -41,11 +41,11 @@ def against_sampling(_data: Path, scratch: Path) -> dict[str, float]:
 
 
 def round_trip(_data: Path, scratch: Path) -> dict[str, float]:
-    """The `assess` service against one that does nothing, each in a process of its own."""
+    """Times the `assess` service against one that does nothing, each in a process of its own."""
     keep_away_from_robots()
     os.environ["ROS_LOG_DIR"] = str(scratch)
     with Store(scratch / "fetch.db", create=True) as store:
-        store.add(Robot(0).practise())
+        store.add(FetchRobot(0).practise())
     namespace = f"bench_{os.getpid()}"
     with (scratch / "output").open("w") as output, Processes(output) as processes:
         processes.start_nodes(
@@ -75,7 +75,10 @@ def round_trip(_data: Path, scratch: Path) -> dict[str, float]:
 
 
 def growth(data: Path, scratch: Path) -> dict[str, float]:
-    """`growth` is from opening the store; `growth_running` is just after one more attempt."""
+    """Times an answer from a million attempts against one from ten thousand.
+
+    `growth` is from opening the store, and `growth_running` is just after one more attempt.
+    """
     log = real_attempts(data, scratch)
     with (
         Store(scratch / "small.db", create=True) as small,
@@ -107,7 +110,7 @@ def growth(data: Path, scratch: Path) -> dict[str, float]:
 
 
 def _repeated(log: Sequence[Attempt]) -> Iterator[Attempt]:
-    """The real log, over and over."""
+    """Yields the real log over and over."""
     period = log[-1].start - log[0].start + 60
     for lap in count():
         for attempt in log:

@@ -1,4 +1,4 @@
-"""The exact solver beside the Storm model checker, on generated scripts."""
+"""Compares the exact solver with the Storm model checker, on generated scripts."""
 
 import time
 from collections.abc import Iterator
@@ -7,30 +7,17 @@ from pathlib import Path
 from statistics import median
 from typing import Any
 
-from benchmarks.assessment.prism import SUCCESS, to_prism
 from exec_monitor.assessment import Assessor, Question
 from exec_monitor.domain import load_domain
 from exec_monitor.experience import Store
 from fixtures.generated_scripts import generate_domain, write_domain
+from fixtures.storm import storm_probability
 
 SCRIPTS = 200
 
 
-def storm_probability(content: dict[str, Any], scratch: Path, *, rational: bool) -> float:
-    """Storm's chance of success: in exact fractions, or with its default floating-point solver."""
-    import stormpy
-
-    path = scratch / "task.prism"
-    path.write_text(to_prism(content))
-    program = stormpy.parse_prism_program(str(path))
-    formulas = stormpy.parse_properties(f"P=? [F pc={SUCCESS}]", program)
-    build = stormpy.build_model[stormpy.Rational if rational else float]
-    model = build(program, formulas)
-    return float(stormpy.model_checking(model, formulas[0])[model.initial_states[0]])
-
-
 def uncertain_domains(scratch: Path) -> Iterator[tuple[dict[str, Any], float]]:
-    """Generated domains that are neither sure to succeed nor sure not to, by Storm's answer."""
+    """Yields generated domains whose chance of success, by Storm, is neither 0 nor 1."""
     for seed in count():
         content = generate_domain(seed)
         if 0 < (chance := storm_probability(content, scratch, rational=True)) < 1:
@@ -38,7 +25,7 @@ def uncertain_domains(scratch: Path) -> Iterator[tuple[dict[str, Any], float]]:
 
 
 def compare(_data: Path, scratch: Path) -> dict[str, float]:
-    """Both times run from file to answer. Ours includes durations, causes and end states."""
+    """Measures error and time, from file to answer. Ours includes durations, causes and states."""
     errors, ours, theirs, loops = [], [], [], 0
     with Store(scratch / "empty.db", create=True) as store:
         for _, (content, chance) in zip(range(SCRIPTS), uncertain_domains(scratch), strict=False):

@@ -1,4 +1,9 @@
-"""Will a task work, how long will it take, where will it fail, and why?"""
+"""Answers whether a task will work, how long it will take, where it will fail, and why.
+
+Start at `assessor`. It gets each step's chances from `step_probabilities`, and `solving` passes
+them to one of two solvers: `exact`, which solves the Markov chain that `chain` builds, or
+`sampling`, which repeats the paper's Algorithm 1, `simulation.Simulator.simulate`.
+"""
 
 from exec_monitor.assessment.answer import Assessment
 from exec_monitor.assessment.assessor import Assessor

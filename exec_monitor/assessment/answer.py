@@ -1,11 +1,11 @@
-"""The answer about a task. Each record has a message of the same name and fields."""
+"""Defines the answer about a task. Each class has a ROS message with the same name and fields."""
 
 from dataclasses import dataclass
 
 
 @dataclass(frozen=True, kw_only=True)
 class DurationEstimate:
-    """Seconds that a task takes, given that it succeeds. `percentiles` are the 1st to the 99th."""
+    """Gives the seconds that a successful run takes. `percentiles` are the 1st to the 99th."""
 
     mean: float
     q05: float
@@ -18,7 +18,7 @@ class DurationEstimate:
 
 @dataclass(frozen=True, kw_only=True)
 class FailureCause:
-    """A step that makes a run stop, at itself or later."""
+    """Names a step that makes a run stop, at that step or at a later one."""
 
     step: str
     position: str
@@ -28,7 +28,7 @@ class FailureCause:
 
 @dataclass(frozen=True, kw_only=True)
 class StepRisk:
-    """The chance that a run stops at one step, that step's share of all failure, and the causes."""
+    """Gives the chance that a run stops at one step, its share of all failures, and the causes."""
 
     step: str
     position: str
@@ -41,7 +41,7 @@ class StepRisk:
 
 @dataclass(frozen=True, kw_only=True)
 class Improvement:
-    """What the chance of success would gain if an action failed half as often."""
+    """Gives what the chance of success would gain if an action failed half as often."""
 
     action: str
     gain: float
@@ -49,7 +49,7 @@ class Improvement:
 
 @dataclass(frozen=True, kw_only=True)
 class EndState:
-    """The facts that hold when a run ends."""
+    """Lists the facts that hold when a run ends, with the chance of that ending."""
 
     facts: tuple[str, ...]
     succeeded: bool
@@ -58,7 +58,7 @@ class EndState:
 
 @dataclass(frozen=True, kw_only=True)
 class TraceStep:
-    """One call, of an action or a script, in a sampled run."""
+    """Describes one call, of an action or a script, in a sampled run."""
 
     step: str
     position: str
@@ -69,7 +69,7 @@ class TraceStep:
 
 @dataclass(frozen=True, kw_only=True)
 class Trace:
-    """One run of Algorithm 1. A script comes before the steps inside it."""
+    """Describes one sampled run. A script comes before the steps inside it."""
 
     succeeded: bool
     steps: tuple[TraceStep, ...]
@@ -77,7 +77,7 @@ class Trace:
 
 @dataclass(frozen=True, kw_only=True)
 class Assessment:
-    """The fields of the reply of `Assess.srv`. What is not known is None."""
+    """Answers a `Question`, with the fields of the reply of `Assess.srv`. Unknowns are None."""
 
     summary: str
     success_probability: float

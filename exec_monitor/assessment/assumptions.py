@@ -1,4 +1,4 @@
-"""The facts at a task's start that nobody has stated, and what an answer takes them to be."""
+"""Chooses values for the facts at a task's start that are neither known nor given."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -10,9 +10,10 @@ from exec_monitor.domain.task import Act, Alternatives, Assume, Block, Jump, Nod
 
 
 def with_assumptions(task: Task, domain: Domain) -> tuple[Task, Conjunction]:
-    """The task with a value for each fact that it reads before it sets it, and those assumed.
+    """Returns the task with a value for each fact that it reads before setting, and those values.
 
-    A sensor with no reading is taken to let the task run. Other facts are as the domain starts.
+    A sensor with no reading is assumed to let the task run. Other facts keep the values in the
+    domain's `initial`.
     """
     initial, settled, assumed = task.initial, task.given, 0
     sensed = union(task.facts.sensed.values()) & ~task.facts.change(domain.initial).touched
@@ -21,17 +22,19 @@ def with_assumptions(task: Task, domain: Domain) -> tuple[Task, Conjunction]:
             settled |= item
             continue
         if is_required and item.first_true(initial) is None:
-            initial = _meeting(item, initial, sensed & ~settled, settled & ~(task.given | assumed))
+            initial = _satisfying(
+                item, initial, sensed & ~settled, settled & ~(task.given | assumed)
+            )
         assumed |= item.reads & ~settled
         settled |= item.reads
     literals = (Literal(fact, bool(initial & bit)) for fact, bit in task.facts.within(assumed))
     return replace(task, initial=initial), tuple(literals)
 
 
-def _meeting(test: GroundCondition, facts: int, free: int, made: int) -> int:
-    """The facts with free ones set to meet a test, if that can be done. Steps may set the made."""
+def _satisfying(test: GroundCondition, facts: int, free: int, set_by_steps: int) -> int:
+    """Sets `free` facts so that a test holds, if that and what earlier steps set can do it."""
     for unmet in test.unmet(facts):
-        if all(mask & (free | made) for mask, _ in unmet):
+        if all(mask & (free | set_by_steps) for mask, _ in unmet):
             for mask, literal in unmet:
                 bits = mask & free
                 facts = facts | bits & -bits if literal.holds else facts & ~bits
@@ -40,7 +43,7 @@ def _meeting(test: GroundCondition, facts: int, free: int, made: int) -> int:
 
 
 def _in_order(node: Node, entry: tuple[int, ...]) -> Iterator[tuple[GroundCondition | int, bool]]:
-    """From the entry on, each test with whether it is required, and the facts that steps set."""
+    """Yields, from the entry on, each test with whether it is required, and the facts steps set."""
     match node:
         case Act():
             yield from ((required.test, True) for required in node.requirements)

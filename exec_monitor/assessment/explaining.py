@@ -1,4 +1,4 @@
-"""Says what goes with the failures of a task's actions."""
+"""Explains the failures of a task's actions by the factors that are associated with them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -12,19 +12,18 @@ from exec_monitor.domain import Domain
 from exec_monitor.domain.errors import suggestion
 from exec_monitor.domain.grounding import ground
 from exec_monitor.experience import Attempt, Outcome, Store
-from exec_monitor.models.causes import Factor, find_factors
-from exec_monitor.models.circumstances import HOUR, previous_outcomes, tabulate
-from exec_monitor.models.traits import observe
+from exec_monitor.models.factors import HOUR, Factor, find_factors, previous_outcomes, tabulate
+from exec_monitor.models.observation import observe
 
-WINDOW = 5_000
-ROBOT_WINDOW = 30_000
+MAX_ACTION_ATTEMPTS = 5_000
+MAX_ROBOT_ATTEMPTS = 30_000
 MAX_ACTIONS = 10
 FEW_FAILURES = 10
 
 
 @dataclass(frozen=True, kw_only=True)
 class Explanation:
-    """The fields of the reply of `Explain.srv`."""
+    """Lists the factors that were found, with the fields of the reply of `Explain.srv`."""
 
     summary: str
     factors: tuple[Factor, ...]
@@ -36,7 +35,10 @@ class Explanation:
 def explain(
     task: str, store: Store, domain: Domain | None = None, *, context: Sequence[str] = ()
 ) -> Explanation:
-    """`context` names the logged context to consider, or `hour`; empty takes all of it."""
+    """Finds what is associated with the failures of each of a task's actions.
+
+    `context` names the logged context to consider, or `hour`. If it is empty, all is considered.
+    """
     require_extra("explain")
     domain, notes = domain or Domain(), []
     with store.snapshot():
@@ -44,7 +46,7 @@ def explain(
 
         @cache
         def steps(name: str) -> list[Attempt]:
-            return _as_steps(store.recent(WINDOW, action=name), domain)
+            return _as_steps(store.recent(MAX_ACTION_ATTEMPTS, action=name), domain)
 
         names = logged_names(ground(task, domain), totals, domain, lambda n: len(steps(n))).values()
         actions = [name for name in dict.fromkeys(names) if name in totals]
@@ -52,23 +54,23 @@ def explain(
         if len(actions) > MAX_ACTIONS:
             notes.append(f"Only the {MAX_ACTIONS} actions with the most failures were examined.")
         decided = {name: steps(name) for name in actions[:MAX_ACTIONS]}
-        robots_previous = previous_outcomes(_as_steps(store.recent(ROBOT_WINDOW), domain))
+        robot_previous = previous_outcomes(_as_steps(store.recent(MAX_ROBOT_ATTEMPTS), domain))
     logged = {
         HOUR,
         *(name for attempts in decided.values() for a in attempts for name in a.context),
     }
     for name in context:
         if name not in logged:
-            cure = suggestion(name, logged) or f" There is only: {', '.join(sorted(logged))}."
-            raise AssessmentError(f"No attempt of this task has the context {name!r}.{cure}")
+            hint = suggestion(name, logged) or f" There is only: {', '.join(sorted(logged))}."
+            raise AssessmentError(f"No attempt of this task has the context {name!r}.{hint}")
 
     tables = {
-        name: tabulate(attempts, context, robots_previous) for name, attempts in decided.items()
+        name: tabulate(attempts, context, robot_previous) for name, attempts in decided.items()
     }
-    tried, factors = sum(map(len, tables.values())), list[Factor]()
+    tests, factors = sum(map(len, tables.values())), list[Factor]()
     for name, attempts in decided.items():
         failed = [attempt.outcome is Outcome.FAILED for attempt in attempts]
-        factors += find_factors(name, tables[name], failed, tried=tried)
+        factors += find_factors(name, tables[name], failed, tests=tests)
         if sum(failed) < FEW_FAILURES:
             notes.append(f"{name} has {counted(sum(failed), 'failure')}: too few to show much.")
     factors.sort(key=lambda factor: -factor.strength)
@@ -83,7 +85,7 @@ def explain(
 
 
 def _as_steps(attempts: Sequence[Attempt], domain: Domain) -> list[Attempt]:
-    """The successes and failures, each with its outcome as a step."""
+    """Returns the successes and failures, each with its outcome as a step."""
     read = ((attempt, observe(attempt, domain).outcome) for attempt in attempts)
     return [a if o is a.outcome else replace(a, outcome=o) for a, o in read if o.is_decided]
 

@@ -1,4 +1,4 @@
-"""Predicts a task as it starts, on a thread, from the store as it was before the first goal."""
+"""Predicts each task that the executor starts, without delaying the start."""
 
 import threading
 from collections.abc import Collection, Iterator
@@ -17,21 +17,27 @@ ANSWER_SECONDS, OPEN_SECONDS = 0.2, 0.3
 
 
 class Forecaster:
-    """One prediction at a time. A snapshot keeps the run's own attempts out of a slow one."""
+    """Assesses one task at a time, on a thread.
+
+    It reads a snapshot of the store, so that a slow prediction cannot see the run's own attempts.
+    """
 
     def __init__(self, domain_path: str) -> None:
         self._domain_path = domain_path
-        self._sources: tuple[Path, ReloadingAssessor] | None = None
+        self._reloading: tuple[Path, ReloadingAssessor] | None = None
         self._busy = threading.Lock()
 
     def predict(self, task: str, facts: Collection[Call], store: Path) -> "Future[Assessment]":
-        """Returns once the task may start. Every fact that is not among `facts` is false."""
+        """Starts a prediction, and returns as soon as the task may start.
+
+        Every fact that is not among `facts` is false.
+        """
         answer, has_snapshot, is_done = Future[Assessment](), threading.Event(), threading.Event()
 
         def work() -> None:
             try:
-                with self._held():
-                    assessor = self._sources_of(store).assessor()
+                with self._exclusive():
+                    assessor = self._reloading_for(store).assessor()
                     with assessor.store.snapshot():
                         assessor.store.extent()  # The first read fixes the snapshot.
                         has_snapshot.set()
@@ -51,7 +57,7 @@ class Forecaster:
         return late
 
     @contextmanager
-    def _held(self) -> Iterator[None]:
+    def _exclusive(self) -> Iterator[None]:
         if not self._busy.acquire(timeout=ANSWER_SECONDS + OPEN_SECONDS):
             raise BusyError("The run before was still being predicted.")
         try:
@@ -59,9 +65,9 @@ class Forecaster:
         finally:
             self._busy.release()
 
-    def _sources_of(self, store: Path) -> ReloadingAssessor:
-        if self._sources and self._sources[0] != store:
-            self._sources[1].close()
-            self._sources = None
-        self._sources = self._sources or (store, ReloadingAssessor(store, self._domain_path))
-        return self._sources[1]
+    def _reloading_for(self, store: Path) -> ReloadingAssessor:
+        if self._reloading and self._reloading[0] != store:
+            self._reloading[1].close()
+            self._reloading = None
+        self._reloading = self._reloading or (store, ReloadingAssessor(store, self._domain_path))
+        return self._reloading[1]

@@ -1,4 +1,4 @@
-"""Finds a task's actions in the store."""
+"""Finds the names under which a task's actions are logged."""
 
 from collections import Counter
 from collections.abc import Callable, Collection, Mapping
@@ -11,11 +11,11 @@ from exec_monitor.experience import Outcome
 
 
 class UnknownActionError(AssessmentError):
-    """The task has an action of which there is no experience."""
+    """Reports that a task has an action with no experience and no prior."""
 
 
 def logged_name(name: str, totals: Mapping[str, Counter[Outcome]]) -> str:
-    """An action's name in the store. `ros2 action list` prints it with a slash."""
+    """Returns an action's name in the store, which lacks the slash that `ros2 action list` adds."""
     return name if name in totals else name.removeprefix("/")
 
 
@@ -23,28 +23,28 @@ def logged_names(
     task: Task,
     totals: Mapping[str, Counter[Outcome]],
     domain: Domain,
-    evidence: Callable[[str], int],
-    of_peers: Collection[str] = (),
+    decided_attempts: Callable[[str], int],
+    fleet_actions: Collection[str] = (),
 ) -> dict[str, str]:
-    """Each action's name in the store. Raises for one with neither experience nor a prior.
+    """Returns each action's name in the store. Raises for one with neither experience nor a prior.
 
-    `evidence` counts an action's successes and failures.
+    `decided_attempts` counts an action's successes and failures.
     """
     names = {}
     for act in task.acts():
         name = act.call.name
         names[name] = logged = logged_name(name, totals)
-        if act.action.prior.success is not None or logged in of_peers:
+        if act.action.prior.success is not None or logged in fleet_actions:
             continue
         if logged not in totals:
             declared = name in domain.actions
-            cure = "" if declared else suggestion(name, {*totals, *of_peers, *domain.scripts})
-            cure = cure or " Run it, import a log, or state a prior in the domain file."
+            hint = "" if declared else suggestion(name, {*totals, *fleet_actions, *domain.scripts})
+            hint = hint or " Run it, import a log, or state a prior in the domain file."
             near = suggestion(name, totals) if declared else ""
             raise UnknownActionError(
-                f"{name!r} is unknown: no attempt of it has been logged.{cure}{near}"
+                f"{name!r} is unknown: no attempt of it has been logged.{hint}{near}"
             )
-        if not evidence(logged):
+        if not decided_attempts(logged):
             raise UnknownActionError(
                 f"{name!r} is unknown: every attempt of it so far was cancelled, replaced or lost, "
                 "or had a shorter timeout. Let one run to its end."

@@ -1,9 +1,10 @@
-"""What to know before trusting an answer."""
+"""Writes the notes of an answer: what a person should know before trusting it."""
 
 from collections.abc import Iterator
 from difflib import get_close_matches
 
 from exec_monitor.assessment.action_records import MANY_CUT_OFF, cut_off_note
+from exec_monitor.assessment.solution import Solution
 from exec_monitor.assessment.step_probabilities import StepProbabilities
 from exec_monitor.common.wording import counted, percent, span
 from exec_monitor.domain import Domain
@@ -19,8 +20,18 @@ STALE_DAYS = 30
 MAX_NOTES_OF_A_KIND = 10
 
 
+def loop_notes(solution: Solution, *, is_sampled: bool) -> Iterator[str]:
+    """Yields a note if the task has a loop that may never end."""
+    if solution.endless and is_sampled:
+        yield f"The task may loop for ever: {percent(solution.endless)} of its runs did not end."
+    elif solution.endless:
+        yield f"The task can loop for ever, with a chance of {percent(solution.endless)}."
+    elif solution.has_loop:
+        yield "The task has a loop with no limit. It can loop for ever if a step stops working."
+
+
 def assumption_notes(assumed: Conjunction, domain: Domain) -> Iterator[str]:
-    """The facts at the start that were neither known nor given."""
+    """Yields notes on the facts at the start that were neither known nor given."""
     sensed = {sensor.fact for sensor in domain.sensors}
     for literals, basis in (
         ([x for x in assumed if x.fact in sensed], "with no reading from a sensor"),
@@ -32,21 +43,25 @@ def assumption_notes(assumed: Conjunction, domain: Domain) -> Iterator[str]:
             yield f"Assumed at the start, {basis}: {listed}{f' and {more} more' * (more > 0)}."
 
 
-def unchecked_notes(task: Task, odds: StepProbabilities, predictor: Predictor) -> Iterator[str]:
-    """Doubtful effects that a branch or a script's success depends on, and that nothing checks."""
+def unchecked_notes(
+    task: Task, probabilities: StepProbabilities, predictor: Predictor
+) -> Iterator[str]:
+    """Yields a note on uncertain, unchecked effects that a branch or a script's success needs."""
     nodes = list(walk(task.root))
     read = union(node.test.reads for node in nodes if isinstance(node, Jump))
     read |= union(node.goal.test.reads for node in nodes if isinstance(node, Block) and node.goal)
-    doubtful = union(
+    uncertain = union(
         change.touched
         for act in (task.acts() if read else ())
         for group, effect in zip(
-            act.success, predictor.effects(odds.subject(act), Outcome.SUCCEEDED), strict=True
+            act.success,
+            predictor.effects(probabilities.call_of(act), Outcome.SUCCEEDED),
+            strict=True,
         )
         if not effect.is_checked and (effect.rate.mean < 1 or len(group) > 1)
         for change in group
     )
-    if facts := task.facts.names(read & doubtful & ~union(task.facts.sensed.values())):
+    if facts := task.facts.names(read & uncertain & ~union(task.facts.sensed.values())):
         yield (
             f"No sensor is mapped to {', '.join(facts[:MAX_NOTES_OF_A_KIND])}. The answer holds if "
             "the robot reports such facts; if not, the executor goes on as if the step had worked."
@@ -54,52 +69,57 @@ def unchecked_notes(task: Task, odds: StepProbabilities, predictor: Predictor) -
 
 
 def evidence_notes(
-    task: Task, odds: StepProbabilities, predictor: Predictor, now: float
+    task: Task, probabilities: StepProbabilities, predictor: Predictor, now: float
 ) -> Iterator[str]:
-    """Where the experience is changing, lacking, thin, partial or old."""
-    subjects = {act.call: odds.subject(act) for act in task.acts()}
-    drifted, lacking, thin, partial, latest = list[str](), [], [], [], 0.0
-    for name in dict.fromkeys(subject.name for subject in subjects.values()):
-        drifted += predictor.drift(name)
+    """Yields notes where the experience has drifted, or is lacking, sparse, censored or old."""
+    calls = {act.call: probabilities.call_of(act) for act in task.acts()}
+    drifted, lacking, sparse, censored, latest = list[str](), [], [], [], 0.0
+    for name in dict.fromkeys(action_call.name for action_call in calls.values()):
+        drifted += predictor.warnings(name)
         if totals := predictor.outcomes(name):
             latest = max(
                 [latest, *(a.happened for a in list(predictor.knowledge.study(name))[-1:])]
             )
-            if raised := predictor.history(name).of_call(()).raised_timeout:
-                partial.append(
+            if raised := predictor.step_history(name).of_call(()).raised_timeout:
+                censored.append(
                     f"{percent(raised.share)} of the attempts of {name} ran into a shorter timeout "
                     "than it has now. They are taken to end as longer attempts have."
                 )
-            elif (share := 1 - predictor.evidence(name) / totals.total()) > MANY_CUT_OFF:
-                partial.append(cut_off_note(name, share))
-    for call, subject in subjects.items():
-        own, evidence = predictor.own_evidence(subject), predictor.evidence(subject.name)
-        seconds = predictor.duration(subject, Outcome.SUCCEEDED)
-        timeout = subject.action.binding.timeout
-        if seconds and timeout and (usual := seconds.quantiles([0.5])[0]) > timeout:
+            elif (share := 1 - predictor.decided_attempts(name) / totals.total()) > MANY_CUT_OFF:
+                censored.append(cut_off_note(name, share))
+    for call, action_call in calls.items():
+        own, attempts = (
+            predictor.own_attempts(action_call),
+            predictor.decided_attempts(action_call.name),
+        )
+        seconds = predictor.success_duration(action_call)
+        timeout = action_call.action.binding.timeout
+        if seconds and timeout and (median := seconds.quantiles([0.5])[0]) > timeout:
             lacking.append(
-                f"{call} usually needs {span(usual)}, and its timeout is {timeout:g} s. Raise it."
+                f"{call} usually needs {span(median)}, and its timeout is {timeout:g} s. Raise it."
             )
-        elif evidence and not predictor.outcomes(subject.name)[Outcome.SUCCEEDED]:
+        elif attempts and not predictor.outcomes(action_call.name)[Outcome.SUCCEEDED]:
             lacking.append(
-                f"{subject.name} has never succeeded: its chance is only a guess above 0."
+                f"{action_call.name} has never succeeded: its chance is only a guess above 0."
             )
         elif not seconds:
             lacking.append(f"{call} has no timed success, so its duration is unknown.")
-        if (peers := predictor.knowledge.peers.get(subject.name)) and evidence < FLEET_NOTED_UNDER:
-            thin.append(
-                f"{subject.name} has {counted(evidence, 'attempt')} here, and starts from "
+        if (
+            peers := predictor.knowledge.peers.get(action_call.name)
+        ) and attempts < FLEET_NOTED_UNDER:
+            sparse.append(
+                f"{action_call.name} has {counted(attempts, 'attempt')} here, and starts from "
                 f"{peers.attempts:,} on {counted(peers.robots, 'other robot')}."
             )
-        elif not evidence:
-            thin.append(f"{call} has never run: its figures are the domain file's prior.")
-        elif own < min(FEW_ATTEMPTS, evidence):
-            thin.append(
+        elif not attempts:
+            sparse.append(f"{call} has never run: its figures are the domain file's prior.")
+        elif own < min(FEW_ATTEMPTS, attempts):
+            sparse.append(
                 f"{call} has {counted(own, 'attempt')} of its own, and borrows from others."
             )
         elif own < FEW_ATTEMPTS:
-            thin.append(f"{call} has only {counted(own, 'attempt')}.")
-    for notes in (drifted, lacking, thin, partial):
+            sparse.append(f"{call} has only {counted(own, 'attempt')}.")
+    for notes in (drifted, lacking, sparse, censored):
         yield from dict.fromkeys(notes[:MAX_NOTES_OF_A_KIND])
         if len(notes) > MAX_NOTES_OF_A_KIND:
             yield f"The like is true of {len(notes) - MAX_NOTES_OF_A_KIND} more."
@@ -108,7 +128,7 @@ def evidence_notes(
 
 
 def spelling_notes(task: Task, domain: Domain) -> Iterator[str]:
-    """Facts that nothing makes, and whose names are near those that something does."""
+    """Yields a note for each fact that nothing sets, but whose name is close to one that is set."""
     made = domain.made_by_actions() | {fact.name for fact, _ in domain.initial}
     made |= {sensor.fact.name for sensor in domain.sensors}
     for name in sorted({fact.name for fact in task.facts} - made):

@@ -1,4 +1,4 @@
-"""What a store holds, at a glance: each action's record, and what has lately gone wrong."""
+"""Summarises a store for the dashboard and the report: actions, tasks and recent incidents."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -14,9 +14,9 @@ from exec_monitor.experience import Attempt, Outcome, Reader
 from exec_monitor.experience.events import Recovery, Switch, TaskRun
 from exec_monitor.experience.failures import Failure
 from exec_monitor.experience.peers import PeerRecord
-from exec_monitor.models.drift_warnings import drift_warnings
-from exec_monitor.models.learner import ACTION_WINDOW
-from exec_monitor.models.traits import observe
+from exec_monitor.models.drift import drift_warnings
+from exec_monitor.models.learning.learner import ACTION_WINDOW
+from exec_monitor.models.observation import observe
 
 MAX_ACTIONS, MAX_INCIDENTS = 1_000, 200
 MAX_TASKS, MAX_RUNS, MAX_STEPS, SUMMARISED_RUNS = 200, 100, 50, 5_000
@@ -28,7 +28,7 @@ _Z_90 = 1.645
 
 @dataclass(frozen=True, kw_only=True)
 class ActionSummary:
-    """The fields of `ActionSummary.msg`."""
+    """Summarises one action's attempts, with the fields of `ActionSummary.msg`."""
 
     action: str
     attempts: int
@@ -47,14 +47,14 @@ class ActionSummary:
 
     @property
     def share(self) -> float | None:
-        """Of successes, among the successes and failures."""
+        """Returns the share of successes among the successes and failures."""
         decided = self.successes + self.failures
         return self.successes / decided if decided else None
 
 
 @dataclass(frozen=True)
 class Incident:
-    """The fields of `Incident.msg`."""
+    """Describes one failure, plan switch or recovery, with the fields of `Incident.msg`."""
 
     time: float
     kind: str
@@ -64,7 +64,7 @@ class Incident:
 
 @dataclass(frozen=True)
 class Overview:
-    """The most attempted actions and the most run tasks come first, and the newest of the rest."""
+    """Summarises a store. Actions and tasks come busiest first, incidents and runs newest first."""
 
     actions: tuple[ActionSummary, ...]
     incidents: tuple[Incident, ...]
@@ -73,7 +73,7 @@ class Overview:
 
 
 class OverviewCache:
-    """Works out again only what new attempts have changed."""
+    """Makes overviews, and recomputes only what new attempts have changed."""
 
     def __init__(self, store: Reader, domain: Domain | None = None) -> None:
         self._store, self._domain = store, domain or Domain()
@@ -82,7 +82,7 @@ class OverviewCache:
         self._failures: tuple[object, list[Incident]] = None, []
 
     def overview(self) -> Overview:
-        """Of the store as it is now."""
+        """Returns an overview of the store as it is now."""
         store, old, summaries = self._store, self._summaries, {}
         with store.snapshot():
             records, peers = self.records.read(), store.peer_records()
@@ -112,9 +112,9 @@ class OverviewCache:
         recent = (
             observe(a, self._domain) for a in self._store.recent(ACTION_WINDOW, action=action)
         )
-        decided = [seen for seen in recent if seen.outcome.is_decided]
-        worked = (seen.duration for seen in decided if seen.outcome is Outcome.SUCCEEDED)
-        seconds = np.array([duration for duration in worked if duration is not None])
+        decided = [each for each in recent if each.outcome.is_decided]
+        durations = (each.duration for each in decided if each.succeeded)
+        seconds = np.array([duration for duration in durations if duration is not None])
         median, slow, edges, counts = None, None, [], []
         if len(seconds):
             median, slow = np.quantile(seconds, [0.5, 0.95]).tolist()
@@ -162,10 +162,11 @@ def _failure(attempt: Attempt, failure: Failure | None) -> Incident | None:
 
 
 def _wilson_interval(successes: int, count: int) -> tuple[float, float]:
+    """Returns Wilson's 90% score interval for a share of successes."""
     if not count:
         return 0.0, 1.0
     middle = successes + _Z_90**2 / 2
-    reach = _Z_90 * (successes * (count - successes) / count + _Z_90**2 / 4) ** 0.5
+    half_width = _Z_90 * (successes * (count - successes) / count + _Z_90**2 / 4) ** 0.5
     total = count + _Z_90**2
-    low, high = (middle - reach) / total, (middle + reach) / total
+    low, high = (middle - half_width) / total, (middle + half_width) / total
     return low if successes else 0.0, high if successes < count else 1.0

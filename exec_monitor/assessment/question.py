@@ -1,23 +1,24 @@
-"""A question about a task."""
+"""Defines a question about a task, and checks its values."""
 
 import math
 from dataclasses import dataclass, field
 
 from exec_monitor.common.errors import AssessmentError
 from exec_monitor.domain import WhatIf
+from exec_monitor.models.model import DEFAULT_MODEL, model_names
 
 METHODS = ("auto", "exact", "sampling")
-MODELS = ("learned", "paper")
 MAX_RUNS = 100_000
 MAX_TRACES = 100
 
 
 @dataclass(frozen=True)
 class Question:
-    """A task and how to assess it. `deadline` is in seconds from now.
+    """Asks about a task, and says how to assess it.
 
-    `elapsed` is the seconds spent so far in the task or, with `from_step`, in that step.
-    `runs` is for sampling, and `traces` is the number of sampled runs to return.
+    `deadline` is in seconds from now. `elapsed` is the seconds spent so far in the task or, with
+    `what_if.from_step`, in that step. `model` names a model of outcomes and durations. `runs` is
+    the number of runs when sampling, and `traces` is the number of sampled runs to return.
     """
 
     task: str
@@ -25,7 +26,7 @@ class Question:
     elapsed: float = field(default=0.0, kw_only=True)
     what_if: WhatIf = field(default_factory=WhatIf, kw_only=True)
     method: str = field(default="auto", kw_only=True)
-    model: str = field(default="learned", kw_only=True)
+    model: str = field(default=DEFAULT_MODEL, kw_only=True)
     runs: int = field(default=10_000, kw_only=True)
     seed: int = field(default=0, kw_only=True)
     traces: int = field(default=0, kw_only=True)
@@ -37,7 +38,7 @@ class Question:
             )
         if not 0 <= self.elapsed < 1e9:
             raise AssessmentError(f"The time elapsed is {self.elapsed:g}. Give seconds, from 0.")
-        for name, choices in (("method", METHODS), ("model", MODELS)):
+        for name, choices in (("method", METHODS), ("model", model_names())):
             if getattr(self, name) not in choices:
                 raise AssessmentError(
                     f"{getattr(self, name)!r} is not a {name}. Use one of: {', '.join(choices)}."

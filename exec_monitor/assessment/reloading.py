@@ -1,22 +1,25 @@
-"""The store and the domain file of a process that outlives changes to them."""
+"""Provides assessors to long-running nodes, whose store and domain file may change under them."""
 
 import itertools
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from exec_monitor.assessment.answer import Assessment
 from exec_monitor.assessment.assessor import Assessor
 from exec_monitor.assessment.overview import Overview, OverviewCache
+from exec_monitor.assessment.question import Question
+from exec_monitor.domain import Domain
 from exec_monitor.domain.reloading import ReloadingDomain, file_state
 from exec_monitor.experience import Store
 
-_LOCK_SECONDS = 2.0
-_WARM_SECONDS = 0.2
+_STORE_LOCK_SECONDS = 2.0
+_WAIT_FOR_FIRST_SECONDS = 0.2
 
 
 class ReloadingAssessor:
-    """Opens the store when there is one, and again when its file is replaced."""
+    """Keeps one assessor, and makes a new one when the store's file or the domain is replaced."""
 
     def __init__(self, store_path: Path, domain_path: str) -> None:
         self._store_path = store_path
@@ -26,18 +29,18 @@ class ReloadingAssessor:
         self._overview: tuple[Assessor, OverviewCache] | None = None
 
     def assessor(self) -> Assessor:
-        """An assessor on the store and the domain as they are now."""
+        """Returns an assessor on the store and the domain as they are now."""
         identity = file_state(self._store_path)[:1]
         if self._store is None or self._store[0] != identity:
             self.close()
-            self._store = identity, Store(self._store_path, timeout=_LOCK_SECONDS)
-        store, domain, kept = self._store[1], self._domain.current(), self._assessor
-        if kept is None or kept.store is not store or kept.domain is not domain:
-            kept = self._assessor = Assessor(store, domain)
-        return kept
+            self._store = identity, Store(self._store_path, timeout=_STORE_LOCK_SECONDS)
+        store, domain, assessor = self._store[1], self._domain.current(), self._assessor
+        if assessor is None or assessor.store is not store or assessor.domain is not domain:
+            assessor = self._assessor = Assessor(store, domain)
+        return assessor
 
     def overview(self) -> Overview:
-        """Of the store as it is now."""
+        """Returns an overview of the store as it is now."""
         assessor = self.assessor()
         if self._overview is None or self._overview[0] is not assessor:
             self._overview = assessor, OverviewCache(assessor.store, assessor.domain)
@@ -51,41 +54,51 @@ class ReloadingAssessor:
 
 
 class AssessorPool:
-    """One assessor for each thread. The first is preferred, since its cache is warm."""
+    """Answers questions from up to `size` threads at once, each with an assessor of its own."""
 
-    def __init__(self, store_path: Path, domain_path: str, count: int) -> None:
-        self._all = [
-            (ReloadingAssessor(store_path, domain_path), threading.Lock()) for _ in range(count)
-        ]
+    def __init__(self, store_path: Path, domain_path: str, size: int) -> None:
+        self._members = [ReloadingAssessor(store_path, domain_path) for _ in range(size)]
+        self._locks = [threading.Lock() for _ in range(size)]
 
-    @contextmanager
-    def first(self) -> Iterator[ReloadingAssessor | None]:
-        """None while it is in use."""
-        with _held(*self._all[0], 0.0) as sources:
-            yield sources
+    def assess(self, question: Question, known: Iterable[str]) -> Assessment:
+        """Answers a question, given the facts that are known to hold or not."""
+        with self._any() as member:
+            return member.assessor().assess(question, known=known)
 
-    @contextmanager
-    def any(self) -> Iterator[ReloadingAssessor]:
-        """No more threads may ask than it has sources, so one comes free soon."""
-        for entry in itertools.cycle(self._all):
-            with _held(*entry, _WARM_SECONDS if entry is self._all[0] else 0.0) as sources:
-                if sources:
-                    yield sources
-                    return
+    def overview(self) -> Overview:
+        """Returns an overview of the store as it is now."""
+        with self._any() as member:
+            return member.overview()
+
+    def domain(self) -> Domain:
+        """Returns the domain as it is now. Raises if it or the store cannot be read."""
+        with self._any() as member:
+            return member.assessor().domain
+
+    def recent_drift(self) -> list[str] | None:
+        """Returns the drift warnings, or None at once if the first assessor is busy."""
+        with self._acquired(0, 0.0) as member:
+            return member.assessor().recent_drift() if member else None
 
     def close(self) -> None:
         """Closes the stores."""
-        for sources, _ in self._all:
-            sources.close()
+        for member in self._members:
+            member.close()
 
+    @contextmanager
+    def _any(self) -> Iterator[ReloadingAssessor]:
+        """Lends a free assessor. The first is worth a short wait, since its cache is warm."""
+        for index in itertools.cycle(range(len(self._members))):
+            with self._acquired(index, 0.0 if index else _WAIT_FOR_FIRST_SECONDS) as member:
+                if member:
+                    yield member
+                    return
 
-@contextmanager
-def _held(
-    sources: ReloadingAssessor, lock: "threading.Lock", seconds: float
-) -> Iterator[ReloadingAssessor | None]:
-    is_held = lock.acquire(timeout=seconds)
-    try:
-        yield sources if is_held else None
-    finally:
-        if is_held:
-            lock.release()
+    @contextmanager
+    def _acquired(self, index: int, seconds: float) -> Iterator[ReloadingAssessor | None]:
+        is_acquired = self._locks[index].acquire(timeout=seconds)
+        try:
+            yield self._members[index] if is_acquired else None
+        finally:
+            if is_acquired:
+                self._locks[index].release()

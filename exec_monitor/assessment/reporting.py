@@ -1,7 +1,7 @@
-"""Turns a solution into the parts of an answer."""
+"""Converts a solver's solution to the parts of an answer."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 
 from exec_monitor.assessment.answer import (
     Assessment,
@@ -22,14 +22,14 @@ _NEGLIGIBLE = 1e-12
 
 
 def duration_estimate(timing: TimeToSuccess) -> DurationEstimate:
-    """The mean and the quantiles."""
+    """Returns the mean and the quantiles of the duration."""
     seconds = tuple(timing.percentiles.tolist())
     named = {f"q{percent:02}": seconds[percent - 1] for percent in (5, 25, 50, 75, 95)}
     return DurationEstimate(mean=timing.mean, percentiles=seconds, **named)
 
 
-def step_risks(solution: Solution, evidence: Callable[[str], int]) -> tuple[StepRisk, ...]:
-    """One for each step at which a run can stop, likeliest first."""
+def step_risks(solution: Solution, decided_attempts: Callable[[str], int]) -> tuple[StepRisk, ...]:
+    """Returns the risk of each step at which a run can stop, likeliest first."""
     stops: dict[StepLocation, dict[Stop, float]] = defaultdict(lambda: defaultdict(float))
     for (stop, _), chance in solution.endings.items():
         if stop:
@@ -42,7 +42,7 @@ def step_risks(solution: Solution, evidence: Callable[[str], int]) -> tuple[Step
             within=tuple(map(str, site.within)),
             probability=sum(causes.values()),
             share=sum(causes.values()) / total,
-            attempts=evidence(site.call.name) if site.call else 0,
+            attempts=decided_attempts(site.call.name) if site.call else 0,
             causes=tuple(
                 FailureCause(
                     step=str(stop.cause.call or stop.cause.number),
@@ -60,7 +60,7 @@ def step_risks(solution: Solution, evidence: Callable[[str], int]) -> tuple[Step
 
 
 def improvements(solution: Solution) -> tuple[Improvement, ...]:
-    """The actions whose improvement would help, the most helpful first."""
+    """Returns the actions whose improvement would help, the most helpful first."""
     room = 1 - solution.success  # A sampled gain is noisy, and may exceed it.
     ranked = sorted(solution.gains.items(), key=lambda item: -item[1])
     return tuple(
@@ -71,7 +71,7 @@ def improvements(solution: Solution) -> tuple[Improvement, ...]:
 
 
 def end_states(endings: Mapping[RunEnding, float], facts: FactTable) -> tuple[EndState, ...]:
-    """The likeliest final states; none for a task that has no facts."""
+    """Returns the likeliest final states. A task that has no facts has none."""
     chances: dict[tuple[int, bool], float] = defaultdict(float)
     for (stop, state), chance in endings.items() if facts else ():
         chances[state, stop is None] += chance
@@ -82,20 +82,10 @@ def end_states(endings: Mapping[RunEnding, float], facts: FactTable) -> tuple[En
     )
 
 
-def loop_notes(solution: Solution, *, is_sampled: bool) -> Iterator[str]:
-    """What a person should know about the task's loops."""
-    if solution.endless and is_sampled:
-        yield f"The task may loop for ever: {percent(solution.endless)} of its runs did not end."
-    elif solution.endless:
-        yield f"The task can loop for ever, with a chance of {percent(solution.endless)}."
-    elif solution.has_loop:
-        yield "The task has a loop with no limit. It can loop for ever if a step stops working."
-
-
 def summarise(
     answer: Assessment, deadline: float | None, *, has_begun: bool, has_fleet: bool
 ) -> str:
-    """The answer as one sentence."""
+    """Returns the answer as one sentence."""
     low, high = map(percent, answer.success_interval)
     basis = counted(answer.attempts, "attempt") if answer.attempts else "the domain file alone"
     if has_fleet:

@@ -1,15 +1,27 @@
-"""The state of one run of a task, and how steps change it. Both solvers share these rules."""
+"""Defines the state of one run of a task, and how steps change it. Both solvers use it."""
 
 from typing import NamedTuple
 
 from exec_monitor.domain.facts import FactChange
 from exec_monitor.domain.task import Requirement, StepLocation
 from exec_monitor.experience.failures import Failure
-from exec_monitor.models.learner import MAX_STREAK, EarlierSteps
+from exec_monitor.models.model import MAX_STREAK, EarlierSteps
+
+# These are reasons for a `Stop`.
+REPORTED = "it reports failure"
+UNEXPLAINED = "one of its conditions fails"
+# These are faults in a `Blame`. With the first two, the change does not happen.
+SILENTLY_MISSED = "silently missed it"
+STEP_FAILED = "had failed"
+SENSOR_CHANGED = "was running when it changed"
+_NOT_APPLIED = SILENTLY_MISSED, STEP_FAILED
 
 
 class Stop(NamedTuple):
-    """Where a run failed, which step caused that, and why. An unmet step was never begun."""
+    """Says where a run failed, which step caused that, and why.
+
+    If `is_unmet`, a condition did not hold, and the step never began.
+    """
 
     site: StepLocation
     cause: StepLocation
@@ -18,17 +30,18 @@ class Stop(NamedTuple):
 
 
 class Blame(NamedTuple):
-    """The step that last changed some facts, or that should have and did not."""
+    """Names the step that last changed some facts, or that should have and did not."""
 
     facts: int
     site: StepLocation
-    lapse: str  # How it failed to; empty if it did what it is declared to do.
+    fault: str  # What went wrong, in words; empty if the step did what it is declared to do.
 
 
 class RunState(NamedTuple):
-    """The facts, and what of the past bears on the rest of the run.
+    """Holds the facts, and as much of the past as can affect the rest of the run.
 
-    A call that depends on its situation has a bit in `worked`, `failed` and `last_failed`.
+    `facts` is a bit set. A call whose chance depends on earlier steps has a bit in `succeeded`,
+    `failed` and `last_failed`.
     """
 
     facts: int
@@ -36,84 +49,84 @@ class RunState(NamedTuple):
     has_succeeded: bool = False
     failures: int = 0
     last_failed: int = 0
-    worked: int = 0
+    succeeded: int = 0
     failed: int = 0
     is_mid_step: bool = False  # The next action is already running.
-    unmoved: int = 0  # A bit for each attempt of a `preempt` in which no goal has been accepted.
+    not_moved: int = 0  # A bit for each attempt of a `preempt` in which no goal has been accepted.
 
-    def situation(self, call: int) -> EarlierSteps:
-        """What the outcome model needs to know before this call."""
-        last_worked = bool(self.worked & call) if (self.worked | self.failed) & call else None
+    def earlier_steps(self, call: int) -> EarlierSteps:
+        """Returns what a model needs to know of the run before the call with this bit."""
+        last_succeeded = (
+            bool(self.succeeded & call) if (self.succeeded | self.failed) & call else None
+        )
         return EarlierSteps(
-            self.has_succeeded, self.failures, self.last_failed == call, last_worked
+            self.has_succeeded, self.failures, self.last_failed == call, last_succeeded
         )
 
     def after(self, call: int, failure: Failure | None) -> "RunState":
-        """The state once a step has ended."""
-        facts, blame, has_succeeded, failures, _, worked, failed, _, unmoved = self
+        """Returns the state once a step has ended."""
+        facts, blame, has_succeeded, failures, _, succeeded, failed, _, not_moved = self
         if failure is None:
-            return RunState(facts, blame, True, 0, 0, worked | call, failed & ~call)
-        memory = has_succeeded, min(failures + 1, MAX_STREAK), call, worked & ~call, failed | call
-        return RunState(facts, blame, *memory, unmoved=0 if failure.had_goal else unmoved)
+            return RunState(facts, blame, True, 0, 0, succeeded | call, failed & ~call)
+        history = (
+            has_succeeded,
+            min(failures + 1, MAX_STREAK),
+            call,
+            succeeded & ~call,
+            failed | call,
+        )
+        return RunState(facts, blame, *history, not_moved=0 if failure.had_goal else not_moved)
 
     def beginning(self, attempt: StepLocation) -> "RunState":
-        """The state as an attempt of a `preempt` begins."""
-        return self._replace(unmoved=self.unmoved | 1 << len(attempt.position))
+        """Returns the state as an attempt of a `preempt` begins."""
+        return self._replace(not_moved=self.not_moved | 1 << len(attempt.position))
 
     def has_moved(self, attempt: StepLocation) -> bool:
-        """Whether a goal has been accepted since that attempt began."""
-        return not self.unmoved & 1 << len(attempt.position)
+        """Returns whether a goal has been accepted since that attempt began."""
+        return not self.not_moved & 1 << len(attempt.position)
 
-    def changed(self, change: FactChange, site: StepLocation, lapse: str = "") -> "RunState":
-        """The state once a step has made a change or, with most lapses, has failed to."""
+    def changed(self, change: FactChange, site: StepLocation, fault: str = "") -> "RunState":
+        """Returns the state once a step has made a change or, with some faults, has failed to."""
         facts = change.applied(self.facts)
         differing = facts ^ self.facts
         if not differing:
             return self
-        blame = (*_within(self.blame, ~differing), Blame(differing, site, lapse))
-        return RunState(self.facts if lapse in _UNMADE else facts, blame, *self[2:])
+        blame = (*_within(self.blame, ~differing), Blame(differing, site, fault))
+        return RunState(self.facts if fault in _NOT_APPLIED else facts, blame, *self[2:])
 
-    def keeping(self, facts: int, blamed: int, calls: int) -> "RunState":
-        """The state with only what can still matter, so that equal futures are one state."""
+    def reduced(self, facts: int, blamed: int, calls: int) -> "RunState":
+        """Drops what can no longer matter, so that runs with the same future have equal states."""
         blame = tuple(sorted(_within(self.blame, blamed), key=lambda entry: entry.facts))
         if not calls:
             return RunState(
-                self.facts & facts, blame, is_mid_step=self.is_mid_step, unmoved=self.unmoved
+                self.facts & facts, blame, is_mid_step=self.is_mid_step, not_moved=self.not_moved
             )
-        memory = (
+        history = (
             self.last_failed & calls,
-            self.worked & calls,
+            self.succeeded & calls,
             self.failed & calls,
             self.is_mid_step,
-            self.unmoved,
+            self.not_moved,
         )
-        return RunState(self.facts & facts, blame, self.has_succeeded, self.failures, *memory)
+        return RunState(self.facts & facts, blame, self.has_succeeded, self.failures, *history)
 
     def stop(self, required: Requirement, site: StepLocation) -> Stop | None:
-        """Why the step at `site` cannot go on, or None if the requirement is met."""
+        """Returns why the step at `site` cannot go on, or None if the requirement is met."""
         if required.test.first_true(self.facts) is not None:
             return None
-        nearest = min(required.test.unmet(self.facts), key=len)
+        closest = min(required.test.unmet(self.facts), key=len)
         culprits = [
             (entry, literal)
-            for mask, literal in nearest
+            for mask, literal in closest
             for entry in self.blame
             if entry.facts & mask
         ]
         if not culprits:
-            return Stop(site, site, f"its {required.kind} {nearest[0][1]} never held", True)
-        entry, literal = min(culprits, key=lambda pair: (not pair[0].lapse, pair[0].site.position))
-        how = entry.lapse or "undid it"
+            return Stop(site, site, f"its {required.kind} {closest[0][1]} never held", True)
+        entry, literal = min(culprits, key=lambda pair: (not pair[0].fault, pair[0].site.position))
+        how = entry.fault or "undid it"
         reason = f"its {required.kind} {literal} fails: {entry.site.call} {how}"
         return Stop(site, entry.site, reason, True)
-
-
-REPORTED = "it reports failure"
-UNEXPLAINED = "one of its conditions fails"
-SILENT_LAPSE = "silently missed it"
-REPORTED_LAPSE = "had failed"
-SENSOR_LAPSE = "was running when it changed"
-_UNMADE = SILENT_LAPSE, REPORTED_LAPSE
 
 
 def _within(blame: tuple[Blame, ...], facts: int) -> list[Blame]:

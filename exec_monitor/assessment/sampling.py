@@ -6,40 +6,42 @@ from itertools import cycle, islice
 
 import numpy as np
 
+from exec_monitor.assessment.answer import Trace
 from exec_monitor.assessment.simulation import SampledRun, Simulator
 from exec_monitor.assessment.solution import INTERVAL, PERCENTS, RunEnding, Solution, TimeToSuccess
 from exec_monitor.assessment.step_probabilities import DRAWS, StepProbabilities
 from exec_monitor.common.errors import AssessmentError
 from exec_monitor.domain.task import Alternatives, Block, Jump, Task, walk
-from exec_monitor.models.distribution import Floats
-from exec_monitor.models.rates import Rate
+from exec_monitor.models.distribution import Floats, Rate
 
 # Sampling stops early once it has made this many moves for each run asked for.
-MOVES_A_RUN = 60
+MOVES_PER_RUN = 60
 _MIN_MOVES = 30_000
 _MIN_SURVIVORS = 20
-
-
-def simulator_for(task: Task, odds: StepProbabilities, seed: int) -> Simulator:
-    """A simulator that gives a run up as endless long after any task without loops would end."""
-    return Simulator(task, odds, seed, max_moves=_MIN_MOVES if _has_loop(task) else 10**9)
+MAX_TRACE_STEPS = 1_000
 
 
 def sample(
     task: Task,
-    odds: StepProbabilities,
+    probabilities: StepProbabilities,
     deadline: float | None,
     *,
     runs: int,
     seed: int,
     elapsed: float = 0.0,
 ) -> Solution:
-    """Each run takes the next draw of the rates. Only runs that outlast `elapsed` count."""
-    simulator, budget = simulator_for(task, odds, seed), max(runs * MOVES_A_RUN, 10 * _MIN_MOVES)
+    """Solves a task by sampling runs, each with the next draw of the rates.
+
+    Only runs that last longer than `elapsed` count.
+    """
+    simulator, budget = (
+        _simulator(task, probabilities, seed),
+        max(runs * MOVES_PER_RUN, 10 * _MIN_MOVES),
+    )
     endings: Counter[RunEnding | None] = Counter()
     successes: list[SampledRun] = []
-    worked: list[bool] = []
-    for column in islice(cycle(odds.draws), runs):
+    outcomes: list[bool] = []
+    for column in islice(cycle(probabilities.draws), runs):
         if budget <= 0:
             break
         run = simulator.run(column)
@@ -47,11 +49,11 @@ def sample(
         if elapsed and run.ending and not run.seconds > elapsed:
             continue
         endings[run.ending] += 1
-        worked.append(run.ending is not None and run.ending.stop is None)
-        if worked[-1]:
+        outcomes.append(run.ending is not None and run.ending.stop is None)
+        if outcomes[-1]:
             successes.append(run)
 
-    count = len(worked)
+    count = len(outcomes)
     if elapsed and count < _MIN_SURVIVORS:
         raise AssessmentError(
             f"Hardly any run of the task is known to last {elapsed:g} s, so it is overdue or has "
@@ -61,14 +63,36 @@ def sample(
         endings={ending: number / count for ending, number in endings.items() if ending},
         endless=endings[None] / count,
         has_loop=_has_loop(task),
-        interval=_interval(np.array(worked, dtype=float), seed),
+        interval=_interval(np.array(outcomes, dtype=float), seed),
         timing=_timing(np.array([run.seconds for run in successes]) - elapsed, deadline),
         gains={
-            name: float(sum(run.odds_ratios.get(column, 1.0) - 1 for run in successes)) / count
-            for column, name in enumerate(odds.improved, start=1)
+            name: float(sum(run.likelihood_ratios.get(column, 1.0) - 1 for run in successes))
+            / count
+            for column, name in enumerate(probabilities.improved, start=1)
         },
         size=count,
     )
+
+
+def traces(
+    task: Task, probabilities: StepProbabilities, count: int, seed: int
+) -> tuple[Trace, ...]:
+    """Returns the first runs that `sample` makes with this seed, step by step."""
+    if not count:
+        return ()
+    simulator, found = _simulator(task, probabilities, seed), []
+    for column in islice(cycle(probabilities.draws), count):
+        run = simulator.run(column, traced=True)
+        succeeded = run.ending is not None and run.ending.stop is None
+        found.append(Trace(succeeded=succeeded, steps=tuple(run.trace[:MAX_TRACE_STEPS])))
+        if run.ending is None:
+            break
+    return tuple(found)
+
+
+def _simulator(task: Task, probabilities: StepProbabilities, seed: int) -> Simulator:
+    """Returns a simulator that abandons a run as endless only if the task has a loop."""
+    return Simulator(task, probabilities, seed, max_moves=_MIN_MOVES if _has_loop(task) else 10**9)
 
 
 def _has_loop(task: Task) -> bool:
@@ -81,12 +105,12 @@ def _has_loop(task: Task) -> bool:
     )
 
 
-def _interval(worked: Floats, seed: int) -> tuple[float, float]:
-    """Covers both the doubt about the rates and the noise of sampling."""
-    mean = (worked.sum() + 0.5) / (len(worked) + 1)
-    variance = mean * (1 - mean) / len(worked)
-    if (repeats := len(worked) // DRAWS) > 1:
-        by_draw = worked[: repeats * DRAWS].reshape(repeats, DRAWS)
+def _interval(outcomes: Floats, seed: int) -> tuple[float, float]:
+    """Returns an interval that covers the uncertainty of the rates and the noise of sampling."""
+    mean = (outcomes.sum() + 0.5) / (len(outcomes) + 1)
+    variance = mean * (1 - mean) / len(outcomes)
+    if (repeats := len(outcomes) // DRAWS) > 1:
+        by_draw = outcomes[: repeats * DRAWS].reshape(repeats, DRAWS)
         noise = by_draw.var(axis=0, ddof=1).mean() / repeats
         variance += max(by_draw.mean(axis=0).var(ddof=1) - noise, 0.0)
     rate = Rate.from_moments(mean, variance)

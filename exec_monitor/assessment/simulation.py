@@ -1,7 +1,4 @@
-"""Algorithm 1 of Frasca and Scheutz (2022): one sampled run of a task.
-
-As in their section III-D, an effect that is silently missing does not stop a run by itself.
-"""
+"""Samples one run of a task: `Simulator.simulate` is Algorithm 1 of Frasca and Scheutz (2022)."""
 
 import math
 import random
@@ -12,138 +9,165 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from exec_monitor.assessment.answer import TraceStep
-from exec_monitor.assessment.run_state import SILENT_LAPSE, RunState, Stop
+from exec_monitor.assessment.run_state import SILENTLY_MISSED, RunState, Stop
 from exec_monitor.assessment.solution import RunEnding
-from exec_monitor.assessment.step_effects import Way
+from exec_monitor.assessment.step_effects import EffectOutcome
 from exec_monitor.assessment.step_probabilities import StepEnding, StepProbabilities
+from exec_monitor.domain.facts import FactChange
 from exec_monitor.domain.task import Act, Alternatives, Assume, Block, Jump, Node, Task
 from exec_monitor.models.distribution import Distribution
 
-_Choice = TypeVar("_Choice", StepEnding, Way)
+_Choice = TypeVar("_Choice", StepEnding, EffectOutcome)
+# None is success, and a `Stop` is failure. A `Jump` is passed up to the script that it leads into.
+_Result = Stop | Jump | None
 
 
 class SampledRun(NamedTuple):
-    """`ending` is None for a run that was given up as endless. `seconds` is NaN if unknown.
+    """Holds one run. `ending` is None if it was abandoned as endless; `seconds` is NaN if unknown.
 
-    `odds_ratios` says, for each action, how much likelier the run is if that action is improved.
+    `likelihood_ratios` says how much likelier the run would be if an action failed half as often,
+    by that action's column in the `StepProbabilities`.
     """
 
     ending: RunEnding | None
     seconds: float
-    odds_ratios: dict[int, float]
+    likelihood_ratios: dict[int, float]
     trace: list[TraceStep]
     moves: int
 
 
-class _GivenUpError(Exception):
+class _TooManyMovesError(Exception):
     pass
 
 
 class Simulator:
-    """Samples runs, each of at most `max_moves` nodes."""
+    """Samples runs of a task, each of which visits at most `max_moves` nodes.
 
-    def __init__(self, task: Task, odds: StepProbabilities, seed: int, max_moves: int) -> None:
+    The paper's state s, duration d and trace tau are the attributes `_state`, `_seconds` and
+    `_trace`.
+    """
+
+    def __init__(
+        self, task: Task, probabilities: StepProbabilities, seed: int, max_moves: int
+    ) -> None:
         self._task = task
-        self._odds = odds
+        self._probabilities = probabilities
         self._random = random.Random(seed)
         self._max_moves = max_moves
         self._cumulative: dict[Distribution, list[float]] = {}
-        self._improved = {name: column for column, name in enumerate(odds.improved, start=1)}
-        self._columns = {act: self._improved.get(odds.subject(act).name, 0) for act in task.acts()}
+        columns = {name: column for column, name in enumerate(probabilities.improved, start=1)}
+        self._improved_columns = {
+            act: columns.get(probabilities.call_of(act).name, 0) for act in task.acts()
+        }
 
     def run(self, column: int, *, traced: bool = False) -> SampledRun:
-        """One run, with the chances in one column of the odds."""
+        """Samples one run, with the chances in one column of the probabilities."""
         self._column, self._traced = column, traced
-        self._state = RunState(self._task.initial, is_mid_step=self._odds.is_mid_step)
+        self._state = RunState(self._task.initial, is_mid_step=self._probabilities.is_mid_step)
         self._seconds, self._moves = 0.0, 0
         self._ratios: dict[int, float] = {}
         self._trace: list[TraceStep] = []
+        self._missed: list[str] = []  # The facts that the last step silently missed.
         try:
-            result = self._simulate(self._task.root, self._task.entry)
+            result = self._visit(self._task.root, self._task.entry)
             ending = RunEnding(result if isinstance(result, Stop) else None, self._state.facts)
-        except _GivenUpError:
+        except _TooManyMovesError:
             ending = None
         return SampledRun(ending, self._seconds, self._ratios, self._trace, self._moves)
 
-    def _simulate(self, node: Node, entry: tuple[int, ...] = ()) -> Stop | Jump | None:
-        """None for success. A `Jump` is handed up to the block that it leads into."""
+    def simulate(self, step: Act | Block, entry: tuple[int, ...]) -> _Result:
+        """Samples one execution of an action or a script. The comments are Algorithm 1's lines.
+
+        As in the paper's section III-D, an effect that is silently missing does not fail its step,
+        but the first later step that needs it. `entry` is where in a script to start.
+        """
+        result: _Result
+        if result := self._unmet_precondition(step, entry):  # 8-11
+            return result
+        if isinstance(step, Act):  # 12
+            ending = self._sample_ending(step)  # 15
+            self._seconds += self._sample_duration(ending)  # 13-14
+            result = ending.stop(step.site)  # 16-18
+            effects = self._sample_effects(step, ending)  # 15
+        else:
+            index = entry[0] if entry else 0
+            while index < len(step.nodes) and not result:  # 20, 24-26
+                result = self._visit(step.nodes[index], entry[1:])  # 21-23
+                index, entry = index + 1, ()
+                if isinstance(result, Jump):  # The paper's "IF condition GOTO n".
+                    if result.key is not step.key:
+                        return result
+                    index, result = result.index, None
+            if step.goal and not result:  # We check the success conditions; the paper asserts them.
+                result = self._state.stop(step.goal, step.site)
+            effects = [(step.failure if result else step.success, "")]  # 28-30
+        self._update_state(step, effects)  # 32
+        return result  # 33
+
+    def _visit(self, node: Node, entry: tuple[int, ...]) -> _Result:
+        """Runs any node, including the kinds that the paper lacks, and adds it to the trace."""
         self._moves += 1
         if self._moves > self._max_moves:
-            raise _GivenUpError
-        start, place, facts = self._seconds, len(self._trace), self._state.facts
-        result: Stop | Jump | None = None
-        missed: list[str] = []
+            raise _TooManyMovesError
+        start, place = self._seconds, len(self._trace)
+        result: _Result = None
         if isinstance(node, Act):
-            result = self._act(node, missed)
+            result = self.simulate(node, ())
         elif isinstance(node, Block):
             result = self._block(node, entry)
         elif isinstance(node, Alternatives):
             result = self._alternatives(node, entry)
         elif isinstance(node, Assume):
-            for change in node.changes:
-                self._state = self._state.changed(change, node.site)
-        elif (node.test.first_true(facts) is not None) == node.when:
+            self._update_state(node, [(change, "") for change in node.changes])
+        elif (node.test.first_true(self._state.facts) is not None) == node.when:
             result = node
         if self._traced and node.site.call:
-            seconds = self._seconds - start
-            step = TraceStep(
-                step=str(node.site.call),
-                position=node.site.number,
-                succeeded=not isinstance(result, Stop),
-                duration=None if math.isnan(seconds) else seconds,
-                remark=result.reason
-                if isinstance(result, Stop) and result.site == node.site
-                else "; ".join(missed),
-            )
-            self._trace.insert(place, step)
+            self._trace.insert(place, self._trace_step(node, result, self._seconds - start))
         return result
 
-    def _act(self, act: Act, missed: list[str]) -> Stop | None:
-        for required in act.requirements:
-            if stop := self._state.stop(required, act.site):
-                return stop
-        report = self._choose(self._odds.reports(act, self._state), act)
-        self._seconds += self._draw(report.seconds) if report.seconds else math.nan
-        self._state = self._state.after(self._odds.bit(act), report.failure)
-        for group in report.groups:
-            way = self._choose(group, act)
-            if self._traced and way.lapse == SILENT_LAPSE and not report.failure:
-                differing = way.change.applied(self._state.facts) ^ self._state.facts
-                missed += (f"silently missed {f}" for f in self._task.facts.names(differing))
-            self._state = self._state.changed(way.change, act.site, way.lapse)
-        return report.stop(act.site)
-
-    def _block(self, block: Block, entry: tuple[int, ...]) -> Stop | Jump | None:
+    def _block(self, block: Block, entry: tuple[int, ...]) -> _Result:
+        """Runs a script. The retreat of a `preempt` is skipped if the robot has not moved."""
         if block.is_retreat and not self._state.has_moved(block.site):
             return None
         if block.watched and block.watched.may_preempt and not entry:
             self._state = self._state.beginning(block.site)
-        if block.pre and not entry and (stop := self._state.stop(block.pre, block.site)):
-            return stop
-        index, entry, stop = entry[0] if entry else 0, entry[1:], None
-        while index < len(block.nodes) and not stop:
-            result = self._simulate(block.nodes[index], entry)
-            index, entry = index + 1, ()
-            if not isinstance(result, Jump):
-                stop = result
-            elif result.key is block.key:
-                index = result.index
-            else:
-                return result
-        if block.goal and not stop:
-            stop = self._state.stop(block.goal, block.site)
-        self._state = self._state.changed(block.failure if stop else block.success, block.site)
-        return stop
+        return self.simulate(block, entry)
 
-    def _alternatives(self, node: Alternatives, entry: tuple[int, ...]) -> Stop | Jump | None:
+    def _alternatives(self, node: Alternatives, entry: tuple[int, ...]) -> _Result:
+        """Runs a `retry` or a `fallback`, which tries its nodes in turn until one succeeds."""
         index, entry = entry[0] if entry else 0, entry[1:]
         while True:
-            result = self._simulate(node.nodes[index], entry)
+            result = self._visit(node.nodes[index], entry)
             index, entry = (index + 1) % len(node.nodes), ()
             if not isinstance(result, Stop) or (index == 0 and not node.repeats):
                 return result
 
+    def _unmet_precondition(self, step: Act | Block, entry: tuple[int, ...]) -> Stop | None:
+        if isinstance(step, Block):
+            return self._state.stop(step.pre, step.site) if step.pre and not entry else None
+        for required in step.requirements:
+            if stop := self._state.stop(required, step.site):
+                return stop
+        return None
+
+    def _sample_ending(self, act: Act) -> StepEnding:
+        ending = self._choose(self._probabilities.endings(act, self._state), act)
+        self._state = self._state.after(self._probabilities.bit(act), ending.failure)
+        return ending
+
+    def _sample_duration(self, ending: StepEnding) -> float:
+        if (duration := ending.duration) is None:
+            return math.nan
+        if duration not in self._cumulative:
+            self._cumulative[duration] = np.cumsum(duration.weights)[:-1].tolist()
+        return float(duration.seconds[bisect(self._cumulative[duration], self._random.random())])
+
+    def _sample_effects(self, act: Act, ending: StepEnding) -> list[tuple[FactChange, str]]:
+        outcomes = [self._choose(group, act) for group in ending.effect_groups]
+        return [(outcome.change, outcome.fault) for outcome in outcomes]
+
     def _choose(self, choices: Sequence[_Choice], act: Act) -> _Choice:
+        """Samples one of the choices by its chance, and updates the action's likelihood ratio."""
         if len(choices) == 1:
             return choices[0]
         left = self._random.random()
@@ -151,12 +175,29 @@ class Simulator:
             left -= choice.chance[self._column]
             if left < 0:
                 break
-        improved = self._columns[act]
+        improved = self._improved_columns[act]
         ratio = choice.chance[improved] / choice.chance[0]
         self._ratios[improved] = self._ratios.get(improved, 1.0) * ratio
         return choice
 
-    def _draw(self, seconds: Distribution) -> float:
-        if seconds not in self._cumulative:
-            self._cumulative[seconds] = np.cumsum(seconds.weights)[:-1].tolist()
-        return float(seconds.seconds[bisect(self._cumulative[seconds], self._random.random())])
+    def _update_state(self, node: Node, effects: list[tuple[FactChange, str]]) -> None:
+        self._missed = []
+        for change, fault in effects:
+            if self._traced and fault == SILENTLY_MISSED:
+                facts = self._state.facts
+                self._missed += self._task.facts.names(change.applied(facts) ^ facts)
+            self._state = self._state.changed(change, node.site, fault)
+
+    def _trace_step(self, node: Node, result: _Result, seconds: float) -> TraceStep:
+        remark = ""
+        if isinstance(result, Stop) and result.site == node.site:
+            remark = result.reason
+        elif isinstance(node, Act):
+            remark = "; ".join(f"silently missed {fact}" for fact in self._missed)
+        return TraceStep(
+            step=str(node.site.call),
+            position=node.site.number,
+            succeeded=not isinstance(result, Stop),
+            duration=None if math.isnan(seconds) else seconds,
+            remark=remark,
+        )

@@ -1,4 +1,4 @@
-"""What either solver finds out about a task."""
+"""Defines what either solver finds out about a task."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -11,14 +11,14 @@ INTERVAL = (0.05, 0.95)
 
 
 class RunEnding(NamedTuple):
-    """How a run ends: in success if there is no `stop`."""
+    """Says how a run ends. It is a success if there is no `stop`."""
 
     stop: Stop | None
     facts: int
 
 
 class TimeToSuccess(NamedTuple):
-    """Seconds given success: the mean, each of `PERCENTS`, and the share within the deadline."""
+    """Gives the seconds of a success: the mean, each of `PERCENTS`, and the share in time."""
 
     mean: float
     percentiles: Floats
@@ -27,9 +27,10 @@ class TimeToSuccess(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Solution:
-    """`gains` is what halving each action's failures adds to the chance of success.
+    """Holds the chance of each ending of a task, and its time to success.
 
-    `size` is the number of states solved, or of runs sampled.
+    `gains` is what halving each action's failures adds to the chance of success. `size` is the
+    number of states solved, or of runs sampled.
     """
 
     endings: dict[RunEnding, float]
@@ -42,5 +43,5 @@ class Solution:
 
     @property
     def success(self) -> float:
-        """The chance of success."""
+        """Returns the chance of success."""
         return min(sum((chance for end, chance in self.endings.items() if not end.stop), 0.0), 1.0)

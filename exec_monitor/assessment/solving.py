@@ -19,8 +19,11 @@ MAX_DETAILED_STATES = 2_000
 DETAIL_RUNS = 2_000
 
 
-class Solved(NamedTuple):
-    """`end_states` are endings that have all the facts. `notes` say what was sampled."""
+class SolverResult(NamedTuple):
+    """Holds a solution and the method that found it.
+
+    `end_states` are endings that have all the facts, and `notes` say which parts were sampled.
+    """
 
     solution: Solution
     method: str
@@ -28,35 +31,42 @@ class Solved(NamedTuple):
     notes: tuple[str, ...] = ()
 
 
-def solve(task: Task, odds: StepProbabilities, question: Question) -> Solved:
-    """Raises if the question insists on an exact answer that is out of reach."""
+def solve(task: Task, probabilities: StepProbabilities, question: Question) -> SolverResult:
+    """Solves a task. Raises if the question demands an exact answer that is out of reach."""
     # Time spent somewhere in a longer task is allowed for by dropping the runs that end sooner.
-    elapsed = 0.0 if odds.is_mid_step else question.elapsed
+    elapsed = 0.0 if probabilities.is_mid_step else question.elapsed
     if elapsed and question.method == "exact":
         raise AssessmentError("For an exact answer with time elapsed, name the running step.")
     levels = [Detail.END_STATES, Detail.CAUSES, Detail.STOPS] if task.facts else [Detail.END_STATES]
     for detail in levels if question.method != "sampling" and not elapsed else ():
         max_states = MAX_STATES if detail is levels[-1] else MAX_DETAILED_STATES
         try:
-            solution = exact.solve(Chain(task, odds, detail, max_states), odds, question.deadline)
+            solution = exact.solve(
+                Chain(task, probabilities, detail, max_states), probabilities, question.deadline
+            )
         except ChainTooLargeError:
             continue
         if detail is Detail.END_STATES:
-            return Solved(solution, "exact", solution.endings)
-        sampled = sampling.sample(task, odds, None, runs=DETAIL_RUNS, seed=question.seed)
+            return SolverResult(solution, "exact", solution.endings)
+        sampled = sampling.sample(task, probabilities, None, runs=DETAIL_RUNS, seed=question.seed)
         what = "end states" if detail is Detail.CAUSES else "end states and the causes of stops"
         note = f"The {what} are from {counted(sampled.size, 'sampled run')}."
-        return Solved(_with_causes(solution, sampled), "exact", sampled.endings, (note,))
+        return SolverResult(_with_causes(solution, sampled), "exact", sampled.endings, (note,))
     if question.method == "exact":
         raise AssessmentError(
             f"The task has over {MAX_STATES:,} states, or loops too tangled to solve exactly. "
             "Use the method 'auto' or 'sampling'."
         )
     sampled = sampling.sample(
-        task, odds, question.deadline, runs=question.runs, seed=question.seed, elapsed=elapsed
+        task,
+        probabilities,
+        question.deadline,
+        runs=question.runs,
+        seed=question.seed,
+        elapsed=elapsed,
     )
     note = f"These figures are from {counted(sampled.size, 'sampled run')}."
-    return Solved(sampled, "sampling", sampled.endings, (note,))
+    return SolverResult(sampled, "sampling", sampled.endings, (note,))
 
 
 def _with_causes(solution: Solution, sampled: Solution) -> Solution:

@@ -1,19 +1,18 @@
-"""What each ending of a step does to the facts, by the rules that the executor follows."""
+"""Predicts what each ending of a step does to the facts, by the executor's rules."""
 
 import math
 from collections.abc import Callable, Hashable, Iterator
 from typing import NamedTuple
 
-from exec_monitor.assessment.run_state import REPORTED, REPORTED_LAPSE, SENSOR_LAPSE, SILENT_LAPSE
+from exec_monitor.assessment.run_state import REPORTED, SENSOR_CHANGED, SILENTLY_MISSED, STEP_FAILED
 from exec_monitor.domain.calls import Call
 from exec_monitor.domain.conditions import Literal
 from exec_monitor.domain.facts import FactChange, GroundCondition, union
 from exec_monitor.domain.task import Act, Requirement
 from exec_monitor.experience import Outcome
 from exec_monitor.experience.failures import Failure
-from exec_monitor.models.distribution import Floats
-from exec_monitor.models.predictor import CERTAIN, EffectOdds, Predictor, Subject
-from exec_monitor.models.rates import Rate
+from exec_monitor.models.distribution import CERTAIN, Floats, Rate
+from exec_monitor.models.predictor import ActionCall, EffectPrediction, Predictor
 
 _REASONS = {
     Failure.REPORTED: REPORTED,
@@ -27,126 +26,150 @@ _REASONS = {
 }
 
 
-class Way(NamedTuple):
-    """One way in which a group of effects can turn out."""
+class EffectOutcome(NamedTuple):
+    """Describes one way in which a group of effects can turn out. `fault` is as in a `Blame`."""
 
     chance: Floats
     change: FactChange
-    lapse: str = ""
+    fault: str = ""
 
 
-Groups = list[list[Way]]
+EffectGroups = list[list[EffectOutcome]]
 
 
-class Variant(NamedTuple):
-    """A share of one ending, such as the misses of one effect, and its groups of effects."""
+class EndingVariant(NamedTuple):
+    """Describes a share of one ending, such as the misses of one effect, and its effects."""
 
     share: float
     reason: str
-    groups: Groups
+    groups: EffectGroups
 
 
 class StepEffects:
-    """The effects of one step that begins with these facts.
+    """Predicts the effects of one step that begins with the given facts.
 
-    `chances` gives a rate's array, by a key for its draws and whether improving the action helps.
+    `chances` turns a rate into an array. It takes the rate, the call, a key for the draws, and
+    whether improving the action raises that rate.
     """
 
     def __init__(
         self,
         predictor: Predictor,
         act: Act,
-        subject: Subject,
+        call: ActionCall,
         facts: int,
-        chances: Callable[[Rate, Subject, Hashable, bool], Floats],
+        chances: Callable[[Rate, ActionCall, Hashable, bool], Floats],
     ) -> None:
-        self._act, self._subject, self._facts, self._chances = act, subject, facts, chances
-        self._history = predictor.history(subject.name)
-        self._sight = predictor.knowledge.domain.sight
-        self._of_success = predictor.effects(subject, Outcome.SUCCEEDED)
-        self._of_failure = predictor.effects(subject, Outcome.FAILED)
-        self._sure = chances(CERTAIN, subject, None, False)
+        self._act, self._call, self._facts, self._chances = act, call, facts, chances
+        self._history = predictor.step_history(call.name)
+        self._perception = predictor.knowledge.domain.sight
+        self._of_success = predictor.effects(call, Outcome.SUCCEEDED)
+        self._of_failure = predictor.effects(call, Outcome.FAILED)
+        self._certain = chances(CERTAIN, call, None, False)
 
-    def more_losses(self) -> float | None:
-        """The chance that a sensor ends the step here, as it did not where the attempts were made.
+    def extra_loss_chance(self) -> float | None:
+        """Returns the chance of losing an operating condition that the logged steps did not have.
 
-        None if nothing that this step depends on has ever been lost.
+        The result is None if nothing that this step depends on has ever been lost.
         """
         needed = (start for _, start, is_needed in self._readings() if is_needed)
-        kept = math.prod(1 - self._history.unheeded_change(x, self._subject.traits) for x in needed)
-        return 1 - kept if self._fragile() else None
+        unchanged = math.prod(
+            1 - self._history.ignored_change_share(x, self._call.context_key) for x in needed
+        )
+        return 1 - unchanged if self._breakable() else None
 
-    def after(self, failure: Failure | None) -> list[Variant]:
-        """The variants of an ending. None is a step that works."""
+    def variants_of(self, failure: Failure | None) -> list[EndingVariant]:
+        """Returns the variants of an ending. None stands for success."""
         if failure is None:
             groups = [self._success(i, e.is_checked) for i, e in enumerate(self._of_success)]
-            return [Variant(1.0, "", groups + self._sensor_changes(None))]
+            return [EndingVariant(1.0, "", groups + self._sensor_changes(None))]
         # What a failed step did not bring about is its fault, if a later step needs it.
-        unmade = [[Way(self._sure, group[0], REPORTED_LAPSE)] for group in self._act.success]
+        not_applied = [
+            [EffectOutcome(self._certain, group[0], STEP_FAILED)] for group in self._act.success
+        ]
         variants = []
         if failure is Failure.MISSING_EFFECT:
             variants = list(self._missing_effects())
         elif failure is Failure.CONDITION_LOST:
-            variants = list(self._lost_conditions(unmade))
-        variants = variants or [Variant(1.0, _REASONS[failure], unmade)]
+            variants = list(self._lost_conditions(not_applied))
+        variants = variants or [EndingVariant(1.0, _REASONS[failure], not_applied)]
         rest = self._failure_effects() + self._sensor_changes(failure) if failure.had_goal else []
         total = sum(variant.share for variant in variants)
-        return [Variant(share / total, why, groups + rest) for share, why, groups in variants]
+        return [
+            EndingVariant(share / total, reason, groups + rest)
+            for share, reason, groups in variants
+        ]
 
-    def _success(self, index: int, has_happened: bool) -> list[Way]:
+    def _success(self, index: int, has_happened: bool) -> list[EffectOutcome]:
         changes, effect = self._act.success[index], self._of_success[index]
         effect = effect._replace(rate=CERTAIN) if has_happened else effect
-        return self._ways(changes, effect, Outcome.SUCCEEDED, index)
+        return self._outcomes(changes, effect, Outcome.SUCCEEDED, index)
 
-    def _failure_effects(self) -> Groups:
+    def _failure_effects(self) -> EffectGroups:
         groups = enumerate(zip(self._act.failure, self._of_failure, strict=True))
-        return [self._ways(changes, effect, Outcome.FAILED, i) for i, (changes, effect) in groups]
+        return [
+            self._outcomes(changes, effect, Outcome.FAILED, i) for i, (changes, effect) in groups
+        ]
 
-    def _ways(
-        self, changes: tuple[FactChange, ...], effect: EffectOdds, outcome: Outcome, index: int
-    ) -> list[Way]:
+    def _outcomes(
+        self,
+        changes: tuple[FactChange, ...],
+        effect: EffectPrediction,
+        outcome: Outcome,
+        index: int,
+    ) -> list[EffectOutcome]:
         is_wanted = outcome is Outcome.SUCCEEDED
-        happens = self._chances(effect.rate, self._subject, (outcome, index), is_wanted)
-        ways = [Way(happens * s, change) for s, change in zip(effect.shares, changes, strict=True)]
-        ways.append(Way(1 - happens, changes[0] if is_wanted else FactChange(), SILENT_LAPSE))
-        return [way for way in ways if way.chance[0] > 0]
+        happens = self._chances(effect.rate, self._call, (outcome, index), is_wanted)
+        outcomes = [
+            EffectOutcome(happens * s, change)
+            for s, change in zip(effect.shares, changes, strict=True)
+        ]
+        outcomes.append(
+            EffectOutcome(1 - happens, changes[0] if is_wanted else FactChange(), SILENTLY_MISSED)
+        )
+        return [each for each in outcomes if each.chance[0] > 0]
 
-    def _missing_effects(self) -> Iterator[Variant]:
-        """One variant for each checked group, in which that is the first to be missing."""
+    def _missing_effects(self) -> Iterator[EndingVariant]:
+        """Yields one variant for each checked group, in which it is the first to be missing."""
         none_before = 1.0
         for missed, effect in enumerate(self._of_success):
             if not effect.is_checked or effect.rate.mean == 1:
                 continue
-            groups: Groups = []
+            groups: EffectGroups = []
             for index, other in enumerate(self._of_success):
-                is_sure = other.is_checked and index < missed
+                is_certain = other.is_checked and index < missed
                 groups += (
-                    self._missed(index) if index == missed else [self._success(index, is_sure)]
+                    self._missed(index) if index == missed else [self._success(index, is_certain)]
                 )
             wanted = " and ".join(map(str, self._act.success[missed][0].literals))
             reason = f"it reports success, but its effect {wanted} is missing"
-            yield Variant(none_before * (1 - effect.rate.mean), reason, groups)
+            yield EndingVariant(none_before * (1 - effect.rate.mean), reason, groups)
             none_before *= effect.rate.mean
 
-    def _missed(self, index: int) -> Groups:
-        """Nothing of the group comes about, and sensors or the camera show the opposite."""
+    def _missed(self, index: int) -> EffectGroups:
+        """Returns effects in which the group is missing, and sensors show the opposite."""
         changes = self._act.success[index]
-        literals = (x for change in changes for x in change.literals if self._is_shown(x.fact))
-        shown = [(self._act.facts.bits_of([x.fact]), x) for x in literals]
-        return [[Way(self._sure, changes[0], SILENT_LAPSE)], [Way(self._sure, _denying(shown))]]
+        literals = (x for change in changes for x in change.literals if self._is_observable(x.fact))
+        observable = [(self._act.facts.bits_of([x.fact]), x) for x in literals]
+        return [
+            [EffectOutcome(self._certain, changes[0], SILENTLY_MISSED)],
+            [EffectOutcome(self._certain, _negating(observable))],
+        ]
 
-    def _is_shown(self, fact: Call) -> bool:
-        return fact in self._act.facts.sensed or self._sight.relation(fact) is not None
+    def _is_observable(self, fact: Call) -> bool:
+        return fact in self._act.facts.sensed or self._perception.relation(fact) is not None
 
-    def _lost_conditions(self, unmade: Groups) -> Iterator[Variant]:
-        """One variant for each literal that may break, as often as such facts have."""
-        for required, entry, count in self._fragile():
-            loss = [Way(self._sure, self._breaking(required.test, entry), SENSOR_LAPSE)]
+    def _lost_conditions(self, not_applied: EffectGroups) -> Iterator[EndingVariant]:
+        """Yields one variant for each literal that may break, weighted by how often it has."""
+        for required, entry, count in self._breakable():
+            loss = [
+                EffectOutcome(self._certain, self._breaking(required.test, entry), SENSOR_CHANGED)
+            ]
             reason = f"its {required.kind} {entry[1]} is lost while it runs"
-            yield Variant(count, reason, [*unmade, loss])
+            yield EndingVariant(count, reason, [*not_applied, loss])
 
-    def _fragile(self) -> list[tuple[Requirement, tuple[int, Literal], float]]:
-        """The literals of the operating conditions that have been seen to break, and how often."""
+    def _breakable(self) -> list[tuple[Requirement, tuple[int, Literal], float]]:
+        """Returns the literals of the operating conditions that have broken, and how often."""
         held = [
             (required, entry)
             for required in self._act.lasting
@@ -154,23 +177,23 @@ class StepEffects:
         ]
         if not held:
             return []
-        losses, traits = self._history.losses, self._subject.traits
+        losses, context_key = self._history.condition_losses, self._call.context_key
         counts = (
-            losses[x.fact.name, not x.holds] + self._history.unheeded_change(x, traits)
+            losses[x.fact.name, not x.holds] + self._history.ignored_change_share(x, context_key)
             for _, (_, x) in held
         )
         return [(*each, count) for each, count in zip(held, counts, strict=True) if count]
 
     def _breaking(self, test: GroundCondition, first: tuple[int, Literal]) -> FactChange:
-        """The change that denies one literal, and one of each alternative that would still hold."""
-        denied = [first]
+        """Returns a change that negates one literal, and one of each alternative still true."""
+        negated = [first]
         for _ in test.disjuncts:
-            if (index := test.first_true(_denying(denied).applied(self._facts))) is not None:
-                denied.append(test.disjuncts[index][0])
-        return _denying(denied)
+            if (index := test.first_true(_negating(negated).applied(self._facts))) is not None:
+                negated.append(test.disjuncts[index][0])
+        return _negating(negated)
 
     def _readings(self) -> Iterator[tuple[int, Literal, bool]]:
-        """Each sensor's fact that no effect sets, and whether the step depends on its staying."""
+        """Yields each sensor's fact that no effect sets, and whether the step needs it to stay."""
         act = self._act
         declared = union(change.touched for group in act.success + act.failure for change in group)
         for fact, bit in act.facts.sensed.items():
@@ -178,19 +201,19 @@ class StepEffects:
                 is_needed = any(r.test.first_true(self._facts ^ bit) is None for r in act.lasting)
                 yield bit, Literal(fact, bool(self._facts & bit)), is_needed
 
-    def _sensor_changes(self, failure: Failure | None) -> Groups:
-        """What sensors have shown to change during such steps, though no effect says so."""
-        groups, traits = [], self._subject.traits
+    def _sensor_changes(self, failure: Failure | None) -> EffectGroups:
+        """Returns the changes that sensors have shown in such steps, and no effect declares."""
+        groups, context_key = [], self._call.context_key
         for bit, start, is_needed in self._readings():
-            if not is_needed and (rate := self._history.change(start, traits, failure)):
-                changes = self._chances(rate, self._subject, (start, failure), False)
-                change = Way(changes, _denying([(bit, start)]), SENSOR_LAPSE)
-                groups.append([change, Way(1 - changes, FactChange())])
+            if not is_needed and (rate := self._history.change_rate(start, context_key, failure)):
+                changes = self._chances(rate, self._call, (start, failure), False)
+                change = EffectOutcome(changes, _negating([(bit, start)]), SENSOR_CHANGED)
+                groups.append([change, EffectOutcome(1 - changes, FactChange())])
         return groups
 
 
-def _denying(literals: list[tuple[int, Literal]]) -> FactChange:
-    """The change that makes each literal false. Each comes with the bits of its facts."""
+def _negating(literals: list[tuple[int, Literal]]) -> FactChange:
+    """Returns the change that makes each literal false. Each comes with the bits of its facts."""
     return FactChange(
         union(bits for bits, literal in literals if literal.holds),
         union(bits for bits, literal in literals if not literal.holds),

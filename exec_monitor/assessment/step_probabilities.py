@@ -1,52 +1,52 @@
-"""The chances of a task's steps, under every assumption at once.
+"""Gives the solvers the chances of a task's steps, under many assumptions at once.
 
-A chance is an array. Column 0 is the best estimate. Then comes one column for each action, in which
-that action fails half as often. The rest are draws from what the rates might truly be.
+Each chance is an array. Column 0 is the best estimate. Then comes one column for each action, in
+which that action fails half as often. The other columns are draws from the rates' posteriors.
 """
 
+import math
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from exec_monitor.assessment.draws import Draws
 from exec_monitor.assessment.run_state import RunState, Stop
-from exec_monitor.assessment.step_effects import StepEffects, Way
+from exec_monitor.assessment.step_effects import EffectOutcome, StepEffects
 from exec_monitor.domain.calls import Call
 from exec_monitor.domain.facts import union
 from exec_monitor.domain.task import Act, StepLocation
 from exec_monitor.experience.failures import Failure
-from exec_monitor.models.distribution import Distribution, Floats
-from exec_monitor.models.learner import EarlierSteps
-from exec_monitor.models.predictor import Predictor, Subject
-from exec_monitor.models.rates import Rate
-from exec_monitor.models.step_odds import StepOdds, step_odds
+from exec_monitor.models.distribution import Distribution, Floats, Rate
+from exec_monitor.models.model import EarlierSteps
+from exec_monitor.models.observation import make_context_key
+from exec_monitor.models.predictor import ActionCall, Predictor
+from exec_monitor.models.step_prediction import StepPrediction, predict_step
 from exec_monitor.models.time_left import TimeLeft
-from exec_monitor.models.traits import traits_of
 
 DRAWS = 1_000
 MAX_IMPROVED = 200
-_FIRST = EarlierSteps()
+_NO_EARLIER_STEPS = EarlierSteps()
 
 
 class StepEnding(NamedTuple):
-    """One way in which a step can end, and what follows from it. `reason` is for a failure."""
+    """Describes one way in which a step can end, and its effects. `reason` is for a failure."""
 
     failure: Failure | None
     reason: str
     chance: Floats
-    groups: list[list[Way]]
-    seconds: Distribution | None
+    effect_groups: list[list[EffectOutcome]]
+    duration: Distribution | None
 
     def stop(self, site: StepLocation) -> Stop | None:
-        """Where the run stops, unless a retry or a fallback goes on."""
+        """Returns where the run stops unless a retry or a fallback goes on; None for a success."""
         return Stop(site, site, self.reason) if self.failure else None
 
 
 class StepProbabilities:
-    """`names` gives each action's name in the store. With no draws, there is only column 0.
+    """Predicts the endings of a task's steps, and caches them.
 
-    `running` gives what is left of the task's first action, if that has already begun.
+    `names` gives each action's name in the store. With no `draws`, there is only column 0.
+    `running` predicts the rest of the task's first action, if that has already begun.
     """
 
     def __init__(
@@ -57,7 +57,7 @@ class StepProbabilities:
         *,
         seed: int = 0,
         draws: int = DRAWS,
-        running: Callable[[Subject], TimeLeft | None] | None = None,
+        running: Callable[[ActionCall], TimeLeft | None] | None = None,
     ) -> None:
         self.improved = list(dict.fromkeys(names.values()))[: MAX_IMPROVED if draws else 0]
         self.columns = 1 + len(self.improved) + draws
@@ -67,77 +67,129 @@ class StepProbabilities:
         self._predictor = predictor
         self._names = names
         self._now = now
-        self._draws = Draws(draws, seed)
+        self._sampler = RateSampler(draws, seed)
         self._bits: dict[Call, int] = {}
-        self._reports: dict[Hashable, list[StepEnding]] = {}
-        # For each step, the first with the same odds, and the facts on which those depend.
-        self._places: dict[Act, tuple[Act, int]] = {}
-        self._kinds: dict[Hashable, Act] = {}
+        self._cached_endings: dict[Hashable, list[StepEnding]] = {}
+        # For each step: the first step with the same endings, and the facts on which those depend.
+        self._equivalents: dict[Act, tuple[Act, int]] = {}
+        self._first_of_kind: dict[Hashable, Act] = {}
 
-    def subject(self, act: Act, disjunct: int | None = None) -> Subject:
-        """What the models know the call as."""
-        traits = traits_of(act.call.arguments, act.action, disjunct)
-        return Subject(self._names[act.call.name], act.action, traits)
+    def call_of(self, act: Act, disjunct: int | None = None) -> ActionCall:
+        """Returns the call as the predictor knows it."""
+        context_key = make_context_key(act.call.arguments, act.action, disjunct)
+        return ActionCall(self._names[act.call.name], act.action, context_key)
 
     def bit(self, act: Act) -> int:
-        """The call's bit in a `RunState`; 0 if its chance is the same in every situation."""
+        """Returns the call's bit in a `RunState`, or 0 if earlier steps do not affect it."""
         if act.call not in self._bits:
-            self._bits[act.call] = self._predictor.is_situational(self.subject(act)) << len(
-                self._bits
-            )
+            is_tracked = self._predictor.depends_on_earlier_steps(self.call_of(act))
+            self._bits[act.call] = is_tracked << len(self._bits)
         return self._bits[act.call]
 
-    def reports(self, act: Act, state: RunState) -> list[StepEnding]:
-        """The ways in which the step can end from this state. What cannot happen is left out."""
+    def endings(self, act: Act, state: RunState) -> list[StepEnding]:
+        """Returns the possible endings of the step from this state."""
         bit, disjunct = self.bit(act), act.pre.first_true(state.facts)
-        situation = state.situation(bit) if bit else _FIRST
-        if act not in self._places:
+        earlier_steps = state.earlier_steps(bit) if bit else _NO_EARLIER_STEPS
+        if act not in self._equivalents:
             lasting = act.lasting
             read = union(act.facts.sensed.values()) | union(r.test.reads for r in lasting)
-            alike = self._kinds.setdefault((act.call, act.may_preempt, *lasting), act)
-            self._places[act] = alike, read
-        alike, read = self._places[act]
-        key = alike, disjunct, situation, state.is_mid_step, state.facts & read
-        if key not in self._reports:
-            subject = self.subject(act, disjunct)
-            effects = StepEffects(self._predictor, act, subject, state.facts, self._chances)
-            odds = step_odds(
+            equivalent = self._first_of_kind.setdefault((act.call, act.may_preempt, *lasting), act)
+            self._equivalents[act] = equivalent, read
+        equivalent, read = self._equivalents[act]
+        key = equivalent, disjunct, earlier_steps, state.is_mid_step, state.facts & read
+        if key not in self._cached_endings:
+            call = self.call_of(act, disjunct)
+            effects = StepEffects(self._predictor, act, call, state.facts, self._chances)
+            prediction = predict_step(
                 self._predictor,
-                subject,
+                call,
                 self._now,
-                situation,
-                more_losses=effects.more_losses(),
+                earlier_steps,
+                extra_loss_chance=effects.extra_loss_chance(),
                 may_preempt=act.may_preempt,
             )
-            if state.is_mid_step and self._running and (left := self._running(subject)):
-                odds = _mid_step(odds, left)
-            self._reports[key] = list(self._endings(subject, odds, effects))
-        return self._reports[key]
+            if state.is_mid_step and self._running and (left := self._running(call)):
+                prediction = _mid_step(prediction, left)
+            self._cached_endings[key] = list(self._endings(call, prediction, effects))
+        return self._cached_endings[key]
 
     def _endings(
-        self, subject: Subject, odds: StepOdds, effects: StepEffects
+        self, call: ActionCall, prediction: StepPrediction, effects: StepEffects
     ) -> Iterator[StepEnding]:
-        works = self._chances(odds.rate, subject, "report")
-        chances = {None: works} | {kind: (1 - works) * s for kind, s in odds.failures.items()}
+        success = self._chances(prediction.rate, call, "outcome")
+        chances = {None: success} | {
+            kind: (1 - success) * s for kind, s in prediction.failures.items()
+        }
         for failure, chance in chances.items():
-            for share, reason, groups in effects.after(failure) if chance[0] > 0 else ():
-                yield StepEnding(failure, reason, chance * share, groups, odds.seconds[failure])
+            for share, reason, groups in effects.variants_of(failure) if chance[0] > 0 else ():
+                yield StepEnding(
+                    failure, reason, chance * share, groups, prediction.durations[failure]
+                )
 
     def _chances(
-        self, rate: Rate, subject: Subject, part: Hashable, can_improve: bool = True
+        self, rate: Rate, call: ActionCall, part: Hashable, can_improve: bool = True
     ) -> Floats:
         chances = np.full(self.columns, rate.mean)
-        if can_improve and rate.mean > 0 and subject.name in self.improved:
-            chances[1 + self.improved.index(subject.name)] = (1 + rate.mean) / 2
+        if can_improve and rate.mean > 0 and call.name in self.improved:
+            chances[1 + self.improved.index(call.name)] = (1 + rate.mean) / 2
         if self.columns > 1:
-            chances[self.draws.start :] = self._draws.of(rate, (subject.name, part), subject.traits)
+            chances[self.draws.start :] = self._sampler.draw(
+                rate, (call.name, part), call.context_key
+            )
         return chances
 
 
-def _mid_step(odds: StepOdds, left: TimeLeft) -> StepOdds:
-    """The odds of a step whose goal is running, and so was not rejected."""
-    possible = {kind: share for kind, share in odds.failures.items() if kind.had_goal}
+def _mid_step(prediction: StepPrediction, left: TimeLeft) -> StepPrediction:
+    """Adapts a prediction to a step whose goal is already running, and so was not rejected."""
+    possible = {kind: share for kind, share in prediction.failures.items() if kind.had_goal}
     shares = {kind: share / sum(possible.values()) for kind, share in possible.items()}
     shares = shares or {Failure.REPORTED: 1.0}
-    seconds: dict[Failure | None, Distribution | None] = dict.fromkeys(shares, left.if_failure)
-    return StepOdds(odds.rate._replace(mean=left.chance), shares, seconds | {None: left.if_success})
+    durations: dict[Failure | None, Distribution | None] = dict.fromkeys(shares, left.if_failure)
+    return StepPrediction(
+        prediction.rate._replace(mean=left.chance), shares, durations | {None: left.if_success}
+    )
+
+
+class RateSampler:
+    """Draws correlated samples of rates, which give an answer its interval.
+
+    The same index in every array is one joint sample. Each rate keeps its beta distribution, and a
+    Gaussian copula supplies the correlation.
+    """
+
+    def __init__(self, count: int, seed: int) -> None:
+        self._count = count
+        self._random = np.random.default_rng(seed)
+        self._latents: dict[Hashable, Floats] = {}
+        self._robot_latent = self._random.standard_normal(count)
+
+    def draw(self, rate: Rate, action: Hashable, call: Hashable) -> Floats:
+        """Returns draws of one rate. Draws with the same keys rise and fall together."""
+        chances = np.full(self._count, rate.mean)
+        if self._count and math.isfinite(rate.weight) and 0 < rate.mean < 1:
+            # Calls, and actions, are correlated as far as they share their evidence.
+            latent = math.sqrt(rate.borrowed) * self._latent(action)
+            latent += math.sqrt(1 - rate.borrowed) * self._latent((action, call))
+            latent = (
+                math.sqrt(1 - rate.shared) * latent + math.sqrt(rate.shared) * self._robot_latent
+            )
+            chances[np.argsort(latent)] = self._sorted_draws(rate)
+        return chances
+
+    def _latent(self, key: Hashable) -> Floats:
+        if key not in self._latents:
+            self._latents[key] = self._random.standard_normal(self._count)
+        return self._latents[key]
+
+    def _sorted_draws(self, rate: Rate) -> Floats:
+        """Returns beta draws that have exactly the right mean, and are never quite 0 or 1."""
+        mean = rate.mean
+        draws = np.sort(
+            self._random.beta(mean * rate.weight, (1 - mean) * rate.weight, self._count)
+        )
+        drawn = float(draws.mean())
+        if drawn > mean:
+            draws *= mean / drawn
+        elif drawn < 1:
+            draws = 1 - (1 - draws) * (1 - mean) / (1 - drawn)
+        return np.clip(draws, 1e-9, 1 - 1e-9)

@@ -1,4 +1,4 @@
-"""Predicted against actual, over the stored runs of each task."""
+"""Compares each task's stored runs with what was predicted for them."""
 
 import math
 from collections import defaultdict
@@ -13,7 +13,7 @@ _Z_95 = 1.96
 
 @dataclass(frozen=True, kw_only=True)
 class TaskSummary:
-    """One task's runs against their predictions: the fields of `TaskSummary.msg`."""
+    """Compares one task's runs with their predictions, with the fields of `TaskSummary.msg`."""
 
     task: str
     runs: int
@@ -29,7 +29,7 @@ class TaskSummary:
 
 
 def summarise_tasks(runs: Iterable[TaskRun]) -> list[TaskSummary]:
-    """One summary for each task, the most run first."""
+    """Returns one summary for each task, the most often run first."""
     by_task: dict[str, list[TaskRun]] = defaultdict(list)
     for run in runs:
         by_task[run.task].append(run)
@@ -41,7 +41,7 @@ def _summary(task: str, runs: Sequence[TaskRun]) -> TaskSummary:
     outcomes = [run.outcome for run in runs]
     ended = [run for run in runs if run.outcome in (SUCCEEDED, FAILED)]
     chances = [run.predicted_success for run in ended if run.predicted_success is not None]
-    # A prediction is for the first plan alone, so a run that needed more does not bear it out.
+    # A prediction is for the first plan alone, so a run that needed more does not confirm it.
     as_planned = [
         run
         for run in ended

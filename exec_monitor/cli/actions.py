@@ -1,4 +1,4 @@
-"""`exec-monitor actions`."""
+"""Implements `exec-monitor actions`."""
 
 from collections import defaultdict
 from typing import Any
@@ -31,11 +31,10 @@ def actions(
     declared = load_domain(domain) if domain else Domain()
     with open_reader(db, robot, namespace) as store, store.snapshot():
         records, peers = ActionRecords(store, declared).read(), store.peer_records()
-        laggards = worse_robots(store) if robot is None else {}
+        worse = worse_robots(store) if robot is None else {}
     rows: list[dict[str, Any]] = []
     notes = [
-        f"{', '.join(each)}: worse at {action} than the others."
-        for action, each in laggards.items()
+        f"{', '.join(each)}: worse at {action} than the others." for action, each in worse.items()
     ]
     for action in sorted(records.keys() | peers.keys()):
         record = records.setdefault(action, ActionRecord(action, None, None))
@@ -48,7 +47,7 @@ def actions(
             "peer_attempts": peer.attempts if peer else 0,
             "peer_success": peer.mean if peer else None,
             "is_worse_than_peers": bool(warning),
-            "worse_robots": laggards.get(action, []),
+            "worse_robots": worse.get(action, []),
         }
         rows.append({"action": action, "attempts": counts.total(), **row, **fleet})
     if as_json:
@@ -72,7 +71,7 @@ def actions(
 
 
 def worse_robots(store: Reader) -> dict[str, list[str]]:
-    """For each action, the robots in one store that are worse at it than the rest."""
+    """Returns, for each action, the robots in one store that are worse at it than the rest."""
     everyone, found = store.records_without(()), defaultdict(list)
     for robot, action, *record in store.robot_records():
         others = everyone[action].without(*record) if action in everyone else None

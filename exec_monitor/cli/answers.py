@@ -1,4 +1,4 @@
-"""An assessment, printed for a person."""
+"""Prints an assessment for a person to read."""
 
 from collections.abc import Sequence
 
@@ -12,7 +12,7 @@ SHOWN_OTHERS = 3
 
 
 def print_assessment(answer: Assessment) -> None:
-    """The sentence, and the top of each list."""
+    """Prints the summary, and the top of each list."""
     print(answer.summary)
     if answer.failures:
         _print_failures(answer.failures)
@@ -22,8 +22,8 @@ def print_assessment(answer: Assessment) -> None:
     if answer.end_states:
         print("\nLikeliest end states:")
         for end in answer.end_states[:SHOWN_OTHERS]:
-            verdict = "success" if end.succeeded else "failure"
-            print(f"  {percent(end.probability)}, {verdict}: {', '.join(end.facts) or 'no facts'}")
+            outcome = "success" if end.succeeded else "failure"
+            print(f"  {percent(end.probability)}, {outcome}: {', '.join(end.facts) or 'no facts'}")
     for number, trace in enumerate(answer.traces, start=1):
         _print_trace(number, trace)
     print(f"\nMethod: {answer.method}.")

@@ -1,4 +1,4 @@
-"""`exec-monitor assess`."""
+"""Implements `exec-monitor assess`."""
 
 import tempfile
 from dataclasses import asdict
@@ -24,6 +24,7 @@ from exec_monitor.cli.options import (
 from exec_monitor.cli.output import CommandError, print_json
 from exec_monitor.domain import WhatIf, load_domain
 from exec_monitor.experience import Store, default_store_path
+from exec_monitor.models.model import model_names
 
 
 def _steps_option(text: str, metavar: str = "STEP") -> Any:
@@ -49,7 +50,9 @@ def assess(
     remove: Annotated[list[str] | None, _steps_option("Leave a step out")] = None,
     replace: Annotated[list[str] | None, _steps_option("Do another thing", "STEP=TASK")] = None,
     method: Annotated[str, typer.Option(help="auto, exact or sampling.")] = Question.method,
-    model: Annotated[str, typer.Option(help="learned or paper.")] = Question.model,
+    model: Annotated[
+        str, typer.Option(help=f"One of: {', '.join(model_names())}.")
+    ] = Question.model,
     runs: Annotated[int, typer.Option(help="Runs, when sampling.")] = Question.runs,
     seed: Annotated[int, typer.Option(help="Seeds all random draws.")] = 0,
     traces: Annotated[int, typer.Option(help="Show this many sampled runs.")] = 0,

@@ -1,4 +1,4 @@
-"""`exec-monitor backtest`."""
+"""Implements `exec-monitor backtest`."""
 
 import csv
 from collections.abc import Sequence
@@ -15,7 +15,8 @@ from exec_monitor.common.wording import counted
 from exec_monitor.domain import load_domain
 from exec_monitor.experience import Store, default_store_path
 from exec_monitor.experience.csv_log.writing import as_date, as_text
-from exec_monitor.models import backtest as model
+from exec_monitor.models import backtest as backtesting
+from exec_monitor.models.model import DEFAULT_MODEL, model_names
 
 _HEADER = ("action", "start", "outcome", "duration", "p_success", "q05", "q25", "q50", "q75", "q95")
 _SCORES = {
@@ -33,29 +34,29 @@ def backtest(
     namespace: Namespace = "",
     as_json: AsJson = False,
 ) -> None:
-    """Predict each attempt from those that had ended, and score that beside the paper's model."""
-    declared, trials = load_domain(domain) if domain else None, []
+    """Predict each attempt from those that had ended before it, and score every model."""
+    declared, results = load_domain(domain) if domain else None, []
     with Store(db or default_store_path(namespace)) as store, progress() as show:
         count = store.extent().count
         if not count:
             raise CommandError(f"{store.path}: The store is empty. Import a log first.")
-        for trial in model.backtest(store.attempts(), declared):
-            trials.append(trial)
-            show(f"Predicted {len(trials):,} of {count:,} attempts")
+        for result in backtesting.backtest(store.attempts(), declared):
+            results.append(result)
+            show(f"Predicted {len(results):,} of {count:,} attempts")
     if predictions:
-        _write(trials, predictions)
+        _write_predictions(results, predictions)
     if plot:
         from exec_monitor.cli.plots import plot_backtest
 
-        plot_backtest(trials, plot)
+        plot_backtest(results, plot)
 
-    scores = {name: asdict(model.score(trials, name)) for name in ("learned", "paper")}
+    scores = {name: asdict(backtesting.score(results, name)) for name in model_names()}
     if as_json:
-        print_json({"attempts": len(trials)} | scores)
+        print_json({"attempts": len(results)} | scores)
         return
-    print(f"{counted(len(trials), 'attempt')}, each predicted from those that had ended.\n")
+    print(f"{counted(len(results), 'attempt')}, each predicted from those that had ended.\n")
     print_table(
-        ["", ">Learned", ">Paper", ">Ideal"],
+        ["", *(f">{name.capitalize()}" for name in scores), ">Ideal"],
         (
             (
                 title,
@@ -67,11 +68,13 @@ def backtest(
     )
 
 
-def _write(trials: Sequence[model.Trial], path: Path) -> None:
+def _write_predictions(results: Sequence[backtesting.PredictedAttempt], path: Path) -> None:
     with replacing(path) as file:
         writer = csv.writer(file)
         writer.writerow(_HEADER)
-        for seen, start, (chance, quantiles), _ in trials:
-            facts = as_text(seen.action), as_date(start), seen.outcome.value, seen.duration
+        for attempt, predictions in results:
+            chance, quantiles = predictions[DEFAULT_MODEL]
+            start = as_date(attempt.robot_start)
+            actual = as_text(attempt.action), start, attempt.outcome.value, attempt.duration
             figures = [f"{figure:.6g}" for figure in (chance, *(quantiles or ()))]
-            writer.writerow([*facts, *figures, *[""] * (6 - len(figures))])
+            writer.writerow([*actual, *figures, *[""] * (6 - len(figures))])

@@ -1,4 +1,4 @@
-"""`exec-monitor explain`."""
+"""Implements `exec-monitor explain`."""
 
 from dataclasses import asdict
 from typing import Annotated

@@ -1,7 +1,8 @@
-"""Pictures of an assessment and of a backtest."""
+"""Plots an assessment or a backtest."""
 
 import textwrap
 from collections.abc import Sequence
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
@@ -16,19 +17,25 @@ from exec_monitor.assessment.solution import PERCENTS
 from exec_monitor.cli.files import replacing_path
 from exec_monitor.cli.output import CommandError
 from exec_monitor.common.wording import percent
-from exec_monitor.models.backtest import Trial, calibration_groups, duration_errors, outcome_pairs
+from exec_monitor.models.backtest import (
+    PredictedAttempt,
+    calibration_groups,
+    duration_errors,
+    outcome_pairs,
+)
 from exec_monitor.models.distribution import QUANTILES
+from exec_monitor.models.model import model_names
 
 BLUE, ORANGE, GREY = "#0072b2", "#d55e00", "#777777"
 SHOWN_STEPS = 8
 FORMATS = ("png", "svg", "pdf")
 # Names from a robot are text, even with a dollar sign in them.
 STYLE: Any = {"text.parse_math": False, "axes.spines.top": False, "axes.spines.right": False}
-_MODELS = (("learned", BLUE, "o-"), ("paper", ORANGE, "s--"))
+_LINES = ((BLUE, "o-"), (ORANGE, "s--"), ("#009e73", "^-."), ("#cc79a7", "d:"), ("#e69f00", "v--"))
 
 
 def check_format(path: Path) -> None:
-    """Raises unless the file's ending names a format."""
+    """Raises unless the file's extension names a supported format."""
     if path.suffix.lower()[1:] not in FORMATS:
         raise CommandError(f"{path}: Name a picture that ends in .{', .'.join(FORMATS)}.")
 
@@ -46,17 +53,17 @@ def plot_assessment(task: str, answer: Assessment, deadline: float | None, path:
 
 
 @rc_context(STYLE)
-def plot_backtest(trials: Sequence[Trial], path: Path) -> None:
+def plot_backtest(results: Sequence[PredictedAttempt], path: Path) -> None:
     """Draws predicted against observed, for chances and for quantiles of duration."""
     figure = Figure(figsize=(10, 4.8), layout="constrained")
-    figure.suptitle(f"{len(trials):,} attempts, each predicted from earlier ones")
+    figure.suptitle(f"{len(results):,} attempts, each predicted from earlier ones")
     chances, times = figure.subplots(1, 2)
-    for model, colour, line in _MODELS:
-        pairs, errors = outcome_pairs(trials, model), duration_errors(trials, model)
+    for model, (colour, line) in zip(model_names(), cycle(_LINES)):
+        pairs, errors = outcome_pairs(results, model), duration_errors(results, model)
         if bins := calibration_groups(pairs):
             predicted, observed = np.array([group.mean(axis=0) for group in bins]).T
-            doubt = 1.645 * np.sqrt(observed * (1 - observed) / [len(group) for group in bins])
-            chances.errorbar(predicted, observed, doubt, fmt=line, color=colour, label=model)
+            error_bars = 1.645 * np.sqrt(observed * (1 - observed) / [len(group) for group in bins])
+            chances.errorbar(predicted, observed, error_bars, fmt=line, color=colour, label=model)
         if len(errors):
             times.plot(QUANTILES, (errors <= 0).mean(axis=0), line, color=colour, label=model)
     chances.set(title="Success, with 90% error bars", xlabel="Predicted", ylabel="Observed")
@@ -99,6 +106,6 @@ def _draw_ends(axes: Axes, answer: Assessment) -> None:
 
 
 def save(figure: Figure, path: Path) -> None:
-    """Writes a picture in the format that its name ends with."""
+    """Writes a figure in the format that the file's extension names."""
     with replacing_path(path) as partial:
         figure.savefig(partial, format=path.suffix.lower()[1:], dpi=110)

@@ -1,118 +1,123 @@
 """Predicts each attempt of a log from those that had ended before it began, and scores that."""
 
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from exec_monitor.domain import Domain
-from exec_monitor.experience import Attempt, Outcome
+from exec_monitor.experience import Attempt
 from exec_monitor.models.distribution import QUANTILES, Distribution, Floats, pinball_loss
-from exec_monitor.models.durations import SHORTEST
-from exec_monitor.models.learner import Learner
-from exec_monitor.models.observation import Observation
-from exec_monitor.models.paper import PaperModel
-from exec_monitor.models.timeline import events
-from exec_monitor.models.traits import observe
+from exec_monitor.models.learning.durations import MIN_SECONDS
+from exec_monitor.models.model import (
+    MODELS,
+    OutcomeModel,
+    RateQuery,
+    checked_success_rate,
+    model_names,
+)
+from exec_monitor.models.observation import Observation, observe, starts_and_ends
 
-_ANY_ACTION_WINDOW = 500
+_FALLBACK_WINDOW = 500
 
 
-class Prediction(NamedTuple):
-    """The chance of success, and `QUANTILES` of the seconds given success."""
+class AttemptPrediction(NamedTuple):
+    """Holds the chance of success, and the `QUANTILES` of the seconds given success."""
 
     chance: float
     quantiles: tuple[float, ...] | None
 
 
-class Trial(NamedTuple):
-    """An attempt, and what each model expected of it."""
+class PredictedAttempt(NamedTuple):
+    """Holds an attempt, and what each model predicted for it, by the model's name."""
 
-    seen: Observation
-    start: float
-    learned: Prediction
-    paper: Prediction
+    observation: Observation
+    predictions: Mapping[str, AttemptPrediction]
 
 
 @dataclass(frozen=True)
 class Scores:
-    """Lower is better, but `coverage`, the share inside the 5% to 95% interval, should be 0.9."""
+    """Holds one model's scores. Each is None if there was nothing to score.
+
+    `brier` is the mean of (chance - outcome) ** 2, and `pinball` is the mean pinball loss; lower is
+    better. `coverage` is the share of durations inside the 5% to 95% interval, and should be 0.9.
+    """
 
     brier: float | None
     pinball: float | None
     coverage: float | None
 
 
-def backtest(attempts: Iterable[Attempt], domain: Domain | None = None) -> Iterator[Trial]:
-    """One trial for each attempt, in the same order. `attempts` come oldest first.
+def backtest(
+    attempts: Iterable[Attempt], domain: Domain | None = None, *, models: Sequence[str] = ()
+) -> Iterator[PredictedAttempt]:
+    """Yields each attempt with its predictions. `attempts` must come oldest first.
 
-    So that every attempt is scored, an action with no timed success gets the times of all actions.
+    `models` names those to test; by default, all. Where a model has no duration for an action, the
+    recent durations of all actions stand in, so that every model is scored on the same attempts.
     """
-    learner, paper, domain = Learner(), PaperModel(), domain or Domain()
-    any_action: deque[float] = deque(maxlen=_ANY_ACTION_WINDOW)
-
-    def quantiles(seconds: Distribution | None) -> tuple[float, ...] | None:
-        seconds = seconds or (Distribution.of(np.array(any_action)) if any_action else None)
-        return tuple(seconds.quantiles().tolist()) if seconds else None
-
-    for seen, has_ended in events(observe(attempt, domain) for attempt in attempts):
+    domain = domain or Domain()
+    tested = {name: MODELS[name]() for name in models or model_names()}
+    fallback: deque[float] = deque(maxlen=_FALLBACK_WINDOW)
+    for observation, has_ended in starts_and_ends(observe(attempt, domain) for attempt in attempts):
         if has_ended:
-            learner.learn(seen)
-            paper.learn(seen)
-            if seen.duration is not None and (seen.outcome is Outcome.SUCCEEDED or not any_action):
-                any_action.append(seen.duration)
-            continue
-        action, traits = seen.action, seen.traits
-        yield Trial(
-            seen,
-            seen.start if seen.sim_start is None else seen.sim_start,
-            Prediction(
-                learner.rate(action, traits, seen.start, robot=seen.robot).mean,
-                quantiles(learner.duration(learner.actions[action], traits)),
-            ),
-            Prediction(
-                paper.rate(action, traits).mean,
-                quantiles(paper.duration(action, traits, Outcome.SUCCEEDED)),
-            ),
-        )
+            for model in tested.values():
+                model.learn(observation)
+            if observation.duration is not None and (observation.succeeded or not fallback):
+                fallback.append(observation.duration)
+        else:
+            predictions = {name: _predict(m, observation, fallback) for name, m in tested.items()}
+            yield PredictedAttempt(observation, predictions)
 
 
-def outcome_pairs(trials: Sequence[Trial], model: str) -> Floats:
-    """For each decided attempt: the predicted chance, and 1 or 0."""
+def _predict(
+    model: OutcomeModel, observation: Observation, fallback: Sequence[float]
+) -> AttemptPrediction:
+    action, key = observation.action, observation.context_key
+    query = RateQuery(action, key, observation.start, robot=observation.robot)
+    chance = checked_success_rate(model, query).mean
+    duration = model.success_duration(action, key)
+    if duration is None and fallback:
+        duration = Distribution.of(np.array(fallback))
+    return AttemptPrediction(chance, tuple(duration.quantiles().tolist()) if duration else None)
+
+
+def outcome_pairs(results: Sequence[PredictedAttempt], model: str) -> Floats:
+    """Returns a row for each success or failure: the predicted chance, and 1 or 0."""
     pairs = [
-        (getattr(trial, model).chance, trial.seen.outcome is Outcome.SUCCEEDED)
-        for trial in trials
-        if trial.seen.outcome.is_decided
+        (predictions[model].chance, observation.succeeded)
+        for observation, predictions in results
+        if observation.outcome.is_decided
     ]
     return np.array(pairs, dtype=float).reshape(-1, 2)
 
 
 def calibration_groups(pairs: Floats) -> list[Floats]:
-    """`outcome_pairs` by tenths of the predicted chance, where there are five or more."""
+    """Groups `outcome_pairs` by tenths of the predicted chance, and drops groups under five."""
     tenths = np.minimum(pairs[:, 0] * 10, 9).astype(int)
     return [pairs[tenths == tenth] for tenth in range(10) if (tenths == tenth).sum() >= 5]
 
 
-def duration_errors(trials: Sequence[Trial], model: str) -> Floats:
-    """For each timed success: its seconds less each predicted quantile."""
+def duration_errors(results: Sequence[PredictedAttempt], model: str) -> Floats:
+    """Returns a row for each timed success: its seconds minus each predicted quantile."""
     errors = [
-        [trial.seen.duration - quantile for quantile in quantiles]
-        for trial in trials
-        if trial.seen.outcome is Outcome.SUCCEEDED
-        and trial.seen.duration is not None
-        and (quantiles := getattr(trial, model).quantiles)
+        [observation.duration - quantile for quantile in quantiles]
+        for observation, predictions in results
+        if observation.succeeded
+        and observation.duration is not None
+        and (quantiles := predictions[model].quantiles)
     ]
     return np.array(errors, dtype=float).reshape(-1, len(QUANTILES))
 
 
-def score(trials: Sequence[Trial], model: str) -> Scores:
-    """The scores of `learned` or of `paper`."""
-    pairs, errors = outcome_pairs(trials, model), duration_errors(trials, model)
+def score(results: Sequence[PredictedAttempt], model: str) -> Scores:
+    """Scores the predictions of the model with this name."""
+    pairs, errors = outcome_pairs(results, model), duration_errors(results, model)
     brier = float(np.mean((pairs[:, 0] - pairs[:, 1]) ** 2)) if len(pairs) else None
     if not len(errors):
         return Scores(brier, None, None)
     # The tolerance is for an action that always takes the same time, or none.
-    covered = (errors[:, 0] >= -1.01 * SHORTEST) & (errors[:, -1] <= 1e-9)
+    covered = (errors[:, 0] >= -1.01 * MIN_SECONDS) & (errors[:, -1] <= 1e-9)
     return Scores(brier, pinball_loss(errors), float(covered.mean()))

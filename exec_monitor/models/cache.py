@@ -1,135 +1,178 @@
-"""The learned model of one store, kept up to date by reading a bounded part of it."""
+"""Keeps what has been learned from a store up to date, by reading only what is new."""
 
 from collections import Counter, deque
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from exec_monitor.domain import Domain
 from exec_monitor.experience import Attempt, Outcome, Reader
 from exec_monitor.experience.peers import PeerRecord
-from exec_monitor.models.drift_warnings import NEWS_FOR, drift_warnings
-from exec_monitor.models.learner import ACTION_WINDOW, COMMON_WINDOW, ActionHistory, Learner
-from exec_monitor.models.timeline import in_order_of_ending
-from exec_monitor.models.traits import observe
+from exec_monitor.models.drift import DRIFT_WINDOW, drift_warnings
+from exec_monitor.models.learning.learner import (
+    ACTION_WINDOW,
+    ROBOT_WINDOW,
+    ActionHistory,
+    Learner,
+)
+from exec_monitor.models.model import OutcomeModel
+from exec_monitor.models.observation import in_order_of_ending, observe
 
 # Attempts are stored as they end, so a long one may come after others that began later.
 _MAX_LATENESS = 3_600.0
 _CALL_WINDOW = 60
+_MAX_CALL_HISTORIES = 1_000
 
 
 class ModelCache:
-    """It knows the store as it was at the last `refresh`."""
+    """Holds what has been learned from one store, as it was at the last `refresh`.
+
+    `learner` is trained on a bounded part of the store. Besides the default model, it serves what
+    is the same for every model: drift warnings, counts of evidence and the fleet's durations.
+    """
 
     def __init__(self, store: Reader, domain: Domain) -> None:
         self.store = store
         self.domain = domain
         self.learner = Learner()
         self.totals: dict[str, Counter[Outcome]] = {}
-        self.latest_actions: deque[str] = deque(maxlen=NEWS_FOR)
+        self.latest_actions: deque[str] = deque(maxlen=DRIFT_WINDOW)
         self.peers: dict[str, PeerRecord] = {}
         self._peers_time: float | None = None
         self._count = 0
         self._last_number = 0
-        self._latest = 0.0
-        self._is_all_learned = True
-        self._studied: dict[str, deque[Attempt]] = {}
+        self._latest_start = 0.0
+        self._has_learned_all = True
+        self._recent: dict[str, deque[Attempt]] = {}
+        self._call_histories: dict[tuple[str, tuple[str, ...]], ActionHistory] = {}
+        self._models: dict[type[OutcomeModel], OutcomeModel] = {}
 
     def refresh(self) -> set[str]:
-        """Learns what has been stored since the last call. Returns the actions that it changed."""
+        """Learns what has been stored since the last call, and returns the actions that changed."""
         count, last_number, peers_time = self.store.extent()
         changed = set[str]()
         if peers_time != self._peers_time:
-            changed, self.peers, self._peers_time = (
-                {*self.peers},
-                self.store.peer_records(),
-                peers_time,
-            )
-            changed |= self.peers.keys()
-        if (count, last_number) == (self._count, self._last_number):
-            return changed
-        self.totals = self.store.totals()
-        new = self.store.added_after(self._last_number, COMMON_WINDOW) if self._count else []
-        is_continuation = len(new) == count - self._count and all(
-            attempt.happened >= self._latest - _MAX_LATENESS for attempt in new
-        )
-        changed |= {attempt.action for attempt in new}
-        if not is_continuation:  # An import of older attempts, a flood, or a deletion.
-            changed |= {*self._studied, *self.totals}
-            new = self.store.recent(COMMON_WINDOW)
-            self.learner, self._studied, self._latest = Learner(self._counts_before(new)), {}, 0.0
-            self._is_all_learned = len(new) == count
-        for seen in in_order_of_ending(observe(attempt, self.domain) for attempt in new):
-            self.learner.learn(seen)
-        for attempt in new:
-            self.latest_actions.append(attempt.action)
-            self._latest = max(self._latest, attempt.happened)
-            if attempt.action in self._studied:
-                self._studied[attempt.action].append(attempt)
-        self._count, self._last_number = count, last_number
+            peers = self.store.peer_records()
+            changed |= {*self.peers, *peers}
+            self.peers, self._peers_time = peers, peers_time
+        if (count, last_number) != (self._count, self._last_number):
+            changed |= self._learn_new_attempts(count)
+            self._count, self._last_number = count, last_number
+        if changed:
+            histories = self._call_histories.items()
+            self._call_histories = {key: each for key, each in histories if key[0] not in changed}
         return changed
 
+    def trained_model(self, model_class: type[OutcomeModel]) -> OutcomeModel:
+        """Returns a model that has learned the whole store, and that `refresh` keeps up to date."""
+        if model_class not in self._models:
+            model = model_class()
+            for observation in in_order_of_ending(self.store.attempts(), self.domain):
+                model.learn(observation)
+            self._models[model_class] = model
+        return self._models[model_class]
+
     def study(self, action: str) -> Sequence[Attempt]:
-        """The action's latest attempts. The learner gets them, and the totals of the rest."""
-        if action not in self._studied:
+        """Returns the action's latest attempts.
+
+        If the learner has not seen the whole store, its history of the action is rebuilt from these
+        and from the totals of the older ones.
+        """
+        if action not in self._recent:
             recent = self.store.recent(ACTION_WINDOW, action=action, up_to=self._last_number)
-            self._studied[action] = deque(recent, maxlen=ACTION_WINDOW)
-            if not self._is_all_learned:
-                history = ActionHistory(*_counts(self._outcomes_before(action, recent)))
-                self.learner.actions[action] = self.learner.taught(
-                    history, (observe(a, self.domain) for a in recent)
-                )
-        return self._studied[action]
+            self._recent[action] = deque(recent, maxlen=ACTION_WINDOW)
+            if not self._has_learned_all:
+                older = _counts(self._outcomes_before(action, recent))
+                self.learner.actions[action] = self._history_of(recent, older)
+        return self._recent[action]
 
     def outcomes(self, action: str) -> Counter[Outcome]:
-        """How often the action has ended each way as a step, where a timeout is a failure."""
+        """Counts the action's outcomes as steps, so that a timeout is a failure."""
         recent = Counter(observe(attempt, self.domain).outcome for attempt in self.study(action))
         return recent + self._outcomes_before(action, self.study(action))
 
-    def history(self, action: str, arguments: Sequence[str]) -> ActionHistory:
-        """The action's history, reaching further back for a call that has become rare."""
+    def history(self, action: str, arguments: tuple[str, ...]) -> ActionHistory:
+        """Returns the action's history, reaching further back for a call that has become rare."""
+        if len(self._call_histories) > _MAX_CALL_HISTORIES:
+            self._call_histories.clear()
+        if (action, arguments) not in self._call_histories:
+            self._call_histories[action, arguments] = self._call_history(action, arguments)
+        return self._call_histories[action, arguments]
+
+    def peer_history(self, action: str) -> ActionHistory:
+        """Returns a history of the action's latest attempts on the fleet's other robots."""
+        return self._history_of(self.store.peer_attempts(action))
+
+    def warnings(self, action: str) -> list[str]:
+        """Returns warnings that the action has drifted, or goes worse than on the other robots."""
+        self.study(action)
+        warnings = list(drift_warnings(action, list(self.learner.actions[action].decided)))
+        if peers := self.peers.get(action):
+            own = self.totals.get(action, Counter())
+            warnings.append(peers.warning(action, own[Outcome.SUCCEEDED], own[Outcome.FAILED]))
+        return list(filter(None, warnings))
+
+    def _learn_new_attempts(self, count: int) -> set[str]:
+        self.totals = self.store.totals()
+        new = self.store.added_after(self._last_number, ROBOT_WINDOW) if self._count else []
+        is_continuation = len(new) == count - self._count and all(
+            attempt.happened >= self._latest_start - _MAX_LATENESS for attempt in new
+        )
+        changed = {attempt.action for attempt in new}
+        if (
+            not is_continuation
+        ):  # Older attempts were imported, very many came, or some were deleted.
+            changed |= {*self._recent, *self.totals}
+            new = self.store.recent(ROBOT_WINDOW)
+            self.learner = Learner(self._counts_before(new))
+            self._recent, self._models, self._latest_start = {}, {}, 0.0
+            self._has_learned_all = len(new) == count
+        for observation in in_order_of_ending(new, self.domain):
+            self.learner.learn(observation)
+            for model in self._models.values():
+                model.learn(observation)
+        for attempt in new:
+            self.latest_actions.append(attempt.action)
+            self._latest_start = max(self._latest_start, attempt.happened)
+            if attempt.action in self._recent:
+                self._recent[attempt.action].append(attempt)
+        return changed
+
+    def _call_history(self, action: str, arguments: tuple[str, ...]) -> ActionHistory:
         recent = self.study(action)
-        shared = self.learner.actions[action]
+        of_action = self.learner.actions[action]
         wanted = sorted(arguments)
         own = sum(sorted(attempt.arguments.values()) == wanted for attempt in recent)
         if not arguments or len(recent) < ACTION_WINDOW or own >= _CALL_WINDOW:
-            return shared
+            return of_action
         older = self.store.recent(
             _CALL_WINDOW, action=action, arguments=arguments, up_to=self._last_number
         )
         if len(older) <= own:
-            return shared
+            return of_action
         merged = {attempt.id: attempt for attempt in (*older, *list(recent)[_CALL_WINDOW:])}
-        in_order = sorted(merged.values(), key=lambda attempt: attempt.happened)
-        return self.learner.taught(ActionHistory(), (observe(a, self.domain) for a in in_order))
+        return self._history_of(sorted(merged.values(), key=lambda attempt: attempt.happened))
 
-    def peer_history(self, action: str) -> ActionHistory:
-        """From the latest attempts of the fleet's other robots."""
-        attempts = self.store.peer_attempts(action)
-        return self.learner.taught(ActionHistory(), (observe(a, self.domain) for a in attempts))
-
-    def peer_warning(self, action: str) -> str:
-        """Empty unless the robot is worse at the action than its peers."""
-        own, peers = self.totals.get(action, Counter()), self.peers.get(action)
-        return peers.warning(action, own[Outcome.SUCCEEDED], own[Outcome.FAILED]) if peers else ""
-
-    def drift(self, action: str) -> list[str]:
-        """Warnings that the action has lately changed."""
-        self.study(action)
-        return list(drift_warnings(action, list(self.learner.actions[action].decided)))
+    def _history_of(
+        self, attempts: Iterable[Attempt], older: tuple[int, int] = (0, 0)
+    ) -> ActionHistory:
+        return self.learner.separate_history(in_order_of_ending(attempts, self.domain), older)
 
     def _counts_before(self, recent: Sequence[Attempt]) -> dict[str, tuple[int, int]]:
-        """Each action's successes and decided attempts before these."""
+        """Returns each action's successes and decided attempts before these."""
         by_action: dict[str, list[Attempt]] = {action: [] for action in self.totals}
         for attempt in recent:
             by_action[attempt.action].append(attempt)
         return {a: _counts(self._outcomes_before(a, own)) for a, own in by_action.items()}
 
     def _outcomes_before(self, action: str, recent: Sequence[Attempt]) -> Counter[Outcome]:
-        """Of the attempts that only the totals count. They fail as steps as the latest ones do."""
+        """Estimates the outcomes, as steps, of the attempts that are known only from the totals.
+
+        Their stored outcomes are reinterpreted in the same proportions as those of `recent`.
+        """
         stored = Counter(attempt.outcome for attempt in recent)
         older = self.totals.get(action, Counter()) - stored
-        read_as = Counter((a.outcome, observe(a, self.domain).outcome) for a in recent if older)
+        pairs = Counter((a.outcome, observe(a, self.domain).outcome) for a in recent if older)
         outcomes = older.copy()
-        for (outcome, as_step), count in read_as.items():
+        for (outcome, as_step), count in pairs.items():
             moved = older[outcome] * count // stored[outcome]
             outcomes[outcome] -= moved
             outcomes[as_step] += moved

@@ -1,4 +1,4 @@
-"""What to expect of one call: experience and the user's priors together."""
+"""Predicts one call by combining a model with the domain file's priors and the fleet's attempts."""
 
 import math
 from collections import Counter
@@ -12,310 +12,245 @@ from exec_monitor.domain.scripts import Action, Effect, Prior
 from exec_monitor.experience import Outcome
 from exec_monitor.experience.failures import Failure, failure_of
 from exec_monitor.models.cache import ModelCache
-from exec_monitor.models.distribution import Distribution, normal_scores
+from exec_monitor.models.distribution import CERTAIN, Distribution, Rate, normal_scores
 from exec_monitor.models.feedback_model import FeedbackModel, best_feedback_model
-from exec_monitor.models.learner import ActionHistory, EarlierSteps
-from exec_monitor.models.observation import ContextKey
-from exec_monitor.models.paper import PaperModel
-from exec_monitor.models.rates import Rate, RateRecord
+from exec_monitor.models.learning.learner import ActionHistory
+from exec_monitor.models.model import EarlierSteps, OutcomeModel, RateQuery, checked_success_rate
+from exec_monitor.models.observation import ContextKey, arguments_in, logged_context_key
 from exec_monitor.models.step_history import StepHistory
-from exec_monitor.models.traits import attempt_traits, observe, observed_effect
+from exec_monitor.models.traits import observed_effect
 
-CERTAIN = Rate(1.0, math.inf)
-# Until told otherwise, an effect is taken to be what it claims, and quickly revised.
+# An effect with no stated probability is expected to occur, but observations soon outweigh that.
 _EFFECT_PRIOR = Rate(0.95, 1.0)
-_DEFAULT_SPREAD = 0.25
-_MAX_REMEMBERED = 5_000
-# The most attempts that a fleet counts for, and after how many of the robot's own that is halved.
-_FLEET_WEIGHT, _FLEET_HALVED_AT = 10.0, 20.0
+_DEFAULT_RELATIVE_SPREAD = 0.25
+_MAX_CACHED = 5_000
+# The most attempts that a fleet is worth, and after how many of the robot's own that is halved.
+_MAX_FLEET_WEIGHT, _FLEET_HALVED_AT = 10.0, 20.0
 
 T = TypeVar("T")
 
 
-class Subject(NamedTuple):
-    """A call: its name in the store, its declaration, and its traits."""
+class ActionCall(NamedTuple):
+    """Identifies a call by its action's name in the store, its declaration and its context key."""
 
     name: str
     action: Action
-    traits: ContextKey
+    context_key: ContextKey
 
     @property
     def arguments(self) -> tuple[str, ...]:
-        """The call's, in order."""
-        return tuple(value for name, value in self.traits if name.isdecimal())
+        """Returns the call's arguments, in order."""
+        return arguments_in(self.context_key)
 
     @property
     def has_fixed_rate(self) -> bool:
-        """Whether the domain states a chance that experience does not change."""
+        """Returns whether the domain states a chance that experience does not change."""
         return self.action.prior.success is not None and math.isinf(self.action.prior.weight)
 
     def prior_attempts(self, outcome: Outcome) -> float:
-        """How many attempts that end this way the prior is worth."""
+        """Returns how many attempts with this outcome the stated prior is worth."""
         prior = _stated_rate(self.action.prior.success, self.action.prior)
         if prior is None or self.has_fixed_rate:
             return 0.5
         return prior.weight * (prior.mean if outcome is Outcome.SUCCEEDED else 1 - prior.mean)
 
 
-class EffectOdds(NamedTuple):
-    """The chance that a group of effects comes about, and then the share of each alternative.
+class EffectPrediction(NamedTuple):
+    """Holds the chance that a group of effects occurs, and the share of each of its alternatives.
 
-    If it `is_checked`, the executor fails the step when it is missing. The action's rate counts
-    the misses that were logged as such, and `passes` is the chance that there is no other.
+    If the group `is_checked`, the executor fails the step when it is missing. The action's rate
+    already counts the misses that were logged as failures, and `pass_rate` is the chance of no
+    other miss.
     """
 
     rate: Rate
     shares: tuple[float, ...]
     is_checked: bool = False
-    passes: Rate = CERTAIN
+    pass_rate: Rate = CERTAIN
 
 
 class Predictor:
-    """The learned model. What does not depend on the time is remembered until `forget`."""
+    """Predicts calls with one model, and caches what does not depend on the time."""
 
-    def __init__(self, knowledge: ModelCache) -> None:
-        self.knowledge = knowledge
-        self._remembered: dict[str, dict[Hashable, Any]] = {}
+    def __init__(self, cache: ModelCache, model_class: type[OutcomeModel]) -> None:
+        self.knowledge = cache
+        self._model_class = model_class
+        self._results: dict[str, dict[Hashable, Any]] = {}
         self._feedback_models: dict[str, tuple[float, FeedbackModel | None]] = {}
 
-    def forget(self, names: set[str]) -> None:
-        """Drops what was worked out for actions that have new attempts."""
-        if sum(map(len, self._remembered.values())) > _MAX_REMEMBERED:
-            self._remembered.clear()
+    def invalidate(self, names: set[str]) -> None:
+        """Drops the cached results of actions that have new attempts."""
+        if sum(map(len, self._results.values())) > _MAX_CACHED:
+            self._results.clear()
         for name in names:
-            self._remembered.pop(name, None)
+            self._results.pop(name, None)
 
-    def is_situational(self, subject: Subject) -> bool:
-        """Whether the call's chance depends on what came just before."""
-        return not subject.has_fixed_rate and self.evidence(subject.name) > 0
+    def depends_on_earlier_steps(self, call: ActionCall) -> bool:
+        """Returns whether the call's chance depends on how a task's earlier steps ended."""
+        is_learned = not call.has_fixed_rate and self.decided_attempts(call.name) > 0
+        return self._model_class.uses_earlier_steps and is_learned
 
     def outcomes(self, name: str) -> Counter[Outcome]:
-        """How often the action has ended each way as a step."""
-        return self._remember(name, "outcomes", partial(self.knowledge.outcomes, name))
+        """Counts the action's outcomes as steps, so that a timeout is a failure."""
+        return self._cached(name, "outcomes", partial(self.knowledge.outcomes, name))
 
-    def history(self, name: str) -> StepHistory:
-        """What the action's latest attempts show of its steps."""
-        knowledge = self.knowledge
-        return self._remember(
-            name, "steps", lambda: StepHistory(knowledge.study(name), knowledge.domain)
-        )
+    def step_history(self, name: str) -> StepHistory:
+        """Returns how the action's latest attempts failed, and which sensors changed in them."""
+        cache = self.knowledge
+        return self._cached(name, "steps", lambda: StepHistory(cache.study(name), cache.domain))
 
-    def evidence(self, name: str) -> int:
-        """The action's successes and failures on record."""
+    def decided_attempts(self, name: str) -> int:
+        """Counts the action's successes and failures."""
         outcomes = self.outcomes(name)
         return outcomes[Outcome.SUCCEEDED] + outcomes[Outcome.FAILED]
 
-    def own_evidence(self, subject: Subject) -> int:
-        """Those among the action's latest that have all of the subject's traits."""
+    def own_attempts(self, call: ActionCall) -> int:
+        """Counts the action's latest successes and failures that have the call's context key."""
 
         def count() -> int:
-            decided = self._rate_history(subject).decided
-            return sum({*subject.traits} <= {*seen.traits} for seen in decided)
+            decided = self.knowledge.history(call.name, call.arguments).decided
+            return sum(observation.matches(call.context_key) for observation in decided)
 
-        if not subject.traits:
-            return self.evidence(subject.name)
-        return self._remember(subject.name, ("own", subject.traits), count)
+        if not call.context_key:
+            return self.decided_attempts(call.name)
+        return self._cached(call.name, ("own", call.context_key), count)
 
-    def drift(self, name: str) -> list[str]:
-        """Warnings that the action has lately changed, or goes worse than on other robots."""
-        knowledge = self.knowledge
-        return self._remember(
-            name,
-            "drift",
-            lambda: [*knowledge.drift(name), *filter(None, [knowledge.peer_warning(name)])],
-        )
+    def warnings(self, name: str) -> list[str]:
+        """Returns warnings that the action has drifted, or goes worse than on the other robots."""
+        return self._cached(name, "warnings", partial(self.knowledge.warnings, name))
 
-    def rate(self, subject: Subject, now: float, situation: EarlierSteps) -> Rate:
-        """The chance of success by the log and the prior, to which `step_odds` adds."""
-        prior = _stated_rate(subject.action.prior.success, subject.action.prior)
-        if subject.name in self.knowledge.peers and not (prior and math.isinf(prior.weight)):
-            prior = self._fleet_rate(subject)
-        if prior and (math.isinf(prior.weight) or not self.evidence(subject.name)):
+    def success_rate(self, call: ActionCall, now: float, earlier_steps: EarlierSteps) -> Rate:
+        """Returns the chance of success. `predict_step` adds the failures that no log shows."""
+        prior = _stated_rate(call.action.prior.success, call.action.prior)
+        if call.name in self.knowledge.peers and not (prior and math.isinf(prior.weight)):
+            prior = self._fleet_rate(call)
+        if prior and (math.isinf(prior.weight) or not self.decided_attempts(call.name)):
             return prior
-        return self._learned_rate(subject, now, situation, prior)
+        query = RateQuery(call.name, call.context_key, now, earlier_steps, prior)
+        return checked_success_rate(self._model(call), query)
 
-    def duration(
-        self, subject: Subject, outcome: Outcome, last_worked: bool | None = None
+    def success_duration(self, call: ActionCall) -> Distribution | None:
+        """Returns the seconds of a success: the model's, mixed with the fleet's or the stated."""
+
+        def compute() -> Distribution | None:
+            prior = call.action.prior
+            count = self.knowledge.totals.get(call.name, Counter())[Outcome.SUCCEEDED]
+            if _has_fixed_duration(prior):
+                return _with_stated_duration(None, count, prior)
+            learned = self._model(call).success_duration(call.name, call.context_key)
+            if fleet := self._fleet_duration(call):
+                return fleet.mixed(self._fleet_weight(call), learned, count)
+            return _with_stated_duration(learned, count, prior)
+
+        return self._cached(call.name, ("success", call.context_key), compute)
+
+    def failure_duration(
+        self, call: ActionCall, last_succeeded: bool | None
     ) -> Distribution | None:
-        """Seconds to end this way. `last_worked` is as in a `EarlierSteps`."""
+        """Returns the seconds of a failure. `last_succeeded` is as in `EarlierSteps`."""
 
-        def work_out() -> Distribution | None:
-            prior = subject.action.prior
-            is_fixed = prior.duration is not None and math.isinf(prior.weight)
-            if outcome is Outcome.FAILED:
-                success = self.duration(subject, Outcome.SUCCEEDED)
-                is_learned = not is_fixed and self.evidence(subject.name)
-                return (
-                    self._failure_duration(subject, last_worked, success) if is_learned else success
-                )
-            timed = self.knowledge.totals.get(subject.name, Counter())[Outcome.SUCCEEDED]
-            learned = None if is_fixed else self._success_duration(subject)
-            if not is_fixed and (fleet := self._fleet_duration(subject)):
-                return fleet.mixed(self._fleet_weight(subject), learned, timed)
-            return _with_stated_duration(learned, timed, prior)
+        def compute() -> Distribution | None:
+            success = self.success_duration(call)
+            if _has_fixed_duration(call.action.prior) or not self.decided_attempts(call.name):
+                return success
+            model = self._model(call)
+            return model.failure_duration(call.name, call.context_key, last_succeeded, success)
 
-        kind = outcome if outcome is Outcome.SUCCEEDED else last_worked
-        return self._remember(subject.name, ("duration", subject.traits, kind), work_out)
+        return self._cached(call.name, ("failure", call.context_key, last_succeeded), compute)
 
     def feedback_model(self, name: str) -> FeedbackModel | None:
-        """The best use of the action's feedback, if it helps. Chosen anew as experience grows."""
-        count, (due, model) = self.evidence(name), self._feedback_models.get(name, (0.0, None))
-        if count >= due:
+        """Returns the best model of the action's feedback, if any helps.
+
+        It is chosen anew as the attempts grow by a tenth, and at least every 25 attempts.
+        """
+        count = self.decided_attempts(name)
+        refit_at, model = self._feedback_models.get(name, (0.0, None))
+        if count >= refit_at:
             model = best_feedback_model(self.knowledge.study(name))
             self._feedback_models[name] = count + min(max(count / 10, 1), 25), model
         return model
 
-    def effects(self, subject: Subject, outcome: Outcome) -> list[EffectOdds]:
-        """One for each of the action's groups of effects on this outcome."""
-        action = subject.action
-        count = len(action.success if outcome is Outcome.SUCCEEDED else action.failure)
-        return self._remember(
-            subject.name,
-            ("effects", subject.traits, outcome),
-            lambda: [self._effect(subject, outcome, index) for index in range(count)],
+    def effects(self, call: ActionCall, outcome: Outcome) -> list[EffectPrediction]:
+        """Predicts each of the groups of effects that the action declares for this outcome."""
+        effects = call.action.success if outcome is Outcome.SUCCEEDED else call.action.failure
+        return self._cached(
+            call.name,
+            ("effects", call.context_key, outcome),
+            lambda: [self._effect(call, outcome, effect) for effect in effects],
         )
 
-    def _rate_history(self, subject: Subject) -> ActionHistory:
-        find = partial(self.knowledge.history, subject.name, subject.arguments)
-        return self._remember(subject.name, ("history", subject.arguments), find)
+    def _model(self, call: ActionCall) -> OutcomeModel:
+        load = partial(self._model_class.from_store, self.knowledge, call.name)
+        return self._cached(call.name, "model", load)
 
-    def _peer_history(self, subject: Subject) -> ActionHistory:
-        return self._remember(
-            subject.name, "peers", partial(self.knowledge.peer_history, subject.name)
-        )
+    def _peer_history(self, call: ActionCall) -> ActionHistory:
+        return self._cached(call.name, "peers", partial(self.knowledge.peer_history, call.name))
 
-    def _fleet_weight(self, subject: Subject) -> float:
-        most = min(self.knowledge.peers[subject.name].weight, _FLEET_WEIGHT)
-        return most / (1 + self.evidence(subject.name) / _FLEET_HALVED_AT)
+    def _fleet_weight(self, call: ActionCall) -> float:
+        weight = min(self.knowledge.peers[call.name].weight, _MAX_FLEET_WEIGHT)
+        return weight / (1 + self.decided_attempts(call.name) / _FLEET_HALVED_AT)
 
-    def _fleet_rate(self, subject: Subject) -> Rate:
-        usual = Rate(self.knowledge.peers[subject.name].mean, self._fleet_weight(subject))
-        if not subject.traits:
-            return usual
-        own = self._peer_history(subject).rates.rate(subject.traits, usual._replace(weight=1.0))
-        return usual._replace(mean=own.mean)
+    def _fleet_rate(self, call: ActionCall) -> Rate:
+        of_action = Rate(self.knowledge.peers[call.name].mean, self._fleet_weight(call))
+        if not call.context_key:
+            return of_action
+        rates = self._peer_history(call).rates
+        of_call = rates.rate(call.context_key, of_action._replace(weight=1.0))
+        return of_action._replace(mean=of_call.mean)
 
-    def _fleet_duration(self, subject: Subject) -> Distribution | None:
-        if subject.name not in self.knowledge.peers:
+    def _fleet_duration(self, call: ActionCall) -> Distribution | None:
+        if call.name not in self.knowledge.peers:
             return None
-        return self.knowledge.learner.duration(self._peer_history(subject), subject.traits)
+        return self.knowledge.learner.success_duration(self._peer_history(call), call.context_key)
 
-    def _learned_rate(
-        self, subject: Subject, now: float, situation: EarlierSteps, prior: Rate | None
-    ) -> Rate:
-        return self.knowledge.learner.rate(
-            subject.name,
-            subject.traits,
-            now,
-            situation,
-            prior=prior,
-            history=self._rate_history(subject),
-        )
-
-    def _success_duration(self, subject: Subject) -> Distribution | None:
-        return self.knowledge.learner.duration(self._rate_history(subject), subject.traits)
-
-    def _failure_duration(
-        self, subject: Subject, last_worked: bool | None, success: Distribution | None
-    ) -> Distribution | None:
-        history = self._rate_history(subject)
-        return self.knowledge.learner.failure_duration(
-            history, subject.traits, last_worked, success
-        )
-
-    def _effect(self, subject: Subject, outcome: Outcome, index: int) -> EffectOdds:
-        action = subject.action
-        effect = (action.success if outcome is Outcome.SUCCEEDED else action.failure)[index]
-        alternatives = len(effect.condition.disjuncts)
+    def _effect(self, call: ActionCall, outcome: Outcome, effect: Effect) -> EffectPrediction:
+        action = call.action
+        # A choice is the index of the alternative that occurred, `missing`, or None if unknown.
+        missing = len(effect.condition.disjuncts)
         stated = _stated_rate(effect.probability, action.prior)
         is_fixed = stated is not None and math.isinf(stated.weight)
-        attempts = () if is_fixed else self.knowledge.study(subject.name)
         choices = [
             (attempt, observed_effect(attempt, action, effect.condition))
-            for attempt in attempts
+            for attempt in (() if is_fixed else self.knowledge.study(call.name))
             if attempt.outcome is outcome
         ]
-        observed = [(attempt_traits(a, action), c) for a, c in choices if c is not None]
-        own = Counter(choice for traits, choice in observed if traits == subject.traits)
-        chosen = own or Counter(choice for _, choice in observed)
-        counts = [chosen[choice] + 0.5 for choice in range(alternatives)]
+        observed = [(logged_context_key(a, action), c) for a, c in choices if c is not None]
+        own = Counter(choice for key, choice in observed if key == call.context_key)
+        frequencies = own or Counter(choice for _, choice in observed)
+        counts = [frequencies[choice] + 0.5 for choice in range(missing)]
         shares = tuple(count / sum(counts) for count in counts)
-        hits = [(traits, choice < alternatives) for traits, choice in observed]
-        rate = self._effect_rate(hits, subject.traits, stated) if hits else stated or CERTAIN
+        rate = stated or CERTAIN
+        if occurred := [(key, choice != missing) for key, choice in observed]:
+            model = self._model(call)
+            rate = model.effect_rate(occurred, call.context_key, stated or _EFFECT_PRIOR)
 
-        # What was seen of the effect, in the attempts that the action's rate counts as successes.
+        # These are the choices in the attempts that the action's rate counts as successes.
         counted = [c for a, c in choices if failure_of(a, None) is not Failure.MISSING_EFFECT]
-        has_failed_steps = [c for _, c in choices].count(alternatives) > counted.count(alternatives)
-        if outcome is Outcome.FAILED or not (has_failed_steps or self._is_sensed(subject, effect)):
-            return EffectOdds(rate, shares)
-        if subject.has_fixed_rate:
-            return EffectOdds(rate, shares, True, rate)
-        prior = subject.prior_attempts(outcome)
-        missed = counted.count(alternatives) + (counted.count(None) + prior) * (1 - rate.mean)
-        passes = Rate(1 - missed / (len(counted) + prior), rate.weight)
-        return EffectOdds(rate, shares, True, passes)
+        has_failed_steps = [c for _, c in choices].count(missing) > counted.count(missing)
+        if outcome is Outcome.FAILED or not (has_failed_steps or self._is_sensed(call, effect)):
+            return EffectPrediction(rate, shares)
+        if call.has_fixed_rate:
+            return EffectPrediction(rate, shares, True, rate)
+        prior = call.prior_attempts(outcome)
+        misses = counted.count(missing) + (counted.count(None) + prior) * (1 - rate.mean)
+        pass_rate = Rate(1 - misses / (len(counted) + prior), rate.weight)
+        return EffectPrediction(rate, shares, True, pass_rate)
 
-    def _is_sensed(self, subject: Subject, effect: Effect) -> bool:
-        """Whether mapped topics can show that none of its alternatives came about."""
-        values = dict(zip(subject.action.parameters, subject.arguments, strict=False))
+    def _is_sensed(self, call: ActionCall, effect: Effect) -> bool:
+        """Returns whether sensors can show that none of the effect's alternatives occurred."""
+        values = dict(zip(call.action.parameters, call.arguments, strict=False))
         sensed = {sensor.fact for sensor in self.knowledge.domain.sensors}
         disjuncts = effect.condition.bind(values).disjuncts
         shown = [{literal for literal in each if literal.fact in sensed} for each in disjuncts]
         # Of `open or not open`, one always holds.
-        alone = {literal for each in shown if len(each) == 1 for literal in each}
-        return all(shown) and len({literal.fact for literal in alone}) == len(alone)
+        single = {literal for each in shown if len(each) == 1 for literal in each}
+        return all(shown) and len({literal.fact for literal in single}) == len(single)
 
-    def _effect_rate(
-        self, hits: list[tuple[ContextKey, bool]], traits: ContextKey, stated: Rate | None
-    ) -> Rate:
-        record, prior = RateRecord(), stated or _EFFECT_PRIOR
-        for seen_traits, hit in hits:
-            record.learn(seen_traits, hit, prior)
-        return record.rate(traits, prior)
-
-    def _remember(self, name: str, key: Hashable, work_out: Callable[[], T]) -> T:
-        remembered: dict[Hashable, T] = self._remembered.setdefault(name, {})
-        if key not in remembered:
-            remembered[key] = work_out()
-        return remembered[key]
-
-
-class PaperPredictor(Predictor):
-    """The paper's model, over all of each action's attempts."""
-
-    def is_situational(self, subject: Subject) -> bool:
-        return False
-
-    def _learned_rate(
-        self, subject: Subject, now: float, situation: EarlierSteps, prior: Rate | None
-    ) -> Rate:
-        return self._model(subject.name).rate(subject.name, subject.traits)
-
-    def _success_duration(self, subject: Subject) -> Distribution | None:
-        return self._model(subject.name).duration(subject.name, subject.traits, Outcome.SUCCEEDED)
-
-    def _failure_duration(
-        self, subject: Subject, last_worked: bool | None, success: Distribution | None
-    ) -> Distribution | None:
-        return (
-            self._model(subject.name).duration(subject.name, subject.traits, Outcome.FAILED)
-            or success
-        )
-
-    def _effect_rate(
-        self, hits: list[tuple[ContextKey, bool]], traits: ContextKey, stated: Rate | None
-    ) -> Rate:
-        counted = [hit for seen, hit in hits if seen == traits] or [hit for _, hit in hits]
-        return Rate(sum(counted) / len(counted), math.inf)
-
-    def _model(self, name: str) -> PaperModel:
-        def count() -> PaperModel:
-            model = PaperModel()
-            for attempt in self.knowledge.store.attempts(action=name):
-                model.learn(observe(attempt, self.knowledge.domain))
-            return model
-
-        return self._remember(name, "model", count)
+    def _cached(self, name: str, key: Hashable, compute: Callable[[], T]) -> T:
+        results: dict[Hashable, T] = self._results.setdefault(name, {})
+        if key not in results:
+            results[key] = compute()
+        return results[key]
 
 
 def _stated_rate(chance: float | None, prior: Prior) -> Rate | None:
@@ -327,13 +262,17 @@ def _stated_rate(chance: float | None, prior: Prior) -> Rate | None:
     )
 
 
+def _has_fixed_duration(prior: Prior) -> bool:
+    return prior.duration is not None and math.isinf(prior.weight)
+
+
 def _with_stated_duration(
-    learned: Distribution | None, timed: int, prior: Prior
+    learned: Distribution | None, learned_weight: int, prior: Prior
 ) -> Distribution | None:
+    """Mixes in a log-normal distribution with the stated mean and standard deviation."""
     if prior.duration is None:
         return learned
-    relative = _DEFAULT_SPREAD if prior.spread is None else prior.spread / prior.duration
+    relative = _DEFAULT_RELATIVE_SPREAD if prior.spread is None else prior.spread / prior.duration
     shape = np.exp(math.sqrt(math.log1p(relative**2)) * normal_scores(200))
-    return Distribution.of(shape * prior.duration / shape.mean()).mixed(
-        prior.weight, learned, timed
-    )
+    stated = Distribution.of(shape * prior.duration / shape.mean())
+    return stated.mixed(prior.weight, learned, learned_weight)

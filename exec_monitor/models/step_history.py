@@ -1,4 +1,4 @@
-"""What an action's latest attempts show beyond its rate: how they failed, and what changed."""
+"""Summarises an action's latest attempts: how they failed, and which sensors changed in them."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
@@ -10,25 +10,24 @@ import numpy as np
 from exec_monitor.domain import Domain
 from exec_monitor.domain.calls import Call
 from exec_monitor.domain.conditions import Literal
-from exec_monitor.experience import Attempt, Outcome
+from exec_monitor.experience import Attempt
 from exec_monitor.experience.failures import Failure
-from exec_monitor.models.distribution import Distribution
-from exec_monitor.models.observation import ContextKey, Observation
-from exec_monitor.models.rates import Rate
-from exec_monitor.models.traits import logged_literals, observe
+from exec_monitor.models.distribution import Distribution, Rate
+from exec_monitor.models.observation import ContextKey, Observation, observe
+from exec_monitor.models.traits import logged_literals
 
 
 class RaisedTimeout(NamedTuple):
-    """The share of attempts that a shorter timeout ended, and their chance with more time."""
+    """Holds the share of attempts that a shorter timeout ended, and their chance with more time."""
 
     share: float
     rate: Rate
 
 
-class CallHistory(NamedTuple):
-    """One call's steps. `successes` are the action's if the call has never been made.
+class CallSummary(NamedTuple):
+    """Counts one call's latest attempts. A call that was never made has its action's successes.
 
-    Among the `failures` of each kind, those of all other calls count as one.
+    In `failures`, those of all the action's other calls together count as one.
     """
 
     successes: int
@@ -38,75 +37,85 @@ class CallHistory(NamedTuple):
 
 
 class StepHistory:
-    """The latest attempts of one action, read as steps. A call's own count before the others."""
+    """Summarises one action's latest attempts as steps, preferring a call's own to the others."""
 
     def __init__(self, attempts: Iterable[Attempt], domain: Domain) -> None:
         self._attempts = [(attempt, observe(attempt, domain)) for attempt in attempts]
-        self._decided = [seen for _, seen in self._attempts if seen.outcome.is_decided]
+        self._decided = [each for _, each in self._attempts if each.outcome.is_decided]
         self._sensed = {sensor.fact for sensor in domain.sensors}
-        self._calls: dict[ContextKey, CallHistory] = {}
+        self._calls: dict[ContextKey, CallSummary] = {}
 
-    def of_call(self, traits: ContextKey) -> CallHistory:
-        """What the attempts show of one call. It is asked for on every tick of a running goal."""
-        if traits not in self._calls:
-            own = [seen for _, seen in self._attempts if _fits(seen, traits)]
-            decided = [seen for seen in own if seen.outcome.is_decided] or self._decided
-            worked = [seen.duration for seen in decided if seen.outcome is Outcome.SUCCEEDED]
-            timed = len(worked) - worked.count(None)
-            failures = self._failures(traits)
-            self._calls[traits] = CallHistory(len(worked), timed, failures, _raised_timeout(own))
-        return self._calls[traits]
-
-    @cached_property
-    def seconds(self) -> dict[Failure, Distribution]:
-        """How long the attempts took that failed in each way."""
-        timed: dict[Failure, list[float]] = defaultdict(list)
-        for seen in self._decided:
-            if seen.failure and seen.duration:
-                timed[seen.failure].append(seen.duration)
-        return {failure: Distribution.of(np.array(each)) for failure, each in timed.items()}
+    def of_call(self, context_key: ContextKey) -> CallSummary:
+        """Returns one call's counts. They are cached, as a running goal needs them on each tick."""
+        if context_key not in self._calls:
+            own = [each for _, each in self._attempts if each.matches(context_key)]
+            decided = [each for each in own if each.outcome.is_decided] or self._decided
+            durations = [each.duration for each in decided if each.succeeded]
+            self._calls[context_key] = CallSummary(
+                successes=len(durations),
+                timed_successes=len(durations) - durations.count(None),
+                failures=self._failures(context_key),
+                raised_timeout=_raised_timeout(own),
+            )
+        return self._calls[context_key]
 
     @cached_property
-    def losses(self) -> Counter[tuple[str, bool]]:
-        """How often each fact, by name, turned true or false as an operating condition was lost."""
+    def failure_durations(self) -> dict[Failure, Distribution]:
+        """Returns the observed durations of each kind of failure."""
+        durations: dict[Failure, list[float]] = defaultdict(list)
+        for observation in self._decided:
+            if observation.failure and observation.duration:
+                durations[observation.failure].append(observation.duration)
+        return {failure: Distribution.of(np.array(each)) for failure, each in durations.items()}
+
+    @cached_property
+    def condition_losses(self) -> Counter[tuple[str, bool]]:
+        """Counts the facts, by name and new value, that changed as operating conditions broke."""
         return Counter(
             (fact.name, holds)
-            for attempt, seen in self._attempts
-            if seen.failure is Failure.CONDITION_LOST
+            for attempt, observation in self._attempts
+            if observation.failure is Failure.CONDITION_LOST
             for fact, holds in {*logged_literals(attempt.effects)}.difference(
                 logged_literals(attempt.conditions)
             )
         )
 
-    def change(self, start: Literal, traits: ContextKey, failure: Failure | None) -> Rate | None:
-        """The chance that a sensor's fact changes in a step that ends so; None if it never has.
+    def change_rate(
+        self, start: Literal, context_key: ContextKey, failure: Failure | None
+    ) -> Rate | None:
+        """Returns the chance that a sensor's fact changes from `start` in a step with this ending.
 
-        The attempts that a lost condition cut short are shared among the other endings.
+        The result is None if it never has. The attempts that a lost condition interrupted are
+        shared among the other endings.
         """
-        ended, cut_short = self._split(start, traits)
+        completed, interrupted = self._changes(start, context_key)
         if failure is Failure.CONDITION_LOST:
-            return _rate(sum(cut_short), len(cut_short))
-        own = [has_changed for ending, has_changed in ended if ending is failure]
-        share = len(own) / len(ended) if ended else 1.0
-        return _rate(sum(own) + share * sum(cut_short), len(own) + share * len(cut_short))
+            return _change_rate(sum(interrupted), len(interrupted))
+        own = [has_changed for ending, has_changed in completed if ending is failure]
+        share = len(own) / len(completed) if completed else 1.0
+        return _change_rate(
+            sum(own) + share * sum(interrupted), len(own) + share * len(interrupted)
+        )
 
-    def unheeded_change(self, start: Literal, traits: ContextKey) -> float:
-        """The share of steps in which it changed and that ran on, as nothing depended on it."""
-        ended, _ = self._split(start, traits)
-        return sum(has_changed for _, has_changed in ended) / (len(ended) + 0.5)
+    def ignored_change_share(self, start: Literal, context_key: ContextKey) -> float:
+        """Returns the share of steps that ran on while the fact changed, as none depended on it."""
+        completed, _ = self._changes(start, context_key)
+        return sum(has_changed for _, has_changed in completed) / (len(completed) + 0.5)
 
-    def _split(
-        self, start: Literal, traits: ContextKey
+    def _changes(
+        self, start: Literal, context_key: ContextKey
     ) -> tuple[list[tuple[Failure | None, bool]], list[bool]]:
-        """Whether the fact changed: in the steps that ran to an ending, and in those cut short."""
+        """Returns whether the fact changed in each completed step, and in each interrupted one."""
         every = self._sensor_changes.get(start, [])
-        chosen = [entry for entry in every if _fits(entry[0], traits)] or every
+        chosen = [entry for entry in every if entry[0].matches(context_key)] or every
         lost = Failure.CONDITION_LOST
-        ended = [(seen.failure, changed) for seen, changed in chosen if seen.failure is not lost]
-        return ended, [changed for seen, changed in chosen if seen.failure is lost]
+        completed = [
+            (each.failure, changed) for each, changed in chosen if each.failure is not lost
+        ]
+        return completed, [changed for each, changed in chosen if each.failure is lost]
 
-    def _failures(self, traits: ContextKey) -> dict[Failure, float]:
-        failed = [(seen.failure, _fits(seen, traits)) for seen in self._decided if seen.failure]
+    def _failures(self, context_key: ContextKey) -> dict[Failure, float]:
+        failed = [(x.failure, x.matches(context_key)) for x in self._decided if x.failure]
         others = sum(not is_own for _, is_own in failed)
         counts: dict[Failure, float] = defaultdict(float)
         for failure, is_own in failed:
@@ -115,33 +124,29 @@ class StepHistory:
 
     @cached_property
     def _sensor_changes(self) -> dict[Literal, list[tuple[Observation, bool]]]:
-        """For each reading at the start: the attempts, and whether it had changed by their end."""
+        """Lists, for each reading at the start, the attempts and whether it changed in them."""
         changes = defaultdict(list)
-        for attempt, seen in self._attempts:
-            after = self._readings(attempt.effects) if seen.outcome.is_decided else {}
+        for attempt, observation in self._attempts:
+            after = self._readings(attempt.effects) if observation.outcome.is_decided else {}
             for fact, held in self._readings(attempt.conditions).items():
                 if fact in after:
-                    changes[Literal(fact, held)].append((seen, after[fact] != held))
+                    changes[Literal(fact, held)].append((observation, after[fact] != held))
         return changes
 
     def _readings(self, texts: Sequence[str]) -> dict[Call, bool]:
         return {fact: holds for fact, holds in logged_literals(texts) if fact in self._sensed}
 
 
-def _fits(seen: Observation, traits: ContextKey) -> bool:
-    return {*traits} <= {*seen.traits}
-
-
 def _raised_timeout(attempts: Sequence[Observation]) -> RaisedTimeout | None:
-    """As in Kaplan and Meier's estimate, such attempts share the fate of longer ones."""
-    cut_off = [s.duration or 0.0 for s in attempts if s.failure and not s.outcome.is_decided]
-    if not cut_off:
+    """Gives attempts that hit an older timeout the rate of longer ones, as Kaplan and Meier do."""
+    censored = [x.duration or 0.0 for x in attempts if x.failure and not x.outcome.is_decided]
+    if not censored:
         return None
-    decided, limit = [seen for seen in attempts if seen.outcome.is_decided], np.median(cut_off)
-    longer = [seen.failure is None for seen in decided if (seen.duration or 0.0) > limit]
+    decided, limit = [x for x in attempts if x.outcome.is_decided], np.median(censored)
+    longer = [x.failure is None for x in decided if (x.duration or 0.0) > limit]
     rate = Rate((sum(longer) + 0.5) / (len(longer) + 1), len(longer) + 1)
-    return RaisedTimeout(len(cut_off) / (len(cut_off) + len(decided)), rate)
+    return RaisedTimeout(len(censored) / (len(censored) + len(decided)), rate)
 
 
-def _rate(changes: float, steps: float) -> Rate | None:
+def _change_rate(changes: float, steps: float) -> Rate | None:
     return Rate((changes + 0.25) / (steps + 0.5), steps + 0.5) if changes else None

@@ -4,14 +4,13 @@ import numpy as np
 import pytest
 from support.records import attempts
 
-from benchmarks.assessment.fetch import DOMAIN, Robot
 from exec_monitor.assessment import AssessmentError, explain
-from exec_monitor.models.causes import find_factors
-from exec_monitor.models.circumstances import tabulate
+from exec_monitor.models.factors import find_factors, tabulate
+from fixtures.fetch_robot import DOMAIN, FetchRobot
 
 
 def test_a_cause_planted_in_the_simulator_is_found(store):
-    store.add(Robot(0, weak_below=0.25).practise(120))
+    store.add(FetchRobot(0, weak_below=0.25).practise(120))
     answer = explain("assemble(caddy)", store, DOMAIN)
     assert {(f.action, f.name) for f in answer.factors} == {
         ("pick_up", "battery"),
@@ -24,41 +23,41 @@ def test_a_cause_planted_in_the_simulator_is_found(store):
 
 
 def test_without_the_fault_the_battery_is_not_blamed(store):
-    store.add(Robot(0).practise(120))
+    store.add(FetchRobot(0).practise(120))
     answer = explain("assemble(caddy)", store, DOMAIN)
     assert [factor.name for factor in answer.factors] == ["argument object"]
     assert "battery" in answer.considered
 
 
-def noisy(dice, count):
+def noisy(rng, count):
     return [
         attempts(
             "dock",
-            dice.choice(["s", "s", "s", "f"]),
-            arguments={"bay": str(dice.integers(4))},
-            conditions=[dice.choice(["wet", "not wet"])],
-            context={"battery": f"{dice.random():.3f}", "payload": str(dice.integers(100))},
+            rng.choice(["s", "s", "s", "f"]),
+            arguments={"bay": str(rng.integers(4))},
+            conditions=[rng.choice(["wet", "not wet"])],
+            context={"battery": f"{rng.random():.3f}", "payload": str(rng.integers(100))},
         )[0]
         for _ in range(count)
     ]
 
 
 def test_noise_gives_no_factor():
-    dice, alarms = np.random.default_rng(0), 0
+    rng, alarms = np.random.default_rng(0), 0
     for count in (30, 100, 400) * 30:
-        log = noisy(dice, count)
+        log = noisy(rng, count)
         table = tabulate(log, ["battery", "payload", "hour"], {})
         failed = [attempt.outcome == "failed" for attempt in log]
-        alarms += bool(find_factors("dock", table, failed, tried=len(table)))
+        alarms += bool(find_factors("dock", table, failed, tests=len(table)))
     assert alarms <= 1
 
 
-def test_a_bystander_is_named_as_related_and_not_as_a_factor(store):
-    dice = np.random.default_rng(0)
-    for attempt in noisy(dice, 800):
+def test_a_correlated_variable_is_named_as_related_and_not_as_a_factor(store):
+    rng = np.random.default_rng(0)
+    for attempt in noisy(rng, 800):
         is_wet = attempt.conditions == ("wet",)
-        place = "yard" if is_wet == (dice.random() < 0.85) else "hall"
-        outcome = "failed" if dice.random() < (0.5 if is_wet else 0.1) else "succeeded"
+        place = "yard" if is_wet == (rng.random() < 0.85) else "hall"
+        outcome = "failed" if rng.random() < (0.5 if is_wet else 0.1) else "succeeded"
         store.add([replace(attempt, outcome=outcome, context={"place": place})])
     (factor,) = explain("dock", store).factors
     assert (factor.name, factor.levels[0].value, factor.related) == (

@@ -7,10 +7,10 @@ from collections import Counter
 import pytest
 from support.records import attempts
 
-from benchmarks.assessment.storm import storm_probability
 from exec_monitor.assessment import Assessor, Question
 from exec_monitor.domain import load_domain
 from fixtures.generated_scripts import generate_domain, write_domain
+from fixtures.storm import storm_probability
 
 RUNS = 1_500
 
@@ -44,8 +44,8 @@ def test_sampling_agrees_with_the_exact_solver(store, tmp_path, seed, is_learned
     expected, found = shares(exact), shares(sampled)
     for key in expected.keys() | found.keys():
         chance = min(expected[key], 1)
-        doubt = math.sqrt(chance * (1 - chance) * (1 / runs + 1 / 2_000))
-        assert abs(found[key] - chance) <= 4.5 * doubt + 4 / runs, key
+        standard_error = math.sqrt(chance * (1 - chance) * (1 / runs + 1 / 2_000))
+        assert abs(found[key] - chance) <= 4.5 * standard_error + 4 / runs, key
     if (successes := sampled.success_probability * runs) > 200:
         spread = exact.duration.percentiles[-1] - exact.duration.percentiles[0]
         assert (

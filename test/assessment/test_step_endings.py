@@ -12,7 +12,7 @@ from exec_monitor.assessment.overview import OverviewCache
 from exec_monitor.domain import Domain, WhatIf
 from exec_monitor.experience import Outcome
 from exec_monitor.experience.failures import Failure, timeout_message
-from exec_monitor.models.learner import ACTION_WINDOW, COMMON_WINDOW
+from exec_monitor.models.learning.learner import ACTION_WINDOW, ROBOT_WINDOW
 
 SENSOR = """
 sensors: {lid_open: {topic: lid}}
@@ -98,14 +98,14 @@ def test_other_cancels_are_not_taken_for_a_timeout(store, cancels):
 
 
 def test_attempts_that_only_the_totals_count_are_read_as_the_latest_are(store, assessor_for):
-    half = (COMMON_WINDOW + ACTION_WINDOW) // 2
+    half = (ROBOT_WINDOW + ACTION_WINDOW) // 2
     store.add(mixed(attempts("dock", "s" * half, 0.4), attempts("dock", "c" * half, 1.0)))
     assert chance(assessor_for("actions: {dock: {timeout: 1}}"), "dock") == pytest.approx(
         0.5, abs=0.06
     )
 
 
-def test_a_raised_timeout_leaves_the_old_timeouts_open_until_longer_attempts_tell(
+def test_attempts_that_hit_an_older_timeout_are_uncertain_until_longer_ones_are_logged(
     store, assessor_for
 ):
     store.add(timed_out("dock", 30, 1.0))
@@ -188,7 +188,7 @@ actions:
     assert assessor.assess("pick; place").assumed == ("at(dock)", "not jammed", "not full")
 
 
-def test_a_lost_condition_is_a_failure_that_a_retry_cannot_mend(store, assessor_for):
+def test_a_lost_condition_is_a_failure_that_a_retry_cannot_fix(store, assessor_for):
     lost = {
         "error_code": "condition_lost",
         "conditions": ("lid_open",),

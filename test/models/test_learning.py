@@ -1,4 +1,4 @@
-"""What the models learn, seen through answers. The robots here are seeded dice."""
+"""What the models learn, seen through answers. The robots here are seeded random generators."""
 
 from dataclasses import replace
 
@@ -8,36 +8,37 @@ from support.records import attempts
 
 from exec_monitor.assessment import Assessor, Question
 from exec_monitor.domain import WhatIf
-from exec_monitor.models import cache as knowledge
+from exec_monitor.models import cache
 from exec_monitor.models.backtest import backtest, score
-from exec_monitor.models.drift import rate_change_point, shift_point
+from exec_monitor.models.drift import rate_change_point
+from exec_monitor.models.learning.durations import shift_point
 
 RETRY = "actions: {dock: }\nscripts: {job: {steps: {retry: dock, attempts: 3}}}"
 
 
 @pytest.fixture
-def dice():
+def rng():
     return np.random.default_rng(1)
 
 
-def coin(dice, chance, count):
-    return "".join(np.where(dice.random(count) < chance, "s", "f"))
+def coin(rng, chance, count):
+    return "".join(np.where(rng.random(count) < chance, "s", "f"))
 
 
 def timed(action, seconds, letter="s", **fields):
     return [attempts(action, letter, float(value), **fields)[0] for value in seconds]
 
 
-def bursts(dice, count):
+def bursts(rng, count):
     """After a success, 95% succeed; after a failure, 15%."""
     letters = "s"
     while len(letters) < count or letters[-1] == "f":
-        letters += coin(dice, 0.95 if letters[-1] == "s" else 0.15, 1)
+        letters += coin(rng, 0.95 if letters[-1] == "s" else 0.15, 1)
     return letters
 
 
-def test_a_retry_helps_only_where_attempts_are_independent(store, assessor_for, dice):
-    log = attempts("dock", bursts(dice, 1_500), 99.0)
+def test_a_retry_helps_only_where_attempts_are_independent(store, assessor_for, rng):
+    log = attempts("dock", bursts(rng, 1_500), 99.0)
     store.add(log)
     assessor, now = assessor_for(RETRY), log[-1].start + 100
     once, thrice = (assessor.assess(task, now=now).success_probability for task in ("dock", "job"))
@@ -49,8 +50,8 @@ def test_a_retry_helps_only_where_attempts_are_independent(store, assessor_for, 
     assert assessor.assess("dock", now=failure.start + 100).success_probability < 0.3
 
 
-def test_independent_attempts_teach_no_bursts(store, assessor_for, dice):
-    store.add(attempts("dock", coin(dice, 0.7, 1_000) + "f"))
+def test_independent_attempts_teach_no_bursts(store, assessor_for, rng):
+    store.add(attempts("dock", coin(rng, 0.7, 1_000) + "f"))
     once, thrice = map(assessor_for(RETRY).assess, ("dock", "job"))
     assert once.success_probability == pytest.approx(0.7, abs=0.05)
     assert thrice.success_probability == pytest.approx(1 - 0.3**3, abs=0.02)
@@ -69,44 +70,44 @@ def test_the_answer_follows_an_action_that_breaks(store):
     assert "0% of its last 10 attempts succeeded, against 100% before" in answer.notes[0]
 
 
-def test_the_answer_follows_the_speed_slider(store, dice):
+def test_the_answer_follows_the_speed_slider(store, rng):
     """UR driver 1129."""
     assessor = Assessor(store)
-    store.add(timed("move", dice.normal(10, 0.5, 200)))
+    store.add(timed("move", rng.normal(10, 0.5, 200)))
     assert assessor.recent_drift() == []
-    store.add(timed("move", dice.normal(20, 1, 10)))
+    store.add(timed("move", rng.normal(20, 1, 10)))
     assert assessor.assess("move").duration.q50 == pytest.approx(20, rel=0.1)
     assert "its last 10 successes took 2 times as long" in assessor.recent_drift()[0]
-    store.add(timed("move", dice.normal(20, 1, 100)))
+    store.add(timed("move", rng.normal(20, 1, 100)))
     assert assessor.recent_drift() == []
 
 
-def test_steady_series_seldom_raise_an_alarm(dice):
-    shifts = [shift_point(dice.standard_t(3, 200)) is not None for _ in range(500)]
-    changes = [rate_change_point(1.0 * (dice.random(200) < 0.8)) is not None for _ in range(500)]
+def test_steady_series_seldom_raise_an_alarm(rng):
+    shifts = [shift_point(rng.standard_t(3, 200)) is not None for _ in range(500)]
+    changes = [rate_change_point(1.0 * (rng.random(200) < 0.8)) is not None for _ in range(500)]
     assert np.mean(shifts) < 0.02 > np.mean(changes)
 
 
-def test_heavy_tails_are_covered(dice):
-    trials = list(backtest(timed("move", 5 + 5 * dice.pareto(1.5, 1_000))))
-    learned, paper = score(trials, "learned"), score(trials, "paper")
+def test_heavy_tails_are_covered(rng):
+    results = list(backtest(timed("move", 5 + 5 * rng.pareto(1.5, 1_000))))
+    learned, paper = score(results, "learned"), score(results, "paper")
     assert learned.coverage == pytest.approx(0.9, abs=0.025)
     assert learned.pinball < 0.8 * paper.pinball
 
 
-def test_cut_off_durations_count_as_lower_bounds(store, dice):
-    for seconds, patience in zip(dice.uniform(10, 50, 300), dice.uniform(10, 60, 300), strict=True):
-        store.add(timed("move", [min(seconds, patience)], "s" if seconds < patience else "c"))
+def test_cut_off_durations_count_as_lower_bounds(store, rng):
+    for seconds, limit in zip(rng.uniform(10, 50, 300), rng.uniform(10, 60, 300), strict=True):
+        store.add(timed("move", [min(seconds, limit)], "s" if seconds < limit else "c"))
     finished = [attempt.duration for attempt in store.attempts() if attempt.outcome.is_decided]
     assert np.median(finished) < 26
     assert Assessor(store).assess("move").duration.q50 == pytest.approx(30, abs=4)
 
 
-def test_a_call_never_made_borrows_from_each_of_its_arguments(store, dice):
+def test_a_call_never_made_borrows_from_each_of_its_arguments(store, rng):
     for _ in range(20):
         for what, where in (("egg", "bin"), ("cup", "bin"), ("cup", "shelf"), ("pen", "shelf")):
-            letter = coin(dice, 0.3 if what == "egg" else 0.95, 1)
-            seconds = dice.normal(40 if what == "egg" else 10, 1)
+            letter = coin(rng, 0.3 if what == "egg" else 0.95, 1)
+            seconds = rng.normal(40 if what == "egg" else 10, 1)
             store.add(timed("put", [seconds], letter, arguments={"what": what, "where": where}))
     egg, pen = map(Assessor(store).assess, ("put(egg, shelf)", "put(pen, bin)"))
     assert egg.success_probability < pen.success_probability - 0.1
@@ -114,9 +115,9 @@ def test_a_call_never_made_borrows_from_each_of_its_arguments(store, dice):
     assert egg.success_interval[1] - egg.success_interval[0] > 0.25
 
 
-def test_arguments_may_be_asked_of_an_action_logged_without_any(store, dice):
+def test_arguments_may_be_asked_of_an_action_logged_without_any(store, rng):
     assessor = Assessor(store)
-    for letter in coin(dice, 0.7, 40):
+    for letter in coin(rng, 0.7, 40):
         store.add(attempts("put", letter))
         answer = assessor.assess("put(cup)")
         assert answer.success_interval[0] < answer.success_probability < answer.success_interval[1]
@@ -171,13 +172,13 @@ def test_the_papers_model_is_the_plain_frequency(store):
     assert (answer.success_probability, *answer.success_interval) == pytest.approx([3 / 8] * 3)
 
 
-def test_a_running_assessor_keeps_up_with_additions_and_old_imports(store, dice, monkeypatch):
-    monkeypatch.setattr(knowledge, "COMMON_WINDOW", 100)
-    old = attempts("dock", coin(dice, 0.8, 600))
+def test_a_running_assessor_keeps_up_with_additions_and_old_imports(store, rng, monkeypatch):
+    monkeypatch.setattr(cache, "ROBOT_WINDOW", 100)
+    old = attempts("dock", coin(rng, 0.8, 600))
     running = Assessor(store)
     for batch in (
         attempts("dock", "ssfs"),
-        attempts("other", coin(dice, 0.8, 150)),
+        attempts("other", coin(rng, 0.8, 150)),
         old,
         attempts("dock", "sf"),
     ):
@@ -188,11 +189,11 @@ def test_a_running_assessor_keeps_up_with_additions_and_old_imports(store, dice,
     assert kept.attempts == 606
 
 
-def test_a_backtest_never_sees_the_present_or_the_future(dice):
-    log = timed("a", dice.uniform(5, 9, 30)) + attempts("a", coin(dice, 0.5, 30))
+def test_a_backtest_never_sees_the_present_or_the_future(rng):
+    log = timed("a", rng.uniform(5, 9, 30)) + attempts("a", coin(rng, 0.5, 30))
     log[41] = replace(log[41], start=log[40].start)
     changed = log[:40] + [replace(attempt, outcome="failed", duration=1) for attempt in log[40:]]
-    before, after = ([(t.learned, t.paper) for t in backtest(each)] for each in (log, changed))
+    before, after = ([result.predictions for result in backtest(each)] for each in (log, changed))
     assert before[:42] == after[:42]
     assert before[-1] != after[-1]
 
@@ -215,7 +216,7 @@ def test_a_broken_action_does_not_heal_with_the_age_of_the_log(store):
     assert answer.notes[-1] == "The latest attempt of these actions is 400 days old."
 
 
-def test_notes_tell_of_cancelled_goals_and_of_no_success(store):
+def test_notes_mention_cancelled_goals_and_an_action_with_no_success(store):
     store.add(attempts("slow", "sc" * 20) + attempts("broken", "f" * 20))
     notes = " ".join(Assessor(store).assess("slow; broken").notes)
     assert "50% of the attempts of slow were cancelled" in notes

@@ -6,9 +6,9 @@ from itertools import pairwise
 import pytest
 from support.records import attempts
 
-from benchmarks.assessment.long_tasks import Dice, Robot, task_of
 from exec_monitor.assessment import Assessor
 from exec_monitor.experience import Outcome
+from fixtures.generated_logs import FailureProcess, GeneratedRobot, task_of
 
 
 def assess(assessor, log, steps, actions=20):
@@ -22,14 +22,14 @@ def share_of_successes(log):
 @pytest.fixture
 def reliable(store):
     """A robot with twenty actions, each of which works 99 times in 100."""
-    log = Robot(Dice(0.01), 20, seed=1).log(2_000)
+    log = GeneratedRobot(FailureProcess(0.01), 20, seed=1).log(2_000)
     store.add(replace(attempt, start=attempt.start - 1e6) for attempt in log)  # Before all others.
     return Assessor(store)
 
 
 @pytest.mark.parametrize("actions", [20, 4_000])
 def test_independent_steps_multiply(store, actions):
-    log = Robot(Dice(0.01), actions, seed=0).log(10_000)
+    log = GeneratedRobot(FailureProcess(0.01), actions, seed=0).log(10_000)
     store.add(log)
     assessor = Assessor(store)
     for steps in (20, 60, 200):
@@ -39,14 +39,14 @@ def test_independent_steps_multiply(store, actions):
         assert answer.success_probability == pytest.approx(expected, abs=0.02)
     low, high = answer.success_interval
     assert low < expected < high
-    # A hundred failures leave a doubt of a tenth in the rate, which all steps share.
+    # A hundred failures leave an uncertainty of a tenth in the rate, which all steps share.
     assert 1.6 < high / low < 4
 
 
 @pytest.mark.parametrize("pause", [0.0, 90.0])
 def test_a_burst_of_failures_stops_a_task_only_once(store, pause):
-    dice = Dice(0.0, onset=0.01, recovery=0.3, bad_failure=1.0)
-    log = Robot(dice, 20, seed=0).log(5_000, pause=pause)
+    process = FailureProcess(0.0, onset=0.01, recovery=0.3, bad_failure=1.0)
+    log = GeneratedRobot(process, 20, seed=0).log(5_000, pause=pause)
     store.add(log)
     after_success = [b for a, b in pairwise(log) if a.outcome is Outcome.SUCCEEDED]
     answer = assess(Assessor(store), log, 60)
@@ -56,7 +56,7 @@ def test_a_burst_of_failures_stops_a_task_only_once(store, pause):
 
 
 def test_actions_that_differ_are_not_pooled(store):
-    robot = Robot(Dice(0.05, spread=1.0), 10, seed=0)
+    robot = GeneratedRobot(FailureProcess(0.05, spread=1.0), 10, seed=0)
     log = robot.log(5_000)
     store.add(log)
     assessor = Assessor(store)

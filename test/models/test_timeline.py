@@ -12,16 +12,16 @@ from exec_monitor.models.backtest import backtest, score
 EPOCH = 1.7e9
 
 
-def attempt(action, start, duration, *, worked=True, **fields):
-    outcome = "succeeded" if worked else "failed"
+def attempt(action, start, duration, *, succeeded=True, **fields):
+    outcome = "succeeded" if succeeded else "failed"
     return Attempt(action=action, outcome=outcome, start=start, duration=duration, **fields)
 
 
 def nested(count):
     """Pairs of an outer goal and its inner one, which share the flip of a coin."""
     return [
-        attempt(action, EPOCH + 100 * index + delay, duration, worked=worked)
-        for index, worked in enumerate(np.random.default_rng(0).random(count) < 0.5)
+        attempt(action, EPOCH + 100 * index + delay, duration, succeeded=succeeded)
+        for index, succeeded in enumerate(np.random.default_rng(0).random(count) < 0.5)
         for action, delay, duration in (("navigate", 0, 30), ("follow", 1, 28))
     ]
 
@@ -40,7 +40,7 @@ def side_by_side(log):
 
 def knows(first, second):
     """Whether the second attempt is predicted from the first."""
-    return list(backtest([first, second]))[1].learned.chance != pytest.approx(0.5)
+    return list(backtest([first, second]))[1].predictions["learned"].chance != pytest.approx(0.5)
 
 
 @pytest.mark.parametrize(
@@ -54,11 +54,11 @@ def knows(first, second):
     ids=["calendar", "slow simulator", "fast simulator", "two robots"],
 )
 def test_coin_flips_cannot_be_predicted_from_a_goal_that_still_runs(log):
-    trials = list(backtest(log))
-    assert [(trial.seen.action, trial.start) for trial in trials] == [
+    results = list(backtest(log))
+    assert [(result.observation.action, result.observation.robot_start) for result in results] == [
         (each.action, each.start) for each in log
     ]
-    assert score(trials, "learned").brier == pytest.approx(0.255, abs=0.015)
+    assert score(results, "learned").brier == pytest.approx(0.255, abs=0.015)
 
 
 @pytest.mark.parametrize("is_running", [False, True])
@@ -94,8 +94,8 @@ def test_a_simulated_attempt_ends_on_its_own_clock(sim_start, waited, is_known):
 
 
 def test_a_long_attempt_holds_back_only_itself():
-    long, short = attempt("a", EPOCH, 1_000, worked=False), attempt("a", EPOCH + 1, 2)
+    long, short = attempt("a", EPOCH, 1_000, succeeded=False), attempt("a", EPOCH + 1, 2)
     probes = [attempt("a", EPOCH + delay, 5_000) for delay in (10, 1_010)]
-    papers = [trial.paper for trial in backtest([long, short, *probes])]
+    papers = [result.predictions["paper"] for result in backtest([long, short, *probes])]
     assert [paper.chance for paper in papers] == [0.5, 0.5, 1.0, 0.5]
     assert [paper.quantiles and paper.quantiles[2] for paper in papers] == [None, None, 2, 2]

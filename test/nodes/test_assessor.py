@@ -11,10 +11,10 @@ from rclpy.task import Future
 from support.commands import EXEC_MONITOR, json_output, refusal
 from support.records import attempts
 
-from benchmarks.assessment.fetch import Robot
 from exec_monitor.assessment.explain_worker import TIME_LIMIT
 from exec_monitor.experience import Store
 from exec_monitor.srv import Assess, Explain
+from fixtures.fetch_robot import FetchRobot
 
 Reply = Assess.Response
 
@@ -75,7 +75,7 @@ def test_live_with_no_assessor_says_what_is_missing():
     )
 
 
-def test_each_fault_has_its_code_and_mending_it_needs_no_restart(graph, tmp_path):
+def test_each_fault_has_its_code_and_fixing_it_needs_no_restart(graph, tmp_path):
     domain = tmp_path / "domain.yaml"
     domain.write_text("actions: {dock: }\nscripts:\n  home:\n    steps: [dok]\n")
     graph.start("assessor", domain=domain)
@@ -117,7 +117,7 @@ def test_live_asks_again_when_its_first_reply_is_lost(graph):
 
 
 def test_explain_never_delays_assess(graph, store):
-    store.add(Robot(0, weak_below=0.25).practise(60))
+    store.add(FetchRobot(0, weak_below=0.25).practise(60))
     graph.start("assessor")
     assess, explain = (
         graph.node.create_client(service, f"exec_monitor/{service.__name__.lower()}")

@@ -1,0 +1,1 @@
+"""Implements the statistics of the default model. `learner` puts the other modules together."""

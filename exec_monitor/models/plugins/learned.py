@@ -1,0 +1,49 @@
+"""Registers the default model, whose statistics are in `models/learning`."""
+
+from exec_monitor.models.cache import ModelCache
+from exec_monitor.models.distribution import Distribution, Rate
+from exec_monitor.models.learning.learner import ActionHistory, Learner
+from exec_monitor.models.model import OutcomeModel, RateQuery
+from exec_monitor.models.observation import ContextKey, Observation, arguments_in
+
+
+class HierarchicalModel(OutcomeModel):
+    """Shares evidence between actions and between arguments, and follows bursts and drift."""
+
+    uses_earlier_steps = True
+
+    def __init__(self, cache: ModelCache | None = None) -> None:
+        self._cache = cache
+        self._learner = cache.learner if cache else Learner()
+
+    def learn(self, observation: Observation) -> None:
+        self._learner.learn(observation)
+
+    def success_rate(self, query: RateQuery) -> Rate:
+        return self._learner.success_rate(self._history(query.action, query.context_key), query)
+
+    def success_duration(self, action: str, context_key: ContextKey) -> Distribution | None:
+        return self._learner.success_duration(self._history(action, context_key), context_key)
+
+    def failure_duration(
+        self,
+        action: str,
+        context_key: ContextKey,
+        last_succeeded: bool | None,
+        success: Distribution | None,
+    ) -> Distribution | None:
+        history = self._history(action, context_key)
+        return self._learner.failure_duration(history, context_key, last_succeeded, success)
+
+    @classmethod
+    def from_store(cls, cache: ModelCache, action: str) -> OutcomeModel:
+        """Uses the cache's own learner, which reads only a bounded part of the store."""
+        return cls(cache)
+
+    def _history(self, action: str, context_key: ContextKey) -> ActionHistory:
+        if self._cache:
+            return self._cache.history(action, arguments_in(context_key))
+        return self._learner.actions[action]
+
+
+MODEL = HierarchicalModel
