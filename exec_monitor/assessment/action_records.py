@@ -150,5 +150,5 @@ def cut_off_note(action: str, share: float) -> str:
     """Returns the warning for an action with many attempts that neither succeeded nor failed."""
     return (
         f"{percent(share)} of the attempts of {action} were cancelled, replaced or lost. "
-        "They count neither way, which flatters it if they were going badly."
+        "They count neither way, so its chance is too high if they were going badly."
     )

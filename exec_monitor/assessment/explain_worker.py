@@ -28,7 +28,7 @@ class ExplainWorker:
     def explain(self, task: str, domain: Domain, context: Sequence[str]) -> Explanation:
         """Waits up to `TIME_LIMIT` for the explanation. Raises at once if another is under way."""
         if not self._busy.acquire(blocking=False):
-            raise BusyError("Another explanation is being worked out. Ask again when it is done.")
+            raise BusyError("Another explanation is being computed. Ask again when it is done.")
         try:
             answer = self._in_process(task, domain, list(context))
         finally:

@@ -93,7 +93,7 @@ def _as_steps(attempts: Sequence[Attempt], domain: Domain) -> list[Attempt]:
 def _summary(factors: Sequence[Factor], attempts: int) -> str:
     basis = f"In {counted(attempts, 'attempt')}"
     if not factors:
-        return f"{basis}, nothing that was logged goes with failure more than chance would give."
+        return f"{basis}, nothing that was logged is significantly associated with failure."
     factor, worst = factors[0], factors[0].levels[0]
     return (
         f"{basis}, {factor.action} fails {percent(worst.failure_rate)} of the time when "

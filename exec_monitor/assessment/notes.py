@@ -122,7 +122,7 @@ def evidence_notes(
     for notes in (drifted, lacking, sparse, censored):
         yield from dict.fromkeys(notes[:MAX_NOTES_OF_A_KIND])
         if len(notes) > MAX_NOTES_OF_A_KIND:
-            yield f"The like is true of {len(notes) - MAX_NOTES_OF_A_KIND} more."
+            yield f"The same is true of {len(notes) - MAX_NOTES_OF_A_KIND} more."
     if latest and (days := int((now - latest) / 86_400)) > STALE_DAYS:
         yield f"The latest attempt of these actions is {counted(days, 'day')} old."
 

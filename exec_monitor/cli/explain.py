@@ -25,10 +25,10 @@ def explain(
     namespace: Namespace = "",
     as_json: AsJson = False,
 ) -> None:
-    """Say what goes with the failures of a task's actions."""
+    """Say what is associated with the failures of a task's actions."""
     names = [name.strip() for text in context or () for name in text.split(",")]
     with progress() as show:
-        show("Learning what goes with failure")
+        show("Looking for what is associated with failure")
         if live:
             with live_client(namespace, db, domain) as client:
                 answer = client.explain(task, names)
@@ -47,6 +47,6 @@ def explain(
             ((x.value, percent(x.failure_rate), f"{x.attempts:,}") for x in factor.levels),
         )
         if factor.related:
-            print(f"It also goes with: {', '.join(factor.related)}.")
+            print(f"This factor is also associated with: {', '.join(factor.related)}.")
     print(f"\nConsidered: {', '.join(answer.considered) or 'nothing varies enough'}.")
     print_notes(answer.notes)

@@ -51,7 +51,7 @@ def drift_warnings(action: str, decided: Sequence[Observation]) -> Iterator[str]
         if point is not None and (since := len(outcomes) - point) <= DRIFT_WINDOW:
             yield (
                 f"{action} has drifted: {outcomes[point:].mean():.0%} of its last {since} "
-                f"{'like ' * bool(key)}attempts succeeded, against "
+                f"attempts{' with the same arguments' * bool(key)} succeeded, against "
                 f"{outcomes[:point].mean():.0%} before."
             )
             return

@@ -1,5 +1,6 @@
 """Defines what a model of outcomes and durations must do, and finds the models by name."""
 
+from abc import abstractmethod
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, ClassVar, NamedTuple, Protocol
 
@@ -43,12 +44,15 @@ class OutcomeModel(Protocol):
     The other members have defaults.
     """
 
+    @abstractmethod
     def learn(self, observation: Observation) -> None:
         """Learns an attempt that has ended. It may have been cancelled, or have no duration."""
 
+    @abstractmethod
     def success_rate(self, query: RateQuery) -> Rate:
         """Returns the chance that the attempt succeeds, also for an action that is new."""
 
+    @abstractmethod
     def success_duration(self, action: str, context_key: ContextKey) -> Distribution | None:
         """Returns the seconds that a successful attempt takes, or None if they are unknown."""
 
