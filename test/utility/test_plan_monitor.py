@@ -1,9 +1,11 @@
 """The plan monitor's utilities and advice, with both models."""
 
+import re
+
 import numpy as np
 import pytest
 from scipy import stats
-from support.records import attempts
+from support.records import ROOT, attempts
 
 from exec_monitor.assessment import Question
 from exec_monitor.domain import WhatIf
@@ -191,3 +193,16 @@ def test_a_chi_square_is_fitted_and_a_hook_may_change_it(assessor, store):
     assert ChiSquareModel(assessor).outlook("new", frozenset()) == (10, 3)
     slowed = ChiSquareModel(assessor, lambda call, facts, old: (old.t0 * len(facts), old.dof + 1))
     assert slowed.outlook("new", frozenset([Call("a"), Call("b")])) == (20, 4)
+
+
+def test_the_manuals_worked_example_gives_the_figures_that_it_shows(assessor_for):
+    example = (ROOT / "docs/methods/switching.md").read_text().partition("A worked example")[2]
+    monitor = monitor_of(assessor_for(example.split("```")[1].removeprefix("yaml")), "deliver")
+    advice = {tenths / 10: monitor.tick(at(tenths / 10, 0)) for tenths in range(300, 526)}
+    rows = re.findall(r"^\| ([\d.]+) \| (\d+) \| \d+ \| (Stay|Switch)", example, re.MULTILINE)
+    assert len(rows) == 4
+    for seconds, utility, decision in rows:
+        shown = advice[float(seconds)]
+        assert shown.plans[0].utility == pytest.approx(int(utility), abs=0.5)
+        assert shown.choice == (decision == "Switch")
+    assert advice[52.5].reason in example
