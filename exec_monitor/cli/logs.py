@@ -13,8 +13,8 @@ from exec_monitor.cli.output import print_json, progress
 from exec_monitor.common.wording import counted
 from exec_monitor.experience import Store, default_store_path
 from exec_monitor.experience.csv_log import CsvOptions, write_csv
-from exec_monitor.experience.csv_log.numbers import SECONDS_IN
 from exec_monitor.experience.rules import Rules
+from exec_monitor.tabular.numbers import SECONDS_IN
 
 
 def _csv_option(text: str, metavar: str, *choices: str) -> Any:

@@ -125,7 +125,7 @@ def test_what_is_ambiguous_names_the_flag_that_settles_it(read, row, flag, optio
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("", "1: The file is empty"),
+        ("", "log.csv: The file is empty"),
         (b"PK\x03\x04", "spreadsheet"),
         (CLEAN.encode("utf-16")[:-1], "not in the encoding"),
         ("what,outcome,start\n", "1: Cannot tell which column holds the action.*--action-column"),

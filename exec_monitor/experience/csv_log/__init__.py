@@ -1,6 +1,6 @@
-"""Attempts from and to CSV files."""
+"""Reads and writes CSV logs, which have one attempt in each row."""
 
-from exec_monitor.experience.csv_log.options import CsvOptions
+from exec_monitor.experience.csv_log.columns import CsvOptions
 from exec_monitor.experience.csv_log.reading import read_csv
 from exec_monitor.experience.csv_log.writing import write_csv
 

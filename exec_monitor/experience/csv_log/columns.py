@@ -1,28 +1,29 @@
-"""Recognises what the columns of a log hold."""
+"""Decides which column of a log has which role, such as the action, the outcome or the start."""
 
-import re
 import unicodedata
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 from exec_monitor.domain.errors import suggestion
-from exec_monitor.experience.csv_log.numbers import SECONDS_IN
-from exec_monitor.experience.csv_log.options import CsvOptions
-from exec_monitor.experience.csv_log.text import repair
-from exec_monitor.experience.errors import ExperienceError
+from exec_monitor.experience.attempt import Outcome
+from exec_monitor.tabular.errors import TableError
+from exec_monitor.tabular.numbers import SECONDS_IN
+from exec_monitor.tabular.outcomes import OUTCOME_HEADINGS
+from exec_monitor.tabular.table import Column, Table, columns_by_name, split_unit
+from exec_monitor.tabular.text import decode_western, fold, split_camel_case
 
 EXPORT_COLUMNS = (
     *("attempt_id", "robot", "action", "arguments", "start", "duration", "outcome"),
     *("error_code", "error_msg", "conditions", "effects", "context", "wall_start", "feedback"),
 )
-CONTEXT_ROLE = "context:"
-REQUIRED = ("action", "outcome", "start")
+REQUIRED_ROLES = ("action", "outcome", "start")
+CONTEXT_ROLE = "context:"  # Followed by a name from `context_columns`.
 
-# For each role, the names that it goes by, best first.
-_NAMES = {
+# The headings that each role may have, the likeliest first.
+_HEADINGS = {
     "action": "action action_name skill skill_name task task_name behavior behaviour edge_id edge "
     "activity operation command step name",
-    "outcome": "outcome status goal_status final_status result success succeeded successful state",
+    "outcome": OUTCOME_HEADINGS,
     "start": "start start_time started started_at date_started time_started start_timestamp "
     "start_datetime begin timestamp stamp datetime date_time time start_date date",
     "duration": "duration elapsed elapsed_time execution_time exec_time operation_time run_time "
@@ -37,41 +38,40 @@ _NAMES = {
     "error_code": "error_code",
     "error_msg": "error_msg error_message error_string",
 }
-_UNIT_IN_NAME = re.compile(r"(.+?)\s*(?:[(\[]\s*(?:in )?(\w+)\s*[)\]]|[ _/](?:in[ _])?(\w+))")
+_HEADING_SUFFIXES = {*SECONDS_IN, "utc"}
 
 
-def fold(text: str) -> str:
-    """Only the letters and digits, in lower case: `Start Time` and `start_time` are equal."""
-    return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", text).casefold()))
+@dataclass(frozen=True, kw_only=True)
+class CsvOptions:
+    """What a user says about a CSV log: the CSV flags of `exec-monitor import`.
+
+    None leaves the choice to the reader.
+    """
+
+    action_column: str | None = None
+    outcome_column: str | None = None
+    start_column: str | None = None
+    duration_column: str | None = None
+    context_columns: Sequence[str] = ()
+    outcomes: Mapping[str, Outcome] = field(default_factory=dict)
+    encoding: str | None = None
+    decimal: str | None = None
+    date_order: str | None = None
+    timezone: str | None = None
+    start_unit: str | None = None
+    duration_unit: str | None = None
 
 
-@dataclass(frozen=True)
-class Column:
-    """Where a role is found. A name that the header repeats has several indexes."""
-
-    name: str
-    indexes: tuple[int, ...]
-    unit: str | None = None
-
-
-def find_columns(header: Sequence[str], options: CsvOptions) -> dict[str, Column]:
-    """The columns by role, for those roles that this row names."""
-    columns: dict[str, Column] = {}
-    by_bare_name: dict[str, Column] = {}
-    header = [(repair(cell) or "").strip() for cell in header]
-    folded = [fold(cell) for cell in header]
-    for name, key in zip(header, folded, strict=True):
-        if key and key not in columns:
-            bare, unit = _split_unit(name)
-            indexes = tuple(index for index, other in enumerate(folded) if other == key)
-            columns[key] = Column(name, indexes, unit)
-            by_bare_name.setdefault(fold(bare), columns[key])
-    columns = by_bare_name | columns
+def find_columns(names: Sequence[str], options: CsvOptions) -> dict[str, Column]:
+    """Returns the column of each role that a header names."""
+    by_full_name = columns_by_name(names)
+    by_bare_name = {fold(_split(c.name)[0]): c for c in reversed(by_full_name.values())}
+    columns = by_bare_name | by_full_name
 
     found = {}
-    for role, names in _NAMES.items():
+    for role, headings in _HEADINGS.items():
         chosen = getattr(options, f"{role}_column", None)
-        keys = [fold(name) for name in ([chosen] if chosen else names.split())]
+        keys = [fold(name) for name in ([chosen] if chosen else headings.split())]
         if column := next((columns[key] for key in keys if key in columns), None):
             found[role] = column
     for name in options.context_columns:
@@ -83,32 +83,32 @@ def find_columns(header: Sequence[str], options: CsvOptions) -> dict[str, Column
     return found
 
 
-def missing_roles(found: dict[str, Column], options: CsvOptions) -> list[str]:
-    """The roles without which the log cannot be read."""
-    needed = [*REQUIRED, "duration"] if options.duration_column else [*REQUIRED]
+def heading_unit(column: Column) -> str | None:
+    """Returns the unit of time that a column's heading states, if any."""
+    unit = _split(column.name)[1]
+    return unit if unit in SECONDS_IN else None
+
+
+def missing_roles(found: Mapping[str, Column], options: CsvOptions) -> list[str]:
+    """Returns the roles that the log needs and that have no column."""
+    needed = [*REQUIRED_ROLES, "duration"] if options.duration_column else [*REQUIRED_ROLES]
     needed += [CONTEXT_ROLE + name for name in options.context_columns]
     return [role for role in needed if role not in found]
 
 
-def missing_column_error(role: str, header: Sequence[str], options: CsvOptions) -> ExperienceError:
-    """Says which column the likeliest header lacks."""
-    names = [repair(cell.strip()) or "?" for cell in header if cell.strip()]
+def missing_column_error(role: str, table: Table, options: CsvOptions) -> TableError:
+    """Returns the error that says which column the header lacks."""
+    names = [decode_western(name) or "?" for name in table.names if name]
     listed = ", ".join(repr(name[:40]) for name in names[:30])
     if chosen := role.partition(CONTEXT_ROLE)[2] or getattr(options, f"{role}_column"):
-        cure = suggestion(chosen, names) or f" The columns are {listed}."
-        return ExperienceError(f"There is no column {chosen!r}.{cure}")
-    return ExperienceError(
-        f"Cannot tell which column holds the {role}, among {listed}. Name it with --{role}-column, "
-        "or add one."
+        hint = suggestion(chosen, names).strip() or f"The columns are {listed}."
+        return TableError(f"There is no column {chosen!r}.", hint, line=table.header.line)
+    return TableError(
+        f"Cannot tell which column holds the {role}, among {listed}.",
+        f"Name it with --{role}-column, or add one.",
+        line=table.header.line,
     )
 
 
-def _split_unit(name: str) -> tuple[str, str | None]:
-    name = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", name)).casefold()
-    if match := _UNIT_IN_NAME.fullmatch(name):
-        unit = match[2] or match[3]
-        if unit in SECONDS_IN:
-            return match[1], unit
-        if unit == "utc":
-            return match[1], None
-    return name, None
+def _split(heading: str) -> tuple[str, str]:
+    return split_unit(split_camel_case(unicodedata.normalize("NFKC", heading)), _HEADING_SUFFIXES)

@@ -14,7 +14,7 @@ _FORMULA = re.compile(r"(?!-\d+$)[=+\-@']")
 
 
 def write_csv(attempts: Iterable[Attempt], file: TextIO) -> int:
-    """Writes a header and one row an attempt. Returns the number of attempts."""
+    """Writes a header and one row for each attempt. Returns the number of attempts."""
     writer = csv.DictWriter(file, EXPORT_COLUMNS)
     writer.writeheader()
     count = 0
@@ -47,7 +47,7 @@ def as_text(text: str) -> str:
 
 
 def as_date(seconds: float) -> str:
-    """ISO 8601 in UTC, to the microsecond."""
+    """Formats a time as ISO 8601 in UTC, to the microsecond."""
     return datetime.fromtimestamp(seconds, timezone.utc).isoformat(timespec="microseconds")
 
 

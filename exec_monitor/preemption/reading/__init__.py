@@ -1,1 +1,1 @@
-"""Reads attempts from manifests, CSV files, bags and recordings."""
+"""Reads the signals of attempts from manifests, CSV files, bags and recordings."""

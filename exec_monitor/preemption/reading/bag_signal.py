@@ -1,4 +1,4 @@
-"""Signals from a ROS 2 bag: the whole of it, or one for each goal of an action."""
+"""Reads force signals from a ROS 2 bag: one for the whole bag, or one for each goal."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -16,22 +16,22 @@ from exec_monitor.models.distribution import Floats
 from exec_monitor.preemption.errors import PreemptionError
 from exec_monitor.preemption.reading.headings import read_heading
 from exec_monitor.preemption.reading.options import SignalOptions
-from exec_monitor.preemption.reading.ordering import in_order
+from exec_monitor.preemption.reading.ordering import sort_samples
 from exec_monitor.preemption.signals import WRENCH, LabelledSignal, Signal
 from exec_monitor.preemption.wrench import WRENCH_TYPE, read_wrenches, usual_topic
 
 
-def whole_bag(path: Path, options: SignalOptions) -> Signal:
-    """A bag that holds one attempt."""
-    return in_order(str(path), _read(path, options)[0])
+def read_bag_signal(path: Path, options: SignalOptions) -> Signal:
+    """Returns the signal of a bag that holds one attempt."""
+    return sort_samples(str(path), _read(path, options)[0])
 
 
-def goals_in_bag(path: Path, options: SignalOptions) -> Iterator[LabelledSignal]:
-    """The signal during each goal of the action, with the goal's outcome."""
+def read_goal_signals(path: Path, options: SignalOptions) -> Iterator[LabelledSignal]:
+    """Yields the signal during each goal of the action, with the goal's outcome."""
     try:
         attempts = list(read_bag(path, rules=Rules(), robot="", namespace="", note=lambda _: None))
     except ExperienceError as error:
-        raise PreemptionError(f"{error} Or list one bag an attempt in a manifest.") from None
+        raise PreemptionError(f"{error} Or list one bag for each attempt in a manifest.") from None
     actions = sorted({attempt.action for attempt in attempts})
     action = options.action.strip("/") or (actions[0] if len(actions) == 1 else "")
     if action not in actions:
@@ -49,11 +49,11 @@ def goals_in_bag(path: Path, options: SignalOptions) -> Iterator[LabelledSignal]
             during = (clock >= goal.start) & (clock <= goal.start + goal.duration)
             part = replace(signal, times=signal.times[during], values=signal.values[during])
             has_failed = goal.outcome is Outcome.FAILED if goal.outcome.is_decided else None
-            yield LabelledSignal(name, in_order(name, part), goal.duration, has_failed)
+            yield LabelledSignal(name, sort_samples(name, part), goal.duration, has_failed)
 
 
 def _read(path: Path, options: SignalOptions) -> tuple[Signal, Floats]:
-    """The signal by its stamps, and when each sample was recorded."""
+    """Returns the signal, timed by its stamps, and when each sample was recorded."""
     topics: dict[str, list[Message]] = defaultdict(list)
     try:
         for message in read_messages(path, lambda topic: topic.type_name == WRENCH_TYPE):
@@ -74,6 +74,6 @@ def _read(path: Path, options: SignalOptions) -> tuple[Signal, Floats]:
     signal = Signal(wrenches.stamps / 1e9 if is_stamped else received, wrenches.values, WRENCH)
     channels = tuple(read_heading(name).name for name in options.channels) or WRENCH
     for name in set(channels) - set(WRENCH):
-        cure = suggestion(name, WRENCH)
-        raise PreemptionError(f"{path}: A bag has only {', '.join(WRENCH)}, and no {name!r}.{cure}")
+        hint = suggestion(name, WRENCH)
+        raise PreemptionError(f"{path}: A bag has only {', '.join(WRENCH)}, and no {name!r}.{hint}")
     return Signal(signal.times, signal.columns(channels), channels, wrenches.frame), received

@@ -1,158 +1,173 @@
-"""One attempt's signal from a CSV file."""
+"""Reads the signal of one attempt from a CSV file."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from exec_monitor.domain.errors import suggestion
-from exec_monitor.experience.csv_log.columns import fold
-from exec_monitor.experience.csv_log.numbers import SECONDS_IN
-from exec_monitor.models.distribution import Floats
-from exec_monitor.preemption.errors import PreemptionError
-from exec_monitor.preemption.reading.cells import Cells, read_cells, require_no_extra_cells
-from exec_monitor.preemption.reading.columns import CellError, read_numbers, read_times
 from exec_monitor.preemption.reading.headings import UNITS, Heading, read_heading
 from exec_monitor.preemption.reading.options import SignalOptions
-from exec_monitor.preemption.reading.ordering import in_order
+from exec_monitor.preemption.reading.ordering import sort_samples
+from exec_monitor.preemption.reading.tables import open_table
 from exec_monitor.preemption.signals import WRENCH, Signal
+from exec_monitor.tabular.arrays import ColumnArrays
+from exec_monitor.tabular.errors import TableError
+from exec_monitor.tabular.formats import Row
+from exec_monitor.tabular.numbers import SECONDS_IN, looks_numeric
+from exec_monitor.tabular.table import Table, is_totals_label, split_unit
+from exec_monitor.tabular.text import fold, split_camel_case
 
-_ECHO_HEADER = ["sec", "nanosec", "frame_id", *WRENCH]  # Of `ros2 topic echo --csv`.
-_NUMBER = re.compile(r"\s*[-+]?[\d.,]+(?:[eE][-+]?\d+)?\s*")
-# With no force or torque in a file, these are still not its signal.
+_TOPIC_ECHO_COLUMNS = ["sec", "nanosec", "frame_id", *WRENCH]  # From `ros2 topic echo --csv`.
+# Even in a file with no force or torque, these columns are not its signal.
 _BOOKKEEPING = re.compile(
     r"|(?:.* )?(?:index|id|seq|sample|label|outcome|result|class|success)|unnamed.*"
 )
-_TOTALS = {"total", "sum", "mean", "average", "min", "max"}
 
 
-def read_signal_cells(path: Path) -> Cells:
-    """A signal's header and rows."""
-    cells = read_cells(path, _merit)
-    if sum(bool(_NUMBER.fullmatch(name)) for name in cells.header) > len(cells.header) / 2:
-        if len(cells.header) != len(_ECHO_HEADER) or _NUMBER.fullmatch(cells.header[2]):
-            raise PreemptionError(
-                f"{path}: The file has no header. Add a first line that names the columns, such "
-                f"as time,{','.join(WRENCH)}."
-            )
-        first_line = len(cells.comments) + 1
-        return cells._replace(
-            header=_ECHO_HEADER, rows=[cells.header, *cells.rows], lines=[first_line, *cells.lines]
-        )
-    return cells
+def read_csv_signal(path: Path, options: SignalOptions) -> tuple[Signal, list[str]]:
+    """Returns a file's signal, and the lines above its header.
+
+    The channels are those that the options name, or else the forces and torques.
+    """
+    with open_table(path, _score_header) as table:
+        _name_headerless_columns(table)
+        headings = _headings(table)
+        time_columns = [] if options.rate else _time_columns(table.names, headings, options)
+        rows = _sample_rows(table, time_columns[:1])
+        columns = ColumnArrays(table, rows)
+        if options.rate:
+            times = np.arange(len(rows)) / options.rate
+        else:
+            times = _times(columns, time_columns, headings, options.time_unit)
+        channels = _channel_columns(table.names, headings, columns, time_columns, options)
+        values = [columns.numbers(i) * UNITS.get(headings[i].unit, 1.0) for i in channels.values()]
+    frames = (i for i, heading in enumerate(headings) if heading.words.endswith("frame id"))
+    frame = next((columns.cells[i][0].strip() for i in frames if rows), "")
+    signal = Signal(times, np.column_stack(values), tuple(channels), frame)
+    return sort_samples(str(path), signal), table.text_above_header
 
 
-def signal_in(path: Path, cells: Cells, options: SignalOptions) -> Signal:
-    """The channels that the options name, or else the forces and torques."""
-    headings = [read_heading(name) for name in cells.header]
-    rows = list(range(len(cells.rows)))
-    if rows and not any(map(str.isdigit, "".join(cells.rows[0]))):
-        units = dict(enumerate(map(fold, cells.rows[0])))
-        if any(unit in UNITS for unit in units.values()):
-            rows.pop(0)
-            headings = [
-                heading._replace(unit=units[i]) if units.get(i) in UNITS else heading
-                for i, heading in enumerate(headings)
-            ]
-    while rows and fold(cells.rows[rows[-1]][0]) in _TOTALS:
-        rows.pop()
-    if len(rows) > 1 and len(cells.rows[rows[-1]]) < len(cells.rows[rows[-2]]):
-        rows.pop()  # The recorder was stopped in the middle of a line.
-    require_no_extra_cells(path, cells, rows)
-
-    def column(index: int, read: Callable[[Sequence[str], str], Floats]) -> Floats:
-        texts = [row[index] if index < len(row) else "" for row in (cells.rows[i] for i in rows)]
-        try:
-            return read(texts, cells.separator)
-        except CellError as error:
-            line, name = cells.lines[rows[error.index]], cells.header[index]
-            raise PreemptionError(f"{path}: Line {line}, column {name!r}: {error}") from None
-
-    if options.rate:
-        clock, times = [], np.arange(len(rows)) / options.rate
-    else:
-        clock = _time_columns(path, cells.header, headings, options)
-        unit = options.time_unit or headings[clock[0]].unit
-        unit = unit if unit in SECONDS_IN else ""
-        times = column(clock[0], lambda texts, separator: read_times(texts, separator, unit))
-        if len(clock) > 1 and rows:
-            times = times - np.nanmin(times) + column(clock[1], read_numbers) / 1e9
-    sample = cells.rows[rows[0]] if rows else []
-    chosen = _channel_columns(path, cells.header, headings, sample, clock, options)
-    values = [column(i, read_numbers) * UNITS.get(headings[i].unit, 1.0) for i in chosen.values()]
-    frames = [i for i, heading in enumerate(headings) if heading.words.endswith("frame id")]
-    frame = sample[frames[0]].strip() if frames and frames[0] < len(sample) else ""
-    return in_order(str(path), Signal(times, np.column_stack(values), tuple(chosen), frame))
-
-
-def _merit(line: list[str], later: list[str]) -> float:
-    names = [name for name in line if name.strip() and not _NUMBER.fullmatch(name)]
+def _score_header(cells: list[str], sample: list[str]) -> float:
+    """Prefers a row as wide as the data, then one of words, then one with known headings."""
+    names = [name for name in cells if name.strip() and not looks_numeric(name)]
     headings = map(read_heading, names[:100])
     known = sum(heading.is_load or heading.time_rank is not None for heading in headings)
-    is_as_wide = len(later) > 1 and abs(len(line) - len(later)) <= 1
-    is_header = len(names) > len(line) / 2
-    return is_as_wide * (1_000 + 1_000 * is_header) + known * is_header + min(len(later), 100) / 101
+    is_as_wide = len(sample) > 1 and abs(len(cells) - len(sample)) <= 1
+    is_words = len(names) > len(cells) / 2
+    return is_as_wide * (1_000 + 1_000 * is_words) + known * is_words + min(len(sample), 100) / 101
 
 
-def _time_columns(
-    path: Path, header: list[str], headings: list[Heading], options: SignalOptions
-) -> list[int]:
+def _name_headerless_columns(table: Table) -> None:
+    """Recognises what `ros2 topic echo --csv` writes, and refuses other files with no header."""
+    names = table.names
+    if sum(map(looks_numeric, names)) > len(names) / 2:
+        if len(names) != len(_TOPIC_ECHO_COLUMNS) or looks_numeric(names[2]):
+            raise TableError(
+                "The file has no header.",
+                f"Add a first line that names the columns, such as time,{','.join(WRENCH)}.",
+            )
+        table.name_columns(_TOPIC_ECHO_COLUMNS)
+
+
+def _headings(table: Table) -> list[Heading]:
+    """Returns the headings. A row of units overrides the units that they state."""
+    headings = [read_heading(name) for name in table.names]
+    units = table.take_units_row(lambda cells: any(cell in UNITS for cell in cells))
+    if units is None:
+        return headings
+    return [
+        heading._replace(unit=unit) if unit in UNITS else heading
+        for heading, unit in zip(headings, units.cells, strict=False)
+    ]
+
+
+def _sample_rows(table: Table, time_column: list[int]) -> list[Row]:
+    rows = list(table.rows(required=time_column, numeric=time_column))
+    while rows and is_totals_label(rows[-1].cells[0]):
+        rows.pop()
+    if len(rows) > 1 and len(rows[-1].cells) < len(rows[-2].cells):
+        rows.pop()  # The recorder was stopped in the middle of a line.
+    return rows
+
+
+def _time_columns(names: list[str], headings: list[Heading], options: SignalOptions) -> list[int]:
+    """Returns the time's column, followed by that of its nanoseconds if it is a ROS stamp."""
     ranks = {i: rank for i, h in enumerate(headings) if (rank := h.time_rank) is not None}
     if options.time_column:
-        ranks = {i: 0 for i, name in enumerate(header) if fold(name) == fold(options.time_column)}
+        ranks = {i: 0 for i, name in enumerate(names) if fold(name) == fold(options.time_column)}
     if not ranks:
         wanted = f"column {options.time_column!r}" if options.time_column else "time column"
-        raise PreemptionError(
-            f"{path}: There is no {wanted} among {_listed(header)}. Name it with --time-column, "
-            "or give --rate."
+        raise TableError(
+            f"There is no {wanted} among {_listed(names)}.",
+            "Name it with --time-column, or give --rate.",
         )
     first = min(ranks, key=ranks.__getitem__)
-    has_fraction = first + 1 < len(headings) and headings[first + 1].is_nanoseconds
-    return [first, first + 1] if has_fraction else [first]
+    has_nanoseconds = first + 1 < len(headings) and headings[first + 1].is_nanoseconds
+    return [first, first + 1] if has_nanoseconds else [first]
+
+
+def _times(
+    columns: ColumnArrays, indexes: list[int], headings: list[Heading], chosen_unit: str
+) -> NDArray[np.float64]:
+    name = columns.names[indexes[0]]
+    unit = chosen_unit or headings[indexes[0]].unit
+    unit = unit if unit in SECONDS_IN else split_unit(split_camel_case(name), SECONDS_IN)[1]
+    times = columns.seconds(indexes[0], unit)
+    if len(indexes) > 1 and len(times):
+        times = times - np.nanmin(times) + columns.numbers(indexes[1]) / 1e9
+    return times
 
 
 def _channel_columns(
-    path: Path,
-    header: list[str],
+    names: list[str],
     headings: list[Heading],
-    sample: list[str],
-    clock: list[int],
+    columns: ColumnArrays,
+    time_columns: list[int],
     options: SignalOptions,
 ) -> dict[str, int]:
-    """Each channel's name and column."""
-    names = [heading.name for heading in headings]
+    """Returns the column of each channel."""
+    # A column that only repeats an earlier one is left out.
+    distinct = {
+        i: heading
+        for i, heading in enumerate(headings)
+        if not any(headings[j] == heading and columns.are_equal(i, j) for j in range(i))
+    }
     # Of two sensors, neither may pass for `fx`.
-    names = [n if names.count(n) == 1 else h.words for n, h in zip(names, headings, strict=True)]
+    short = [heading.name for heading in distinct.values()]
+    channels = {i: h.name if short.count(h.name) == 1 else h.words for i, h in distinct.items()}
+    by_channel = {name: i for i, name in reversed(channels.items())}
     if options.channels:
-        wanted = {}
-        for text in options.channels:
-            heading = read_heading(text)
-            name = heading.name if heading.name in names else heading.words
-            if name not in names:
-                cure = suggestion(text, header) or " Name others with --channels."
-                raise PreemptionError(
-                    f"{path}: There is no {text!r} among {_listed(header)}.{cure}"
-                )
-            wanted[name] = names.index(name)
+        chosen = [_named_channel(text, by_channel, names) for text in options.channels]
     else:
         numeric = [
             i
-            for i, heading in enumerate(headings)
-            if i not in clock
+            for i, heading in distinct.items()
+            if i not in time_columns
             and heading.time_rank is None
             and not _BOOKKEEPING.fullmatch(heading.words)
-            and (heading.is_load or (i < len(sample) and _NUMBER.fullmatch(sample[i])))
+            and (heading.is_load or any(map(looks_numeric, columns.cells[i][:1])))
         ]
-        axes = [names.index(name) for name in WRENCH if name in names]
-        loads = [i for i in numeric if headings[i].is_load]
-        wanted = {names[i]: i for i in axes or loads or numeric}
-    if not wanted:
-        raise PreemptionError(f"{path}: None of {_listed(header)} holds a signal.")
-    if repeated := [name for name in wanted if names.count(name) > 1]:
-        raise PreemptionError(f"{path}: Two columns are named {repeated[0]!r}. Rename one.")
-    return wanted
+        axes = [by_channel[name] for name in WRENCH if name in by_channel]
+        chosen = axes or [i for i in numeric if headings[i].is_load] or numeric
+    if not chosen:
+        raise TableError(f"None of {_listed(names)} holds a signal.")
+    for index in chosen:
+        if list(channels.values()).count(channels[index]) > 1:
+            raise TableError(f"Two columns are named {channels[index]!r}.", "Rename one.")
+    return {channels[index]: index for index in chosen}
 
 
-def _listed(header: list[str]) -> str:
-    return ", ".join(repr(name[:40]) for name in header[:20] if name)
+def _named_channel(text: str, by_channel: dict[str, int], names: list[str]) -> int:
+    heading = read_heading(text)
+    for name in (heading.name, heading.words):
+        if name in by_channel:
+            return by_channel[name]
+    hint = suggestion(text, names).strip() or "Name others with --channels."
+    raise TableError(f"There is no {text!r} among {_listed(names)}.", hint)
+
+
+def _listed(names: Sequence[str]) -> str:
+    return ", ".join(repr(name[:40]) for name in names[:20] if name)

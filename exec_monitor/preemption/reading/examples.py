@@ -1,4 +1,4 @@
-"""Attempts from whatever the user names: manifests, bags and folders of recordings."""
+"""Reads training examples from manifests, bags and folders of recordings."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -10,18 +10,18 @@ import numpy as np
 from exec_monitor.common.wording import counted
 from exec_monitor.experience.bags import is_bag
 from exec_monitor.preemption.errors import PreemptionError
-from exec_monitor.preemption.reading.bag_signal import goals_in_bag, whole_bag
-from exec_monitor.preemption.reading.csv_signal import read_signal_cells, signal_in
-from exec_monitor.preemption.reading.manifest import Entry, read_manifest
+from exec_monitor.preemption.reading.bag_signal import read_bag_signal, read_goal_signals
+from exec_monitor.preemption.reading.csv_signal import read_csv_signal
+from exec_monitor.preemption.reading.manifest import ManifestEntry, read_manifest
 from exec_monitor.preemption.reading.options import SignalOptions
 from exec_monitor.preemption.recordings import label_in, recordings_in
 from exec_monitor.preemption.signals import LabelledSignal
 
-_RATE_TOLERANCE = 100.0
+_MAX_RATE_RATIO = 100.0  # Sample rates further apart than this suggest a mix of time units.
 
 
 class TrainingSet(NamedTuple):
-    """Attempts that ran to their end, each once, and the channels that they have in common."""
+    """The examples to train on, the channels that they share, and notes on what was left out."""
 
     examples: list[LabelledSignal]
     channels: tuple[str, ...]
@@ -35,10 +35,10 @@ def read_examples(
     needs_outcomes: bool = True,
     progress: Callable[[str], None] = lambda _: None,
 ) -> Iterator[LabelledSignal]:
-    """In the order in which they are listed or were recorded."""
+    """Yields the attempts at the paths, in the order in which they are listed or were recorded."""
     for path in paths:
         if files := recordings_in(path):
-            entries = [Entry(file.name, file, None, 1.0) for file in files]
+            entries = [ManifestEntry(file.name, file, None, 1.0) for file in files]
         elif path.is_dir() and not any(map(is_bag, filter(Path.is_file, path.iterdir()))):
             raise PreemptionError(
                 f"{path}: This folder has no recorded attempts, and is no bag. Name a manifest: a "
@@ -46,7 +46,7 @@ def read_examples(
             )
         elif is_bag(path):
             progress(f"Reading {path}")
-            yield from goals_in_bag(path, options)
+            yield from read_goal_signals(path, options)
             continue
         else:
             entries = read_manifest(path, options, needs_outcomes=needs_outcomes)
@@ -56,14 +56,14 @@ def read_examples(
 
 
 def training_set(examples: Sequence[LabelledSignal]) -> TrainingSet:
-    """Leaves out what would mislead training, and says so."""
+    """Selects the attempts that ran to their end, each once. Others would mislead training."""
     notes = []
 
     def keep(
         chosen: list[LabelledSignal], before: Sequence[LabelledSignal], why: str
     ) -> list[LabelledSignal]:
-        kept = set(chosen)
-        if left_out := [example for example in before if example not in kept]:
+        retained = set(chosen)
+        if left_out := [example for example in before if example not in retained]:
             count = counted(len(left_out), "attempt")
             notes.append(f"Left out {count}, such as {left_out[0].name}: {why}.")
         return chosen
@@ -85,12 +85,12 @@ def training_set(examples: Sequence[LabelledSignal]) -> TrainingSet:
     return TrainingSet(unique, channels, notes)
 
 
-def _read_entry(entry: Entry, options: SignalOptions, *, is_listed: bool) -> LabelledSignal:
+def _read_entry(entry: ManifestEntry, options: SignalOptions, *, is_listed: bool) -> LabelledSignal:
     if is_bag(entry.path):
-        signal = whole_bag(entry.path, options)
+        signal = read_bag_signal(entry.path, options)
         return LabelledSignal(entry.name, signal, signal.duration, entry.has_failed, entry.weight)
-    cells = read_signal_cells(entry.path)
-    signal, label = signal_in(entry.path, cells, options), label_in(entry.path, cells.comments)
+    signal, comments = read_csv_signal(entry.path, options)
+    label = label_in(entry.path, comments)
     if label is None:
         return LabelledSignal(entry.name, signal, signal.duration, entry.has_failed, entry.weight)
     return LabelledSignal(
@@ -115,7 +115,7 @@ def _common_channels(examples: Sequence[LabelledSignal], notes: list[str]) -> tu
         key=lambda example: example.signal.rate,
     )
     slow, fast = rates[0], rates[-1]
-    if fast.signal.rate > _RATE_TOLERANCE * slow.signal.rate:
+    if fast.signal.rate > _MAX_RATE_RATIO * slow.signal.rate:
         raise PreemptionError(
             f"{slow.name} has {slow.signal.rate:.3g} samples a second, and {fast.name} "
             f"{fast.signal.rate:.3g}. Are their times in different units? Name the unit in the "

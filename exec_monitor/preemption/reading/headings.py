@@ -1,19 +1,19 @@
-"""What a column of a signal holds, from its heading."""
+"""Recognises what a column of a signal holds, from its heading."""
 
 import re
 from functools import lru_cache
 from typing import NamedTuple
 
-from exec_monitor.experience.csv_log.columns import fold
-from exec_monitor.experience.csv_log.numbers import SECONDS_IN, plain
 from exec_monitor.preemption.signals import WRENCH
+from exec_monitor.tabular.numbers import SECONDS_IN
+from exec_monitor.tabular.table import split_unit
+from exec_monitor.tabular.text import normalise, split_camel_case
 
 # To newtons and newton metres.
 _FORCE_UNITS = {"n": 1.0, "kn": 1e3, "mn": 1e-3, "lbf": 4.448222, "kgf": 9.80665}
 _TORQUE_UNITS = {"nm": 1.0, "nmm": 1e-3, "mnm": 1e-3, "ncm": 1e-2, "knm": 1e3, "lbfin": 0.112985}
 UNITS = _FORCE_UNITS | _TORQUE_UNITS | SECONDS_IN
 
-_UNIT = re.compile(r"(?P<name>.*?)\s*(?:[(\[](?P<bracketed>[^)\]]*)[)\]]|[_/ ](?P<bare>\w+))")
 _KIND = r"(?P<kind>forces?|torques?|moments?|tau|[ftm])"
 _AXES = (
     re.compile(rf"(?:.* )?{_KIND} ?(?P<axis>[xyz])(?: .*)?"),
@@ -21,7 +21,7 @@ _AXES = (
 )
 _UR_LOG = re.compile(r"(?:actual tcp force|ft raw wrench) ([0-5])")
 _LOAD = re.compile(r"force|torque|wrench|moment|load|effort|^tau|^(?:ft?|m) ?\d+$")
-# The first that a file has is its time.
+# The headings that a time column may have, the likeliest first.
 _TIMES = (
     r"(?:.* )?stamp secs?|secs?",
     r"(?:.* )?header stamp",
@@ -33,7 +33,11 @@ _NANOSECONDS = re.compile(r"(?:.* )?(?:nanosecs?|nsecs?)")
 
 
 class Heading(NamedTuple):
-    """`name` is one of `WRENCH` where it is recognised. `unit` is empty if none is stated."""
+    """A column's heading, taken apart.
+
+    `name` is the channel's name, which is one of `WRENCH` where that is recognised. `words` is the
+    heading in lower-case words, without its unit. `unit` is empty if none is stated.
+    """
 
     name: str
     words: str
@@ -41,33 +45,30 @@ class Heading(NamedTuple):
 
     @property
     def is_load(self) -> bool:
-        """Whether it is some force or torque."""
+        """Whether the column holds a force or a torque."""
         return self.name in WRENCH or bool(_LOAD.search(self.words))
 
     @property
     def is_nanoseconds(self) -> bool:
-        """Whether it is the second half of a ROS stamp."""
+        """Whether the column is the second half of a ROS stamp."""
         return bool(_NANOSECONDS.fullmatch(self.words))
 
     @property
     def time_rank(self) -> int | None:
-        """Lower for a likelier time column."""
+        """How likely the column is to be the time: lower is likelier, and None is not at all."""
         ranks = (rank for rank, words in enumerate(_TIMES) if re.fullmatch(words, self.words))
         return None if self.is_load else next(ranks, None)
 
 
 @lru_cache(maxsize=1_000)
 def read_heading(text: str) -> Heading:
-    """`Force X [kN]`, `wrench.force.x` and `fx` all name `fx`."""
-    name, unit = text.strip(), ""
-    if match := _UNIT.fullmatch(name):
-        stated = fold(match["bracketed"] or match["bare"] or "")
-        is_stamp = match["name"].lower().endswith("stamp") and stated in ("sec", "secs", "nsec")
-        if match["name"] and stated in UNITS and not is_stamp:
-            name, unit = match["name"], stated
-    words = " ".join(re.findall(r"[^\W_]+", plain(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))))
+    """Takes a heading apart. `Force X [kN]`, `wrench.force.x` and `fx` all name `fx`."""
+    name, unit = split_unit(text.strip(), UNITS)
+    if name.lower().endswith("stamp") and unit in ("sec", "secs", "nsec"):  # Half of a ROS stamp.
+        name, unit = text.strip(), ""
+    words = " ".join(re.findall(r"[^\W_]+", normalise(split_camel_case(name))))
     if axis := next(filter(None, (pattern.fullmatch(words) for pattern in _AXES)), None):
         return Heading(("f" if axis["kind"][0] == "f" else "t") + axis["axis"], words, unit)
     if numbered := _UR_LOG.fullmatch(words):
         return Heading(WRENCH[int(numbered[1])], words, unit)
-    return Heading(plain(name), words, unit or (words if words in SECONDS_IN else ""))
+    return Heading(normalise(name), words, unit or (words if words in SECONDS_IN else ""))

@@ -1,27 +1,30 @@
-"""A manifest: a CSV that lists attempts' files, with their outcomes."""
+"""Reads a manifest: a CSV file that lists the files of attempts, with their outcomes."""
 
-import math
 import unicodedata
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from exec_monitor.experience import ExperienceError, Outcome
-from exec_monitor.experience.csv_log.columns import fold
-from exec_monitor.experience.csv_log.outcomes import OutcomeColumn
-from exec_monitor.experience.csv_log.text import repair
-from exec_monitor.preemption.errors import PreemptionError
-from exec_monitor.preemption.reading.cells import read_cells, require_no_extra_cells
+from exec_monitor.experience import Outcome
 from exec_monitor.preemption.reading.options import SignalOptions
+from exec_monitor.preemption.reading.tables import open_table
+from exec_monitor.tabular.errors import TableError
+from exec_monitor.tabular.numbers import NumberFormat, NumberParser
+from exec_monitor.tabular.outcomes import OUTCOME_HEADINGS, OutcomeParser
+from exec_monitor.tabular.table import Column, Table, columns_by_name
+from exec_monitor.tabular.text import fold
 
-_NAMES = {
-    "file": ("file", "filename", "path", "filepath", "bag"),
-    "outcome": ("outcome", "result", "status", "success", "succeeded", "label"),
-    "weight": ("weight",),
+# The headings that each role may have, the likeliest first.
+_HEADINGS = {
+    "file": "file filename path filepath bag",
+    "outcome": f"outcome result status success succeeded label {OUTCOME_HEADINGS}",
+    "weight": "weight",
 }
+_MAX_WEIGHT = 1e6
 
 
-class Entry(NamedTuple):
-    """`name` is as the manifest writes it."""
+class ManifestEntry(NamedTuple):
+    """One attempt of a manifest. `name` is its file's name as the manifest writes it."""
 
     name: str
     path: Path
@@ -29,47 +32,69 @@ class Entry(NamedTuple):
     weight: float
 
 
-def read_manifest(path: Path, options: SignalOptions, *, needs_outcomes: bool) -> list[Entry]:
-    """Files are found from the manifest's own folder."""
-    cells = read_cells(path, lambda line, _: len(_columns(line)))
-    columns = _columns(cells.header)
-    for role in ("file", "outcome")[: 1 + needs_outcomes]:
-        if role not in columns:
-            raise PreemptionError(
-                f"{path}: The manifest has no {role!r} column. It needs a header such as "
-                "file,outcome and one row an attempt."
-            )
-    if not cells.rows:
-        raise PreemptionError(f"{path}: The manifest lists no attempts.")
-    require_no_extra_cells(path, cells, range(len(cells.rows)))
-    rows = [
-        {role: row[i].strip() if i < len(row) else "" for role, i in columns.items()}
-        for row in cells.rows
-    ]
-    outcomes = OutcomeColumn(cells.header[columns.get("outcome", 0)], options.outcomes)
-    for row in rows:
-        outcomes.survey(row.get("outcome", ""))
-    entries = []
-    for line, row in zip(cells.lines, rows, strict=True):
-        try:
-            outcome = outcomes.read(row["outcome"]) if needs_outcomes else Outcome.LOST
-            has_failed = outcome is Outcome.FAILED if outcome.is_decided else None
-            name = repair(row["file"]) or row["file"]
-            entries.append(Entry(name, _find(path.parent, name), has_failed, _weight(row)))
-        except (ExperienceError, PreemptionError) as error:
-            raise PreemptionError(f"{path}: Line {line}: {error}") from None
+def read_manifest(
+    path: Path, options: SignalOptions, *, needs_outcomes: bool
+) -> list[ManifestEntry]:
+    """Returns the attempts that a manifest lists. Their paths are relative to its folder."""
+    with open_table(path, lambda cells, _sample: len(_find_columns(cells))) as table:
+        columns = _find_columns(table.names)
+        if not needs_outcomes:
+            columns.pop("outcome", None)
+        rows = _rows(table, columns, ["file", "outcome"] if needs_outcomes else ["file"])
+        outcomes = OutcomeParser(columns.get("outcome", columns["file"]).name, options.outcomes)
+        weights = NumberParser(NumberFormat(table.separator))
+        for row in rows.values():
+            outcomes.survey(row.get("outcome", ""))
+            weights.survey(row.get("weight", ""))
+        entries = []
+        for line, row in rows.items():
+            try:
+                outcome = Outcome(outcomes.parse(row["outcome"]) if needs_outcomes else "lost")
+                has_failed = outcome is Outcome.FAILED if outcome.is_decided else None
+                file, weight = _find_file(path.parent, row["file"]), _weight(row, weights)
+            except TableError as error:
+                error.line = line
+                raise
+            entries.append(ManifestEntry(row["file"], file, has_failed, weight))
     return entries
 
 
-def _columns(header: list[str]) -> dict[str, int]:
-    folded = [fold(name) for name in header]
-    found = {role: [n for n in names if n in folded] for role, names in _NAMES.items()}
-    return {role: folded.index(names[0]) for role, names in found.items() if names}
+def _find_columns(names: Sequence[str]) -> dict[str, Column]:
+    columns = columns_by_name(names)
+    found = {
+        role: [columns[key] for key in map(fold, headings.split()) if key in columns]
+        for role, headings in _HEADINGS.items()
+    }
+    return {role: matches[0] for role, matches in found.items() if matches}
 
 
-def _find(folder: Path, name: str) -> Path:
+def _rows(
+    table: Table, columns: dict[str, Column], required_roles: list[str]
+) -> dict[int, dict[str, str]]:
+    """Returns the cells of each attempt by their roles, under its line number."""
+    for role in required_roles:
+        if role not in columns:
+            raise TableError(
+                f"The manifest has no {role!r} column.",
+                "It needs a header such as file,outcome and one row for each attempt.",
+            )
+    required = [columns[role].first_index for role in required_roles]
+    table.take_units_row(lambda cells: not any(cells[index] for index in required))
+    rows = {
+        row.line: {
+            role: table.text(row, column, keep_bytes=role == "file")
+            for role, column in columns.items()
+        }
+        for row in table.rows(required=required)
+    }
+    if not rows:
+        raise TableError("The manifest lists no attempts.")
+    return rows
+
+
+def _find_file(folder: Path, name: str) -> Path:
     if not name:
-        raise PreemptionError("The file's name is empty. Fill it in.")
+        raise TableError("The file's name is empty.", "Fill it in.")
     forms = (unicodedata.normalize(form, name.replace("\\", "/")) for form in ("NFC", "NFD"))
     for written in (name, *forms):
         try:
@@ -77,16 +102,12 @@ def _find(folder: Path, name: str) -> Path:
                 return path
         except (OSError, RuntimeError):
             break
-    raise PreemptionError(
-        f"There is no {name[:200]!r}. Files are found from the manifest's folder."
-    )
+    raise TableError(f"There is no {name[:200]!r}.", "Paths start from the manifest's folder.")
 
 
-def _weight(row: dict[str, str]) -> float:
-    try:
-        weight = float(row.get("weight", "").replace(",", ".") or 1)
-    except ValueError:
-        weight = math.nan
-    if not 0 < weight < 1e6:
-        raise PreemptionError(f"The weight {row['weight'][:40]!r} is not a positive number.")
-    return weight
+def _weight(row: dict[str, str], numbers: NumberParser) -> float:
+    text = row.get("weight") or "1"
+    quantity = numbers.parse(text)
+    if not quantity or quantity.unit or not 0 < quantity.number < _MAX_WEIGHT:
+        raise TableError(f"The weight {text[:40]!r} is not a positive number.")
+    return quantity.number

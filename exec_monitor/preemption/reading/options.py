@@ -1,4 +1,4 @@
-"""What a user can say about signals that the files themselves do not."""
+"""The options for reading signals."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -8,7 +8,10 @@ from exec_monitor.experience import Outcome
 
 @dataclass(frozen=True, kw_only=True)
 class SignalOptions:
-    """The reading flags of `exec-monitor preempt`. Empty leaves the choice to the reader."""
+    """What a user says about signal files: the reading flags of `exec-monitor preempt`.
+
+    An empty value leaves the choice to the reader.
+    """
 
     channels: Sequence[str] = ()
     time_column: str = ""

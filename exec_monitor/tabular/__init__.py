@@ -1,0 +1,12 @@
+"""Reads tables as people, spreadsheets and recorders save them.
+
+Attempt logs, force signals and manifests are all read through this package, so they accept the
+same files. They add only what their columns mean.
+
+- `text` decodes a file.
+- `formats` splits it into rows of cells. A new file format goes there.
+- `table` finds the header, and passes over the rows that are not data.
+- `numbers`, `times` and `outcomes` parse cells, and `arrays` parses whole columns at once.
+
+Where a file could mean two things, the reader raises a `TableError`. It does not guess.
+"""
