@@ -1,4 +1,4 @@
-"""`exec-monitor import` and `export`."""
+"""The commands `exec-monitor import` and `exec-monitor export`."""
 
 import sys
 from dataclasses import asdict
@@ -13,6 +13,7 @@ from exec_monitor.cli.output import print_json, progress
 from exec_monitor.common.wording import counted
 from exec_monitor.experience import Store, default_store_path
 from exec_monitor.experience.csv_log import CsvOptions, write_csv
+from exec_monitor.experience.importing import import_logs
 from exec_monitor.experience.rules import Rules
 from exec_monitor.tabular.numbers import SECONDS_IN
 
@@ -59,8 +60,6 @@ def import_(
     as_json: AsJson = False,
 ) -> None:
     """Add the attempts in bags and CSV logs to the store. Importing twice adds nothing."""
-    from exec_monitor.experience.importing import import_logs  # The bag libraries load slowly.
-
     options = CsvOptions(
         action_column=action_column,
         outcome_column=outcome_column,

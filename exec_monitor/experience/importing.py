@@ -1,4 +1,4 @@
-"""Imports bags and CSV logs into a store, all of them or none."""
+"""Imports logs into a store: all of them, or none."""
 
 import json
 import sqlite3
@@ -9,11 +9,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO
 
-from exec_monitor.experience.attempt import Attempt, restored
-from exec_monitor.experience.bags import is_bag, read_bag
-from exec_monitor.experience.csv_log import CsvOptions, read_csv
+from exec_monitor.experience.attempt import restored
+from exec_monitor.experience.csv_log import CsvOptions
 from exec_monitor.experience.errors import ExperienceError
 from exec_monitor.experience.rules import Rules
+from exec_monitor.experience.sources import SourceOptions, read_attempts
 from exec_monitor.experience.store import Store
 
 _PROGRESS_EVERY = 100
@@ -21,7 +21,7 @@ _PROGRESS_EVERY = 100
 
 @dataclass
 class ImportedFile:
-    """What one path held."""
+    """The number of attempts at one path, and the notes that its source made."""
 
     path: str
     attempts: int = 0
@@ -30,7 +30,7 @@ class ImportedFile:
 
 @dataclass(frozen=True)
 class ImportReport:
-    """How many attempts were read, and how many of them the store lacked."""
+    """The result of an import: how many attempts were read, and how many were new."""
 
     read: int
     added: int
@@ -47,21 +47,20 @@ def import_logs(
     csv_options: CsvOptions | None = None,
     progress: Callable[[str], None] = lambda _: None,
 ) -> ImportReport:
-    """Reads every path, and only then touches the store, so a bad file changes nothing."""
+    """Adds the attempts at the paths to a store.
+
+    Every path is read before the store is touched, so a bad file changes nothing.
+    """
     files = [ImportedFile(str(path)) for path in paths]
-
-    def read(file: ImportedFile) -> Iterator[Attempt]:
-        path, note = Path(file.path).expanduser(), file.notes.append
-        if not path.exists():
-            raise ExperienceError(f"{path}: There is no such file or folder. Check the path.")
-        if is_bag(path):
-            inside = "/" + namespace.strip("/")
-            return read_bag(path, rules=rules or Rules(), robot=robot, namespace=inside, note=note)
-        return read_csv(path, options=csv_options or CsvOptions(), robot=robot, note=note)
-
+    options = SourceOptions(
+        robot=robot,
+        namespace="/" + namespace.strip("/"),
+        rules=rules or Rules(),
+        csv=csv_options or CsvOptions(),
+    )
     with _spool() as spool:
         for file in files:
-            for attempt in read(file):
+            for attempt in read_attempts(Path(file.path).expanduser(), options, file.notes.append):
                 print(json.dumps(vars(attempt)), file=spool)
                 file.attempts += 1
                 if file.attempts % _PROGRESS_EVERY == 1:
@@ -75,6 +74,7 @@ def import_logs(
 
 @contextmanager
 def _spool() -> Iterator[IO[str]]:
+    """Opens the temporary file in which attempts wait, so that memory stays flat."""
     try:
         with tempfile.TemporaryFile("w+") as file:
             yield file

@@ -13,6 +13,7 @@ from typing import NamedTuple, Protocol
 from exec_monitor.tabular.errors import TableError
 from exec_monitor.tabular.text import open_text
 
+COMMENT_MARKS = ("#", "```")
 HEADER_PREFIX = "#% "  # NumPy and `rostopic echo` write the header as a comment.
 
 _LINES_ABOVE_HEADER = 50
@@ -83,9 +84,12 @@ class DelimitedText:
                     yield Row(number, cells)
 
     def sample_row(self) -> list[str]:
-        """Returns a late line, but not the last, which may be cut off or hold totals."""
+        """Returns a late line that is no comment. The last may be cut off, so it is avoided."""
         lines = [*reversed(self.first_lines[:-1]), *self.first_lines[-1:]]
-        return self._split(next(filter(str.strip, lines), ""))
+        filled = (line for line in lines if line.strip())
+        return self._split(
+            next((x for x in filled if not x.lstrip().startswith(COMMENT_MARKS)), "")
+        )
 
     def text_above(self, header: Row) -> list[str]:
         """Returns the lines that precede the header."""

@@ -7,13 +7,18 @@ from pathlib import Path
 from typing import NamedTuple
 
 from exec_monitor.tabular.errors import TableError
-from exec_monitor.tabular.formats import HEADER_PREFIX, FileOptions, Row, possible_grids
+from exec_monitor.tabular.formats import (
+    COMMENT_MARKS,
+    HEADER_PREFIX,
+    FileOptions,
+    Row,
+    possible_grids,
+)
 from exec_monitor.tabular.text import decode_western, fold, has_digit
 
 # Rates a row as the header, given its cells and those of a sample row of data.
 HeaderScore = Callable[[list[str], list[str]], float]
 
-_COMMENT_MARKS = ("#", "```")
 _END_OF_FILE = "\x1a"  # Ctrl-Z, with which some Windows programs end a file.
 _TOTAL_LABELS = {"total", "totals", "grandtotal", "sum", "average", "mean", "count"}
 _EXTREME_LABELS = {"min", "max"}
@@ -137,7 +142,7 @@ class Table:
         if first in ("", _END_OF_FILE):
             return True
         if len(cells) != len(header):
-            return first.startswith(_COMMENT_MARKS)
+            return first.startswith(COMMENT_MARKS)
         return self._has_header and [cells[0].lstrip(HEADER_PREFIX), *cells[1:]] == header
 
 

@@ -1,4 +1,4 @@
-"""Raw messages from the MCAP and SQLite files of a bag.
+"""Reads raw messages from the MCAP and SQLite files of a bag.
 
 `rosbags` has a reader for both, but it refuses a whole bag when one topic's schema is marked
 "unknown", which is what rosbag2 writes for service events.
@@ -40,12 +40,12 @@ class Message(NamedTuple):
 
 
 def is_bag(path: Path) -> bool:
-    """Whether to read this path as a bag: a folder, its metadata, or one of its files."""
+    """Tells whether to read this path as a bag: a folder, its metadata, or one of its files."""
     return path.is_dir() or path.name == "metadata.yaml" or bool(_BAG_FILE.fullmatch(path.name))
 
 
 def read_messages(path: Path, wanted: Callable[[Topic], bool]) -> Iterator[Message]:
-    """The messages of the wanted topics, in the order in which they were recorded."""
+    """Yields the messages of the wanted topics, in the order in which they were recorded."""
     for file in _files(path):
         try:
             for message in _read_file(file, wanted):
@@ -63,17 +63,22 @@ def read_messages(path: Path, wanted: Callable[[Topic], bool]) -> Iterator[Messa
             ) from None
 
 
+def storage_files(folder: Path) -> list[Path]:
+    """Returns the MCAP and SQLite files in a folder, in the order of their numbers."""
+    files = [file for file in folder.glob("*") if _BAG_FILE.fullmatch(file.name)]
+    return sorted(files, key=lambda file: [int(n) for n in re.findall(r"\d+", file.name)])
+
+
 def _files(path: Path) -> list[Path]:
     if not path.is_dir() and path.name != "metadata.yaml":
         return [path]
     folder = path if path.is_dir() else path.parent
-    files = [file for file in folder.glob("*") if _BAG_FILE.fullmatch(file.name)]
-    if not files:
-        raise ExperienceError(
-            f"{folder}: There is no .mcap or .db3 file in this folder. "
-            "Name the folder of one bag, or CSV files."
-        )
-    return sorted(files, key=lambda file: [int(n) for n in re.findall(r"\d+", file.name)])
+    if files := storage_files(folder):
+        return files
+    raise ExperienceError(
+        f"{folder}: There is no .mcap or .db3 file in this folder. "
+        "Name the folder of one bag, or CSV files."
+    )
 
 
 def _read_file(file: Path, wanted: Callable[[Topic], bool]) -> Iterator[Message]:
