@@ -1,4 +1,4 @@
-"""Preemption: what it saves on real and simulated insertions, and what it costs to run."""
+"""Measures what preemption saves on real and simulated insertions, and what it costs to run."""
 
 from benchmarks.preemption import live, real, simulated
 

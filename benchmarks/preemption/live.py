@@ -1,4 +1,4 @@
-"""The classifier node and the executor as processes, beside a sensor at 500 Hz in real time."""
+"""Measures the CPU time and the latency of the real nodes, with a 500 Hz sensor in real time."""
 
 import os
 import time
@@ -8,13 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.preemption.press import RATE, SECONDS, Press
+from benchmarks.preemption.press_robot import RATE, SECONDS, PressRobot
 from benchmarks.usage import cpu_seconds
 from exec_monitor.client.monitor_client import MonitorClient
 from exec_monitor.client.processes import Processes
 from exec_monitor.demo.isolation import keep_away_from_robots
 from exec_monitor.preemption.learning import train
-from exec_monitor.preemption.model_store import MODEL, folder_of, root_beside
+from exec_monitor.preemption.model_store import MODEL_FOLDER, action_folder, preemption_root
 from exec_monitor.preemption.signals import WRENCH
 from fixtures.pressing import examples
 
@@ -26,8 +26,8 @@ scripts: {{assemble: {{steps: [{{preempt: insert, attempts: {ATTEMPTS}}}]}}}}
 
 
 def cpu(_data: Path, scratch: Path) -> dict[str, float]:
-    """Over whole attempts of 30 s that are judged and recorded, with the baseline beside them."""
-    with _rig(scratch) as (robot, processes):
+    """Compares the node with a plain subscriber, while it classifies and records 30 s attempts."""
+    with _running_nodes(scratch) as (robot, processes):
         processes.start("benchmarks.preemption.plain_subscriber")
         robot.wait(lambda: robot.sensor.get_subscription_count() == 2)
         pids = [processes.pid(name) for name in ("ft_classifier", "plain_subscriber")]
@@ -42,27 +42,29 @@ def cpu(_data: Path, scratch: Path) -> dict[str, float]:
         "cpu_share": ours,
         "cpu_share_plain": plain,
         "samples_lost": lost,
-        "verdicts_judged": robot.judged,
+        "verdicts_judged": robot.classified_verdicts,
     }
 
 
 def cancel(_data: Path, scratch: Path) -> dict[str, float]:
-    """From the stamp of the deciding sample to the cancel request's arrival at the server."""
-    with _rig(scratch) as (robot, _):
+    """Measures the time from the deciding sample's stamp to the server's cancel request."""
+    with _running_nodes(scratch) as (robot, _):
         for _ in range(CANCEL_TASKS):
             robot.run_task(failures=ATTEMPTS - 1, seconds=0.1)
-    delays = np.array([robot.cancelled[goal] - stamp for goal, stamp in robot.decided.items()])
+    delays = np.array(
+        [robot.cancel_times[goal] - stamp for goal, stamp in robot.deciding_stamps.items()]
+    )
     median, p99 = np.quantile(delays * 1e3, [0.5, 0.99])
     return {"cancel_ms_p50": median, "cancel_ms_p99": p99, "cancels": len(delays)}
 
 
 @contextmanager
-def _rig(scratch: Path) -> Iterator[tuple[Press, Processes]]:
+def _running_nodes(scratch: Path) -> Iterator[tuple[PressRobot, Processes]]:
     keep_away_from_robots()
     os.environ["ROS_LOG_DIR"] = str(scratch)
     db, domain, params = scratch / "experience.db", scratch / "domain.yaml", scratch / "params.yaml"
     model = train(examples(100, SECONDS, RATE), WRENCH).model
-    model.save(folder_of(root_beside(db), "insert") / MODEL)
+    model.save(action_folder(preemption_root(db), "insert") / MODEL_FOLDER)
     domain.write_text(DOMAIN)
     params.write_text("/**: {ros__parameters: {mode: active, spared_share: 0.0}}")
     with (
@@ -72,7 +74,7 @@ def _rig(scratch: Path) -> Iterator[tuple[Press, Processes]]:
     ):
         parameters = {"db": str(db), "domain": str(domain)}
         processes.start_nodes(parameters, params_file=params, nodes=["ft_classifier", "executor"])
-        robot = Press(client)
+        robot = PressRobot(client)
         try:
             yield robot, processes
         finally:

@@ -1,4 +1,4 @@
-"""The baseline: receives the wrench, and does nothing."""
+"""Receives the wrench and does nothing with it, as a baseline for the CPU time."""
 
 import contextlib
 

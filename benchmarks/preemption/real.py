@@ -1,4 +1,4 @@
-"""Savings on real nut insertions, each judged by a model and a rule that never saw it."""
+"""Measures the saving on real nut insertions, with models that never saw the scored attempts."""
 
 import sys
 import time
@@ -7,10 +7,11 @@ from functools import cache
 from pathlib import Path
 
 from exec_monitor.preemption.learning import train
-from exec_monitor.preemption.learning.training import FOLDS, folds_of
+from exec_monitor.preemption.learning.training import FOLDS, assign_folds
+from exec_monitor.preemption.policy import AbortDecision
 from exec_monitor.preemption.reading.examples import TrainingSet, read_examples, training_set
 from exec_monitor.preemption.reading.options import SignalOptions
-from exec_monitor.preemption.rules import Decision
+from exec_monitor.preemption.replay import replay_attempt
 from exec_monitor.preemption.signals import LabelledSignal
 from exec_monitor.preemption.trials import Trials
 
@@ -18,20 +19,21 @@ SEED = 0
 
 
 def default_method(data: Path, _scratch: Path) -> dict[str, float]:
-    """The whole of `preempt train`, its choice of method and its proof, runs inside each fold."""
+    """Scores the default training by nested cross-validation: all of it runs inside each fold."""
     examples, channels, _ = _attempts(data)
 
-    def decide(known: Sequence[LabelledSignal], scored: Sequence[LabelledSignal]) -> list[Decision]:
-        model = train(known, channels, seed=SEED).model
-        is_on = model.description.evidence.is_proven
-        return [model.replay(each.signal)[1] if is_on else Decision() for each in scored]
+    def decide(
+        training: Sequence[LabelledSignal], scored: Sequence[LabelledSignal]
+    ) -> list[AbortDecision]:
+        model = train(training, channels, seed=SEED).model
+        return [replay_attempt(model, each.signal).decision for each in scored]
 
-    folds, started = folds_of(examples, SEED), time.monotonic()
-    scored, decisions = list[LabelledSignal](), list[Decision]()
+    folds, started = assign_folds(examples, SEED), time.monotonic()
+    scored, decisions = list[LabelledSignal](), list[AbortDecision]()
     for fold in range(FOLDS):
-        held = [e for e, own in zip(examples, folds, strict=True) if own == fold]
-        decisions += decide([e for e in examples if e not in held], held)
-        scored += held
+        held_out = [e for e, own in zip(examples, folds, strict=True) if own == fold]
+        decisions += decide([e for e in examples if e not in held_out], held_out)
+        scored += held_out
     seconds = (time.monotonic() - started) / FOLDS
     trials, split = Trials.of(scored, decisions), len(examples) * 2 // 3
     later = Trials.of(examples[split:], decide(examples[:split], examples[split:]))
@@ -50,7 +52,10 @@ def default_method(data: Path, _scratch: Path) -> dict[str, float]:
 
 
 def network(data: Path, _scratch: Path) -> dict[str, float]:
-    """The same folds. The paper's rule has nothing to choose, so one level of them is enough."""
+    """Scores the network and the time limit on the same folds.
+
+    No method is chosen here, so the cross-validation inside `train` is enough.
+    """
     examples, channels, _ = _attempts(data)
     training = train(examples, channels, methods=("paper", "network", "time_limit"), seed=SEED)
     return {f"real_saving_{c.method}": c.evidence.saving for c in training.candidates}

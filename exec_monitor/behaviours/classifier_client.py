@@ -1,4 +1,4 @@
-"""Tells `ft_classifier` of an attempt, and hears its verdict."""
+"""Reports a tree's attempts to the `ft_classifier` node, and receives its verdicts."""
 
 import math
 import time
@@ -17,7 +17,10 @@ HEARTBEAT_SECONDS = 1.0
 
 
 class ClassifierClient(OnePerNode):
-    """A node's two topics. They are made early, so that DDS has matched by the first attempt."""
+    """Holds a node's publisher of reports and its subscription to verdicts.
+
+    Create it early, so that DDS has matched both topics before the first attempt.
+    """
 
     def __init__(self, node: Node) -> None:
         super().__init__(node)
@@ -26,53 +29,57 @@ class ClassifierClient(OnePerNode):
         node.create_subscription(msg.Verdict, "exec_monitor/verdict", self._on_verdict, 100)
 
     def _on_verdict(self, verdict: Any) -> None:
-        if watch := self.watches.get(verdict.attempt_id):
-            watch.hear(verdict)
+        if listener := self.watches.get(verdict.attempt_id):
+            listener.hear(verdict)
 
 
 class VerdictListener:
-    """One attempt. With no classifier nothing is heard, and it runs on.
+    """Reports one attempt to the classifier, and halts it if a verdict says to preempt it.
 
-    `halt` stops the robot and says whether it did. It is called as the order arrives, which may be
-    long before the next tick. `reason` is empty until then.
+    `halt` stops the robot and returns whether it did. It is called as soon as that verdict arrives,
+    which may be long before the next tick. `reason` is empty until then. If no classifier is
+    running, no verdict arrives and the attempt continues.
     """
 
     def __init__(
-        self, link: ClassifierClient, action: str, *, may_preempt: bool, halt: Callable[[], bool]
+        self, client: ClassifierClient, action: str, *, may_preempt: bool, halt: Callable[[], bool]
     ) -> None:
         self.reason = ""
         self.failure_probability: float | None = None
-        self._link, self._halt = link, halt
-        self._stopwatch = Stopwatch(link.node)
-        self._began, self._told_at = time.monotonic(), -math.inf
+        self._client, self._halt = client, halt
+        self._stopwatch = Stopwatch(client.node)
+        self._began, self._last_report = time.monotonic(), -math.inf
         self._message = msg.WatchedAttempt(
             id=str(uuid.uuid4()), action=action, may_preempt=may_preempt
         )
-        link.watches[self._message.id] = self
+        client.watches[self._message.id] = self
 
     def keep_up(self, goal_id: bytes | None) -> None:
-        """Called on each tick, with the ROS goal that stands or falls with the attempt."""
+        """Reports that the attempt is still running. Call it on each tick.
+
+        `goal_id` is the ROS goal whose outcome is the attempt's outcome, if there is one.
+        """
         is_new = goal_id is not None and goal_id != bytes(self._message.goal_id.uuid)
         if goal_id is not None:
             self._message.goal_id.uuid = list(goal_id)
-        if is_new or time.monotonic() > self._told_at + HEARTBEAT_SECONDS:
-            self._tell("RUNNING")
+        if is_new or time.monotonic() > self._last_report + HEARTBEAT_SECONDS:
+            self._report("RUNNING")
 
     def end(self, has_succeeded: bool | None) -> None:
-        """None is for an attempt that was stopped from outside."""
+        """Reports the end of the attempt. Pass None if it was stopped from outside."""
         state = {True: "SUCCEEDED", False: "FAILED", None: "CANCELLED"}[has_succeeded]
-        if self._link.watches.pop(self._message.id, None) and self._link.node.context.ok():
-            self._tell("PREEMPTED" if self.reason and not has_succeeded else state)
+        if self._client.watches.pop(self._message.id, None) and self._client.node.context.ok():
+            self._report("PREEMPTED" if self.reason and not has_succeeded else state)
 
     def hear(self, verdict: Any) -> None:
-        """Takes one verdict on this attempt."""
-        chance = verdict.failure_probability
-        self.failure_probability = chance if 0 <= chance <= 1 else None
+        """Handles one verdict on this attempt."""
+        probability = verdict.failure_probability
+        self.failure_probability = probability if 0 <= probability <= 1 else None
         if verdict.preempt and self._message.may_preempt and not self.reason and self._halt():
-            self.reason = clean_text(verdict.reason) or "The classifier ordered it."
+            self.reason = clean_text(verdict.reason) or "The classifier predicted a failure."
 
-    def _tell(self, state: str) -> None:
+    def _report(self, state: str) -> None:
         self._message.state = getattr(self._message, state)
-        self._message.elapsed, self._told_at = self._stopwatch.read(), time.monotonic()
-        self._message.wall_elapsed = self._told_at - self._began
-        self._link.publisher.publish(self._message)
+        self._message.elapsed, self._last_report = self._stopwatch.read(), time.monotonic()
+        self._message.wall_elapsed = self._last_report - self._began
+        self._client.publisher.publish(self._message)

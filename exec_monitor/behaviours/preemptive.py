@@ -1,4 +1,4 @@
-"""The preemptive behaviour tree of Watson and Correll, as one decorator."""
+"""Implements the preemptive behaviour tree of Watson and Correll as one decorator."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -15,10 +15,11 @@ from exec_monitor.behaviours.world import Holds
 
 
 class Preemptive(Decorator):
-    """Tries a subtree until it succeeds, and gives up early on an attempt that is doomed.
+    """Retries a subtree until it succeeds, and aborts an attempt that is predicted to fail.
 
-    Each attempt records, runs and classifies in parallel. `retreat` runs between attempts, and if
-    it fails so does the whole. The last attempt is never preempted, since that could gain nothing.
+    As in the paper's figure 4C, three children run in parallel during an attempt: one records, one
+    is the subtree, and one classifies. `retreat` runs between attempts, and if it fails, so does
+    this decorator. The last attempt is never aborted, since that could gain nothing.
     """
 
     def __init__(
@@ -39,19 +40,19 @@ class Preemptive(Decorator):
         self._record = _Record(self, action, child)
         policy = ParallelPolicy.SuccessOnSelected([child], synchronise=False)
         self._attempt = Parallel("attempt", policy, [self._record, child, _Classify(self._record)])
-        ways: list[Behaviour] = [self._attempt]
+        branches: list[Behaviour] = [self._attempt]
         if retreat:
-            ways.append(_Between(self, self._record, retreat))
-        super().__init__(f"preemptive {action}", Selector("try", memory=True, children=ways))
+            branches.append(_Retreat(self, self._record, retreat))
+        super().__init__(f"preemptive {action}", Selector("try", memory=True, children=branches))
 
     @property
     def failure_probability(self) -> float | None:
-        """Of the running attempt, if the classifier has given one."""
-        return self._record.watch.failure_probability if self._record.watch else None
+        """The running attempt's probability of failure, if the classifier has given one."""
+        return self._record.listener.failure_probability if self._record.listener else None
 
     @property
     def has_attempts_left(self) -> bool:
-        """Whether another may follow the latest one."""
+        """Whether another attempt may follow the latest one."""
         is_capped = self._attempts is not None and self.attempts_made >= self._attempts
         return not is_capped and not self._record.is_cancelled
 
@@ -73,93 +74,93 @@ class Preemptive(Decorator):
 
 
 class _Record(Behaviour):
-    """Has the classifier record the attempt, and tells it the outcome."""
+    """Reports the attempt and its outcome to the classifier node, which records it."""
 
     def __init__(self, owner: Preemptive, action: str, subtree: Behaviour) -> None:
         super().__init__("record")
-        self.watch: VerdictListener | None = None
+        self.listener: VerdictListener | None = None
         self.subtree = subtree
         self.is_cancelled = False  # By someone else, who would not want it tried again.
         self.has_moved = False
         self._owner, self._action = owner, action
-        self._link: ClassifierClient | None = None
+        self._client: ClassifierClient | None = None
 
     def setup(self, **kwargs: Any) -> None:
         if "node" not in kwargs:
             raise KeyError(
                 f"{self._owner.name} needs a ROS node: call setup(node=node) on the tree."
             )
-        self._link = ClassifierClient.of(kwargs["node"])
+        self._client = ClassifierClient.of(kwargs["node"])
 
     def initialise(self) -> None:
-        if self._link is None:
+        if self._client is None:
             raise RuntimeError(f"{self._owner.name} was ticked before setup(node=node).")
         self._owner.attempts_made += 1
         self.is_cancelled = self.has_moved = False
         may_preempt = self._owner.has_attempts_left
-        self.watch = VerdictListener(
-            self._link, self._action, may_preempt=may_preempt, halt=self._halt
+        self.listener = VerdictListener(
+            self._client, self._action, may_preempt=may_preempt, halt=self._halt
         )
 
     def update(self) -> Status:
-        assert self.watch
-        # One goal among several says little about the whole.
+        assert self.listener
+        # Only a lone action's goal has the same outcome as the attempt.
         leaf = self.subtree
         goal_id = leaf.goal_id if isinstance(leaf, RunAction) else None
-        self.watch.keep_up(goal_id if leaf.status == Status.RUNNING else None)
+        self.listener.keep_up(goal_id if leaf.status == Status.RUNNING else None)
         return Status.RUNNING
 
     def terminate(self, new_status: Status) -> None:
         self.end(None)
 
     def end(self, has_succeeded: bool | None) -> None:
-        """Ends the attempt, once."""
-        if watch := self.watch:
-            self.watch = None
-            watch.end(has_succeeded)
-            if watch.reason and not has_succeeded:
+        """Ends the attempt. Later calls do nothing."""
+        if listener := self.listener:
+            self.listener = None
+            listener.end(has_succeeded)
+            if listener.reason and not has_succeeded:
                 self._owner.preemptions += 1
-                self._owner.feedback_message = f"preempted: {watch.reason}"
+                self._owner.feedback_message = f"preempted: {listener.reason}"
 
     def note_motion(self) -> None:
-        """Any leaf that has run may have moved the robot, unless it is known not to have."""
+        """Notes whether the robot may have moved. Any leaf counts, unless it is known not to."""
         ticked = (
             b for b in self.subtree.iterate() if not b.children and b.status != Status.INVALID
         )
         self.has_moved |= any(map(_may_have_moved, ticked))
 
-    def leaves(self) -> list[RunAction]:
-        """The subtree's actions."""
+    def actions(self) -> list[RunAction]:
+        """Returns the subtree's action leaves."""
         return [leaf for leaf in self.subtree.iterate() if isinstance(leaf, RunAction)]
 
     def _halt(self) -> bool:
-        for leaf in self.leaves():
+        for leaf in self.actions():
             leaf.cancel()
         return True
 
 
 class _Classify(Behaviour):
-    """Fails the attempt once it is preempted. It is ticked last, so it also sees how one ends."""
+    """Fails the attempt when it is preempted. It is ticked last, so it also sees the outcome."""
 
     def __init__(self, record: _Record) -> None:
         super().__init__("classify")
         self._record = record
 
     def update(self) -> Status:
-        watch, subtree = self._record.watch, self._record.subtree
+        listener, subtree = self._record.listener, self._record.subtree
         self._record.note_motion()
-        if watch and subtree.status != Status.RUNNING:
-            failed = self._record.leaves() if subtree.status == Status.FAILURE else []
+        if listener and subtree.status != Status.RUNNING:
+            failed = self._record.actions() if subtree.status == Status.FAILURE else []
             is_void = any(leaf.is_void for leaf in failed)
             self._record.is_cancelled = any(leaf.is_void and leaf.is_cancelled for leaf in failed)
             self._record.end(None if is_void else subtree.status == Status.SUCCESS)
-        elif watch and watch.reason:
+        elif listener and listener.reason:
             self._record.end(has_succeeded=False)
             return Status.FAILURE
         return Status.RUNNING
 
 
-class _Between(SuccessIsFailure):
+class _Retreat(SuccessIsFailure):
     """Runs the retreat, unless no attempt is to follow or the last one did not move the robot."""
 
     def __init__(self, owner: Preemptive, record: _Record, retreat: Behaviour) -> None:

@@ -1,4 +1,4 @@
-"""Decides, from the robot's own attempts, whether preemption is on."""
+"""Turns preemption on and off for one action, by sequential tests on the robot's own attempts."""
 
 import math
 from typing import Annotated
@@ -7,98 +7,119 @@ import numpy as np
 from pydantic import Field
 
 from exec_monitor.common.model_files import Stored
-from exec_monitor.preemption.model import Model
+from exec_monitor.preemption.model import PreemptionModel
 from exec_monitor.preemption.resampling import Positive
 
-# The odds that it takes to turn preemption on and off. Training's proof counts for odds of 20, and
-# each of the two ways to turn on has half of the 5% of doubt.
-ON_ODDS, PROVEN_ODDS, OFF_ODDS = 40.0, 20.0, 20.0
-_STAKES = np.array([0.15, 0.3, 0.5, 0.7, 0.9])
-_MEMORY = 100.0  # Attempts, for the makespan.
-_PRIOR = 20.0
-_RECENT = 0.2  # The latest verdict's share in a mean.
+# Preemption turns on when the evidence that it saves time reaches 40 to 1. A model that passed
+# cross-validation starts at 20 to 1. It is 40 because a useless model can get there in two ways,
+# with or without passing, and each way gets half of the 5% risk.
+ON_ODDS, PROVEN_ODDS = 40.0, 20.0
+OFF_ODDS = 20.0
+_STAKES = np.array([0.15, 0.3, 0.5, 0.7, 0.9])  # The share of its wealth that each bet risks.
+_MAKESPAN_MEMORY = 100.0  # The makespan follows about this many latest attempts.
+_PRIOR_SUCCESSES = 20.0  # The makespan from training has the weight of this many successes.
+_SMOOTHING = 0.2  # The weight of the latest value in `won` and `lost`.
 
 
 class ActivationTest(Stored):
-    """Learns from each doomed attempt that ran to its end what aborting it would have gained.
+    """Tests whether aborting a model's predicted failures saves time, and so whether to do it.
 
-    That gain is the time that was left, less one makespan if it succeeded. Preemption saves time
-    exactly if its mean is positive. In shadow mode, `wealth` bets on that at several stakes: with
-    no real gain, the chance that it ever grows n-fold is under 1 in n, however often one looks.
+    It learns from each attempt that was predicted to fail and still ran to its end. Aborting that
+    attempt would have gained the time that was left, less one makespan if it succeeded.
+    Preemption saves time exactly if the mean of this gain is positive.
 
-    Once on, `doubt` is Page's cumulative sum of log odds that as many verdicts are wrong as would
-    cancel the gain, and not half as many. Its ratio needs the mean makespans `won` by a right
-    verdict and `lost` by a wrong one.
+    In shadow mode, a test by betting looks for a positive mean. Without one, the probability that
+    the bets' wealth ever grows n-fold is under 1/n, however often one looks. Once preemption is on,
+    Page's CUSUM test watches for so many wrong predictions that the gain is gone.
+
+    The fields are the keys of `gate.json`.
     """
 
     version: int = 1
-    model: str
+    model: str  # The model's id.
     is_on: bool = False
+    # The wealth of the bet at each of the stakes. Their mean is the evidence, as odds.
     wealth: Annotated[tuple[float, ...], Field(min_length=5, max_length=5)] = (1.0,) * len(_STAKES)
-    doubt: float = Field(default=0.0, ge=0)
-    won: Positive = 0.5
-    lost: Positive = 0.5
-    seconds: Positive
-    successes: Positive
-    checked: int = 0  # Doomed attempts that ran to their end,
-    wrong: int = 0  # and those of them that succeeded.
-    gained: float = 0.0  # The seconds that aborting them would have saved.
-    preempted: int = 0
+    doubt: float = Field(default=0.0, ge=0)  # The CUSUM statistic, in log odds.
+    won: Positive = 0.5  # The mean gain of a right prediction, in makespans.
+    lost: Positive = 0.5  # The mean loss of a wrong prediction, in makespans.
+    seconds: Positive  # The time that recent attempts took, with older ones fading out.
+    successes: Positive  # The successes among those attempts.
+    checked: int = 0  # The predicted failures that ran to their end.
+    wrong: int = 0  # Those of them that succeeded.
+    gained: float = 0.0  # The seconds that aborting all of them would have saved.
+    preempted: int = 0  # The attempts that were aborted.
 
     @classmethod
-    def for_model(cls, model: Model) -> "ActivationTest":
-        """Every new model starts in shadow mode."""
-        evidence = model.description.evidence
+    def for_model(cls, model: PreemptionModel) -> "ActivationTest":
+        """Returns the test for a new model, which starts in shadow mode."""
+        estimate = model.description.evidence
         return cls(
             model=model.id,
-            wealth=(PROVEN_ODDS if evidence.is_proven else 1.0,) * len(_STAKES),
-            seconds=_PRIOR * evidence.reactive_makespan,
-            successes=_PRIOR,
+            wealth=(PROVEN_ODDS if estimate.is_proven else 1.0,) * len(_STAKES),
+            seconds=_PRIOR_SUCCESSES * estimate.reactive_makespan,
+            successes=_PRIOR_SUCCESSES,
         )
 
     @property
     def makespan(self) -> float:
-        """With no preemption, lately."""
+        """The recent makespan, as it would be without preemption."""
         return self.seconds / self.successes
 
     @property
     def seconds_saved(self) -> float | None:
-        """By the preemptions, if they were like the verdicts that were checked."""
+        """The estimated time that the aborts have saved, or None if no prediction was checked."""
         return self.preempted * self.gained / self.checked if self.checked else None
 
-    def spared_share(self, usual: float) -> float:
-        """The share of doomed attempts to let run on. Doubt raises it, to be settled soon."""
-        return usual + (1 - usual) * min(self.doubt / math.log(OFF_ODDS), 1.0)
+    def holdout_share(self, base_share: float) -> float:
+        """Returns the share of predicted failures to let finish, so that they can be checked.
 
-    def after(
+        It rises from `base_share` to 1 as the CUSUM nears its limit, to settle the question sooner.
+        """
+        return base_share + (1 - base_share) * min(self.doubt / math.log(OFF_ODDS), 1.0)
+
+    def after_abort(self) -> "ActivationTest":
+        """Returns the test after an attempt that was aborted, whose outcome is unknown."""
+        return self.model_copy(update={"preempted": self.preempted + 1})
+
+    def after_attempt(
         self, *, seconds: float, has_failed: bool, weight: float, seconds_left: float | None
     ) -> "ActivationTest":
-        """After an attempt that ran to its end. `seconds_left` is from its verdict of doom."""
-        kept = (1 - 1 / _MEMORY) ** weight
+        """Returns the test after an attempt that ran to its end, and took `seconds` with its reset.
+
+        `seconds_left` is how long it ran after it was predicted to fail, or None if it never was.
+        """
+        decay = (1 - 1 / _MAKESPAN_MEMORY) ** weight
         changes: dict[str, object] = {
-            "seconds": kept * self.seconds + weight * seconds,
-            "successes": max(kept * self.successes + weight * (not has_failed), 1e-3),
+            "seconds": decay * self.seconds + weight * seconds,
+            "successes": max(decay * self.successes + weight * (not has_failed), 1e-3),
         }
         if seconds_left is not None:
-            gain = seconds_left / self.makespan - (not has_failed)
-            changes |= {"checked": self.checked + 1, "wrong": self.wrong + (not has_failed)}
+            gain = seconds_left / self.makespan - (not has_failed)  # In makespans.
+            changes["checked"] = self.checked + 1
             changes["gained"] = self.gained + gain * self.makespan
-            name, mean = ("won", self.won) if has_failed else ("lost", self.lost)
-            changes[name] = mean + _RECENT * (max(gain if has_failed else -gain, 1e-3) - mean)
-            changes |= self._watched(has_failed) if self.is_on else self._bet(gain)
+            if has_failed:
+                changes["won"] = _smoothed(self.won, gain)
+            else:
+                changes["wrong"] = self.wrong + 1
+                changes["lost"] = _smoothed(self.lost, -gain)
+            changes |= self._cusum_step(has_failed) if self.is_on else self._betting_step(gain)
         return self.model_copy(update=changes)
 
-    def _bet(self, gain: float) -> dict[str, object]:
-        # One attempt that hung must not decide alone.
+    def _betting_step(self, gain: float) -> dict[str, object]:
+        # The gain is capped, so that one attempt that hung cannot turn preemption on by itself.
         wealth = np.array(self.wealth) * (1 + _STAKES * min(gain, 1.0))
-        return {
-            "wealth": tuple(wealth.tolist()),
-            "is_on": bool(wealth.mean() >= ON_ODDS),
-        }
+        return {"wealth": tuple(wealth.tolist()), "is_on": bool(wealth.mean() >= ON_ODDS)}
 
-    def _watched(self, is_right: bool) -> dict[str, object]:
-        even = self.won / (self.won + self.lost)  # The share of wrong verdicts that leaves no gain.
-        doubt = max(self.doubt + math.log((1 - even) / (1 - even / 2) if is_right else 2), 0.0)
-        if doubt < math.log(OFF_ODDS):
-            return {"doubt": doubt}
+    def _cusum_step(self, was_right: bool) -> dict[str, object]:
+        # The test compares the share of wrong predictions that cancels the gain with half of it.
+        break_even = self.won / (self.won + self.lost)
+        likelihood_ratio = (1 - break_even) / (1 - break_even / 2) if was_right else 2
+        cusum = max(self.doubt + math.log(likelihood_ratio), 0.0)
+        if cusum < math.log(OFF_ODDS):
+            return {"doubt": cusum}
         return {"is_on": False, "doubt": 0.0, "wealth": (1.0,) * len(_STAKES)}
+
+
+def _smoothed(mean: float, value: float) -> float:
+    return mean + _SMOOTHING * (max(value, 1e-3) - mean)

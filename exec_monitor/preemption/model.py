@@ -1,4 +1,8 @@
-"""A trained classifier with its stopping rule, as a folder: `model.json` and an ONNX file."""
+"""Loads, saves and runs a trained model, which is a classifier with its stopping rule.
+
+On disk a model is a folder that holds `model.json` and an ONNX file. The fields of the `Stored`
+classes here are the keys of `model.json`.
+"""
 
 import hashlib
 from dataclasses import dataclass, field
@@ -21,48 +25,49 @@ from exec_monitor.common.model_files import (
 from exec_monitor.common.onnx_model import OnnxModel
 from exec_monitor.models.distribution import Floats
 from exec_monitor.preemption.errors import PreemptionError
-from exec_monitor.preemption.inputs import VIEWS, WINDOW, Kind
-from exec_monitor.preemption.resampling import Grid, Positive, ResampledSignal, Steps
-from exec_monitor.preemption.rules import Decision, FailureCurve, Rule
+from exec_monitor.preemption.features import EXTRACTORS, WINDOW, ClassifierKind
+from exec_monitor.preemption.policy import EMPTY_CURVE, AbortDecision, FailureCurve, StoppingRule
+from exec_monitor.preemption.resampling import Grid, Positive, ResampledSignal, Steps, resample
 from exec_monitor.preemption.signals import Signal
 
-DESCRIPTION = "model.json"
-_SUREST = 1e-3
-_BATCH = 1_000
+DESCRIPTION_FILE = "model.json"
+_MIN_PROBABILITY = 1e-3
+_BATCH_STEPS = 1_000
 
 
-def log_odds(chances: Floats) -> Floats:
-    """Finite also for 0 and 1."""
-    chances = np.clip(chances, _SUREST, 1 - _SUREST)
-    return np.asarray(np.log(chances / (1 - chances)))
+def log_odds(probabilities: Floats) -> Floats:
+    """Returns the log odds of probabilities, clipped so that 0 and 1 give finite values."""
+    probabilities = np.clip(probabilities, _MIN_PROBABILITY, 1 - _MIN_PROBABILITY)
+    return np.asarray(np.log(probabilities / (1 - probabilities)))
 
 
-class Calibration(Stored):
-    """A line from the classifier's log odds to those seen out of sample."""
+class PlattScaling(Stored):
+    """Calibrates a classifier's probabilities by a straight line in log odds."""
 
     slope: float
     intercept: float
 
-    def apply(self, chances: Floats) -> Floats:
-        """The calibrated chances."""
-        return np.asarray((1 + np.tanh((self.slope * log_odds(chances) + self.intercept) / 2)) / 2)
+    def apply(self, probabilities: Floats) -> Floats:
+        """Returns the calibrated probabilities."""
+        calibrated = self.slope * log_odds(probabilities) + self.intercept
+        return np.asarray((1 + np.tanh(calibrated / 2)) / 2)  # A sigmoid that cannot overflow.
 
 
-class Classifier(Stored):
-    """`frame` and `rate` are those of the sensor that it was trained on; `frame` may be unknown."""
+class ClassifierDescription(Stored):
+    """Describes a trained classifier and the sensor that it was trained on."""
 
-    kind: Kind
-    sha256: Sha256
+    kind: ClassifierKind
+    sha256: Sha256  # Of the ONNX file.
     grid: Grid
-    frame: str
-    rate: Positive
-    calibration: Calibration | None
+    frame: str  # The sensor's frame. Empty if it is unknown.
+    rate: Positive  # The sensor's samples per second.
+    calibration: PlattScaling | None
 
 
-class Evidence(Stored):
-    """What the model did on attempts that it was not trained on. Savings are shares of 1.
+class SavingEstimate(Stored):
+    """The share of the makespan that a method saved in cross-validation, with its bounds.
 
-    `warnings` say why the saving may not carry over to new attempts.
+    `warnings` give reasons why the saving may not carry over to new attempts.
     """
 
     attempts: int
@@ -80,7 +85,7 @@ class Evidence(Stored):
 
     @model_serializer(mode="wrap")
     def _without_empty_warnings(self, serialize: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        """A gate knows its model by a hash of this, which must not change for stored models."""
+        # A model's id is a hash of its JSON, and must not change for models that are stored.
         fields: dict[str, Any] = serialize(self)
         if not self.warnings:
             fields.pop("warnings", None)
@@ -92,21 +97,21 @@ class ModelDescription(Stored):
 
     version: int = 1
     method: str
-    reset: float = Field(ge=0)
-    evidence: Evidence
-    classifier: Classifier | None
-    rule: Rule
+    reset: float = Field(ge=0)  # Seconds between two attempts.
+    evidence: SavingEstimate
+    classifier: ClassifierDescription | None
+    rule: StoppingRule
 
     @model_validator(mode="after")
-    def _has_one_way_to_decide(self) -> "ModelDescription":
+    def _has_a_classifier_or_a_time_limit(self) -> "ModelDescription":
         if self.classifier and self.rule.time_limit:
             raise ValueError("a model has a classifier or a time limit, and not both")
         return self
 
 
 @dataclass
-class Model:
-    """Running it needs `onnxruntime` only."""
+class PreemptionModel:
+    """A trained classifier with its stopping rule. Running it needs only `onnxruntime`."""
 
     description: ModelDescription
     onnx: bytes = b""
@@ -119,58 +124,55 @@ class Model:
 
     @property
     def id(self) -> str:
-        """Changes with any part of the model."""
+        """A short hash that changes when any part of the model does."""
         return hashlib.sha256(self.description.model_dump_json().encode()).hexdigest()[:12]
 
     @classmethod
-    def load(cls, folder: Path) -> "Model":
-        """Reads a model, and checks that it runs."""
-        path = folder if folder.name == DESCRIPTION else folder / DESCRIPTION
+    def load(cls, folder: Path) -> "PreemptionModel":
+        """Reads a model from its folder, and checks that it runs."""
+        path = folder if folder.name == DESCRIPTION_FILE else folder / DESCRIPTION_FILE
         if not path.exists():
             raise PreemptionError(
-                f"{folder}: There is no {DESCRIPTION} here. Make one with 'preempt train'."
+                f"{folder}: There is no {DESCRIPTION_FILE} here. Make one with 'preempt train'."
             )
         description = parse_document(ModelDescription, read_whole(path), path)
         if (classifier := description.classifier) is None:
             return cls(description)
         file = path.with_name(onnx_name(classifier.sha256))
         content = read_checked(file, classifier.sha256)
-        trace = ResampledSignal(classifier.grid)
-        trace.values = np.zeros((WINDOW, len(classifier.grid.channels)))
+        zeros = ResampledSignal(classifier.grid)
+        zeros.values = np.zeros((WINDOW, len(classifier.grid.channels)))
         try:
             model = cls(description, content)
-            model.chances(trace, np.array([WINDOW - 1]))
+            model._probabilities(zeros, np.array([WINDOW - 1]))
         except (ValueError, IndexError) as error:
             raise PreemptionError(f"{file}: The classifier does not run: {error}") from None
         return model
 
     def save(self, folder: Path) -> None:
-        """Replaces the model in a folder in one step, so that a running node can load it."""
-        save_model(folder / DESCRIPTION, self.description, self.onnx)
+        """Replaces the model in a folder atomically, so that a running node can load it."""
+        save_model(folder / DESCRIPTION_FILE, self.description, self.onnx)
 
-    def believe(self, trace: ResampledSignal, since: int = 0) -> FailureCurve:
-        """The chance of failure at each step that is due, from `since` on."""
+    def predict(self, signal: ResampledSignal, since: int = 0) -> FailureCurve:
+        """Returns the probability of failure at each step to classify, from step `since` on."""
         assert self.description.classifier
-        steps = VIEWS[self.description.classifier.kind].steps(trace, since)
-        batches = (steps[first : first + _BATCH] for first in range(0, len(steps), _BATCH))
-        chances = [self.chances(trace, batch) for batch in batches]
-        return FailureCurve(trace.times[steps], np.concatenate([np.zeros(0), *chances]))
+        steps = EXTRACTORS[self.description.classifier.kind].steps(signal, since)
+        batches = [
+            self._probabilities(signal, steps[first : first + _BATCH_STEPS])
+            for first in range(0, len(steps), _BATCH_STEPS)
+        ]
+        return FailureCurve(signal.times[steps], np.concatenate([np.zeros(0), *batches]))
 
-    def chances(self, trace: ResampledSignal, steps: Steps) -> Floats:
-        """The chance of failure at these steps."""
+    def replay(self, signal: Signal) -> tuple[FailureCurve, AbortDecision]:
+        """Returns the predictions and the decision that the live node would make for a signal."""
+        classifier = self.description.classifier
+        curve = self.predict(resample(signal, classifier.grid)) if classifier else EMPTY_CURVE
+        return curve, self.description.rule.decide(curve)
+
+    def _probabilities(self, signal: ResampledSignal, steps: Steps) -> Floats:
         classifier = self.description.classifier
         assert classifier
         assert self._runner
-        *_, outputs = self._runner.run(VIEWS[classifier.kind].inputs(trace, steps))
-        chances = np.clip(outputs[:, -1].astype(float), 0, 1)
-        return classifier.calibration.apply(chances) if classifier.calibration else chances
-
-    def replay(self, signal: Signal) -> tuple[FailureCurve, Decision]:
-        """What the live node would have made of a signal."""
-        beliefs = FailureCurve(np.zeros(0), np.zeros(0))
-        if classifier := self.description.classifier:
-            grid = classifier.grid
-            beliefs = self.believe(
-                ResampledSignal(grid).extend(signal.times, signal.columns(grid.channels))
-            )
-        return beliefs, self.description.rule.decide(beliefs)
+        *_, outputs = self._runner.run(EXTRACTORS[classifier.kind].features(signal, steps))
+        raw = np.clip(outputs[:, -1].astype(float), 0, 1)
+        return classifier.calibration.apply(raw) if classifier.calibration else raw

@@ -1,4 +1,4 @@
-"""What a sensor read during one attempt."""
+"""Defines a signal, which is what a sensor read during one attempt."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -12,7 +12,11 @@ WRENCH = ("fx", "fy", "fz", "tx", "ty", "tz")
 
 @dataclass(frozen=True, eq=False)
 class Signal:
-    """`times` are seconds from the first sample, in order. `values` has a column a channel."""
+    """The samples that a sensor gave during one attempt.
+
+    `times` are seconds from the first sample, in order. `values` has one row for each sample and
+    one column for each of the `channels`. `frame` is empty if it is unknown.
+    """
 
     times: Floats = field(default_factory=lambda: np.zeros(0))
     values: Floats = field(default_factory=lambda: np.zeros((0, 0)))
@@ -21,16 +25,16 @@ class Signal:
 
     @property
     def duration(self) -> float:
-        """Seconds from the first sample to the last."""
+        """The seconds from the first sample to the last."""
         return float(self.times[-1]) if len(self.times) else 0.0
 
     @property
     def rate(self) -> float:
-        """Samples a second, on average; 0 if there are too few to tell."""
+        """The mean number of samples per second, or 0 if there are too few to tell."""
         return (len(self.times) - 1) / self.duration if self.duration else 0.0
 
     def columns(self, channels: Sequence[str]) -> Floats:
-        """The values of these channels. One that the signal lacks is NaN."""
+        """Returns the values of these channels. A channel that the signal lacks is NaN."""
         chosen = np.full((len(self.times), len(channels)), np.nan)
         for index, name in enumerate(channels):
             if name in self.channels:
@@ -40,9 +44,10 @@ class Signal:
 
 @dataclass(frozen=True, eq=False)
 class LabelledSignal:
-    """An attempt to learn from. `has_failed` is None if it did not run to its end.
+    """One training example: an attempt's signal, with its duration and its outcome.
 
-    `weight` is how many attempts it stands for: more than 1 if others like it were preempted.
+    `has_failed` is None if the attempt did not run to its end. `weight` is the number of attempts
+    that it represents, which is more than 1 if others like it were aborted.
     """
 
     name: str

@@ -1,4 +1,4 @@
-"""Judges the running attempts, orders preemptions, and learns from how attempts end."""
+"""Decides which running attempts to abort, records them, and learns from how they end."""
 
 import random
 from collections import OrderedDict
@@ -7,25 +7,30 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from urllib.parse import unquote
 
 from exec_monitor.common.model_files import ModelError, write_whole
 from exec_monitor.models.distribution import Floats
-from exec_monitor.preemption.model_store import GATE, MODEL, ActionModelStore, folder_of
+from exec_monitor.preemption.model_store import (
+    ACTIVATION_FILE,
+    MODEL_FOLDER,
+    ActionModelStore,
+    action_folder,
+    action_name,
+)
 from exec_monitor.preemption.online_classifier import OnlineClassifier
-from exec_monitor.preemption.recordings import Ending, Recorder, RecordingHeader
+from exec_monitor.preemption.recordings import RecordedOutcome, Recorder, RecordingHeader
 from exec_monitor.preemption.wrench import Wrenches
 
 MODES = ("auto", "shadow", "active")
-UNKNOWN, CONTINUE, DOOMED = range(3)
-SPARED_SHARE = 0.1
-MAX_RUNNING, MAX_STATIONS = 16, 64
+UNKNOWN, CONTINUE, DOOMED = range(3)  # As in `Verdict.msg`.
+DEFAULT_HOLDOUT_SHARE = 0.1
+MAX_RUNNING_ATTEMPTS, MAX_LOADED_ACTIONS = 16, 64
 _REPEAT_SECONDS = 0.25
 
 
 @dataclass(frozen=True, kw_only=True)
 class Verdict:
-    """The fields of `Verdict.msg`, but for the stamp and the goal."""
+    """The result of classifying a running attempt: `Verdict.msg` without its stamp and goal id."""
 
     attempt_id: str
     action: str
@@ -40,7 +45,7 @@ class Verdict:
 
 @dataclass(frozen=True, kw_only=True)
 class ActionPreemption:
-    """The fields of `ActionPreemption.msg`."""
+    """The status of preemption for one action, with the fields of `ActionPreemption.msg`."""
 
     action: str
     method: str = ""
@@ -53,163 +58,201 @@ class ActionPreemption:
 
 
 @dataclass
-class Running:
-    """An attempt under watch. `elapsed` gives its seconds on the robot's clock."""
+class SupervisedAttempt:
+    """The supervisor's state for one running attempt."""
 
     action: str
-    judge: OnlineClassifier
+    classifier: OnlineClassifier
     may_preempt: bool
-    elapsed: Callable[[], float]
-    has_news: bool = True
-    told_at: float = 0.0
-    doomed_at: float | None = None
+    elapsed: Callable[[], float]  # Returns its age in seconds, on the robot's clock.
+    has_new_verdict: bool = True
+    last_verdict_time: float = 0.0
+    abort_time: float | None = None  # When the rule said to abort it, whether or not it was.
     is_preempted: bool = False
     weight: float = 1.0
-    remark: str = ""
+    why_it_continues: str = ""  # Set if the rule said to abort it, and it is not aborted.
 
 
 class Supervisor:
-    """Files are written on another thread, so that a slow disk never delays a verdict."""
+    """Runs a classifier for each attempt, and decides whether to act on a predicted failure.
+
+    When an attempt ends, it is recorded and the action's activation test is updated. Files are
+    written on another thread, so that a slow disk never delays a verdict.
+    """
 
     def __init__(
-        self, root: Path, *, mode: str, spared_share: float, quota: float, chance: random.Random
+        self, root: Path, *, mode: str, spared_share: float, quota: float, rng: random.Random
     ) -> None:
-        """`quota` is bytes of recordings, or 0 to keep none."""
-        self.running: dict[str, Running] = {}
-        self.stations: OrderedDict[str, ActionModelStore] = OrderedDict()
-        self.warnings: list[str] = []  # About the sensor, in the latest attempt that ended.
-        self.write_problem = ""
-        self._root, self._mode, self._spared_share, self._chance = root, mode, spared_share, chance
+        """Loads the models under `root`.
+
+        `spared_share` of the predicted failures are held out: they finish, to check the model.
+        `quota` is the number of bytes of recordings to keep. With 0, nothing is recorded.
+        """
+        self.running: dict[str, SupervisedAttempt] = {}
+        self.stores: OrderedDict[str, ActionModelStore] = (
+            OrderedDict()
+        )  # Least recently used first.
+        self.write_error = ""
+        self._root, self._mode, self._holdout_share, self._rng = root, mode, spared_share, rng
+        self._last_attempt_warnings: list[str] = []
         self._recorder = Recorder(root, quota) if quota else None
         self._writer = ThreadPoolExecutor(1)
+        for model_folder in sorted(root.glob(f"*/{MODEL_FOLDER}")):
+            self.store(action_name(model_folder.parent))
 
-    def station(self, action: str) -> ActionModelStore:
-        """An action's model and gate, as they are on disk now."""
-        if action not in self.stations:
-            self.stations[action] = ActionModelStore(folder_of(self._root, action))
-            if len(self.stations) > MAX_STATIONS:
-                self.stations.popitem(last=False)
-        self.stations.move_to_end(action)
-        self.stations[action].refresh()
-        return self.stations[action]
-
-    def actions_on_disk(self) -> list[str]:
-        """Those that have a model."""
-        return [unquote(path.parent.name) for path in sorted(self._root.glob(f"*/{MODEL}"))]
+    def store(self, action: str) -> ActionModelStore:
+        """Returns an action's model and activation test, after reloading a model that changed."""
+        if action not in self.stores:
+            self.stores[action] = ActionModelStore(action_folder(self._root, action))
+            if len(self.stores) > MAX_LOADED_ACTIONS:
+                self.stores.popitem(last=False)
+        self.stores.move_to_end(action)
+        self.stores[action].refresh()
+        return self.stores[action]
 
     def is_on(self, action: str) -> bool:
-        """Whether doomed attempts of the action are preempted."""
-        gate = self.stations[action].gate if action in self.stations else None
-        return gate is not None and {"auto": gate.is_on, "active": True}.get(self._mode, False)
+        """Returns whether the action's predicted failures are aborted."""
+        activation = self.stores[action].gate if action in self.stores else None
+        if activation is None:
+            return False
+        return activation.is_on if self._mode == "auto" else self._mode == "active"
 
-    def standing(self, action: str) -> ActionPreemption:
-        """Where preemption stands for an action that has a station."""
-        model, gate = self.stations[action].model, self.stations[action].gate
-        if not (model and gate):
-            return ActionPreemption(action=action)
-        return ActionPreemption(
-            action=action,
-            method=model.description.method,
-            is_on=self.is_on(action),
-            expected_saving=model.description.evidence.saving,
-            verdicts_checked=gate.checked,
-            verdicts_wrong=gate.wrong,
-            preempted=gate.preempted,
-            seconds_saved=gate.seconds_saved,
-        )
+    def statuses(self) -> Iterator[ActionPreemption]:
+        """Yields the status of each loaded action, in the order of their names."""
+        for action, store in sorted(self.stores.items()):
+            if store.model and store.gate:
+                yield ActionPreemption(
+                    action=action,
+                    method=store.model.description.method,
+                    is_on=self.is_on(action),
+                    expected_saving=store.model.description.evidence.saving,
+                    verdicts_checked=store.gate.checked,
+                    verdicts_wrong=store.gate.wrong,
+                    preempted=store.gate.preempted,
+                    seconds_saved=store.gate.seconds_saved,
+                )
+            else:
+                yield ActionPreemption(action=action)
+
+    def sensor_warnings(self) -> list[str]:
+        """Returns the warnings about the sensor from the last attempt and the running ones."""
+        running = (w for attempt in self.running.values() for w in attempt.classifier.warnings())
+        return [*self._last_attempt_warnings, *running]
 
     def begin(
         self,
-        key: str,
+        attempt_id: str,
         action: str,
         *,
         began: float,
         period: float,
         may_preempt: bool,
         elapsed: Callable[[], float],
-    ) -> None:
-        """`period` is the sensor's usual seconds between samples."""
-        if len(self.running) < MAX_RUNNING:
-            judge = OnlineClassifier(self.station(action).model, began, period)
-            self.running[key] = Running(action, judge, may_preempt, elapsed)
+    ) -> bool:
+        """Starts to supervise an attempt. Returns false if too many are running already.
 
-    def feed(self, key: str, wrenches: Wrenches, arrivals: Floats) -> None:
-        """Gives an attempt its next samples."""
-        attempt = self.running[key]
-        attempt.has_news |= attempt.judge.feed(wrenches, arrivals)
+        `began` is on the wall clock, and `period` is the sensor's usual seconds between samples.
+        """
+        if len(self.running) >= MAX_RUNNING_ATTEMPTS:
+            return False
+        classifier = OnlineClassifier(self.store(action).model, began, period)
+        self.running[attempt_id] = SupervisedAttempt(action, classifier, may_preempt, elapsed)
+        return True
+
+    def feed(self, attempt_id: str, wrenches: Wrenches, arrivals: Floats) -> None:
+        """Passes new samples to an attempt's classifier."""
+        attempt = self.running[attempt_id]
+        attempt.has_new_verdict |= attempt.classifier.feed(wrenches, arrivals)
 
     def verdicts(self, now: float) -> Iterator[Verdict]:
-        """Those that are new, or due to be repeated."""
-        for key, attempt in self.running.items():
-            elapsed = attempt.elapsed()
-            chance, is_doomed, problem = attempt.judge.opinion(elapsed, now)
-            if is_doomed and attempt.doomed_at is None:
-                self._sentence(attempt)
-            if attempt.has_news or abs(now - attempt.told_at) > _REPEAT_SECONDS:
-                attempt.has_news, attempt.told_at = False, now
+        """Yields the verdicts that are new, and those that are due to be repeated."""
+        for attempt_id, attempt in self.running.items():
+            elapsed, classifier = attempt.elapsed(), attempt.classifier
+            probability, should_abort, problem = classifier.classify(elapsed, now)
+            if should_abort and attempt.abort_time is None:
+                self._on_predicted_failure(attempt)
+            if attempt.has_new_verdict or abs(now - attempt.last_verdict_time) > _REPEAT_SECONDS:
+                attempt.has_new_verdict, attempt.last_verdict_time = False, now
+                explanation = f"{classifier.abort_reason} {attempt.why_it_continues}".rstrip()
                 yield Verdict(
-                    attempt_id=key,
+                    attempt_id=attempt_id,
                     action=attempt.action,
                     elapsed=elapsed,
-                    has_contact=attempt.judge.has_contact,
-                    failure_probability=chance,
-                    verdict=DOOMED if is_doomed else UNKNOWN if problem else CONTINUE,
+                    has_contact=classifier.has_contact,
+                    failure_probability=probability,
+                    verdict=DOOMED if should_abort else UNKNOWN if problem else CONTINUE,
                     preempt=attempt.is_preempted,
                     is_on=self.is_on(attempt.action),
-                    reason=attempt.judge.reason + attempt.remark if is_doomed else problem,
+                    reason=explanation if should_abort else problem,
                 )
 
-    def end(self, key: str, outcome: Ending, *, duration: float, ended: float) -> None:
-        """`ended` is on the wall clock, like the samples' arrivals."""
-        attempt = self.running.pop(key)
-        judge, station = attempt.judge, self.station(attempt.action)
-        self.warnings = judge.warnings()
-        label = RecordingHeader(
+    def end(
+        self, attempt_id: str, outcome: RecordedOutcome, *, duration: float, ended: float
+    ) -> None:
+        """Records an attempt that has ended, and learns from it. `ended` is on the wall clock."""
+        attempt = self.running.pop(attempt_id)
+        classifier, store = attempt.classifier, self.store(attempt.action)
+        self._last_attempt_warnings = classifier.warnings()
+        header = RecordingHeader(
             action=attempt.action,
             outcome=outcome,
             duration=duration,
             weight=attempt.weight,
-            frame=judge.frame,
+            frame=classifier.frame,
         )
-        gate = station.gate if station.model is judge.model else None
-        if gate and outcome == "preempted":
-            station.gate = gate.model_copy(update={"preempted": gate.preempted + 1})
-        elif gate and label.has_failed is not None:
-            doomed_at = duration if attempt.doomed_at is None else attempt.doomed_at
-            station.gate = gate.after(
-                seconds=duration + (judge.model.description.reset if judge.model else 0.0),
-                has_failed=label.has_failed,
-                weight=attempt.weight,
-                seconds_left=duration - doomed_at if doomed_at < duration else None,
-            )
-        if gate and station.gate and station.gate is not gate:
-            content = station.gate.model_dump_json(indent=1).encode()
-            self._write(partial(write_whole, station.folder / GATE, content))
+        self._update_activation(store, attempt, header)
         if self._recorder:
-            self._write(partial(self._recorder.add, station.folder, label, judge.signal(ended)))
+            self._write(partial(self._recorder.add, store.folder, header, classifier.signal(ended)))
+
+    def discard(self, attempt_id: str) -> None:
+        """Stops supervising an attempt, and neither records it nor learns from it."""
+        del self.running[attempt_id]
 
     def close(self) -> None:
-        """Finishes writing."""
+        """Waits until all files are written."""
         self._writer.shutdown()
 
-    def _sentence(self, attempt: Running) -> None:
-        attempt.doomed_at, attempt.has_news = attempt.judge.decision.abort_time, True
-        station = self.stations.get(attempt.action)
-        if not (station and station.gate and self.is_on(attempt.action)):
-            attempt.remark = " Preemption is in shadow mode."
-        elif not attempt.may_preempt or station.model is not attempt.judge.model:
-            attempt.remark = " This attempt may not be preempted."
-        elif self._chance.random() < (share := station.gate.spared_share(self._spared_share)):
-            attempt.weight, attempt.remark = 1 / share, " It runs on, to check the verdict."
+    def _on_predicted_failure(self, attempt: SupervisedAttempt) -> None:
+        """Decides, once, whether the attempt is really aborted."""
+        attempt.abort_time, attempt.has_new_verdict = attempt.classifier.decision.abort_time, True
+        store = self.stores.get(attempt.action)
+        if not (store and store.gate and self.is_on(attempt.action)):
+            attempt.why_it_continues = "Preemption is in shadow mode."
+        elif not attempt.may_preempt or store.model is not attempt.classifier.model:
+            attempt.why_it_continues = "This attempt may not be preempted."
+        elif self._rng.random() < (share := store.gate.holdout_share(self._holdout_share)):
+            attempt.why_it_continues = "It is allowed to finish, to check the prediction."
+            attempt.weight = 1 / share  # It stands in for those like it that are aborted.
         else:
             attempt.is_preempted = True
 
+    def _update_activation(
+        self, store: ActionModelStore, attempt: SupervisedAttempt, header: RecordingHeader
+    ) -> None:
+        model = attempt.classifier.model
+        if model is None or model is not store.model or store.gate is None:
+            return  # The attempt says nothing about the model that is in use now.
+        if header.outcome == "preempted":
+            store.gate = store.gate.after_abort()
+        elif header.has_failed is not None:
+            abort_time = header.duration if attempt.abort_time is None else attempt.abort_time
+            store.gate = store.gate.after_attempt(
+                seconds=header.duration + model.description.reset,
+                has_failed=header.has_failed,
+                weight=header.weight,
+                seconds_left=header.duration - abort_time if abort_time < header.duration else None,
+            )
+        else:
+            return
+        content = store.gate.model_dump_json(indent=1).encode()
+        self._write(partial(write_whole, store.folder / ACTIVATION_FILE, content))
+
     def _write(self, write: Callable[[], None]) -> None:
-        def guarded() -> None:
+        def write_or_report() -> None:
             try:
                 write()
-                self.write_problem = ""
+                self.write_error = ""
             except ModelError as error:
-                self.write_problem = str(error)
+                self.write_error = str(error)
 
-        self._writer.submit(guarded)
+        self._writer.submit(write_or_report)

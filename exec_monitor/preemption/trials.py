@@ -1,4 +1,4 @@
-"""What a rule would have done to attempts that really ran to their end."""
+"""Evaluates a policy on recorded attempts whose outcomes are known."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -7,49 +7,55 @@ import numpy as np
 from numpy.typing import NDArray
 
 from exec_monitor.models.distribution import Floats
-from exec_monitor.preemption.makespan import Shares
-from exec_monitor.preemption.rules import Decision
+from exec_monitor.preemption.makespan import OperatingPoint, Shares, reactive_makespan
+from exec_monitor.preemption.policy import AbortDecision
 from exec_monitor.preemption.signals import LabelledSignal
 
-_DRAWS = 4_000
+_BOOTSTRAP_DRAWS = 4_000
 
 
 @dataclass(frozen=True)
 class Trials:
-    """One entry an attempt. `abort_times` is infinite where it would have run on."""
+    """Attempts that ran to their end, each with the decision that a policy would have made.
+
+    Each array has one entry for each attempt. `abort_times` is infinite where there is no abort.
+    """
 
     durations: Floats
     has_failed: NDArray[np.bool_]
     weights: Floats
     abort_times: Floats
-    is_cleared: NDArray[np.bool_]
+    predicts_success: NDArray[np.bool_]
 
     @classmethod
-    def of(cls, examples: Sequence[LabelledSignal], decisions: Sequence[Decision] = ()) -> "Trials":
-        """With no decisions, nothing is preempted."""
-        decisions = decisions or [Decision()] * len(examples)
+    def of(
+        cls, examples: Sequence[LabelledSignal], decisions: Sequence[AbortDecision] = ()
+    ) -> "Trials":
+        """Pairs attempts with decisions. Without decisions, nothing is aborted."""
+        decisions = decisions or [AbortDecision()] * len(examples)
         return cls(
             np.array([example.duration for example in examples]),
             np.array([bool(example.has_failed) for example in examples]),
             np.array([example.weight for example in examples]),
             np.array([decision.abort_time for decision in decisions]),
-            np.array([decision.is_cleared for decision in decisions]),
+            np.array([decision.predicts_success for decision in decisions]),
         )
 
     @property
     def is_aborted(self) -> NDArray[np.bool_]:
-        """A verdict that comes as the attempt ends is too late."""
+        """Whether each attempt is aborted. An abort at the very end comes too late."""
         return self.abort_times < self.durations
 
     def reactive(self) -> "Trials":
-        """The same attempts with no classifier."""
+        """Returns the same attempts with no classifier, so that each runs to its end."""
         never = np.full(len(self.durations), np.inf)
-        return replace(self, abort_times=never, is_cleared=np.zeros_like(self.is_cleared))
+        return replace(self, abort_times=never, predicts_success=np.zeros_like(self.has_failed))
 
     def shares(self) -> Shares:
-        """Weighted counts, and mean times."""
+        """Returns the weighted confusion matrix and the mean times."""
         failed, aborted = self.has_failed, self.is_aborted
-        cleared, unjudged = self.is_cleared & ~aborted, ~self.is_cleared & ~aborted
+        positive = self.predicts_success & ~aborted
+        unclassified = ~self.predicts_success & ~aborted
 
         def count(chosen: NDArray[np.bool_]) -> float:
             return float(self.weights[chosen].sum())
@@ -58,43 +64,65 @@ class Trials:
             return float(seconds[chosen] @ self.weights[chosen]) / (count(chosen) or 1.0)
 
         return Shares(
-            tp=count(cleared & ~failed),
+            tp=count(positive & ~failed),
             fn=count(aborted & ~failed),
             tn=count(aborted & failed),
-            fp=count(cleared & failed),
-            ncs=count(unjudged & ~failed),
-            ncf=count(unjudged & failed),
+            fp=count(positive & failed),
+            ncs=count(unclassified & ~failed),
+            ncf=count(unclassified & failed),
             mts=mean(self.durations, ~aborted & ~failed),
             mtf=mean(self.durations, ~aborted & failed),
             mtn=mean(self.abort_times, aborted),
         )
 
+    def operating_point(self) -> OperatingPoint:
+        """Returns the measured rates and times, as the starting point of a sweep."""
+        preemptive, reactive = self.shares(), self.reactive().shares()
+        return OperatingPoint(
+            failure_rate=reactive.ncf / reactive.total,
+            true_negative_rate=preemptive.tn / (reactive.ncf or 1.0),
+            true_positive_rate=1 - preemptive.fn / (reactive.ncs or 1.0),
+            mts=reactive.mts,
+            mtf=reactive.mtf,
+            mtn=preemptive.mtn,
+        )
+
     def makespan(self, reset: float) -> float:
-        """Total time over successes kept."""
+        """Returns the makespan under the policy: the total time over the successes not aborted."""
         return self.shares().makespan(reset)
 
+    def reactive_makespan(self, reset: float) -> float:
+        """Returns the makespan if nothing is aborted."""
+        s = self.reactive().shares()
+        return reactive_makespan(s.ncs, s.ncf, s.mts, s.mtf, reset)
+
     def saving(self, reset: float) -> float:
-        """The share of the makespan that preemption saves. Losing every success gives -1."""
-        return max(1 - self.makespan(reset) / self.reactive().makespan(reset), -1.0)
+        """Returns the share of the makespan that the policy saves. It is never less than -1."""
+        return max(1 - self.makespan(reset) / self.reactive_makespan(reset), -1.0)
 
-    def saving_bounds(self, reset: float, doubt: float) -> tuple[float, float]:
-        """The saving is under the first, or over the second, each with a chance of `doubt`.
+    def saving_bounds(self, reset: float, alpha: float) -> tuple[float, float]:
+        """Returns a lower and an upper bound on the saving, each wrong with probability `alpha`.
 
-        By a Bayesian bootstrap. The lower bound allows for one more attempt of the worst kind, a
-        success lost late: without it, a few lucky aborts and no wrong one would look like proof.
+        They come from a Bayesian bootstrap. The lower bound adds one attempt of the worst kind, a
+        success that is aborted late. Without it, a few lucky aborts and no wrong one would look
+        like a certain saving.
         """
         spent = np.minimum(self.durations, self.abort_times) + reset
-        is_kept = ~self.has_failed & ~self.is_aborted
-        columns = np.column_stack([spent, is_kept, self.durations + reset, ~self.has_failed])
+        succeeds = ~self.has_failed & ~self.is_aborted
+        # Seconds and successes with the policy, and then without it.
+        columns = np.column_stack([spent, succeeds, self.durations + reset, ~self.has_failed])
         columns *= self.weights[:, None]
-        random = np.random.default_rng(0)
-        totals = np.array([random.exponential(size=len(columns)) @ columns for _ in range(_DRAWS)])
+        rng = np.random.default_rng(0)
+        totals = np.array(
+            [rng.exponential(size=len(columns)) @ columns for _ in range(_BOOTSTRAP_DRAWS)]
+        )
         late = float(np.average(self.durations, weights=self.weights)) + reset
-        worst = random.exponential(self.weights.max(), (_DRAWS, 1)) * [late, 0, late, 1]
+        worst = rng.exponential(self.weights.max(), (_BOOTSTRAP_DRAWS, 1)) * [late, 0, late, 1]
 
-        def quantile(totals: Floats, share: float) -> float:
-            seconds, kept, reactive_seconds, successes = totals.T
-            savings = 1 - seconds / np.maximum(kept, 1e-12) * successes / reactive_seconds
-            return max(float(np.quantile(savings, share)), -1.0)
+        def quantile(totals: Floats, level: float) -> float:
+            seconds, successes, reactive_seconds, reactive_successes = totals.T
+            makespans = seconds / np.maximum(successes, 1e-12)
+            savings = 1 - makespans * reactive_successes / reactive_seconds
+            return max(float(np.quantile(savings, level)), -1.0)
 
-        return quantile(totals + worst, doubt), quantile(totals, 1 - doubt)
+        return quantile(totals + worst, alpha), quantile(totals, 1 - alpha)

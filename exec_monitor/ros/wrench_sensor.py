@@ -1,101 +1,69 @@
-"""Listens to a force and torque sensor."""
+"""Finds a force and torque sensor on the ROS graph, and subscribes to it."""
 
 import time
-from collections import deque
-from itertools import takewhile
 
-import numpy as np
 from geometry_msgs.msg import WrenchStamped
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
-from exec_monitor.models.distribution import Floats
-from exec_monitor.preemption.wrench import (
-    WRENCH_TYPE,
-    Wrenches,
-    read_stamp,
-    read_wrenches,
-    usual_topic,
-)
-from exec_monitor.ros.polling import PolledSubscription, ReceivedMessage
+from exec_monitor.preemption.wrench import WRENCH_TYPE, WrenchBuffer, usual_topic
+from exec_monitor.ros.polling import PolledSubscription
 
-SILENCE = 3.0
-# Best effort hears both kinds of publisher, and can never hold one up. Five seconds at 1 kHz.
+SILENCE_SECONDS = 3.0
+# Best effort matches both kinds of publisher, and can never hold one up. The depth is five seconds
+# at 1 kHz.
 _QOS = QoSProfile(depth=5_000, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
 class WrenchSensor:
-    """Keeps the latest samples undecoded, since an attempt is heard of just after it began."""
+    """Subscribes to a `WrenchStamped` topic, and collects its messages in `samples`."""
 
     def __init__(self, node: Node, topic: str) -> None:
-        """With no topic, it takes the one in the node's namespace."""
+        """With an empty `topic`, `discover` looks for one in the node's namespace."""
         self.topic = ""
-        self.count = 0
+        self.samples = WrenchBuffer(_QOS.depth)
         self._node = node
-        self._inbox: PolledSubscription | None = None
-        self._choices: list[str] = []
-        self._is_named = bool(topic)
-        self._latest: deque[ReceivedMessage] = deque(maxlen=_QOS.depth)
+        self._subscription: PolledSubscription | None = None
+        self._found_topics: list[str] = []
+        self._is_configured = bool(topic)
         if topic:
-            self._open(topic)
-
-    @property
-    def period(self) -> float:
-        """The usual seconds between arrivals; 0 if that is not known."""
-        arrivals = [self._latest[-i].received for i in range(1, min(len(self._latest), 9) + 1)]
-        return -float(np.median(np.diff(arrivals))) if len(arrivals) > 1 else 0.0
-
-    @property
-    def stamp(self) -> int:
-        """Nanoseconds, of the latest sample."""
-        return read_stamp(self._latest[-1].message) if self._latest else 0
+            self._subscribe(topic)
 
     def discover(self) -> None:
-        """Looks for a sensor, unless one is named or is being heard."""
-        if self._is_named or (self._inbox and self._node.count_publishers(self.topic)):
+        """Looks for a sensor, unless the topic was configured or still has a publisher."""
+        if self._is_configured or (self._subscription and self._node.count_publishers(self.topic)):
             return
-        inside = self._node.get_namespace().rstrip("/") + "/"
-        self._choices = [
+        prefix = self._node.get_namespace().rstrip("/") + "/"
+        self._found_topics = [
             topic
             for topic, types in self._node.get_topic_names_and_types()
             if WRENCH_TYPE in types
-            and topic.startswith(inside)
+            and topic.startswith(prefix)
             and self._node.count_publishers(topic)
         ]
-        if (topic := usual_topic(self._choices)) and topic != self.topic:
-            self._open(topic)
+        if (topic := usual_topic(self._found_topics)) and topic != self.topic:
+            self._subscribe(topic)
 
     def poll(self) -> None:
-        """Takes what has arrived."""
-        if self._inbox:
-            deliveries = self._inbox.take()
-            self._latest.extend(deliveries)
-            self.count += len(deliveries)
-
-    def count_at(self, wall: float) -> int:
-        """How many samples had arrived by then."""
-        later = takewhile(lambda delivery: delivery.received > wall, reversed(self._latest))
-        return self.count - sum(1 for _ in later)
-
-    def since(self, count: int) -> tuple[Wrenches, Floats]:
-        """The samples after the first `count`, and their times of arrival."""
-        new = [self._latest[i] for i in range(-min(self.count - count, len(self._latest)), 0)]
-        arrivals = np.array([delivery.received for delivery in new])
-        return read_wrenches([delivery.message for delivery in new]), arrivals
+        """Moves the messages that have arrived into `samples`."""
+        if self._subscription:
+            self.samples.extend((each.message, each.received) for each in self._subscription.take())
 
     def warning(self, *, is_needed: bool) -> str:
-        """Empty if all is well. A robot with no sensor is well until an attempt needs one."""
-        if self._inbox:
-            heard = self._latest[-1].received if self._latest else self._inbox.opened
-            is_silent = time.time() - heard > max(SILENCE, 3 * self.period)
-            return f"{self.topic} is silent, so attempts run on unjudged." * is_silent
-        if self._choices:
-            return f"Set 'topic' to one of the sensors: {', '.join(sorted(self._choices))}."
-        return "No WrenchStamped topic was found, so only a time limit can preempt." * is_needed
+        """Returns what is wrong, or an empty string. A missing sensor counts only if needed."""
+        if self._subscription:
+            last_heard = self.samples.latest_arrival or self._subscription.opened
+            if time.time() - last_heard > max(SILENCE_SECONDS, 3 * self.samples.period):
+                return f"{self.topic} is silent, so attempts are not classified."
+        elif self._found_topics:
+            return f"Set 'topic' to one of the sensors: {', '.join(sorted(self._found_topics))}."
+        elif is_needed:
+            return "No WrenchStamped topic was found, so only a time limit can preempt."
+        return ""
 
-    def _open(self, topic: str) -> None:
-        if self._inbox:
-            self._inbox.close()
-        self._inbox = PolledSubscription(self._node, WrenchStamped, topic, _QOS, raw=True)
+    def _subscribe(self, topic: str) -> None:
+        if self._subscription:
+            self._subscription.close()
+        self._subscription = PolledSubscription(self._node, WrenchStamped, topic, _QOS, raw=True)
         self.topic = self._node.resolve_topic_name(topic)
         self._node.get_logger().info(f"Reading force and torque from {self.topic}")

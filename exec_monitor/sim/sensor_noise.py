@@ -1,4 +1,4 @@
-"""What a structured-light camera and a detector do to a perfect picture."""
+"""Adds the errors of a structured-light camera and of a detector to perfect renderings."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,12 +12,12 @@ BOX_NOISE = 0.04  # Of the box's size, at each edge.
 
 
 def noisy_depth(depth: NDArray[np.float32], random: np.random.Generator) -> NDArray[np.float32]:
-    """With ragged edges, noise, steps, and NaN holes: at edges, in specks and in blots."""
+    """Adds ragged edges, noise, quantisation, and NaN holes at edges, in specks and in blots."""
     shifts = np.rint(SIDEWAYS_PIXELS * random.standard_normal((2, *depth.shape), np.float32))
     rows, columns = np.indices(depth.shape) + shifts.astype(int)
-    nearness = 1 / depth[rows.clip(0, depth.shape[0] - 1), columns.clip(0, depth.shape[1] - 1)]
-    nearness += DEPTH_NOISE * random.standard_normal(depth.shape, np.float32)
-    measured = 1 / (np.maximum(np.rint(nearness / DEPTH_STEP), 1) * DEPTH_STEP)
+    inverse_depth = 1 / depth[rows.clip(0, depth.shape[0] - 1), columns.clip(0, depth.shape[1] - 1)]
+    inverse_depth += DEPTH_NOISE * random.standard_normal(depth.shape, np.float32)
+    measured = 1 / (np.maximum(np.rint(inverse_depth / DEPTH_STEP), 1) * DEPTH_STEP)
     is_edge = np.hypot(*np.gradient(depth)) > 0.02 * depth
     holes = random.random(depth.shape) < np.where(is_edge, EDGE_HOLES, SPECKLE_HOLES)
     blots = ndimage.uniform_filter(random.random(np.array(depth.shape) // 4 + 1), 3)
@@ -27,12 +27,12 @@ def noisy_depth(depth: NDArray[np.float32], random: np.random.Generator) -> NDAr
 
 
 def noisy_colour(colour: NDArray[np.uint8], random: np.random.Generator) -> NDArray[np.uint8]:
-    """With a flicker of exposure, and grain."""
+    """Adds a random change of exposure, and grain."""
     grain = 3 * random.standard_normal(colour.shape, np.float32)
     return np.asarray(np.clip(colour * np.float32(random.uniform(0.9, 1.1)) + grain, 0, 255), "u1")
 
 
 def noisy_box(box: tuple[float, ...], random: np.random.Generator) -> list[float]:
-    """With each edge off by a share of the box's size."""
+    """Moves each edge of a bounding box by a random share of the box's size."""
     sizes = np.tile([box[2] - box[0], box[3] - box[1]], 2)
     return list(map(float, box + random.normal(0, BOX_NOISE * sizes)))

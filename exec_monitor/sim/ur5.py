@@ -1,4 +1,4 @@
-"""A simulated UR5e under the UR driver's topic names, with guarded moves as actions."""
+"""Simulates a UR5e as a ROS node, with the UR driver's topic names and moves as actions."""
 
 import math
 from collections.abc import Callable
@@ -24,7 +24,7 @@ PERIOD = STEP * CONTROL_STEPS
 
 
 class SimulatedUr5(ClockedNode):
-    """Serves `approach`, `twist`, `lift`, `push`, and `retreat`, which ends with a new bearing."""
+    """Serves `approach`, `twist`, `lift`, `push` and `retreat`. A retreat loads a new bearing."""
 
     def __init__(self, seed: int) -> None:
         super().__init__("ur5", TICK)
@@ -65,12 +65,12 @@ class SimulatedUr5(ClockedNode):
             return
         self._idle_ticks = 0
         for _ in range(MOVING_PERIODS if self._move else 1):
-            self._move_on()
+            self._advance_move()
             self._publish_wrenches(self._world.tick())
             self.advance(PERIOD)
         self._publish_state()
 
-    def _move_on(self) -> None:
+    def _advance_move(self) -> None:
         if self._move:
             move, goal, done = self._move
             if goal.is_cancel_requested or next(move, True):
@@ -82,13 +82,13 @@ class SimulatedUr5(ClockedNode):
         self._attempt += 1
         self._world.reset([self._seed, self._attempt])
 
-    async def _execute(self, move: Callable[..., Move], count: int, goal: Any) -> Any:
+    async def _execute(self, move: Callable[..., Move], angle_count: int, goal: Any) -> Any:
         result = SimulatedSkill.Result()
         try:
             angles = [float(text) for text in goal.request.arguments]
         except ValueError:
             angles = [math.nan]
-        if len(angles) != count or not all(abs(angle) <= math.pi for angle in angles):
+        if len(angles) != angle_count or not all(abs(angle) <= math.pi for angle in angles):
             result.error_code = result.INVALID_GOAL
         elif self._move:
             result.error_code, result.error_msg = result.NOT_POSSIBLE, "Another move is running."

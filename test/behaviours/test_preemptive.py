@@ -1,4 +1,4 @@
-"""Preemption from end to end: a user's tree or the executor, the classifier, and real servers."""
+"""Tests preemption from end to end, with a tree or the executor, the classifier and servers."""
 
 import pytest
 from action_msgs.srv import CancelGoal
@@ -18,6 +18,7 @@ from exec_monitor.experience import Outcome
 from exec_monitor.msg import PlanUtilities, Progress, Verdict
 from exec_monitor.preemption.learning import train
 from exec_monitor.preemption.signals import LabelledSignal, Signal
+from exec_monitor.ros.action_client.goal_manager import GoalManager
 
 DOMAIN = """
 actions:
@@ -50,7 +51,7 @@ def press_on(skill, sensor, classifier, *, is_doomed):
     return goal
 
 
-def test_doomed_attempts_are_cancelled_and_retreated_from_but_the_last_runs_on(
+def test_predicted_failures_are_cancelled_and_retreated_from_but_the_last_runs_on(
     graph, skills, pressing_model
 ):
     (insert, retreat), sensor = skills, Sensor(graph)
@@ -83,7 +84,7 @@ def test_the_goal_is_cancelled_between_ticks_and_a_late_success_counts(
     sensor.press(is_doomed=True)
     graph.until(lambda: goal.is_cancel_requested)
     insert.end(goal, "succeed")
-    graph.until(lambda: not graph.node._exec_monitor_commander.halting())
+    graph.until(lambda: not GoalManager.of(graph.node).halting())
     preemptive.tick_once()
     assert (preemptive.status, preemptive.preemptions, retreat.arrived) == (Status.SUCCESS, 0, [])
 
@@ -149,11 +150,11 @@ def test_the_domain_file_asks_for_it_and_the_other_nodes_follow(
     sensor.release()
     retreat.end(retreat.next_goal())  # Its precondition is the preempted step's failure effect.
     goal = press_on(insert, sensor, classifier, is_doomed=False)
-    judged = graph.until(
+    classified = graph.until(
         lambda: [g for m in progress for g in m.goals if g.is_judged and g.goal_id == goal.goal_id]
     )
-    assert judged[-1].success_probability > 0.9
-    assert graph.until(lambda: advice and advice[-1].plans[0].chance > 0.9)  # Unjudged, it is 0.7.
+    assert classified[-1].success_probability > 0.9
+    assert graph.until(lambda: advice and advice[-1].plans[0].chance > 0.9)  # Otherwise it is 0.7.
     insert.end(goal)
     assert graph.result(task.get_result_async()).result.error_code == 0
     preempted, succeeded = [a for a in graph.stored(9) if a.action == "insert"][-2:]

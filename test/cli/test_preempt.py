@@ -1,3 +1,5 @@
+"""Tests the `exec-monitor preempt` commands."""
+
 import csv
 import json
 
@@ -6,8 +8,8 @@ import pytest
 from support.commands import json_output, output, refusal
 from support.two_days import two_days
 
-from exec_monitor.preemption.model import Model
-from exec_monitor.preemption.model_store import MODEL, folder_of, root_beside
+from exec_monitor.preemption.model import PreemptionModel
+from exec_monitor.preemption.model_store import MODEL_FOLDER, action_folder, preemption_root
 from fixtures.pressing import CONTACT, examples
 
 
@@ -52,7 +54,9 @@ def test_train_reports_and_replay_decides_on_new_attempts(tmp_path):
 def test_a_model_that_is_not_proven_aborts_nothing_unless_asked(tmp_path, pressing_model):
     description = pressing_model.description
     doubtful = description.evidence.model_copy(update={"saving_low": -0.01})
-    Model(description.model_copy(update={"evidence": doubtful}), pressing_model.onnx).save(tmp_path)
+    PreemptionModel(
+        description.model_copy(update={"evidence": doubtful}), pressing_model.onnx
+    ).save(tmp_path)
     command = ["preempt", "replay", write_set(tmp_path / "new", 2, 1), "--model", tmp_path]
     assert [row["abort_time"] for row in json_output(*command)] == [None, None]
     assert json_output(*command, "--unproven")[1]["abort_time"] > CONTACT
@@ -63,7 +67,9 @@ def test_a_model_that_may_have_learned_the_day_of_recording_is_never_called_prov
     place = ["--action", "insert", "--db", db]
     trained = json_output("preempt", "train", manifest, *place)
     assert (trained["is_proven"], len(trained["warnings"])) == (False, 2)
-    page = (folder_of(root_beside(db), "insert") / MODEL / "report/index.html").read_text()
+    page = (
+        action_folder(preemption_root(db), "insert") / MODEL_FOLDER / "report/index.html"
+    ).read_text()
     assert warning in page
     assert "saves" not in page
 

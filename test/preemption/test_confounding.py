@@ -1,4 +1,4 @@
-"""A classifier that may have learned the day of recording proves nothing."""
+"""Tests the warnings that a classifier may have learned the day of recording."""
 
 from dataclasses import replace
 
@@ -9,8 +9,8 @@ from support.two_days import TIMES, two_days
 from exec_monitor.preemption.activation import ActivationTest
 from exec_monitor.preemption.learning import train
 from exec_monitor.preemption.learning.confounding import confounding_warnings
-from exec_monitor.preemption.learning.grids import grid_for, traces_of
-from exec_monitor.preemption.model import Model
+from exec_monitor.preemption.model import PreemptionModel
+from exec_monitor.preemption.resampling import choose_grid, resample
 from exec_monitor.preemption.signals import WRENCH
 from fixtures.pressing import examples
 
@@ -24,8 +24,8 @@ CHANGES = {
 
 
 def warnings_for(attempts):
-    signals = [attempt.signal for attempt in attempts]
-    return confounding_warnings(attempts, traces_of(signals, grid_for(signals, WRENCH, None)), 0)
+    grid = choose_grid([attempt.signal for attempt in attempts], WRENCH, None)
+    return confounding_warnings(attempts, [resample(each.signal, grid) for each in attempts], 0)
 
 
 def shuffled(attempts, seed=0):
@@ -36,9 +36,9 @@ def renamed(attempts):
     return [replace(attempt, name=f"{number}.csv") for number, attempt in enumerate(attempts)]
 
 
-def test_the_stored_model_keeps_the_warnings_and_starts_with_no_odds_from_training(tmp_path):
+def test_the_stored_model_keeps_the_warnings_and_starts_with_no_credit_from_training(tmp_path):
     train(two_days(), WRENCH).model.save(tmp_path)
-    model = Model.load(tmp_path)
+    model = PreemptionModel.load(tmp_path)
     evidence = model.description.evidence
     assert evidence.saving_low > 0.1
     assert (evidence.is_proven, len(evidence.warnings)) == (False, 2)

@@ -1,3 +1,5 @@
+"""Tests training, the stopping rules, and the files of a model."""
+
 import json
 import subprocess
 import sys
@@ -9,9 +11,13 @@ import pytest
 from exec_monitor.common.model_files import ModelError
 from exec_monitor.preemption import PreemptionError
 from exec_monitor.preemption.learning import train
-from exec_monitor.preemption.learning.stopping import makespan_rule, time_limit_rule
-from exec_monitor.preemption.model import Model
-from exec_monitor.preemption.rules import FailureCurve
+from exec_monitor.preemption.learning.stopping import (
+    abort_threshold,
+    fit_thresholds,
+    fit_time_limit,
+)
+from exec_monitor.preemption.model import PreemptionModel
+from exec_monitor.preemption.policy import FailureCurve
 from exec_monitor.preemption.signals import WRENCH, LabelledSignal, Signal
 from fixtures.pressing import CONTACT, examples, pressing
 
@@ -71,24 +77,31 @@ def test_a_time_limit_needs_no_sensor():
 
 def test_a_costly_reset_makes_it_wait_for_slow_successes():
     attempts = timed(*[(5, False)] * 10, *[(40, False)] * 10, *[(60, True)] * 5)
-    assert time_limit_rule(attempts, reset=0).time_limit == pytest.approx(5.1)
-    assert time_limit_rule(attempts, reset=100).time_limit == pytest.approx(40.8)
-    assert time_limit_rule(timed((30, False), (30, True)), reset=0).time_limit is None
+    assert fit_time_limit(attempts, reset=0).time_limit == pytest.approx(5.1)
+    assert fit_time_limit(attempts, reset=100).time_limit == pytest.approx(40.8)
+    assert fit_time_limit(timed((30, False), (30, True)), reset=0).time_limit is None
+
+
+def test_at_the_threshold_continuing_and_aborting_cost_the_same():
+    makespan, to_success, to_failure = 40.0, np.array([16.0]), np.array([36.0])
+    p = abort_threshold(makespan, to_success, to_failure, value_of_waiting=1)
+    assert (1 - p) * to_success + p * (to_failure + makespan) == pytest.approx(makespan)
+    assert abort_threshold(makespan, to_success, to_failure, 2) == pytest.approx(4 / 7)
 
 
 def test_the_rule_aborts_well_under_090_when_that_pays_and_not_when_a_reset_is_costly():
     attempts = timed(*[(30, False)] * 50, *[(30, False)] * 20, *[(30, True)] * 30)
-    beliefs = [FailureCurve(np.array([2.0]), np.array([p])) for p in [0.01] * 50 + [0.6] * 50]
-    cheap, costly = (makespan_rule(beliefs, attempts, reset) for reset in (0, 300))
-    assert [cheap.decide(b).abort_time for b in (beliefs[0], beliefs[-1])] == [np.inf, 2]
-    assert costly.decide(beliefs[-1]).abort_time == np.inf
+    curves = [FailureCurve(np.array([2.0]), np.array([p])) for p in [0.01] * 50 + [0.6] * 50]
+    cheap, costly = (fit_thresholds(curves, attempts, reset) for reset in (0, 300))
+    assert [cheap.decide(b).abort_time for b in (curves[0], curves[-1])] == [np.inf, 2]
+    assert costly.decide(curves[-1]).abort_time == np.inf
 
 
-def test_a_spared_attempt_counts_for_those_that_were_preempted():
+def test_a_held_out_attempt_has_the_weight_of_those_that_were_preempted():
     plain = [(10, False)] * 20 + [(25, False)] * 4
-    assert time_limit_rule(timed(*plain, (30, True)), 5).time_limit > 25
-    assert time_limit_rule(timed(*plain, *[(30, True)] * 20), 5).time_limit < 11
-    assert time_limit_rule(timed(*plain, (30, True, 20)), 5).time_limit < 11
+    assert fit_time_limit(timed(*plain, (30, True)), 5).time_limit > 25
+    assert fit_time_limit(timed(*plain, *[(30, True)] * 20), 5).time_limit < 11
+    assert fit_time_limit(timed(*plain, (30, True, 20)), 5).time_limit < 11
 
 
 def test_too_few_failures_are_refused():
@@ -96,7 +109,7 @@ def test_too_few_failures_are_refused():
         train(timed(*[(5, False)] * 20, *[(5, True)] * 2, *[(5, None)] * 9), ())
 
 
-def test_the_papers_network_judges_from_7_s_after_contact_and_runs_as_onnx(monkeypatch):
+def test_the_papers_network_classifies_from_7_s_after_contact_and_runs_as_onnx(monkeypatch):
     from exec_monitor.preemption.learning import network
 
     layers = network.DilatedNetwork(np.ones(6)).layers
@@ -107,7 +120,7 @@ def test_the_papers_network_judges_from_7_s_after_contact_and_runs_as_onnx(monke
     monkeypatch.setattr(network, "EPOCHS", 12)
     model = train(examples(15, 9.0, 50.0), WRENCH, methods=["paper"]).model
     success, failure = (model.replay(e.signal)[1] for e in examples(2, 9.0, 125.0, seed=1))
-    assert success.is_cleared
+    assert success.predicts_success
     assert failure.abort_time == pytest.approx(CONTACT + 7.05, abs=0.05)
     with pytest.raises(PreemptionError, match="7 s of signal after contact"):
         train(examples(15, 4.0, 50.0), WRENCH, methods=["paper"])
@@ -118,8 +131,8 @@ def test_a_saved_model_runs_with_no_training_library(pressing_model, tmp_path):
     program = f"""
 import sys, pathlib
 sys.modules.update(torch=None, sklearn=None, skl2onnx=None, onnx=None)
-from exec_monitor.preemption.model import Model
-print(Model.load(pathlib.Path({str(tmp_path)!r})).id)"""
+from exec_monitor.preemption.model import PreemptionModel
+print(PreemptionModel.load(pathlib.Path({str(tmp_path)!r})).id)"""
     done = subprocess.run(
         [sys.executable, "-c", program], capture_output=True, text=True, timeout=60
     )
@@ -132,7 +145,7 @@ def test_saving_replaces_the_old_model_and_nothing_else(pressing_model, tmp_path
     limit = train(timed(*[(5, False), (50, True)] * 20), ()).model
     limit.save(tmp_path)
     assert {path.name for path in tmp_path.iterdir()} == {"mine.onnx", "model.json"}
-    assert Model.load(tmp_path).id == limit.id
+    assert PreemptionModel.load(tmp_path).id == limit.id
 
 
 @pytest.mark.parametrize(
@@ -152,14 +165,14 @@ def test_a_damaged_description_is_refused(pressing_model, tmp_path, damage, mess
     damage(content)
     (tmp_path / "model.json").write_text(json.dumps(content))
     with pytest.raises(ModelError, match=message):
-        Model.load(tmp_path)
+        PreemptionModel.load(tmp_path)
 
 
 def test_a_cut_off_classifier_is_refused(pressing_model, tmp_path):
     pressing_model.save(tmp_path)
     next(tmp_path.glob("*.onnx")).write_bytes(pressing_model.onnx[:-9])
     with pytest.raises(ModelError, match=r"\.onnx: The file is damaged"):
-        Model.load(tmp_path)
+        PreemptionModel.load(tmp_path)
 
 
 def test_an_attempt_with_a_dead_sensor_runs_on(pressing_model):

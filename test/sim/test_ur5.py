@@ -1,4 +1,4 @@
-"""The simulated UR5e's physics."""
+"""Tests the simulated UR5e's physics."""
 
 import os
 import subprocess
@@ -6,15 +6,15 @@ import sys
 
 import numpy as np
 
-from benchmarks.preemption.simulated import attempt
 from exec_monitor.sim import ur5_world
 from exec_monitor.sim.ur5_world import PUSH_FORCE
+from fixtures.ur5_insertion import run_attempt
 
 
-def test_a_seed_fixes_an_attempt_and_some_of_both_outcomes_come():
-    runs = [attempt((0, number)).example for number in range(8)]
+def test_a_seed_fixes_an_attempt_and_both_outcomes_occur():
+    runs = [run_attempt((0, number)).example for number in range(8)]
     assert {run.has_failed for run in runs} == {True, False}
-    assert np.array_equal(attempt((0, 0)).example.signal.values, runs[0].signal.values)
+    assert np.array_equal(run_attempt((0, 0)).example.signal.values, runs[0].signal.values)
     for run in runs:
         push = run.signal.values[:, 2] - run.signal.values[:100, 2].mean()
         assert abs(push[10:500]).max() < 2.5  # In the air.
@@ -25,9 +25,9 @@ def test_a_seed_fixes_an_attempt_and_some_of_both_outcomes_come():
 
 def test_geometry_decides_the_outcome(monkeypatch):
     monkeypatch.setattr(ur5_world, "OFFSET", 0.0)
-    assert not attempt((0, 0)).example.has_failed
+    assert not run_attempt((0, 0)).example.has_failed
     monkeypatch.setattr(ur5_world, "OFFSET", 0.01)
-    assert attempt((0, 0)).example.has_failed
+    assert run_attempt((0, 0)).example.has_failed
 
 
 def test_a_camera_renders_in_a_process_that_loaded_the_physics_first():

@@ -1,4 +1,4 @@
-"""A force and torque sensor in a test's graph, and a classifier node that listens to it."""
+"""Provides a force and torque sensor for a test's graph, and a classifier node that reads it."""
 
 import uuid
 
@@ -7,7 +7,7 @@ from geometry_msgs.msg import WrenchStamped
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from exec_monitor.msg import Verdict, WatchedAttempt
-from exec_monitor.preemption.model_store import MODEL, folder_of, root_beside
+from exec_monitor.preemption.model_store import MODEL_FOLDER, action_folder, preemption_root
 from exec_monitor.preemption.reading.examples import read_examples
 from exec_monitor.preemption.reading.options import SignalOptions
 from exec_monitor.preemption.recordings import recordings_in
@@ -52,19 +52,19 @@ class Sensor:
 
 
 class Classifier:
-    """The node as a process. Unless told otherwise, it preempts every doomed attempt."""
+    """Runs the node as a process. By default it preempts every predicted failure."""
 
     def __init__(self, graph, model, sensor=None, **parameters):
         self._graph = graph
-        self.folder = folder_of(root_beside(graph.db), "insert")
+        self.folder = action_folder(preemption_root(graph.db), "insert")
         if model:
-            model.save(self.folder / MODEL)
+            model.save(self.folder / MODEL_FOLDER)
         self.verdicts = graph.listen(Verdict, "exec_monitor/verdict")
-        self._told = graph.node.create_publisher(WatchedAttempt, "exec_monitor/watch", 10)
+        self._reports = graph.node.create_publisher(WatchedAttempt, "exec_monitor/watch", 10)
         self.process = graph.start(
             "ft_classifier", **{"mode": "active", "spared_share": 0} | parameters
         )
-        graph.until(self._told.get_subscription_count)
+        graph.until(self._reports.get_subscription_count)
         if sensor:
             graph.until(lambda: self.health["samples"] != "0")
 
@@ -79,21 +79,21 @@ class Classifier:
             self._graph.until(lambda read=read: self.health["samples"] != read)
 
     def begin(self):
-        """Tells it of an attempt, as a tree does."""
+        """Reports a new attempt, as a tree does."""
         self._id = str(uuid.uuid4())
-        self.tell("RUNNING", elapsed=0.0)
+        self.report("RUNNING", elapsed=0.0)
         self.verdict()
 
-    def tell(self, state, elapsed=1.0):
+    def report(self, state, elapsed=1.0):
         state = getattr(WatchedAttempt, state)
-        self._told.publish(
+        self._reports.publish(
             WatchedAttempt(
                 id=self._id, action="insert", state=state, elapsed=elapsed, may_preempt=True
             )
         )
 
     def verdict(self, wanted=lambda _: True):
-        """The next such verdict."""
+        """Waits for the next verdict that is wanted, and returns it."""
         self.verdicts.clear()
         return self._graph.until(lambda: next(filter(wanted, self.verdicts), None))
 

@@ -1,4 +1,4 @@
-"""Trains classifiers and stopping rules. It needs the `train` extra."""
+"""Trains classifiers and stopping rules. This package needs the `train` extra."""
 
 from exec_monitor.preemption.learning.training import DEFAULT_METHODS, METHODS, Training, train
 

@@ -1,4 +1,4 @@
-"""Signs that a classifier could tell outcomes apart by when they were recorded.
+"""Warns when a classifier could tell outcomes apart by when they were recorded.
 
 If successes and failures were recorded on different days, anything that changed in between, such
 as the sensor's noise, predicts the outcome. Cross-validation cannot reveal that.
@@ -19,20 +19,24 @@ from exec_monitor.preemption.signals import LabelledSignal
 
 # Outcomes are in blocks if they change at most this share as often as in a random order.
 _MAX_CHANGES = 0.25
-# The start gives outcomes away at this area under the ROC curve, if chance so seldom reaches it.
-_MIN_AREA, _SIGNIFICANCE = 0.7, 0.001
+# The start of the signal predicts the outcome if it reaches this area under the ROC curve, at this
+# level of significance.
+_MIN_AUC, _SIGNIFICANCE = 0.7, 0.001
 _FEWEST_STEPS, _TREES = 3, 100
 _NUMBER = re.compile(r"[0-9]{1,30}")
 _RISK = "The classifier may have learned the day of recording"
 
 
 def confounding_warnings(
-    examples: Sequence[LabelledSignal], traces: Sequence[ResampledSignal], seed: int
+    examples: Sequence[LabelledSignal], signals: Sequence[ResampledSignal], seed: int
 ) -> tuple[str, ...]:
-    """One warning for each sign. `examples` are in the order given, and each has a trace."""
+    """Runs two checks, and returns a warning for each one that finds something.
+
+    `examples` are in the order in which the user gave them, and `signals` has one entry for each.
+    """
     failed = np.array([bool(example.has_failed) for example in examples])
     warnings = []
-    if seconds := _telling_start(traces, failed, seed):
+    if seconds := _predictive_start_seconds(signals, failed, seed):
         warnings.append(
             f"{_RISK}: the first {seconds:.2g} s, before contact, already tell failures from "
             "successes. Record both outcomes in the same sessions, with the tool at rest at first."
@@ -51,7 +55,7 @@ def confounding_warnings(
 
 
 def _by_number(examples: Sequence[LabelledSignal]) -> list[int]:
-    """The order of the names, if they differ only in their numbers; else the order given."""
+    """Returns the indices by the numbers in the names, if that is all that the names differ in."""
     names = [example.name for example in examples]
     order = list(range(len(names)))
     if len({_NUMBER.sub("0", name) for name in names}) == 1:
@@ -59,29 +63,29 @@ def _by_number(examples: Sequence[LabelledSignal]) -> list[int]:
     return order
 
 
-def _telling_start(
-    traces: Sequence[ResampledSignal], failed: NDArray[np.bool_], seed: int
+def _predictive_start_seconds(
+    signals: Sequence[ResampledSignal], failed: NDArray[np.bool_], seed: int
 ) -> float | None:
-    """The seconds at the start that predict the outcomes, or None if they do not."""
-    grid = traces[0].grid
-    contacts = [trace.contact for trace in traces if trace.contact is not None]
+    """Returns the length of the time before contact, if the signal in it predicts the outcome."""
+    grid = signals[0].grid
+    contacts = [signal.contact for signal in signals if signal.contact is not None]
     # Contact is found a little late, and an early one may be a true sign of failure.
     before_contact = int(np.quantile(contacts, 0.05) / 2) if grid.latest_contact else 0
     steps = max(grid.rest_steps, before_contact)
-    usable = [index for index, trace in enumerate(traces) if len(trace) >= steps]
+    usable = [index for index, signal in enumerate(signals) if len(signal) >= steps]
     failed = failed[usable]
     if steps < _FEWEST_STEPS or failed.all() or not failed.any():
         return None
-    features = _features(np.array([traces[index].values[:steps] for index in usable]))
+    features = _features(np.array([signals[index].values[:steps] for index in usable]))
     forest = RandomForestClassifier(_TREES, min_samples_leaf=2, oob_score=True, random_state=seed)
-    chances = forest.fit(features, failed).oob_decision_function_[:, 1]
-    test = mannwhitneyu(chances[failed], chances[~failed], alternative="greater")
-    area = test.statistic / (failed.sum() * (~failed).sum())
-    return steps * grid.period if area >= _MIN_AREA and test.pvalue < _SIGNIFICANCE else None
+    probabilities = forest.fit(features, failed).oob_decision_function_[:, 1]
+    test = mannwhitneyu(probabilities[failed], probabilities[~failed], alternative="greater")
+    auc = test.statistic / (failed.sum() * (~failed).sum())
+    return steps * grid.period if auc >= _MIN_AUC and test.pvalue < _SIGNIFICANCE else None
 
 
 def _features(starts: Floats) -> Floats:
-    """Each channel's spread, roughness and drift, from values by attempt, step and channel.
+    """Returns each channel's spread, roughness and drift. `starts` is (attempt, step, channel).
 
     The sensor's offset is left out, as no classifier sees it.
     """

@@ -1,4 +1,4 @@
-"""Fits stopping rules to attempts that ran to their end."""
+"""Fits the stopping rules that minimise the makespan, and the calibration that they rely on."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -7,70 +7,69 @@ import numpy as np
 from sklearn.linear_model import LogisticRegression
 
 from exec_monitor.models.distribution import Floats
-from exec_monitor.preemption.model import Calibration, log_odds
-from exec_monitor.preemption.rules import FailureCurve, Rule
+from exec_monitor.preemption.model import PlattScaling, log_odds
+from exec_monitor.preemption.policy import FailureCurve, StoppingRule
 from exec_monitor.preemption.signals import LabelledSignal
 from exec_monitor.preemption.trials import Trials
 
-_POINTS = 41
-_PATIENCES = 2.0 ** np.arange(0, 7.1, 0.25)
-# Neighbouring patiences share their scores, so that one lucky value does not win.
+_THRESHOLD_POINTS = 41
+_VALUES_OF_WAITING = 2.0 ** np.arange(0, 7.1, 0.25)
+# Neighbouring values of waiting share their scores, so that one lucky value does not win.
 _SMOOTHING = np.array([1, 2, 3, 2, 1]) / 9
-_ROUNDS = 2
+_ITERATIONS = 2
 _LIMIT_MARGIN = 0.02
 _MAX_LIMITS = 500
 
 
-def calibration_for(
-    beliefs: Sequence[FailureCurve], examples: Sequence[LabelledSignal]
-) -> Calibration | None:
-    """Platt scaling of out-of-sample chances. None if only one outcome was ever judged."""
-    counts = [len(belief.times) for belief in beliefs]
-    labels = np.repeat([bool(example.has_failed) for example in examples], counts)
-    if len(set(labels.tolist())) < 2:
-        return None
-    # An attempt's many judgements are hardly more evidence than one.
-    weights = np.repeat([example.weight for example in examples], counts) / np.mean(counts)
-    odds = log_odds(np.concatenate([belief.chances for belief in beliefs]))
-    line = LogisticRegression().fit(odds[:, None], labels, weights)
-    if line.coef_[0, 0] <= 0:
-        rate = np.array(np.average(labels, weights=weights))
-        return Calibration(slope=0.0, intercept=float(log_odds(rate)))
-    return Calibration(slope=float(line.coef_[0, 0]), intercept=float(line.intercept_[0]))
+def abort_threshold(
+    makespan: float, to_success: Floats, to_failure: Floats, value_of_waiting: float
+) -> Floats:
+    """Returns the probability of failure above which a fresh attempt should succeed sooner.
+
+    Let p be that probability, M the makespan, and S and F the seconds left to a success and to a
+    failure. Continuing costs (1 - p) S + p (F + M), and aborting costs M. They are equal at odds
+    p / (1 - p) = (M - S) / F. Waiting may also bring a better prediction, so those odds are
+    multiplied by `value_of_waiting`.
+    """
+    lost_by_aborting = value_of_waiting * np.maximum(makespan - to_success, 0.05 * makespan)
+    return lost_by_aborting / (lost_by_aborting + to_failure)
 
 
-def makespan_rule(
-    beliefs: Sequence[FailureCurve], examples: Sequence[LabelledSignal], reset: float
-) -> Rule:
-    """Gives up when going on is expected to take longer to a success than a fresh start.
+def fit_thresholds(
+    curves: Sequence[FailureCurve], examples: Sequence[LabelledSignal], reset: float
+) -> StoppingRule:
+    """Returns the `abort_threshold` rule with the value of waiting that saves the most time.
 
-    With a chance of failure p, a makespan M, and S and F seconds left to a success or a failure,
-    going on costs (1 - p) S + p (F + M), and giving up M. They are equal at odds of (M - S) / F.
-    Waiting may also bring better evidence, so those odds are multiplied by the patience that gives
-    the least makespan on these attempts.
+    If none saves time on these attempts, the rule never aborts.
     """
     reactive = Trials.of(examples)
-    times = np.linspace(0, reactive.durations.max(), _POINTS)
-    to_success, to_failure = (_seconds_left(reactive, failed, times) for failed in (False, True))
-    best, makespan = Rule(), reactive.makespan(reset)
-    for _ in range(_ROUNDS):  # M is itself that of the rule.
-        even = np.maximum(makespan - to_success, 0.05 * makespan)
+    times = np.linspace(0, reactive.durations.max(), _THRESHOLD_POINTS)
+    to_success = _mean_seconds_left(reactive, times, has_failed=False)
+    to_failure = _mean_seconds_left(reactive, times, has_failed=True)
+    best, makespan = StoppingRule(), reactive.reactive_makespan(reset)
+    for _ in range(_ITERATIONS):  # The rule needs the makespan, which depends on the rule.
         rules = [
-            Rule(times=times.tolist(), thresholds=(k * even / (k * even + to_failure)).tolist())
-            for k in _PATIENCES
+            StoppingRule(
+                times=times.tolist(),
+                thresholds=abort_threshold(makespan, to_success, to_failure, value).tolist(),
+            )
+            for value in _VALUES_OF_WAITING
         ]
-        trials = [Trials.of(examples, [rule.decide(b) for b in beliefs]) for rule in rules]
-        savings = np.array([trial.saving(reset) for trial in trials])
-        smooth = np.convolve(np.pad(savings, 2, "edge"), _SMOOTHING, "valid")
-        chosen = int(smooth.argmax())
-        if min(smooth[chosen], savings[chosen]) <= 0:
+        trials = [Trials.of(examples, [rule.decide(curve) for curve in curves]) for rule in rules]
+        savings = np.array([each.saving(reset) for each in trials])
+        smoothed = np.convolve(np.pad(savings, 2, "edge"), _SMOOTHING, "valid")
+        chosen = int(smoothed.argmax())
+        if min(smoothed[chosen], savings[chosen]) <= 0:
             break
         best, makespan = rules[chosen], trials[chosen].makespan(reset)
     return best
 
 
-def time_limit_rule(examples: Sequence[LabelledSignal], reset: float) -> Rule:
-    """The fixed limit with the least makespan, which is just after some success; or none."""
+def fit_time_limit(examples: Sequence[LabelledSignal], reset: float) -> StoppingRule:
+    """Returns the fixed time limit that saves the most time, or a rule that never aborts.
+
+    The best limit always lies just after the end of some success, so only those are tried.
+    """
     trials = Trials.of(examples)
     ends = np.unique(trials.durations[~trials.has_failed]) * (1 + _LIMIT_MARGIN)
     limits = ends[ends > 0][:: -max(len(ends) // _MAX_LIMITS, 1)]
@@ -78,12 +77,30 @@ def time_limit_rule(examples: Sequence[LabelledSignal], reset: float) -> Rule:
         replace(trials, abort_times=np.full(len(examples), limit)).saving(reset) for limit in limits
     ]
     if max(savings, default=0.0) <= 0:
-        return Rule()
-    return Rule(time_limit=float(limits[np.argmax(savings)]))
+        return StoppingRule()
+    return StoppingRule(time_limit=float(limits[np.argmax(savings)]))
 
 
-def _seconds_left(trials: Trials, has_failed: bool, times: Floats) -> Floats:
-    """The mean over the attempts of one outcome that are still running at each time."""
+def fit_calibration(
+    curves: Sequence[FailureCurve], examples: Sequence[LabelledSignal]
+) -> PlattScaling | None:
+    """Fits Platt scaling to held-out predictions. Returns None if they cover only one outcome."""
+    counts = [len(curve.times) for curve in curves]
+    labels = np.repeat([bool(example.has_failed) for example in examples], counts)
+    if len(set(labels.tolist())) < 2:
+        return None
+    # The many predictions for one attempt are hardly more evidence than a single one.
+    weights = np.repeat([example.weight for example in examples], counts) / np.mean(counts)
+    odds = log_odds(np.concatenate([curve.probabilities for curve in curves]))
+    line = LogisticRegression().fit(odds[:, None], labels, weights)
+    if line.coef_[0, 0] <= 0:  # The classifier is no better than chance, so use the base rate.
+        failure_rate = np.array(np.average(labels, weights=weights))
+        return PlattScaling(slope=0.0, intercept=float(log_odds(failure_rate)))
+    return PlattScaling(slope=float(line.coef_[0, 0]), intercept=float(line.intercept_[0]))
+
+
+def _mean_seconds_left(trials: Trials, times: Floats, *, has_failed: bool) -> Floats:
+    """Returns the mean time left at each time, over the running attempts with this outcome."""
     chosen = trials.has_failed == has_failed
     left = trials.durations[chosen] - times[:, None]
     weights = trials.weights[chosen] * (left > 0)

@@ -1,25 +1,38 @@
-"""Tries each method on attempts that it was not trained on, and keeps the best."""
+"""Cross-validates each method of preemption, and trains the best one on all attempts."""
 
 import hashlib
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from exec_monitor.common.extras import require_extra
 from exec_monitor.common.wording import counted
+from exec_monitor.models.distribution import Floats
 from exec_monitor.preemption.errors import PreemptionError
-from exec_monitor.preemption.inputs import VIEWS, WINDOW_PERIOD, Kind
-from exec_monitor.preemption.learning.grids import grid_for, traces_of
-from exec_monitor.preemption.model import Calibration, Classifier, Evidence, Model, ModelDescription
-from exec_monitor.preemption.rules import PAPER_RULE, Decision, FailureCurve, Rule
+from exec_monitor.preemption.features import EXTRACTORS, ClassifierKind, Features
+from exec_monitor.preemption.model import (
+    ClassifierDescription,
+    ModelDescription,
+    PlattScaling,
+    PreemptionModel,
+    SavingEstimate,
+)
+from exec_monitor.preemption.policy import (
+    EMPTY_CURVE,
+    PAPER_RULE,
+    AbortDecision,
+    FailureCurve,
+    StoppingRule,
+)
+from exec_monitor.preemption.resampling import PAPER_PERIOD, choose_grid, resample
 from exec_monitor.preemption.signals import LabelledSignal
 from exec_monitor.preemption.trials import Trials
 
 # Each method's classifier. `paper` has the 0.90 rule, and the others minimise the makespan.
-METHODS: dict[str, Kind | None] = {
+METHODS: dict[str, ClassifierKind | None] = {
     "time_limit": None,
     "light": "light",
     "network": "network",
@@ -27,29 +40,36 @@ METHODS: dict[str, Kind | None] = {
 }
 DEFAULT_METHODS = ("time_limit", "light")
 FOLDS = 5
-DOUBT = 0.05
-_BATCH = 8  # Attempts.
-_NONE = FailureCurve(np.zeros(0), np.zeros(0))
+ALPHA = 0.05  # The accepted risk of calling a saving proven that is not real.
+_BATCH_ATTEMPTS = 8
 
-Progress = Callable[[str], None]
+ShowProgress = Callable[[str], None]
 
 
-class Candidate(NamedTuple):
-    """A method's beliefs and decisions on each attempt, made without that attempt."""
+class MethodResult(NamedTuple):
+    """One method's result in cross-validation.
+
+    `beliefs` has the predicted probability of failure over time for each attempt, and `trials` has
+    the decisions. Both come from a classifier and a rule that were fitted without that attempt.
+    """
 
     method: str
     beliefs: Sequence[FailureCurve]
     trials: Trials
-    evidence: Evidence
+    evidence: SavingEstimate
 
 
 @dataclass(frozen=True)
 class Training:
-    """`candidates` are sorted, best first. The model is the first one's, trained on all."""
+    """The result of `train`.
 
-    model: Model
+    `candidates` has each method's result, best first. `model` is the best method, trained on all
+    the `examples`. `notes` are remarks for the user.
+    """
+
+    model: PreemptionModel
     examples: Sequence[LabelledSignal]
-    candidates: Sequence[Candidate]
+    candidates: Sequence[MethodResult]
     notes: Sequence[str]
 
 
@@ -60,45 +80,49 @@ def train(
     methods: Sequence[str] = DEFAULT_METHODS,
     reset: float = 0.0,
     seed: int = 0,
-    progress: Progress = lambda _: None,
+    progress: ShowProgress = lambda _: None,
 ) -> Training:
-    """`reset` is the seconds between attempts. Attempts with no outcome are left out."""
+    """Compares the methods by cross-validation, and trains the one that saves the most time.
+
+    A method whose saving is proven beats one whose saving is not. `reset` is the number of seconds
+    between two attempts. Attempts with no outcome are left out.
+    """
     require_extra("train")
     examples = [example for example in examples if example.has_failed is not None]
-    folds = folds_of(examples, seed)
-    learners: dict[Kind | None, _Learner] = {}
-    candidates, notes = [], []
+    folds = assign_folds(examples, seed)
+    # The best of several methods looks better than it is, so they share the risk (Bonferroni).
+    alpha = ALPHA / max(len(set(methods)), 1)
+    trainers: dict[ClassifierKind | None, _ClassifierTrainer] = {}
+    results, notes = [], []
     for method in dict.fromkeys(methods):
         kind = METHODS[method]
         try:
-            if kind and kind not in learners:
-                learners[kind] = _Learner(kind, examples, channels, folds, seed, progress)
+            if kind and kind not in trainers:
+                trainers[kind] = _ClassifierTrainer(kind, examples, channels, folds, seed, progress)
         except PreemptionError as error:
             notes.append(f"The method {method} was left out. {error}")
             continue
-        raw = learners[kind].beliefs if kind else [_NONE] * len(examples)
-        beliefs, trials = _cross_validate(method, raw, examples, folds, reset)
-        warnings = learners[kind].warnings if kind else ()
-        # The best of several looks better than it is, so each is held to a stricter bound.
-        evidence = _evidence(trials, reset, DOUBT / len(set(methods)), warnings)
-        candidates.append(Candidate(method, beliefs, trials, evidence))
-    if not candidates:
+        raw_curves = trainers[kind].curves if kind else [EMPTY_CURVE] * len(examples)
+        curves, trials = _cross_validate_rule(method, raw_curves, examples, folds, reset)
+        estimate = _estimate_saving(trials, reset, alpha, trainers[kind].warnings if kind else ())
+        results.append(MethodResult(method, curves, trials, estimate))
+    if not results:
         raise PreemptionError(" ".join(notes))
-    candidates.sort(key=lambda c: (c.evidence.is_proven, c.evidence.saving), reverse=True)
-    notes += dict.fromkeys(warning for c in candidates for warning in c.evidence.warnings)
+    results.sort(key=lambda each: (each.evidence.is_proven, each.evidence.saving), reverse=True)
+    notes += dict.fromkeys(warning for result in results for warning in result.evidence.warnings)
 
-    best = candidates[0]
-    learner = learners.get(METHODS[best.method])
-    calibration, rule = _fit_rule(best.method, learner.beliefs if learner else [], examples, reset)
-    classifier, onnx = learner.export(calibration) if learner else (None, b"")
+    best = results[0]
+    trainer = trainers.get(METHODS[best.method])
+    calibration, rule = _fit_rule(best.method, trainer.curves if trainer else [], examples, reset)
+    classifier, onnx = trainer.export(calibration) if trainer else (None, b"")
     description = ModelDescription(
         method=best.method, reset=reset, evidence=best.evidence, classifier=classifier, rule=rule
     )
-    return Training(Model(description, onnx), examples, candidates, notes)
+    return Training(PreemptionModel(description, onnx), examples, results, notes)
 
 
-def folds_of(examples: Sequence[LabelledSignal], seed: int) -> list[int]:
-    """Each attempt's fold. Successes and failures are spread evenly."""
+def assign_folds(examples: Sequence[LabelledSignal], seed: int) -> list[int]:
+    """Returns each attempt's fold. Successes and failures are spread evenly over the folds."""
     failures = sum(bool(example.has_failed) for example in examples)
     if min(failures, len(examples) - failures) < FOLDS:
         raise PreemptionError(
@@ -110,48 +134,60 @@ def folds_of(examples: Sequence[LabelledSignal], seed: int) -> list[int]:
         raise PreemptionError("Every attempt takes no time. Check the files' time column.")
     shuffled = np.random.default_rng(seed).permutation(len(examples)).tolist()
     order = sorted(shuffled, key=lambda index: bool(examples[index].has_failed))
-    return [int(place) % FOLDS for place in np.argsort(order)]
+    return [int(position) % FOLDS for position in np.argsort(order)]
 
 
-class _Learner:
-    """One kind of classifier, with its beliefs about each attempt from the other folds."""
+class _FittedClassifier(Protocol):
+    def failure_probabilities(self, features: Features) -> Floats: ...
+
+    def to_onnx(self) -> bytes: ...
+
+
+class _ClassifierTrainer:
+    """Trains one kind of classifier.
+
+    `curves` has its uncalibrated prediction for each attempt, made by training on the other folds.
+    """
 
     def __init__(
         self,
-        kind: Kind,
+        kind: ClassifierKind,
         examples: Sequence[LabelledSignal],
         channels: Sequence[str],
         folds: Sequence[int],
         seed: int,
-        progress: Progress,
+        progress: ShowProgress,
     ) -> None:
         from exec_monitor.preemption.learning.confounding import confounding_warnings
 
         self._kind, self._examples, self._seed, self._progress = kind, examples, seed, progress
-        self._signals = [e.signal for e in examples if e.signal.rate]
+        self._extractor = EXTRACTORS[kind]
+        self._signals = [example.signal for example in examples if example.signal.rate]
         if not channels or not self._signals:
             raise PreemptionError("The attempts have no signal.")
-        self._grid = grid_for(self._signals, channels, WINDOW_PERIOD if kind == "network" else None)
-        self._traces = traces_of([example.signal for example in examples], self._grid)
-        self._judged = [i for i, trace in enumerate(self._traces) if len(VIEWS[kind].steps(trace))]
-        if len({folds[index] for index in self._judged}) < FOLDS:
+        period = PAPER_PERIOD if kind == "network" else None
+        self._grid = choose_grid(self._signals, channels, period)
+        self._resampled = [resample(example.signal, self._grid) for example in examples]
+        self._steps = [self._extractor.steps(signal) for signal in self._resampled]
+        self._usable = [index for index, steps in enumerate(self._steps) if len(steps)]
+        if len({folds[index] for index in self._usable}) < FOLDS:
             need = "7 s of signal after contact" if kind == "network" else "several samples"
             raise PreemptionError(f"Too few attempts have the {need} that it needs.")
-        self.warnings = confounding_warnings(examples, self._traces, seed)
-        self.beliefs = [_NONE] * len(examples)
+        self.warnings = confounding_warnings(examples, self._resampled, seed)
+        self.curves = [EMPTY_CURVE] * len(examples)
         for fold in range(FOLDS):
             progress(f"Training the {kind} model: {fold + 1} of {FOLDS + 1}")
-            fitted = self._fit([index for index in self._judged if folds[index] != fold])
-            held = [index for index in self._judged if folds[index] == fold]
-            for first in range(0, len(held), _BATCH):
-                self._believe(fitted, held[first : first + _BATCH])
+            classifier = self._fit([index for index in self._usable if folds[index] != fold])
+            held_out = [index for index in self._usable if folds[index] == fold]
+            for first in range(0, len(held_out), _BATCH_ATTEMPTS):
+                self._predict(classifier, held_out[first : first + _BATCH_ATTEMPTS])
 
-    def export(self, calibration: Calibration | None) -> tuple[Classifier, bytes]:
-        """Trained on every attempt."""
+    def export(self, calibration: PlattScaling | None) -> tuple[ClassifierDescription, bytes]:
+        """Trains on every attempt, and returns the classifier's description and its ONNX file."""
         self._progress(f"Training the {self._kind} model: {FOLDS + 1} of {FOLDS + 1}")
-        onnx = self._fit(self._judged).to_onnx()
+        onnx = self._fit(self._usable).to_onnx()
         frames = Counter(signal.frame for signal in self._signals if signal.frame)
-        classifier = Classifier(
+        description = ClassifierDescription(
             kind=self._kind,
             sha256=hashlib.sha256(onnx).hexdigest(),
             grid=self._grid,
@@ -159,72 +195,79 @@ class _Learner:
             rate=float(np.median([signal.rate for signal in self._signals])),
             calibration=calibration,
         )
-        return classifier, onnx
+        return description, onnx
 
-    def _believe(self, fitted: Any, chosen: Sequence[int]) -> None:
-        view, traces = VIEWS[self._kind], [self._traces[index] for index in chosen]
-        inputs = [view.inputs(trace, view.steps(trace)) for trace in traces]
-        ends = np.cumsum([len(part) for part in inputs])[:-1]
-        parts = np.split(fitted.chances(np.concatenate(inputs)), ends)
-        for index, trace, chances in zip(chosen, traces, parts, strict=True):
-            self.beliefs[index] = FailureCurve(trace.times[view.steps(trace)], chances)
+    def _predict(self, classifier: _FittedClassifier, indices: Sequence[int]) -> None:
+        features = [self._extractor.features(self._resampled[i], self._steps[i]) for i in indices]
+        ends = np.cumsum([len(part) for part in features])[:-1]
+        parts = np.split(classifier.failure_probabilities(np.concatenate(features)), ends)
+        for i, probabilities in zip(indices, parts, strict=True):
+            self.curves[i] = FailureCurve(self._resampled[i].times[self._steps[i]], probabilities)
 
-    def _fit(self, chosen: Sequence[int]) -> Any:
-        data = [self._traces[i] for i in chosen], [self._examples[i] for i in chosen], self._seed
+    def _fit(self, indices: Sequence[int]) -> _FittedClassifier:
+        signals = [self._resampled[index] for index in indices]
+        examples = [self._examples[index] for index in indices]
         if self._kind == "light":
-            from exec_monitor.preemption.learning.light import LightClassifier
+            from exec_monitor.preemption.learning.lightweight import LightweightClassifier
 
-            return LightClassifier(*data)
+            return LightweightClassifier(signals, examples, self._seed)
         require_extra("network")
-        from exec_monitor.preemption.learning.network import Network
+        from exec_monitor.preemption.learning.network import NetworkClassifier
 
-        return Network(*data)
+        return NetworkClassifier(signals, examples, self._seed)
 
 
-def _cross_validate(
+def _cross_validate_rule(
     method: str,
-    raw: Sequence[FailureCurve],
+    raw_curves: Sequence[FailureCurve],
     examples: Sequence[LabelledSignal],
     folds: Sequence[int],
     reset: float,
 ) -> tuple[list[FailureCurve], Trials]:
-    """The rule, too, is fitted without the attempts that it is scored on."""
-    beliefs, decisions = list(raw), [Decision()] * len(examples)
+    """Decides on each attempt with a calibration and a rule that were fitted on the other folds."""
+    curves, decisions = list(raw_curves), [AbortDecision()] * len(examples)
     for fold in range(FOLDS):
         others = [index for index, own in enumerate(folds) if own != fold]
         calibration, rule = _fit_rule(
-            method, [raw[i] for i in others], [examples[i] for i in others], reset
+            method, [raw_curves[i] for i in others], [examples[i] for i in others], reset
         )
         for index in (index for index, own in enumerate(folds) if own == fold):
-            beliefs[index] = _calibrated(raw[index], calibration)
-            decisions[index] = rule.decide(beliefs[index])
-    return beliefs, Trials.of(examples, decisions)
+            curves[index] = _calibrated(raw_curves[index], calibration)
+            decisions[index] = rule.decide(curves[index])
+    return curves, Trials.of(examples, decisions)
 
 
 def _fit_rule(
-    method: str, raw: Sequence[FailureCurve], examples: Sequence[LabelledSignal], reset: float
-) -> tuple[Calibration | None, Rule]:
+    method: str,
+    raw_curves: Sequence[FailureCurve],
+    examples: Sequence[LabelledSignal],
+    reset: float,
+) -> tuple[PlattScaling | None, StoppingRule]:
     from exec_monitor.preemption.learning import stopping
 
     if method == "paper":
         return None, PAPER_RULE
     if method == "time_limit":
-        return None, stopping.time_limit_rule(examples, reset)
-    calibration = stopping.calibration_for(raw, examples)
-    beliefs = [_calibrated(belief, calibration) for belief in raw]
-    return calibration, stopping.makespan_rule(beliefs, examples, reset)
+        return None, stopping.fit_time_limit(examples, reset)
+    calibration = stopping.fit_calibration(raw_curves, examples)
+    curves = [_calibrated(curve, calibration) for curve in raw_curves]
+    return calibration, stopping.fit_thresholds(curves, examples, reset)
 
 
-def _calibrated(beliefs: FailureCurve, calibration: Calibration | None) -> FailureCurve:
-    return beliefs._replace(chances=calibration.apply(beliefs.chances)) if calibration else beliefs
+def _calibrated(curve: FailureCurve, calibration: PlattScaling | None) -> FailureCurve:
+    if calibration is None:
+        return curve
+    return FailureCurve(curve.times, calibration.apply(curve.probabilities))
 
 
-def _evidence(trials: Trials, reset: float, doubt: float, warnings: tuple[str, ...]) -> Evidence:
-    low, high = trials.saving_bounds(reset, doubt)
-    return Evidence(
+def _estimate_saving(
+    trials: Trials, reset: float, alpha: float, warnings: tuple[str, ...]
+) -> SavingEstimate:
+    low, high = trials.saving_bounds(reset, alpha)
+    return SavingEstimate(
         attempts=len(trials.durations),
         failures=int(trials.has_failed.sum()),
-        reactive_makespan=trials.reactive().makespan(reset),
+        reactive_makespan=trials.reactive_makespan(reset),
         saving=trials.saving(reset),
         saving_low=low,
         saving_high=high,

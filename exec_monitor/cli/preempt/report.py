@@ -1,4 +1,4 @@
-"""The report of `preempt train`: one page, with its pictures beside it."""
+"""Writes the report of `preempt train`, which is one HTML page with four plots beside it."""
 
 from collections.abc import Iterable, Sequence
 from html import escape
@@ -12,15 +12,15 @@ from matplotlib.figure import Figure
 from exec_monitor.cli.files import replacing
 from exec_monitor.cli.plots import BLUE, GREY, ORANGE, STYLE, save
 from exec_monitor.preemption.learning import Training
-from exec_monitor.preemption.sweep import Setting, sweep
+from exec_monitor.preemption.makespan import sweep
 from exec_monitor.preemption.trials import Trials
 
 _SHOWN_CHANNELS, _SHOWN_SAMPLES = 6, 1_500
-_EPISODES = 5_000
-_SWEPT = {
+_DRAWN_ATTEMPTS = 5_000
+_SWEEP_LABELS = {
     "failure_rate": "Share of attempts that fail",
-    "caught": "Share of failures preempted",
-    "kept": "Share of successes kept",
+    "true_negative_rate": "Share of failures preempted",
+    "true_positive_rate": "Share of successes not preempted",
     "mts": "Mean seconds to a success",
     "mtf": "Mean seconds to a failure",
     "mtn": "Mean seconds to a preemption",
@@ -35,13 +35,16 @@ _CSS = (
 def write_report(
     training: Training, summary: Sequence[str], table: Sequence[Sequence[str]], folder: Path
 ) -> Path:
-    """Everything shown is out of sample. `table` starts with its headings."""
+    """Writes the report into a folder, and returns the page's path.
+
+    Everything that it shows comes from cross-validation. The first row of `table` is its headings.
+    """
     trials, reset = training.candidates[0].trials, training.model.description.reset
-    pictures = {
-        "traces": ("One attempt of each kind, and the verdict over time", _traces(training)),
-        "confusion": ("Verdicts against outcomes", _confusion(trials)),
+    plots = {
+        "traces": ("Example attempts, with the prediction over time", _examples(training)),
+        "confusion": ("Confusion matrix", _confusion(trials)),
         "makespans": ("Time to a first success", _makespans(trials, reset)),
-        "sweep": ("The makespan if one figure were different", _sweeps(trials, reset)),
+        "sweep": ("How the makespan depends on each parameter", _sweeps(trials, reset)),
     }
     folder.mkdir(exist_ok=True)
     parts = [
@@ -50,7 +53,7 @@ def write_report(
         *(f"<p>{escape(line)}" for line in summary),
         f"<table>{_row('th', table[0])}{''.join(_row('td', row) for row in table[1:])}</table>",
     ]
-    for name, (title, figure) in pictures.items():
+    for name, (title, figure) in plots.items():
         save(figure, folder / f"{name}.png")
         parts.append(f'<h2>{title}</h2><img src="{name}.png" alt="{title}">')
     with replacing(folder / "index.html") as file:
@@ -62,20 +65,20 @@ def _row(tag: str, cells: Iterable[str]) -> str:
     return "<tr>" + "".join(f"<{tag}>{escape(cell.lstrip('>'))}" for cell in cells)
 
 
-def _traces(training: Training) -> Figure:
+def _examples(training: Training) -> Figure:
     best, description = training.candidates[0], training.model.description
     failed, aborted = best.trials.has_failed, best.trials.is_aborted
     kinds = {
-        "Success, let run": ~failed & ~aborted,
+        "Success, not preempted": ~failed & ~aborted,
         "Failure, preempted": failed & aborted,
-        "Failure, let run": failed & ~aborted,
+        "Failure, not preempted": failed & ~aborted,
         "Success, preempted": ~failed & aborted,
     }
     shown = {title: int(chosen.argmax()) for title, chosen in kinds.items() if chosen.any()}
     figure = Figure(figsize=(3.2 * len(shown) + 0.6, 7), layout="constrained")
     panels = figure.subplots(3, len(shown), sharex="col", sharey="row", squeeze=False)
-    for (forces, torques, verdict), (title, index) in zip(panels.T, shown.items(), strict=True):
-        example, beliefs = training.examples[index], best.beliefs[index]
+    for (forces, torques, prediction), (title, index) in zip(panels.T, shown.items(), strict=True):
+        example, curve = training.examples[index], best.beliefs[index]
         signal = example.signal
         used = description.classifier.grid.channels if description.classifier else signal.channels
         every = slice(None, None, max(len(signal.times) // _SHOWN_SAMPLES, 1))
@@ -83,14 +86,16 @@ def _traces(training: Training) -> Figure:
             axes = torques if name.startswith(("t", "m")) else forces
             axes.plot(signal.times[every], signal.columns([name])[every], lw=0.8, label=name)
         forces.set_title(f"{title}\n{example.name[-32:]}", fontsize=10)
-        verdict.plot(*beliefs, color=BLUE, label="chance of failure")
+        prediction.plot(*curve, color=BLUE, label="chance of failure")
         if description.classifier:
             times = np.linspace(0, example.duration)
-            verdict.plot(times, description.rule.threshold(times), "--", c=GREY, label="threshold")
+            prediction.plot(
+                times, description.rule.threshold(times), "--", c=GREY, label="threshold"
+            )
         if aborted[index]:
-            for axes in (forces, torques, verdict):
+            for axes in (forces, torques, prediction):
                 axes.axvline(best.trials.abort_times[index], color=ORANGE, ls=":", label="abort")
-        verdict.set(xlabel="Seconds", ylim=(0, 1.02), xlim=(0, example.duration))
+        prediction.set(xlabel="Seconds", ylim=(0, 1.02), xlim=(0, example.duration))
     for axes, name in zip(panels[:, 0], ("Force", "Torque", "Chance of failure"), strict=True):
         axes.set_ylabel(name)
     for axes in panels[:, min(1, len(shown) - 1)]:
@@ -109,7 +114,7 @@ def _confusion(trials: Trials) -> Figure:
     for (row, column), count in np.ndenumerate(counts):
         text = f"{names[row][column]}\n{count:.0f} ({count / s.total:.0%})"
         axes.text(column, row, text, ha="center", va="center")
-    axes.set_xticks(range(3), ["Let run", "Preempted", "No verdict"])
+    axes.set_xticks(range(3), ["Success predicted", "Preempted", "Not classified"])
     axes.set_yticks(range(2), [f"Success\nMTS {s.mts:.3g} s", f"Failure\nMTF {s.mtf:.3g} s"])
     axes.set_title(f"Mean time to a preemption (MTN): {s.mtn:.3g} s", fontsize=10)
     return figure
@@ -131,8 +136,9 @@ def _makespans(trials: Trials, reset: float) -> Figure:
 
 
 def _episodes(trials: Trials, reset: float) -> list[float]:
-    odds = trials.weights / trials.weights.sum()
-    drawn = np.random.default_rng(0).choice(len(odds), _EPISODES, p=odds)
+    """Draws attempts at random, and returns the time from each success to the next."""
+    probabilities = trials.weights / trials.weights.sum()
+    drawn = np.random.default_rng(0).choice(len(probabilities), _DRAWN_ATTEMPTS, p=probabilities)
     clock = np.cumsum(np.minimum(trials.durations, trials.abort_times)[drawn] + reset)
     return list(np.diff(clock[(~trials.has_failed & ~trials.is_aborted)[drawn]], prepend=0))
 
@@ -140,15 +146,15 @@ def _episodes(trials: Trials, reset: float) -> list[float]:
 def _sweeps(trials: Trials, reset: float) -> Figure:
     figure = Figure(figsize=(11, 6), layout="constrained")
     panels: list[Axes] = list(figure.subplots(2, 3).flat)
-    setting = Setting.of(trials)
-    measured = [trials.reactive().makespan(reset), trials.makespan(reset)]
-    for axes, (name, label) in zip(panels, _SWEPT.items(), strict=True):
-        values, reactive, preemptive = sweep(setting, name, reset)
+    point = trials.operating_point()
+    measured = [trials.reactive_makespan(reset), trials.makespan(reset)]
+    for axes, (name, label) in zip(panels, _SWEEP_LABELS.items(), strict=True):
+        values, reactive, preemptive = sweep(point, name, reset)
         axes.plot(values, reactive, "--", color=ORANGE, label="Reactive")
         axes.plot(values, preemptive, color=BLUE, label="Preemptive")
         is_better = (preemptive < reactive).tolist()
         axes.fill_between(values, reactive, preemptive, is_better, alpha=0.15, label="Time saved")
-        axes.plot([getattr(setting, name)] * 2, measured, "kx", label="Measured")
+        axes.plot([getattr(point, name)] * 2, measured, "kx", label="Measured")
         axes.set(xlabel=label, ylim=(0, 2.5 * measured[0]))
     panels[0].legend()
     for axes in panels[::3]:

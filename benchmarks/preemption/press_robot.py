@@ -1,4 +1,4 @@
-"""A made-up robot that runs in real time, to measure the nodes against."""
+"""Defines a synthetic robot that runs in real time, to measure the nodes against."""
 
 import threading
 import time
@@ -19,15 +19,15 @@ from fixtures.pressing import pressing
 RATE, SECONDS = 500.0, 30.0
 
 
-class Press:
-    """A sensor on a thread of its own, the `insert` server, and the executor's client."""
+class PressRobot:
+    """Publishes a wrench from its own thread, serves `insert`, and sends tasks to the executor."""
 
     def __init__(self, client: MonitorClient) -> None:
-        self.cancelled: dict[bytes, float] = {}
-        self.decided: dict[bytes, float] = {}
-        self.judged = self._sent = self._failures = 0
+        self.cancel_times: dict[bytes, float] = {}
+        self.deciding_stamps: dict[bytes, float] = {}
+        self.classified_verdicts = self._sent = self._failures = 0
         self._client, node = client, client.node
-        self._heard: list[int] = []
+        self._received_counts: list[int] = []
         self._running: tuple[Any, Any, float, bool] | None = None
         self._task, self._result = ExecuteTask.Goal(task="assemble"), SimulatedSkill.Result()
         self.sensor = node.create_publisher(WrenchStamped, "wrench", 10)
@@ -43,22 +43,23 @@ class Press:
             callback_group=ReentrantCallbackGroup(),
         )
         self.wait(lambda: self._tasks.server_is_ready() and self.sensor.get_subscription_count())
-        self.wait(lambda: len(self._heard) > 2)
+        self.wait(lambda: len(self._received_counts) > 2)
         self._stopping = threading.Event()
-        self._thread = threading.Thread(target=self._sense, args=[WrenchStamped()])
+        self._thread = threading.Thread(target=self._publish_samples, args=[WrenchStamped()])
         self._thread.start()
 
     def wait(self, condition: Any) -> None:
+        """Spins until the condition holds."""
         self._client.wait(condition, 300, "The nodes did not do their part.")
 
     def run_task(self, *, failures: int, seconds: float) -> None:
-        """The first attempts are doomed, and the next succeeds after `seconds`."""
+        """Runs a task in which `failures` attempts fail, and the next succeeds after `seconds`."""
 
         def has_ended() -> bool:
             if self._running:
-                goal, done, began, is_doomed = self._running
+                goal, done, began, will_fail = self._running
                 if goal.is_cancel_requested or time.time() > began + (
-                    SECONDS if is_doomed else seconds
+                    SECONDS if will_fail else seconds
                 ):
                     self._running = None
                     done.set_result(None)
@@ -71,45 +72,49 @@ class Press:
         self.wait(has_ended)
 
     def stop_and_count_lost(self) -> int:
+        """Stops the sensor, and returns how many of its samples the classifier did not get."""
         self._stopping.set()
         self._thread.join()
-        reports = len(self._heard)
-        self.wait(lambda: len(self._heard) > reports + 1)
-        return self._sent - self._heard[-1]
+        reports = len(self._received_counts)
+        self.wait(lambda: len(self._received_counts) > reports + 1)
+        return self._sent - self._received_counts[-1]
 
     def close(self) -> None:
+        """Stops the sensor, the server and the client."""
         self._stopping.set()
         self._thread.join()
         self._tasks.destroy()
         self._server.destroy()
 
-    def _sense(self, message: Any) -> None:
+    def _publish_samples(self, message: Any) -> None:
         random, started = np.random.default_rng(0), time.monotonic()
         stamp, force, torque = message.header.stamp, message.wrench.force, message.wrench.torque
         while not self._stopping.wait(started + self._sent / RATE - time.monotonic()):
-            *_, began, is_doomed = self._running or (time.time(), False)
-            (values,) = pressing(np.array([time.time() - began]), is_doomed, random).tolist()
+            *_, began, will_fail = self._running or (time.time(), False)
+            (values,) = pressing(np.array([time.time() - began]), will_fail, random).tolist()
             force.x, force.y, force.z, torque.x, torque.y, torque.z = values
             stamp.sec, stamp.nanosec = divmod(time.time_ns(), 1_000_000_000)
             self.sensor.publish(message)
             self._sent += 1
 
     async def _execute(self, goal: Any) -> Any:
-        done, is_doomed = Future(executor=self._client.node.executor), self._failures > 0
-        self._running, self._failures = (goal, done, time.time(), is_doomed), self._failures - 1
+        done, will_fail = Future(executor=self._client.node.executor), self._failures > 0
+        self._running, self._failures = (goal, done, time.time(), will_fail), self._failures - 1
         await done
-        (goal.canceled if goal.is_cancel_requested else goal.abort if is_doomed else goal.succeed)()
+        (goal.canceled if goal.is_cancel_requested else goal.abort if will_fail else goal.succeed)()
         return self._result
 
     def _on_cancel(self, goal: Any) -> Any:
-        self.cancelled.setdefault(bytes(goal.goal_id.uuid), time.time())
+        self.cancel_times.setdefault(bytes(goal.goal_id.uuid), time.time())
         return CancelResponse.ACCEPT
 
     def _on_verdict(self, verdict: Any) -> None:
-        self.judged += verdict.verdict != verdict.UNKNOWN
+        self.classified_verdicts += verdict.verdict != verdict.UNKNOWN
         if verdict.preempt:
             stamp = verdict.stamp.sec + verdict.stamp.nanosec / 1e9
-            self.decided.setdefault(bytes(verdict.goal_id.uuid), stamp)
+            self.deciding_stamps.setdefault(bytes(verdict.goal_id.uuid), stamp)
 
     def _on_health(self, report: Any) -> None:
-        self._heard += (int(v.value) for s in report.status for v in s.values if v.key == "samples")
+        self._received_counts += (
+            int(v.value) for s in report.status for v in s.values if v.key == "samples"
+        )

@@ -1,9 +1,11 @@
+"""Tests resampling, and that a classifier sees the same features live as in training."""
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from exec_monitor.preemption.inputs import VIEWS
+from exec_monitor.preemption.features import EXTRACTORS
 from exec_monitor.preemption.resampling import Grid, ResampledSignal
 from exec_monitor.preemption.signals import WRENCH
 from fixtures.pressing import CONTACT, pressing
@@ -31,11 +33,11 @@ def signal(rate, seconds=2.0, seed=0, is_uneven=False):
 
 
 @pytest.mark.parametrize("rate", [20, 50, 83.3, 500, 1000])
-def test_any_rate_gives_the_same_trace_and_contact(rate):
-    trace = ResampledSignal(GRID).extend(*signal(rate))
-    assert trace.times[trace.contact] == pytest.approx(CONTACT + 0.1, abs=0.05)
-    assert trace.values[50:].mean(axis=0) == pytest.approx([6, 0, 10, 0, 0.5, 0], abs=0.15)
-    assert trace.is_fresh.all()
+def test_any_rate_gives_the_same_values_and_contact(rate):
+    resampled = ResampledSignal(GRID).extend(*signal(rate))
+    assert resampled.times[resampled.contact] == pytest.approx(CONTACT + 0.1, abs=0.05)
+    assert resampled.values[50:].mean(axis=0) == pytest.approx([6, 0, 10, 0, 0.5, 0], abs=0.15)
+    assert resampled.is_valid.all()
 
 
 def test_an_offset_changes_nothing():
@@ -51,41 +53,41 @@ def test_a_spike_is_no_contact():
     assert ResampledSignal(GRID).extend(times, values).contact is None
 
 
-@pytest.mark.parametrize("kind", VIEWS)
+@pytest.mark.parametrize("kind", EXTRACTORS)
 @given(st.integers(0, 99), st.lists(st.integers(0, 800), max_size=12))
 def test_what_is_seen_live_is_what_was_seen_in_training(kind, seed, cuts):
     """So nothing depends on later samples, or on how they came."""
     times, values = signal(100, 8.0, seed, is_uneven=True)
     values[np.random.default_rng(seed).integers(0, 800, 20), 2] = np.nan
-    view, whole, live = (
-        VIEWS[kind],
+    extractor, whole, live = (
+        EXTRACTORS[kind],
         ResampledSignal(GRID).extend(times, values),
         ResampledSignal(GRID),
     )
-    steps, inputs = [], []
+    steps, features = [], []
     for part in np.split(np.arange(800), sorted(cuts)):
-        known, not_before = len(live), view.due(live)
-        if len(due := view.steps(live.extend(times[part], values[part]), known)):
+        known, not_before = len(live), extractor.next_time(live)
+        if len(due := extractor.steps(live.extend(times[part], values[part]), known)):
             assert times[part].max() >= not_before
             steps += due.tolist()
-            inputs.append(view.inputs(live, due))
-    assert steps == view.steps(whole).tolist() != []
-    assert np.array_equal(np.vstack(inputs), view.inputs(whole, view.steps(whole)))
+            features.append(extractor.features(live, due))
+    assert steps == extractor.steps(whole).tolist() != []
+    assert np.array_equal(np.vstack(features), extractor.features(whole, extractor.steps(whole)))
 
 
-def test_a_gap_is_never_judged():
+def test_a_gap_is_never_classified():
     times, values = signal(100, 4.0)
     values[100:200] = np.nan
-    trace = ResampledSignal(GRID).extend(times, values)
-    judged = VIEWS["light"].steps(trace) * GRID.period
-    assert not ((judged > 1) & (judged < 1.98)).any()
-    assert judged.min() < 1 < 3 < judged.max()
+    resampled = ResampledSignal(GRID).extend(times, values)
+    classified = EXTRACTORS["light"].steps(resampled) * GRID.period
+    assert not ((classified > 1) & (classified < 1.98)).any()
+    assert classified.min() < 1 < 3 < classified.max()
 
 
-def test_an_attempt_that_touches_nothing_is_judged_in_the_end():
-    trace = ResampledSignal(GRID).extend(np.arange(200) / 50, np.zeros((200, 6)))
-    assert VIEWS["light"].steps(trace)[0] == GRID.latest_contact
-    assert not len(VIEWS["network"].steps(trace))
+def test_an_attempt_that_touches_nothing_is_classified_in_the_end():
+    resampled = ResampledSignal(GRID).extend(np.arange(200) / 50, np.zeros((200, 6)))
+    assert EXTRACTORS["light"].steps(resampled)[0] == GRID.latest_contact
+    assert not len(EXTRACTORS["network"].steps(resampled))
 
 
 def test_a_leap_of_the_stamps_takes_no_more_memory_than_the_horizon():
