@@ -1,4 +1,4 @@
-"""The next goal, for pairs of a task and an object that were not trained on."""
+"""Measures goal prediction on pairs of a task and an object that were not trained on."""
 
 import random
 from collections import defaultdict
@@ -10,26 +10,29 @@ from exec_monitor.demo.warehouse import DOMAIN
 from exec_monitor.domain import load_domain
 from exec_monitor.recovery.library import PlanLibrary
 from exec_monitor.recovery.prediction import CountingPredictor
-from exec_monitor.recovery.prediction.examples import GoalExample, accuracy, rehearsed
-from exec_monitor.recovery.prediction.training import PAIRS, fitted, library_pairs
+from exec_monitor.recovery.prediction.examples import (
+    GoalExample,
+    accuracy,
+    augment,
+    examples_from_library,
+)
+from exec_monitor.recovery.prediction.training import PAIRS, fit_predictor
 
 FOLDS, SCORED = 3, 2_000
 
 
 def measure(_data: Path, _scratch: Path) -> dict[str, float]:
-    """Each sentence is held out once. Every goal of the whole library is a candidate."""
-    library, chance = PlanLibrary(load_domain(DOMAIN)), random.Random(0)
+    """Returns each predictor's accuracy by cross-validation, with all goals as candidates."""
+    library, rng = PlanLibrary(load_domain(DOMAIN)), random.Random(0)
     folds: list[list[GoalExample]] = [[] for _ in range(FOLDS)]
     for shift, task in enumerate(library.domain.tasks):
-        for number, order in enumerate(task.orders()):
-            folds[(number + shift) % FOLDS] += rehearsed(library, order)
+        for number, command in enumerate(task.orders()):
+            folds[(number + shift) % FOLDS] += examples_from_library(library, command)
     scores, goals = defaultdict(list), library.goals()
-    for held in folds:
-        known = library_pairs(
-            [e for fold in folds if fold is not held for e in fold], PAIRS, chance
-        )
-        scored = library_pairs(held, SCORED, chance)
-        network = fitted(library, known, 0, lambda _: None)
+    for held_out in folds:
+        known = augment([e for fold in folds if fold is not held_out for e in fold], PAIRS, rng)
+        scored = augment(held_out, SCORED, rng)
+        network = fit_predictor(library, known, 0, lambda _: None)
         scores[""].append(accuracy(network, scored, goals))
         scores["_counting"].append(accuracy(CountingPredictor(known), scored, goals))
         scores["_untrained"].append(accuracy(CountingPredictor(), scored, goals))

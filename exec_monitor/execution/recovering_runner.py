@@ -1,43 +1,41 @@
-"""A task of the executor that recovers from failures: a sentence goal by goal, or a plain task."""
+"""The runner for a sentence, or for a task that is sent with `recover`."""
 
 import time
+import types
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Coroutine, Generator, Sequence
 from typing import Any, NamedTuple, Protocol
 
 from py_trees.common import Status
 from py_trees.trees import BehaviourTree
 from rclpy.node import Node
 
-from exec_monitor.behaviours.fact_check import FactCheck, WorldStateClient
-from exec_monitor.behaviours.task_tree import TaskTree
+from exec_monitor.behaviours.fact_check import WorldStateClient
 from exec_monitor.behaviours.world import World
-from exec_monitor.domain import Domain, DomainError
+from exec_monitor.domain import Domain
 from exec_monitor.domain.calls import Call
 from exec_monitor.domain.checking import GoalRequest, action_faults, goal_request
 from exec_monitor.domain.conditions import Literal
 from exec_monitor.domain.sentences import understand
 from exec_monitor.domain.task import Act
 from exec_monitor.execution.task_runner import TaskResult, TaskRunner
-from exec_monitor.recovery.options import ASK, START, Proposal, RecoveryOption, RecoveryRequest
-from exec_monitor.recovery.session import GiveUpError, RecoverySession
+from exec_monitor.recovery.execution_monitor import ANSWERS as ANSWERS
+from exec_monitor.recovery.execution_monitor import ExecutionMonitor
+from exec_monitor.recovery.options import START, Proposal, RecoveryOption, RecoveryRequest
+from exec_monitor.recovery.session import GiveUpError, PlanFailure, RecoverySession
 from exec_monitor.ros.action_client.goal_manager import GoalManager
 from exec_monitor.ros.action_client.task_check import refuse
-from exec_monitor.world_state.effects import expected_in
-
-MAX_SURVEYED = 200
-RETRY_ANSWER, DONE_ANSWER, GIVE_UP_ANSWER = ANSWERS = "retry", "done", "give_up"
 
 
 class PendingProposal(Protocol):
-    """A question to recovery that is under way."""
+    """A request to the recovery node that is waiting for its reply."""
 
     def poll(self) -> Proposal | None:
-        """The answer, once it has come. If none can come, it has no options and says why."""
+        """Returns the reply once it has come. If none can come, it has no options and says why."""
 
 
 class HelpRequest(NamedTuple):
-    """`until` is on the monotonic clock."""
+    """An open request for a person's help. It expires at `until`, on the monotonic clock."""
 
     id: str
     step: str
@@ -45,13 +43,21 @@ class HelpRequest(NamedTuple):
     until: float
 
 
+class _PlanCancelledError(Exception):
+    """Another client cancelled or replaced the plan's ROS goal. That ends the task."""
+
+
 class RecoveringRunner(TaskRunner):
-    """`help` is set while it waits for a person."""
+    """Runs one task, and recovers from its failures.
+
+    `ExecutionMonitor.run` makes the decisions. This class resumes it once in each tick, and is its
+    `MonitoredRobot`. `help` is set while the task waits for a person.
+    """
 
     def __init__(
         self,
         task: str,
-        pursuit: RecoverySession,
+        session: RecoverySession,
         domain: Domain,
         world: World,
         node: Node,
@@ -61,126 +67,151 @@ class RecoveringRunner(TaskRunner):
         help_timeout: float,
         **options: Any,
     ) -> None:
-        """With no `task`, it follows the pursuit's sentence. Raises `DomainError` for either."""
-        super().__init__(task or pursuit.sentence, world, node, tree)
+        """Prepares `task`, or the session's sentence if that is empty.
+
+        Raises `DomainError` if the domain or the robot cannot run it.
+        """
+        super().__init__(task or session.sentence, world, node, tree)
         self.is_sentence = not task
-        self.id, self.events, self.pursuit = pursuit.id, pursuit.events, pursuit
+        self.id, self.events = session.id, session.events
         self.help: HelpRequest | None = None
-        self._domain, self._options = domain, options
+        self._session, self._domain, self._options = session, domain, options
         self._ask, self._help_timeout = ask, help_timeout
-        self._advice: PendingProposal | None = None
-        self._acts: list[Act] = []
-        self._survey: FactCheck | None = None
-        self._sought = [] if task else understand(pursuit.sentence, domain.tasks).goals
+        self._algorithm: Coroutine[Any, None, None] | None = None
+        # Set when a plan starts or ends, or a request for help expires. What follows then waits for
+        # the next tick, before which the executor publishes the change and takes in new facts.
+        self._has_changed_this_tick = False
+
+        goals = [] if task else understand(session.sentence, domain.tasks).goals
+        self._monitor = ExecutionMonitor(self, session, goals, can_ask=help_timeout > 0)
         if task:
-            self._run(RecoveryOption(kind=START, plan=task))
-        requests = [goal_request(act.call, act.action, domain) for act in self._acts]
-        self._check_first(requests if task else _plannable(domain), domain, **options)
+            self._monitor.start_plan(RecoveryOption(kind=START, plan=task))
+            requests = [goal_request(act.call, act.action, domain) for act in self._monitor.acts]
+        else:
+            requests = _requests_of_pddl_actions(domain)
+        self._check_first(requests, domain, **options)
 
     @property
     def goal(self) -> str:
-        return self.pursuit.goal
+        return self._session.goal
 
     @property
     def recoveries(self) -> int:
-        return len(self.pursuit.recoveries)
-
-    def _advance(self) -> TaskResult | None:
-        try:
-            if self.help:
-                if time.monotonic() > self.help.until:
-                    self.help = None
-                    self.pursuit.unanswered(self.stopwatch.read())
-                return None
-            if self._survey and (seen := self._survey.poll()) is not None:
-                self._world.observe(tuple(Literal(*entry) for entry in seen.items()))
-                self._survey = None
-            if self._survey:
-                return None
-            return self._follow(self._plan_tree) if self._plan_tree else self._choose()
-        except GiveUpError as error:
-            return TaskResult("GAVE_UP", str(error))
+        return len(self._session.recoveries)
 
     def answer(self, answer: str) -> TaskResult | None:
-        """Takes one of `ANSWERS` to the open request for help."""
-        pursuit, failed = self.pursuit, self.pursuit.failed_plan
+        """Answers the open request for help with one of `ANSWERS`.
+
+        Returns the task's result if the answer ends it.
+        """
         self.help = None
-        pursuit.helped(self.stopwatch.read())
-        if answer == GIVE_UP_ANSWER:
-            return TaskResult("GAVE_UP", str(pursuit.give_up("A person said to give up.")))
-        if failed.plan and (answer == DONE_ANSWER or not pursuit.sentence):
-            self._run(failed, is_done_by_hand=answer == DONE_ANSWER)
+        try:
+            self._monitor.apply_answer(answer)
+        except GiveUpError as error:
+            return TaskResult("GAVE_UP", str(error))
         return None
 
-    def _follow(self, tree: TaskTree) -> TaskResult | None:
-        self._tree.tick()
-        status, elapsed = tree.status, self.stopwatch.read()
-        if status == Status.RUNNING:
-            return None
-        if status == Status.FAILURE and tree.is_cancelled:
-            return TaskResult("CANCELLED", tree.feedback_message)
-        if status == Status.SUCCESS:
-            self.pursuit.succeeded(elapsed)
-        else:
-            self.pursuit.failed(self.last_plan, tree.failed_entry(), tree.feedback_message, elapsed)
-            self._begin_survey()
-        self.halt()
-        return self._done() if status == Status.SUCCESS and not self.pursuit.sentence else None
-
-    def _choose(self) -> TaskResult | None:
-        facts, elapsed = self._world.facts, self.stopwatch.read()
-        if self._advice is None:
-            situation = self.pursuit.situation(facts, elapsed, can_ask=self._help_timeout > 0)
-            self._advice = self._ask(situation)
-        if (proposal := self._advice.poll()) is None:
-            return None
-        self._advice = None
-        if self._can_look() and self.pursuit.wants_another_look(proposal):
-            self._begin_survey()
-            return None
-        if (option := self.pursuit.choose(proposal, facts, elapsed)) is None:
-            return self._done()
-        why = f"{self.pursuit.failure} {option.reason}" if option.kind != START else option.reason
-        self._node.get_logger().info(why)
-        if option.kind != ASK:
-            try:
-                self._run(option)
-            except DomainError as error:
-                raise self.pursuit.give_up(str(error)) from None
-        elif moving := GoalManager.of(self._node).halting():
-            raise self.pursuit.give_up(f"No person is called while {moving[0]} may still move.")
-        else:
-            question = f"{self.pursuit.failure} Answer {', '.join(ANSWERS[:2])} or {ANSWERS[2]}."
-            until = time.monotonic() + self._help_timeout
-            self.help = HelpRequest(str(uuid.uuid4()), option.step, question, until)
+    def _advance(self) -> TaskResult | None:
+        self._algorithm = self._algorithm or self._monitor.run()
+        self._has_changed_this_tick = False
+        try:
+            self._algorithm.send(None)  # It runs until it next awaits `_next_tick`.
+        except StopIteration:
+            return TaskResult("NONE", in_time=not 0 < self._session.deadline < self.elapsed)
+        except GiveUpError as error:
+            return TaskResult("GAVE_UP", str(error))
+        except _PlanCancelledError as error:
+            return TaskResult("CANCELLED", str(error))
         return None
 
-    def _can_look(self) -> bool:
-        is_there = WorldStateClient.of(self._node).is_ready
-        return bool(is_there and expected_in(self._acts, self._sought))
+    # The rest implements `MonitoredRobot`, which documents it.
 
-    def _begin_survey(self) -> None:
-        """A failure casts doubt on what earlier steps were taken to have done."""
-        expected = expected_in(reversed(self._acts), self._sought)[:MAX_SURVEYED]
-        self._survey = WorldStateClient.of(self._node).check(expected, None) if expected else None
+    @property
+    def elapsed(self) -> float:
+        return self.stopwatch.read()
 
-    def _run(self, option: RecoveryOption, *, is_done_by_hand: bool = False) -> None:
+    @property
+    def has_plan(self) -> bool:
+        return self._plan_tree is not None
+
+    @property
+    def can_observe(self) -> bool:
+        return WorldStateClient.of(self._node).is_ready
+
+    def start_plan(self, option: RecoveryOption, *, is_done_by_hand: bool) -> Sequence[Act]:
         tree = self._prepare(option.plan, self._domain, **self._options)
         tree.resume_at(option.entry, is_done_by_hand=is_done_by_hand)
-        self._acts += tree.acts()
         self._start(0, tree)
+        self._has_changed_this_tick = True
+        return tree.acts()
 
-    def _done(self) -> TaskResult:
-        return TaskResult("NONE", in_time=not 0 < self.pursuit.deadline < self.stopwatch.read())
+    async def follow_plan(self) -> PlanFailure | None:
+        if self._has_changed_this_tick:
+            await _next_tick()
+        tree = self._plan_tree
+        assert tree
+        self._tree.tick()
+        while tree.status == Status.RUNNING:
+            await _next_tick()
+            self._tree.tick()
+
+        failure = None
+        if tree.status == Status.FAILURE and tree.is_cancelled:
+            raise _PlanCancelledError(tree.feedback_message)
+        if tree.status != Status.SUCCESS:
+            failure = PlanFailure(self.last_plan, tree.failed_entry(), tree.feedback_message)
+        self.halt()
+        self._has_changed_this_tick = True
+        return failure
+
+    async def observe(self, expected: Sequence[Literal]) -> None:
+        check = WorldStateClient.of(self._node).check(expected, None)
+        await _next_tick()
+        while (seen := check.poll()) is None:
+            await _next_tick()
+        self._world.observe(tuple(Literal(fact, holds) for fact, holds in seen.items()))
+
+    async def current_facts(self) -> Collection[Call]:
+        if self._has_changed_this_tick:
+            await _next_tick()
+        return self._world.facts
+
+    async def propose(self, request: RecoveryRequest) -> Proposal:
+        pending = self._ask(request)
+        while (proposal := pending.poll()) is None:
+            await _next_tick()
+        return proposal
+
+    async def ask_person(self, step: str, question: str) -> bool:
+        if moving := GoalManager.of(self._node).halting():
+            raise self._session.give_up(f"No person is called while {moving[0]} may still move.")
+        until = time.monotonic() + self._help_timeout
+        self.help = HelpRequest(str(uuid.uuid4()), step, question, until)
+        await _next_tick()
+        while self.help:  # `answer` clears it.
+            if time.monotonic() > self.help.until:
+                self.help, self._has_changed_this_tick = None, True
+                return False
+            await _next_tick()
+        return True
+
+    def log(self, message: str) -> None:
+        self._node.get_logger().info(message)
 
 
-def _plannable(domain: Domain) -> list[GoalRequest]:
-    """The goals that a sentence's plans may send.
+@types.coroutine
+def _next_tick() -> Generator[None, None, None]:
+    """Suspends the algorithm until `RecoveringRunner._advance` resumes it."""
+    yield
 
-    A robot need not have every action of a planning domain, so one with no server or no `goal` is a
-    fault only in a plan that uses it.
+
+def _requests_of_pddl_actions(domain: Domain) -> list[GoalRequest]:
+    """Returns the ROS goals that a sentence's plans may send, to be checked before it starts.
+
+    A robot need not have every action of a planning domain. So an action with no server or no
+    `goal` is a fault only in a plan that uses it.
     """
     actions = [domain.actions[schema.name] for schema in domain.pddl.schemas] if domain.pddl else []
     refuse(fault for action in actions if action.binding.goal for fault in action_faults(action))
-    each = (goal_request(Call(a.name, a.parameters), a, domain, a.parameters) for a in actions)
-    return [request._replace(starts_later=True) for request in each]
+    requests = (goal_request(Call(a.name, a.parameters), a, domain, a.parameters) for a in actions)
+    return [request._replace(starts_later=True) for request in requests]

@@ -1,4 +1,4 @@
-"""The node that proposes the next goal and its plan, and the ways on after a failure."""
+"""The node that proposes the next goal and its plan, and ranks recovery options."""
 
 from functools import partial
 from typing import Any, ClassVar
@@ -24,7 +24,10 @@ from exec_monitor.ros.workers import Workers
 
 
 class RecoveryNode(MonitorNode):
-    """It only advises. Planning runs on another thread, so that it keeps reporting meanwhile."""
+    """Serves `exec_monitor/recover`. It only advises, and never moves the robot.
+
+    Planning runs on another thread, so that the node keeps publishing its diagnostics.
+    """
 
     PARAMETERS: ClassVar = {
         "db": DB_PARAMETER,
@@ -42,7 +45,7 @@ class RecoveryNode(MonitorNode):
         super().__init__("recovery")
         settings = self.settings
         self._domain = ReloadingDomain(settings["domain"])
-        self._desk = RecoveryService(
+        self._service = RecoveryService(
             self.store_path,
             predictor=settings["predictor"],
             time_limit=settings["plan_timeout"],
@@ -57,8 +60,8 @@ class RecoveryNode(MonitorNode):
         self.serve(srv.Recover, "exec_monitor/recover", self._recover, codes)
 
     def health(self) -> Health:
-        health = Health({"store": self.store_path, "predictor": self._desk.predictor_name})
-        health.warnings = list(self._desk.problems)
+        health = Health({"store": self.store_path, "predictor": self._service.predictor_name})
+        health.warnings = list(self._service.problems)
         try:
             self._domain.current()
         except DomainFileError as error:
@@ -67,11 +70,11 @@ class RecoveryNode(MonitorNode):
 
     def stop(self) -> None:
         self._workers.close()
-        self._desk.close()
+        self._service.close()
 
     async def _recover(self, request: Any) -> Any:
-        situation = read_message(RecoveryRequest, request)
-        work = partial(self._desk.propose, self._domain.current(), situation)
+        parsed = read_message(RecoveryRequest, request)
+        work = partial(self._service.propose, self._domain.current(), parsed)
         return fill_message(srv.Recover.Response(), await self._workers.run(work))
 
 

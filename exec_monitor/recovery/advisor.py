@@ -1,20 +1,20 @@
-"""Proposes the next goal with its plan, and ranks the ways on after a failure."""
+"""Proposes a sentence's next goal with its plan, and ranks the recovery options after a failure."""
 
 import math
 import time
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 from exec_monitor.common.wording import percent, span
 from exec_monitor.domain import DomainError
 from exec_monitor.domain.calls import Call, parse_call, parse_task
 from exec_monitor.domain.sentences import ParsedCommand
-from exec_monitor.domain.task import Act, can_start
+from exec_monitor.domain.task import Act, Task, can_start
 from exec_monitor.experience import Reader
 from exec_monitor.experience.events import Recovery
-from exec_monitor.recovery import track_record
-from exec_monitor.recovery.causes import acts_from_entry, step_to_redo, unverifiable
+from exec_monitor.recovery.causes import acts_from_entry, step_to_redo, unverifiable_facts
 from exec_monitor.recovery.library import Facts, PlanLibrary
 from exec_monitor.recovery.options import (
     ASK,
@@ -28,30 +28,42 @@ from exec_monitor.recovery.options import (
     RecoveryOption,
     RecoveryRequest,
 )
-from exec_monitor.recovery.plan_chances import PlanChances
 from exec_monitor.recovery.planner import Plan
 from exec_monitor.recovery.prediction import GoalPredictor
+from exec_monitor.recovery.scoring import PlanAssessor, recovery_factor
 from exec_monitor.utility.ground_plans import GroundPlans
 
-# A call that has failed this often for one goal is not made again, until a person has helped.
-MAX_FAILURES = 8
 ASK_WEIGHT = 0.25
-# An option is dropped under this chance, or when its record leaves under this share of it.
-_HOPELESS, _LEAST_SHARE = 0.001, 0.01
-_RECORD = 2_000
-_WORDS = {
+# A call that has failed this often for one goal is banned until a person has helped.
+MAX_FAILURES = 8
+# An option is dropped if its score, or the product of its factors, is too low.
+_MIN_SCORE, _MIN_FACTOR = 0.001, 0.01
+_MAX_HISTORY = 2_000  # Factors are learned from this many of the latest recoveries.
+_DESCRIPTIONS = {
     RETRY: "Trying {step} again",
     REDO: "Going back to {first}",
     REPLAN: "Using a new plan for {goal}",
     NEXT_GOAL: "Trying the goal {goal} instead",
 }
 
-# How often each call has failed. None stands for a plan that failed at no one step.
-Failures = Counter[Call | None]
+# How often each call has failed. None stands for a plan whose failure was not at a single action.
+FailureCounts = Counter[Call | None]
+
+
+class _ParsedRequest(NamedTuple):
+    """A request with its sentence and facts parsed. The counts leave out the latest failure."""
+
+    request: RecoveryRequest
+    command: ParsedCommand | None
+    facts: Facts
+    earlier_failures: FailureCounts
 
 
 class Advisor:
-    """It remembers nothing of a task: each situation tells the whole story."""
+    """Answers a `RecoveryRequest` with the options for continuing the task, best first.
+
+    It keeps no state about a task, because each request carries the task's history.
+    """
 
     def __init__(
         self,
@@ -63,177 +75,195 @@ class Advisor:
         kinds: Collection[str] = KINDS,
         clock: Callable[[], float] = time.time,
     ) -> None:
-        """A person's time is dear, so their chance counts for only `ask_weight` of itself."""
+        """Makes an advisor that offers only the given `kinds` of recovery.
+
+        A person's time is expensive, so the score of asking is multiplied by `ask_weight`.
+        """
         self.library, self.store, self.predictor = library, store, predictor
         self._ask_weight, self._kinds = ask_weight, kinds
-        self._plans = GroundPlans(library.domain)
-        self._chances = PlanChances(library.domain, store, clock)
+        self._ground_plans = GroundPlans(library.domain)
+        self._assessor = PlanAssessor(library.domain, store, clock)
 
-    def propose(self, situation: RecoveryRequest) -> Proposal:
-        """Raises `DomainError` for a sentence, a goal or a plan that the domain does not have."""
-        if not situation.sentence and not situation.plan:
-            raise DomainError("Give a sentence, or the plan that failed.")
-        if not situation.seconds_left >= 0:
-            raise DomainError(f"seconds_left is {situation.seconds_left}. Give 0 or more.")
-        facts = frozenset(map(parse_call, situation.facts))
-        order = self.library.understand(situation.sentence) if situation.sentence else None
-        if order and not order.due(facts):
-            return Proposal(is_done=True)
-        news = (n for n, option in enumerate(situation.tried, 1) if option.kind in (ASK, START))
-        situation = replace(situation, tried=situation.tried[max(news, default=0) :])
-        self.library.problem = ""
-        if situation.plan and not (order and situation.goal in map(str, facts)):
-            options = self._recoveries(situation, order, facts)
-        else:
-            assert order  # Nothing has failed, or the goal was reached all the same.
-            options = list(self._next_goal(START, situation, order, facts, _failures(situation)))
-            options = options or self._ask(situation, None, 1.0)
-        reason = (
-            f"No recovery option is left{' within the deadline' * bool(situation.seconds_left)}."
-        )
-        return Proposal(
-            options=tuple(options),
-            reason="" if options else f"{reason} {self.library.problem}".strip(),
-        )
+    def propose(self, request: RecoveryRequest) -> Proposal:
+        """Returns the next goal and its plan or, after a failure, the ranked recovery options.
 
-    def _next_goal(
-        self,
-        kind: str,
-        situation: RecoveryRequest,
-        order: ParsedCommand,
-        facts: Facts,
-        failures: Failures,
-    ) -> Iterator[RecoveryOption]:
-        """Algorithm 2: the likeliest goal that has a plan, of those that lie ahead.
-
-        Once all have failed they come round again, since a camera can miss a thing.
+        Raises `DomainError` for a sentence, a goal or a plan that the domain does not have.
         """
-        first, last = order.next_stage(facts), len(order.stages)
-        if kind == NEXT_GOAL:  # A later goal's plan would only begin with the one that failed.
-            stages = (n for n, s in enumerate(order.stages, 1) if situation.goal in map(str, s))
-            last = max(stages, default=last)
-        ahead = dict.fromkeys(goal for stage in order.stages[first:last] for goal in stage)
-        goals = [goal for goal in ahead if kind == START or str(goal) != situation.goal]
-        ranked = [goal for goal, _ in self.predictor.rank(order, facts, goals)] if goals else []
-        options = []
-        for goal in ranked:
-            if plan := self.library.plan(order, facts, goal, _banned(failures)):
-                reason = f"The next goal is {goal}."
-                option = RecoveryOption(kind=kind, goal=str(goal), plan=_text(plan), reason=reason)
-                options.append((max(failures[call] for call in plan), option))
-                if kind == START or not options[-1][0]:
-                    break
-        if options:
-            yield min(options, key=lambda entry: entry[0])[1]
+        if not request.sentence and not request.plan:
+            raise DomainError("Give a sentence, or the plan that failed.")
+        if not request.seconds_left >= 0:
+            raise DomainError(f"seconds_left is {request.seconds_left}. Give 0 or more.")
+        facts = frozenset(map(parse_call, request.facts))
+        command = self.library.understand(request.sentence) if request.sentence else None
+        if command and not command.due(facts):
+            return Proposal(is_done=True)
 
-    def _recoveries(
-        self, situation: RecoveryRequest, order: ParsedCommand | None, facts: Facts
-    ) -> list[RecoveryOption]:
-        task = self._plans.starting(situation.plan, facts, situation.entry)
+        parsed = _ParsedRequest(request, command, facts, _count_failures(request.tried))
+        self.library.last_error = ""
+        is_goal_reached = command is not None and request.goal in map(str, facts)
+        if request.plan and not is_goal_reached:
+            options = self._rank_recoveries(parsed)
+        elif option := self._plan_next_goal(START, parsed):
+            options = [option]
+        else:
+            options = self._ask_for_help(request, None, 1.0)
+        if options:
+            return Proposal(options=tuple(options))
+        limit = " within the deadline" if request.seconds_left else ""
+        reason = f"No recovery option is left{limit}. {self.library.last_error}"
+        return Proposal(reason=reason.strip())
+
+    def _plan_next_goal(self, kind: str, parsed: _ParsedRequest) -> RecoveryOption | None:
+        """Algorithm 2: returns the most probable next goal that has a plan, with that plan.
+
+        After a failure it prefers the plan whose steps have failed least. So once every goal has
+        failed they are tried again in turn, since a camera can miss an object.
+        """
+        _, command, facts, failures = parsed
+        assert command
+        goals = _candidate_goals(kind, command, facts, parsed.request.goal)
+        ranked = self.predictor.rank(command, facts, goals) if goals else []  # Line 1.
+        best, fewest_failures = None, math.inf
+        for goal, _ in ranked:
+            plan = self.library.plan(command, facts, goal, _banned_calls(failures))  # Line 2.
+            if plan and (count := max(failures[call] for call in plan)) < fewest_failures:
+                reason = f"The next goal is {goal}."
+                best = RecoveryOption(kind=kind, goal=str(goal), plan=_text(plan), reason=reason)
+                fewest_failures = count
+                if kind == START or count == 0:
+                    break
+        return best  # Line 3.
+
+    def _rank_recoveries(self, parsed: _ParsedRequest) -> list[RecoveryOption]:
+        """Scores the options after a failure, drops the hopeless ones, and sorts the rest."""
+        request, _, facts, earlier_failures = parsed
+        task = self._ground_plans.starting(request.plan, facts, request.entry)
         assert task
         node = task.node_at_entry()
         step = node.call if isinstance(node, Act) else None
-        earlier = _failures(situation)
-        failures = earlier + Counter([step])
-        banned, goal = _banned(failures), situation.goal
-        options = [RecoveryOption(kind=RETRY, goal=goal, plan=situation.plan, entry=task.entry)]
-        options = options if can_start(node, task.initial) else []
-        if (entry := step_to_redo(task)) is not None:
-            options.append(RecoveryOption(kind=REDO, goal=goal, plan=situation.plan, entry=entry))
-        if goal and isinstance(node, Act) and earlier[step] and REDO in self._kinds:
-            # The cause may lie in an earlier goal's plan, in an effect that nothing can check.
-            for doubted in unverifiable(node, facts, self.library.domain):
-                if plan := self.library.plan(order, facts - {doubted}, parse_call(goal), banned):
-                    options.append(RecoveryOption(kind=REDO, goal=goal, plan=_text(plan)))
-        if goal and REPLAN in self._kinds:
-            # Retrying is weighed already, so a new plan is wanted that does without the step.
-            for without in ([*banned, step], banned) if step else (banned,):
-                if plan := self.library.plan(order, facts, parse_call(goal), without):
-                    options.append(RecoveryOption(kind=REPLAN, goal=goal, plan=_text(plan)))
-        if order:
-            options += self._next_goal(NEXT_GOAL, situation, order, facts, earlier)
+        banned = _banned_calls(earlier_failures + Counter([step]))
+        candidates = list(self._candidates(parsed, task, step, banned))
 
-        record, seen, weighed = self.store.events(Recovery, _RECORD), set(), []
-        # Of two names for the same steps, the predicted goal is the more telling.
-        for option in sorted(options, key=lambda option: option.kind == REPLAN):
-            task = self._plans.starting(option.plan, facts, option.entry)
-            calls = tuple(act.call for act in acts_from_entry(task)) if task else ()
-            if option.kind not in self._kinds or calls in seen or {*calls} & {*banned}:
-                continue
-            seen.add(calls)
-            option = replace(option, step=str(step or ""))
-            option = self._assessed(option, calls, situation, order, facts, banned)
-            repeats = max(earlier[call] for call in (*calls, None))
-            share = track_record.ratio(record, RETRY if calls[:1] == (step,) else option.kind, step)
-            share *= track_record.ratio(record, RETRY, step) ** repeats
-            weighed.append((option, share, calls))
-        options = [
-            _explained(replace(option, chance=option.chance * share), calls, situation)
-            for option, share, calls in weighed
-            if share >= _LEAST_SHARE and option.chance * share > _HOPELESS
-        ]
-        rest = max((option.chance for option, _, _ in weighed), default=0.0)
-        options += self._ask(situation, step, rest or 1.0)
+        history = self.store.events(Recovery, _MAX_HISTORY)
+        options, best_probability = [], 0.0
+        for option, calls in self._distinct(candidates, facts, banned):
+            assessed, probability = self._assess(option, calls, parsed, banned)
+            best_probability = max(best_probability, probability)
+            # Whatever its kind, an option that begins with the failed call is in effect a retry.
+            factor = recovery_factor(history, RETRY if calls[:1] == (step,) else option.kind, step)
+            repeats = max(earlier_failures[call] for call in (*calls, None))
+            factor *= recovery_factor(history, RETRY, step) ** repeats
+            score = probability * factor
+            if factor >= _MIN_FACTOR and score > _MIN_SCORE:
+                scored = replace(option, step=str(step or ""), assessed=assessed, chance=score)
+                options.append(_with_reason(scored, calls, request.seconds_left))
+        options += self._ask_for_help(request, step, best_probability or 1.0)
         return sorted(options, key=lambda option: -option.chance)
 
-    def _assessed(
-        self,
-        option: RecoveryOption,
-        calls: Plan,
-        situation: RecoveryRequest,
-        order: ParsedCommand | None,
-        facts: Facts,
-        banned: list[Call],
-    ) -> RecoveryOption:
-        """With the assessor's chances for its own plan, and for the whole task in time."""
+    def _candidates(
+        self, parsed: _ParsedRequest, task: Task, step: Call | None, banned: list[Call]
+    ) -> Iterator[RecoveryOption]:
+        """Yields the options that have a plan, unscored. `task` is the plan that failed."""
+        request, command, facts, earlier_failures = parsed
+        goal, node = request.goal, task.node_at_entry()
+        if can_start(node, task.initial):
+            yield RecoveryOption(kind=RETRY, goal=goal, plan=request.plan, entry=task.entry)
+        if (entry := step_to_redo(task)) is not None:
+            yield RecoveryOption(kind=REDO, goal=goal, plan=request.plan, entry=entry)
+        if goal and isinstance(node, Act) and earlier_failures[step] and REDO in self._kinds:
+            # The cause may lie in an earlier goal's plan, in an effect that no sensor shows.
+            for fact in unverifiable_facts(node, facts, self.library.domain):
+                if plan := self.library.plan(command, facts - {fact}, parse_call(goal), banned):
+                    yield RecoveryOption(kind=REDO, goal=goal, plan=_text(plan))
+        if goal and REPLAN in self._kinds:
+            # A retry is a candidate already, so first look for a plan without the failed call.
+            for avoided in ([*banned, step], banned) if step else (banned,):
+                if plan := self.library.plan(command, facts, parse_call(goal), avoided):
+                    yield RecoveryOption(kind=REPLAN, goal=goal, plan=_text(plan))
+        if command and (option := self._plan_next_goal(NEXT_GOAL, parsed)):
+            yield option
+
+    def _distinct(
+        self, options: list[RecoveryOption], facts: Facts, banned: list[Call]
+    ) -> Iterator[tuple[RecoveryOption, Plan]]:
+        """Yields each allowed option with the calls that it would make, without duplicates."""
+        seen = set()
+        # If a new plan makes the same calls as another option, the other's kind says more.
+        for option in sorted(options, key=lambda option: option.kind == REPLAN):
+            task = self._ground_plans.starting(option.plan, facts, option.entry)
+            calls = tuple(act.call for act in acts_from_entry(task)) if task else ()
+            if option.kind in self._kinds and calls not in seen and set(calls).isdisjoint(banned):
+                seen.add(calls)
+                yield option, calls
+
+    def _assess(
+        self, option: RecoveryOption, calls: Plan, parsed: _ParsedRequest, banned: list[Call]
+    ) -> tuple[float, float]:
+        """Returns the probabilities that the option's plan succeeds, and the whole task in time."""
+        request, command, facts, _ = parsed
         rest: Plan | None = ()
-        if order:
-            later = self.library.after(facts, calls)
-            rests = (self.library.plan(order, later, goal, banned) for goal in order.stages[-1])
-            rest = next((plan for plan in rests if plan is not None), None)
+        if command:
+            later = self.library.facts_after(facts, calls)
+            plans = (self.library.plan(command, later, goal, banned) for goal in command.stages[-1])
+            rest = next((plan for plan in plans if plan is not None), None)
         if rest is None:
-            return replace(option, assessed=0.0, chance=0.0)
+            return 0.0, 0.0
         whole = _text((*parse_task(option.plan), *rest)) if rest else option.plan
-        return replace(
-            option,
-            assessed=self._chances.of(option.plan, option.entry, facts, math.inf),
-            chance=self._chances.of(whole, option.entry, facts, situation.seconds_left or math.inf),
+        seconds_left = request.seconds_left or math.inf
+        return (
+            self._assessor.probability(option.plan, option.entry, facts, math.inf),
+            self._assessor.probability(whole, option.entry, facts, seconds_left),
         )
 
-    def _ask(
-        self, situation: RecoveryRequest, step: Call | None, rest: float
+    def _ask_for_help(
+        self, request: RecoveryRequest, step: Call | None, probability_after: float
     ) -> list[RecoveryOption]:
-        """`rest` is the chance that the task then ends well."""
-        if not (situation.can_ask and ASK in self._kinds):
+        """Returns the option of asking a person, if that is allowed.
+
+        `probability_after` is the probability of completing the task once they have helped.
+        """
+        if not (request.can_ask and ASK in self._kinds):
             return []
-        helps = track_record.ratio(self.store.events(Recovery, _RECORD), ASK, step)
+        factor = recovery_factor(self.store.events(Recovery, _MAX_HISTORY), ASK, step)
         option = RecoveryOption(
             kind=ASK,
-            goal=situation.goal,
+            goal=request.goal,
             step=str(step or ""),
-            chance=helps * self._ask_weight * rest,
-            reason=f"Asking a person. The chance that this helps is {percent(helps)}.",
+            chance=factor * self._ask_weight * probability_after,
+            reason=f"Asking a person. The chance that this helps is {percent(factor)}.",
         )
         return [option]
 
 
-def _explained(option: RecoveryOption, calls: Plan, situation: RecoveryRequest) -> RecoveryOption:
-    words = _WORDS[option.kind].format(
-        step=option.step or "the task", first=calls[0] if calls else "", goal=option.goal
-    )
-    limit = f" in the remaining {span(situation.seconds_left)}" * bool(situation.seconds_left)
-    chance = f"The chance of completing the task{limit} is {percent(option.chance)}"
-    return replace(option, reason=f"{words}. {chance}.")
+def _candidate_goals(kind: str, command: ParsedCommand, facts: Facts, current: str) -> list[Call]:
+    """Returns the goals of the stages that lie ahead. For `NEXT_GOAL`, `current` has failed."""
+    first, last = command.next_stage(facts), len(command.stages)
+    if kind == NEXT_GOAL:
+        # Leave out later stages, whose plans would only begin with the one that failed.
+        stages = (n for n, stage in enumerate(command.stages, 1) if current in map(str, stage))
+        last = max(stages, default=last)
+    ahead = dict.fromkeys(goal for stage in command.stages[first:last] for goal in stage)
+    return [goal for goal in ahead if kind == START or str(goal) != current]
 
 
-def _failures(situation: RecoveryRequest) -> Failures:
-    """Before the latest one."""
-    recoveries = (option for option in situation.tried if option.kind in KINDS)
+def _count_failures(tried: tuple[RecoveryOption, ...]) -> FailureCounts:
+    """Counts the failures that were recovered from since a goal began or a person helped."""
+    resets = (n for n, option in enumerate(tried, 1) if option.kind in (ASK, START))
+    recoveries = (option for option in tried[max(resets, default=0) :] if option.kind in KINDS)
     return Counter(parse_call(option.step) if option.step else None for option in recoveries)
 
 
-def _banned(failures: Failures) -> list[Call]:
+def _banned_calls(failures: FailureCounts) -> list[Call]:
     return [call for call, count in failures.items() if call and count >= MAX_FAILURES]
+
+
+def _with_reason(option: RecoveryOption, calls: Plan, seconds_left: float) -> RecoveryOption:
+    description = _DESCRIPTIONS[option.kind].format(
+        step=option.step or "the task", first=calls[0] if calls else "", goal=option.goal
+    )
+    limit = f" in the remaining {span(seconds_left)}" if seconds_left else ""
+    chance = f"The chance of completing the task{limit} is {percent(option.chance)}"
+    return replace(option, reason=f"{description}. {chance}.")
 
 
 def _text(plan: Plan) -> str:

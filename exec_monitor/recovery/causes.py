@@ -1,4 +1,4 @@
-"""Finds the earlier step of a plan that a failed one depends on."""
+"""Traces a failed step back to the earlier steps that it depends on."""
 
 from collections.abc import Collection, Iterator
 
@@ -11,35 +11,36 @@ Entry = tuple[int, ...]
 
 
 def step_to_redo(task: Task) -> Entry | None:
-    """The latest earlier step that should have made a condition of the step at the task's entry.
+    """Finds the latest earlier step that should have established a condition of the failed one.
 
-    If that one cannot run now either, it goes further back in the same way.
+    The failed step is the one at the task's entry. If the step that is found cannot start now
+    either, the search goes further back from it in the same way.
     """
-    needy = task.node_at_entry()
+    dependent = task.node_at_entry()
     earlier = [(path, act) for path, act in _acts(task.root, ()) if path < task.entry]
     for path, act in reversed(earlier):
-        if isinstance(needy, Act) and _supplies(act, needy, task.initial):
+        if isinstance(dependent, Act) and _establishes(act, dependent, task.initial):
             if can_start(act, task.initial):
                 return path
-            needy = act
+            dependent = act
     return None
 
 
 def acts_from_entry(task: Task) -> Iterator[Act]:
-    """The actions from the entry on, in the order in which they are written."""
+    """Returns the actions from the task's entry on, in the order in which they are written."""
     return (act for path, act in _acts(task.root, ()) if path >= task.entry)
 
 
-def unverifiable(act: Act, facts: Collection[Call], domain: Domain) -> list[Call]:
-    """The facts that a step needs, that an earlier one made, and that no sensor shows."""
+def unverifiable_facts(act: Act, facts: Collection[Call], domain: Domain) -> list[Call]:
+    """Returns the facts that a step needs, but that are only assumed: no sensor shows them."""
     known = {x.fact for x in domain.initial} | {sensor.fact for sensor in domain.sensors}
     needed = (x.fact for x in expected_before(act) if x.holds and x.fact in facts)
     return [fact for fact in needed if fact not in known and not domain.sight.relation(fact)]
 
 
-def _supplies(act: Act, needy: Act, facts: int) -> bool:
-    """Whether it makes a condition that is unmet or, if all are met, any of them."""
-    tests = [required.test for required in needy.requirements]
+def _establishes(act: Act, dependent: Act, facts: int) -> bool:
+    """Whether `act` establishes an unmet condition of `dependent`, or any if all are met."""
+    tests = [required.test for required in dependent.requirements]
     unmet = [
         x for t in tests if t.first_true(facts) is None for part in t.unmet(facts) for x in part
     ]

@@ -13,55 +13,66 @@ Facts = frozenset[Call]
 
 
 class PlanLibrary:
-    """`problem` says why the latest search found no plan."""
+    """Finds the plans for the goals of a domain's sentences.
+
+    The paper's library holds written plans. This one searches for them, and caches them.
+    `last_error` says why the latest search found no plan.
+    """
 
     def __init__(self, domain: Domain, time_limit: float = TIME_LIMIT) -> None:
         self.domain = domain
-        self.problem = ""
+        self.last_error = ""
         self._planner = Planner(domain.pddl, time_limit) if domain.pddl else None
 
     def understand(self, sentence: str) -> ParsedCommand:
-        """Raises `DomainError` for a sentence that is none of the domain's."""
+        """Parses a sentence. Raises `DomainError` if it matches none of the domain's tasks."""
         return understand(sentence, self.domain.tasks)
 
-    def orders(self) -> list[ParsedCommand]:
-        """Every sentence."""
-        return [order for task in self.domain.tasks for order in task.orders()]
+    def commands(self) -> list[ParsedCommand]:
+        """Returns every sentence of the domain, with every choice of objects."""
+        return [command for task in self.domain.tasks for command in task.orders()]
 
     def goals(self) -> list[Call]:
-        """Every goal of every sentence. All are well typed."""
-        return sorted({goal for order in self.orders() for goal in order.goals})
+        """Returns every goal of every sentence. All of them are well typed."""
+        return sorted({goal for command in self.commands() for goal in command.goals})
 
     def plan(
-        self, order: ParsedCommand | None, facts: Facts, goal: Call, banned: Collection[Call] = ()
+        self, command: ParsedCommand | None, facts: Facts, goal: Call, banned: Collection[Call] = ()
     ) -> Plan | None:
-        """For a goal of the sentence. None if there is none, or none is found in time."""
+        """Returns a plan for a goal of the command that makes none of the `banned` calls.
+
+        Returns None if there is no such plan, or if none is found within the time limit.
+        """
         if self._planner is None or self.domain.pddl is None:
             raise DomainError("Goals need a planning domain. Name its files under 'pddl'.")
         if fault := self.domain.pddl.fault_in(goal):
             raise DomainError(fault)
-        self.problem = ""
+        self.last_error = ""
         if goal in facts:
             return ()
+        left_out = self._irrelevant_objects(command, facts, goal)
         try:
-            return self._planner.plan(facts, atom(goal), banned, self._left_out(order, facts, goal))
+            return self._planner.plan(facts, atom(goal), banned, left_out)
         except NoPlanError as error:
-            self.problem = f"For {goal}: {error}"
+            self.last_error = f"For {goal}: {error}"
             return None
 
-    def _left_out(self, order: ParsedCommand | None, facts: Facts, goal: Call) -> frozenset[str]:
-        """As in the paper, only involved objects count: with all, "no plan" is slow to prove.
+    def _irrelevant_objects(
+        self, command: ParsedCommand | None, facts: Facts, goal: Call
+    ) -> frozenset[str]:
+        """Returns the objects to leave out of the search, as the paper does.
 
-        Those that other sentences could be about are left out, unless something has happened to
-        them or they share a fact with one that is involved.
+        With every object, it is slow to prove that there is no plan. So the objects that other
+        sentences could be about are left out, unless something has happened to them or they share
+        a fact with an object that is involved.
         """
         pddl = self.domain.pddl
-        if not (order and pddl):
+        if not (command and pddl):
             return frozenset()
         others = {
             name for task in self.domain.tasks for each in task.choices.values() for name in each
         }
-        involved = {name for each in (goal, *order.goals) for name in each.arguments}
+        involved = {name for each in (goal, *command.goals) for name in each.arguments}
         involved |= {name for fact in pddl.known(facts) - pddl.initial for name in fact.arguments}
         involved |= {name for schema in pddl.schemas for name in schema.constants()}
         while near := {
@@ -73,17 +84,17 @@ class PlanLibrary:
             involved |= near
         return frozenset(others - involved)
 
-    def after(self, facts: Facts, plan: Plan, *, succeeds: bool = True) -> Facts:
-        """The facts once each step has had its effects."""
+    def facts_after(self, facts: Facts, plan: Plan, *, succeeds: bool = True) -> Facts:
+        """Returns the facts after each step's effects of success, or else those of failure."""
         for call in plan:
             action = self.domain.actions[call.name]
             values = dict(zip(action.parameters, call.arguments, strict=True))
             for effect in action.success if succeeds else action.failure:
-                facts = applied(facts, effect.condition.bind(values).disjuncts[0])
+                facts = apply_literals(facts, effect.condition.bind(values).disjuncts[0])
         return facts
 
 
-def applied(facts: Facts, literals: Conjunction) -> Facts:
-    """Facts end before others begin."""
-    ended = {f for f in facts for x in literals if not x.holds and matches(x.fact, f)}
-    return facts - ended | {x.fact for x in literals if x.holds}
+def apply_literals(facts: Facts, literals: Conjunction) -> Facts:
+    """Returns the facts after an effect. As in PDDL, deletions come before additions."""
+    deleted = {f for f in facts for x in literals if not x.holds and matches(x.fact, f)}
+    return facts - deleted | {x.fact for x in literals if x.holds}

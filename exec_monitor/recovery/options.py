@@ -1,15 +1,22 @@
-"""What recovery is asked, and what it answers: the fields of `Recover.srv`."""
+"""The requests that recovery takes and the options that it returns, as in `Recover.srv`."""
 
 from dataclasses import dataclass
 
 START, RETRY, REDO, REPLAN, NEXT_GOAL, ASK = "start", "retry", "redo", "replan", "next_goal", "ask"
-UNANSWERED = "unanswered"  # What an `ask` becomes, among the tried, if nobody came.
+# The kinds that follow a failure. `START` begins the next goal when nothing has failed.
 KINDS = (RETRY, REDO, REPLAN, NEXT_GOAL, ASK)
+# In the list of tried options, this replaces an `ASK` that nobody answered.
+UNANSWERED = "unanswered"
 
 
 @dataclass(frozen=True, kw_only=True)
 class RecoveryOption:
-    """One way on."""
+    """One way to continue a task: a plan to run, or a request for help.
+
+    `entry` is the path to the step of `plan` at which to begin, and `step` is the step that failed.
+    `assessed` is the assessor's probability that `plan` runs to its end. `chance` is the score by
+    which options are ranked: the probability of completing the whole task in time.
+    """
 
     kind: str
     goal: str = ""
@@ -23,7 +30,11 @@ class RecoveryOption:
 
 @dataclass(frozen=True, kw_only=True)
 class RecoveryRequest:
-    """Where a task stands. `plan` is empty unless it has just failed."""
+    """A request for options, with everything that recovery needs to know about the task.
+
+    `plan` is the plan that has just failed, if any, and `entry` is the path to its failed step.
+    `seconds_left` is 0 if there is no deadline.
+    """
 
     sentence: str = ""
     goal: str = ""
@@ -37,7 +48,7 @@ class RecoveryRequest:
 
 @dataclass(frozen=True, kw_only=True)
 class Proposal:
-    """The options, best first, or why there are none."""
+    """Recovery's reply: the options, best first, or the reason why there are none."""
 
     is_done: bool = False
     options: tuple[RecoveryOption, ...] = ()

@@ -1,4 +1,4 @@
-"""Solves PDDL problems with Fast Downward, which runs as a program of its own."""
+"""Solves PDDL problems with Fast Downward, which runs as a separate process."""
 
 import contextlib
 import importlib.util
@@ -22,9 +22,9 @@ from exec_monitor.domain.pddl.model import PddlFormula
 
 TIME_LIMIT = 10.0
 MEMORY_LIMIT = "2G"
-_MAX_PLANS = 5_000
+_MAX_CACHED = 5_000
 _STEP = re.compile(r"^\((.*)\)", re.MULTILINE)
-# Its exit codes. The search that we use is complete, so that running dry is a proof too.
+# Fast Downward's exit codes. Our search is complete, so exhausting it also proves "unsolvable".
 _UNSOLVABLE, _OUT_OF_MEMORY, _OUT_OF_TIME, _REFUSED = (10, 11, 12), (20, 22), (21, 23, 24), (31, 34)
 
 Plan = tuple[Call, ...]
@@ -35,12 +35,12 @@ class NoPlanError(DomainError):
 
 
 class Planner:
-    """Remembers its plans, and what has none."""
+    """Finds plans in one PDDL domain. It caches the plans, and the problems that have none."""
 
     def __init__(self, pddl: Pddl, time_limit: float = TIME_LIMIT) -> None:
         self.searches = 0
         self._pddl, self._time_limit = pddl, time_limit
-        self._known: OrderedDict[object, Plan | None] = OrderedDict()
+        self._cache: OrderedDict[object, Plan | None] = OrderedDict()
 
     def plan(
         self,
@@ -49,9 +49,9 @@ class Planner:
         banned: Collection[Call] = (),
         left_out: frozenset[str] = frozenset(),
     ) -> Plan:
-        """Steps to the goal, with no `banned` call and no object that is `left_out`.
+        """Returns steps that reach the goal, with no `banned` call and no `left_out` object.
 
-        The plan need not be the shortest.
+        The plan need not be the shortest. Raises `NoPlanError` if none is found.
         """
         facts = frozenset(f for f in self._pddl.known(facts) if left_out.isdisjoint(f.arguments))
         key = (
@@ -60,12 +60,12 @@ class Planner:
             frozenset(c for c in banned if left_out.isdisjoint(c.arguments)),
             left_out,
         )
-        if key not in self._known:
-            self._known[key] = self._search(*key)
-            if len(self._known) > _MAX_PLANS:
-                self._known.popitem(last=False)
-        self._known.move_to_end(key)
-        if (plan := self._known[key]) is None:
+        if key not in self._cache:
+            self._cache[key] = self._search(*key)
+            if len(self._cache) > _MAX_CACHED:
+                self._cache.popitem(last=False)
+        self._cache.move_to_end(key)
+        if (plan := self._cache[key]) is None:
             how = ", one action at a time" * self._pddl.was_durative
             message = f"The problem is unsolvable{how}: no plan reaches its goal."
             raise NoPlanError(message)
@@ -90,22 +90,22 @@ class Planner:
             if (folder / "sas_plan").exists():
                 steps = (text.split() for text in _STEP.findall((folder / "sas_plan").read_text()))
                 return tuple(Call(name, tuple(arguments)) for name, *arguments in steps)
-            said = clean_text((folder / "output").read_text(errors="replace")[-400:])
+            output = clean_text((folder / "output").read_text(errors="replace")[-400:])
         if code in _UNSOLVABLE:
             return None
         if code is None or code in _OUT_OF_TIME or code == -signal.SIGXCPU:
             raise NoPlanError(f"No plan was found in the time limit of {self._time_limit:g} s.")
         if code in _REFUSED:
-            raise UnsupportedError(f"The problem is unsupported. Fast Downward says: {said}")
-        cause = f"it needed over {MEMORY_LIMIT}B of memory" if code in _OUT_OF_MEMORY else said
+            raise UnsupportedError(f"The problem is unsupported. Fast Downward says: {output}")
+        cause = f"it needed over {MEMORY_LIMIT}B of memory" if code in _OUT_OF_MEMORY else output
         raise NoPlanError(f"Fast Downward failed: {cause}")
 
     def _run(self, folder: Path) -> int | None:
-        """Its exit code; None if the time is up."""
+        """Runs Fast Downward, and returns its exit code, or None if the time is up."""
         package = importlib.util.find_spec("up_fast_downward")
         assert package
         driver = Path(package.origin or "").with_name("downward") / "fast-downward.py"
-        # Its own limit ends it also if we are killed.
+        # Its own time limit ends it even if this process is killed.
         limits = ["--overall-time-limit", str(math.ceil(self._time_limit) + 2)]
         limits += ["--overall-memory-limit", MEMORY_LIMIT]
         files = [str(folder / name) for name in ("domain.pddl", "problem.pddl")]

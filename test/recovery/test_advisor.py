@@ -1,4 +1,4 @@
-"""The choice of a way on."""
+"""Tests which recovery options the advisor proposes, and in what order."""
 
 import random
 import uuid
@@ -7,17 +7,16 @@ from dataclasses import replace
 import pytest
 from support.records import attempts
 
-from benchmarks.recovery.tasks import Robot
-from benchmarks.recovery.warehouse import Warehouse
 from exec_monitor.domain import DomainError, load_domain
 from exec_monitor.domain.calls import parse_call, parse_task
 from exec_monitor.experience.events import Recovery
 from exec_monitor.recovery.advisor import Advisor
-from exec_monitor.recovery.library import PlanLibrary, applied
+from exec_monitor.recovery.library import PlanLibrary, apply_literals
 from exec_monitor.recovery.options import KINDS, RecoveryRequest
 from exec_monitor.recovery.prediction import CountingPredictor
 from exec_monitor.recovery.service import RecoveryService
-from exec_monitor.recovery.session import GiveUpError, RecoverySession
+from exec_monitor.recovery.session import GiveUpError, PlanFailure, RecoverySession
+from fixtures.warehouse import SymbolicWarehouse, WarehouseRobot
 
 BRING = "Bring the brush to the technician."
 ROUTES = """(define (domain routes) (:types place)
@@ -54,8 +53,8 @@ def routes(tmp_path_factory):
 
 @pytest.fixture
 def advise(store, routes):
-    def propose(situation, library=routes, **options):
-        return Advisor(library, store, CountingPredictor(), **options).propose(situation)
+    def propose(request, library=routes, **options):
+        return Advisor(library, store, CountingPredictor(), **options).propose(request)
 
     return propose
 
@@ -64,9 +63,9 @@ def kinds(proposal):
     return [option.kind for option in proposal.options]
 
 
-def in_warehouse(library, *facts, **situation):
-    initial = {*map(str, applied(frozenset(), library.domain.initial))} - {"at(dock)"}
-    return RecoveryRequest(sentence=BRING, facts=(*initial, *facts), **situation)
+def in_warehouse(library, *facts, **request):
+    initial = {*map(str, apply_literals(frozenset(), library.domain.initial))} - {"at(dock)"}
+    return RecoveryRequest(sentence=BRING, facts=(*initial, *facts), **request)
 
 
 def recoveries(kind, succeeded, count):
@@ -98,20 +97,23 @@ def test_a_sentence_goes_goal_by_goal(advise, library):
 
 def test_a_goal_that_fails_gives_way_to_the_next_predicted(advise, library):
     failure = {"goal": "on(brush, table)", "plan": "look_for(brush, table)", "entry": (0,)}
-    situation = in_warehouse(library, "at(table)", "searched(brush, table)", **failure)
-    best = advise(situation, library).options[0]
+    request = in_warehouse(library, "at(table)", "searched(brush, table)", **failure)
+    best = advise(request, library).options[0]
     assert (best.kind, best.goal) == ("next_goal", "on(brush, ladder)")
 
 
 def test_a_place_is_searched_again_only_after_the_others(advise, library):
-    pursuit, facts = RecoverySession(sentence=BRING), applied(frozenset(), library.domain.initial)
+    session, facts = (
+        RecoverySession(sentence=BRING),
+        apply_literals(frozenset(), library.domain.initial),
+    )
     places = []
     for _ in range(7):
-        proposal = advise(pursuit.situation(facts, 0.0, can_ask=False), library)
-        option = pursuit.choose(proposal, facts, 0.0)
+        proposal = advise(session.request(facts, 0.0, can_ask=False), library)
+        option = session.choose(proposal, facts, 0.0)
         *moves, look = parse_task(option.plan)
-        facts = library.after(facts, moves[option.entry[0] if option.entry else 0 :])
-        pursuit.failed(option.plan, (len(moves),), "It is not there.", 0.0)
+        facts = library.facts_after(facts, moves[option.entry[0] if option.entry else 0 :])
+        session.record_failure(PlanFailure(option.plan, (len(moves),), "It is not there."), 0.0)
         places.append(look.arguments[1])
     assert places == ["table", "ladder", "shelf", "dock", "conveyor", "conveyor", "table"]
 
@@ -163,26 +165,26 @@ def test_an_unseen_effect_of_an_earlier_goal_is_doubted_when_a_step_fails_twice(
 
 
 def test_a_call_that_keeps_failing_is_given_up_with_all_that_was_tried(advise):
-    pursuit = RecoverySession(budget=1_000)
-    pursuit.failed("grasp", (0,), "It slipped.", 0.0)
+    session = RecoverySession(budget=1_000)
+    session.record_failure(PlanFailure("grasp", (0,), "It slipped."), 0.0)
     for _ in range(3):
-        pursuit.choose(advise(pursuit.situation([], 0.0, can_ask=False)), [], 0.0)
-        pursuit.failed("grasp", (0,), "It slipped.", 0.0)
+        session.choose(advise(session.request([], 0.0, can_ask=False)), [], 0.0)
+        session.record_failure(PlanFailure("grasp", (0,), "It slipped."), 0.0)
     with pytest.raises(GiveUpError) as error:
-        pursuit.choose(advise(pursuit.situation([], 0.0, can_ask=False)), [], 0.0)
+        session.choose(advise(session.request([], 0.0, can_ask=False)), [], 0.0)
     tried = "; ".join(["retry (grasp)"] * 3)
     assert str(error.value) == f"It slipped. No recovery option is left. Tried: {tried}."
-    assert [event.succeeded for event in pursuit.events] == [False] * 3
+    assert [event.succeeded for event in session.events] == [False] * 3
 
 
 @pytest.mark.parametrize(
     ("limits", "words"), [({"budget": 0}, "budget of 0"), ({"deadline": 5.0}, "deadline")]
 )
-def test_a_pursuit_keeps_to_its_limits(limits, words):
-    pursuit = RecoverySession(**limits)
-    pursuit.failed("grasp", (0,), "It slipped.", 6.0)
+def test_a_session_keeps_to_its_limits(limits, words):
+    session = RecoverySession(**limits)
+    session.record_failure(PlanFailure("grasp", (0,), "It slipped."), 6.0)
     with pytest.raises(GiveUpError, match=words):
-        pursuit.situation([], 6.0, can_ask=True)
+        session.request([], 6.0, can_ask=True)
 
 
 @pytest.mark.parametrize(
@@ -195,25 +197,25 @@ def test_a_pursuit_keeps_to_its_limits(limits, words):
         ({"seconds_left": float("nan")}, "seconds_left"),
     ],
 )
-def test_a_wrong_question_is_refused(advise, changes, words):
+def test_a_wrong_request_is_refused(advise, changes, words):
     with pytest.raises(DomainError, match=words):
         advise(replace(BLOCKED, **changes))
 
 
 def test_advice_goes_on_with_a_damaged_store_and_no_network(routes, db):
     db.write_text("not a store")
-    desk = RecoveryService(db, predictor="network", time_limit=10.0, ask_weight=0.25)
-    assert desk.propose(routes.domain, BLOCKED).options[0].plan == DETOUR
-    assert [problem.rpartition(". ")[2] for problem in desk.problems] == [
+    service = RecoveryService(db, predictor="network", time_limit=10.0, ask_weight=0.25)
+    assert service.propose(routes.domain, BLOCKED).options[0].plan == DETOUR
+    assert [problem.rpartition(". ")[2] for problem in service.problems] == [
         "Meanwhile, recovery uses prior estimates.",
         "Meanwhile, goals are predicted by counting.",
     ]
-    desk.close()
+    service.close()
 
 
 def test_a_task_is_done_in_a_world_that_goes_wrong(library, store):
-    robot, order = Robot(library, store, KINDS), library.understand(BRING)
-    worlds = [Warehouse(library, random.Random(seed)) for seed in range(3)]
-    assert all(robot.follow(order, world) for world in worlds)
+    robot, command = WarehouseRobot(library, store, KINDS), library.understand(BRING)
+    worlds = [SymbolicWarehouse(library, random.Random(seed)) for seed in range(3)]
+    assert all(robot.run_task(command, world) for world in worlds)
     assert all(parse_call("hold(technician, brush)") in world.facts for world in worlds)
     assert len(store.events(Recovery)) == robot.recoveries > 0

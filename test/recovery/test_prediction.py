@@ -1,4 +1,4 @@
-"""The next goal, by counting and by the network."""
+"""Tests the prediction of the next goal, by counting and by the network."""
 
 import random
 import subprocess
@@ -15,13 +15,18 @@ from exec_monitor.experience.events import GoalRun
 from exec_monitor.recovery.library import PlanLibrary
 from exec_monitor.recovery.options import RecoveryRequest
 from exec_monitor.recovery.prediction import CountingPredictor
-from exec_monitor.recovery.prediction.examples import accuracy, logged, rehearsed
+from exec_monitor.recovery.prediction.examples import (
+    accuracy,
+    augment,
+    examples_from_library,
+    examples_from_runs,
+)
 from exec_monitor.recovery.prediction.trained import (
     NetworkPredictor,
     PredictorComparison,
     folder_beside,
 )
-from exec_monitor.recovery.prediction.training import fitted, library_pairs, train
+from exec_monitor.recovery.prediction.training import fit_predictor, train
 from exec_monitor.recovery.service import RecoveryService
 
 LIGHTS = """(define (domain lights) (:types lamp) (:constants left right - lamp)
@@ -41,22 +46,28 @@ def run(number, sentence, facts, goal, succeeded=True):
     )
 
 
-def first_goal(predictor, order, *facts):
-    return str(predictor.rank(order, set(map(parse_call, facts)), order.goals)[0][0])
+def first_goal(predictor, command, *facts):
+    return str(predictor.rank(command, set(map(parse_call, facts)), command.goals)[0][0])
 
 
 @pytest.fixture(scope="module")
 def network(library):
     """It has never been told to find the wrench."""
     tools = ("brush", "cloth", "torch")
-    seen = [e for t in tools for e in rehearsed(library, library.understand(f"find the {t}"))]
-    return fitted(library, library_pairs(seen, 1_200, random.Random(0)), 0, lambda _: None)
+    seen = [
+        e
+        for t in tools
+        for e in examples_from_library(library, library.understand(f"find the {t}"))
+    ]
+    return fit_predictor(library, augment(seen, 1_200, random.Random(0)), 0, lambda _: None)
 
 
 def test_counting_follows_the_library_from_the_first_run(library):
-    order = library.understand("give the technician the spray bottle")
-    assert first_goal(CountingPredictor(), order) == "on(spray_bottle, table)"
-    assert first_goal(CountingPredictor(), order, "on(spray_bottle, shelf)").startswith("hold(hand")
+    command = library.understand("give the technician the spray bottle")
+    assert first_goal(CountingPredictor(), command) == "on(spray_bottle, table)"
+    assert first_goal(CountingPredictor(), command, "on(spray_bottle, shelf)").startswith(
+        "hold(hand"
+    )
 
 
 def test_counting_learns_where_things_are_found(library):
@@ -66,22 +77,22 @@ def test_counting_learns_where_things_are_found(library):
         for place in ("table", "shelf")
     ]
     runs.append(run(9, "a task that the domain has lost", (), "on(brush, table)"))
-    predictor = CountingPredictor(logged(library, runs))
+    predictor = CountingPredictor(examples_from_runs(library, runs))
     for tool in ("brush", "torch"):
         assert first_goal(predictor, library.understand(f"find the {tool}")) == f"on({tool}, shelf)"
 
 
 def test_the_network_names_an_object_that_it_was_not_trained_on(library, network):
-    unseen = list(rehearsed(library, library.understand("find the wrench")))
-    top1, _ = accuracy(network, library_pairs(unseen, 100, random.Random(1)), library.goals())
+    unseen = list(examples_from_library(library, library.understand("find the wrench")))
+    top1, _ = accuracy(network, augment(unseen, 100, random.Random(1)), library.goals())
     assert top1 >= 0.9
 
 
 def test_the_network_proposes_only_the_goals_that_it_is_given(library, network):
-    order = library.understand("remove the guard")
-    ranked = network.rank(order, {parse_call("never_heard_of(x, y, z, w)")}, order.goals)
-    assert sorted(goal for goal, _ in ranked) == sorted(order.goals)
-    assert sum(chance for _, chance in ranked) == pytest.approx(1)
+    command = library.understand("remove the guard")
+    ranked = network.rank(command, {parse_call("never_heard_of(x, y, z, w)")}, command.goals)
+    assert sorted(goal for goal, _ in ranked) == sorted(command.goals)
+    assert sum(probability for _, probability in ranked) == pytest.approx(1)
 
 
 def test_a_saved_network_runs_without_torch_and_a_damaged_one_is_refused(network, tmp_path):
@@ -97,16 +108,16 @@ sys.exit("torch" in sys.modules)"""
 
 
 def test_counting_stays_the_default_until_the_network_has_won(library, network, store, db):
-    desk = RecoveryService(db, predictor="auto", time_limit=10.0, ask_weight=0.25)
+    service = RecoveryService(db, predictor="auto", time_limit=10.0, ask_weight=0.25)
     for wins, name in ((False, "counting"), (True, "network")):
         contest = PredictorComparison(goals=20, network=1.0, counting=0.5, network_wins=wins)
         description = network.description.model_copy(update={"contest": contest})
         NetworkPredictor(description, network.onnx).save(folder_beside(db))
-        desk.propose(
+        service.propose(
             library.domain, RecoveryRequest(sentence="find the brush", facts=("at(dock)",))
         )
-        assert desk.predictor_name == name
-    desk.close()
+        assert service.predictor_name == name
+    service.close()
 
 
 @pytest.fixture

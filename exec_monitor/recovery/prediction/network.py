@@ -8,16 +8,20 @@ import torch
 from torch import nn
 
 from exec_monitor.common.torch_training import start_training, to_onnx
-from exec_monitor.recovery.prediction.encoding import NOTHING, UNKNOWN, Vocabulary
 from exec_monitor.recovery.prediction.examples import GoalExample
+from exec_monitor.recovery.prediction.trained import NOTHING, UNKNOWN, Vocabulary
 
 EMBEDDING, HIDDEN = 20, 48
-EPOCHS, _BATCH, _RATE = 8, 64, 0.01
-_UNNAMED_SHARE = 0.5
+EPOCHS, _BATCH, _LEARNING_RATE = 8, 64, 0.01
+_MASKED_SHARE = 0.5
 
 
 class GoalNetwork(nn.Module):
-    """A bidirectional LSTM and an LSTM encode; an LSTM decodes, attending to words and atoms."""
+    """Scores goals, given a sentence and a state.
+
+    The encoder is a bidirectional LSTM followed by an LSTM. The decoder is an LSTM that attends to
+    the words and the atoms.
+    """
 
     def __init__(self, vocabulary: Vocabulary) -> None:
         super().__init__()
@@ -35,7 +39,7 @@ class GoalNetwork(nn.Module):
         self.size = vocabulary.size
 
     def forward(self, items: torch.Tensor, goals: torch.Tensor) -> torch.Tensor:
-        """The log chance of each goal. `items` has a state for each, or one for all."""
+        """Returns each goal's log probability. `items` has a state for each, or one for all."""
         embedded = self._embed(items).flatten(2)
         read, _ = self.both_ways(embedded)
         summary = self.encoder(read)[0][:, -1:]
@@ -51,10 +55,10 @@ class GoalNetwork(nn.Module):
         is_padding = (items[:, None, :, 0, 0] == NOTHING).float()
         attention = torch.softmax(scores[..., 0] - 1e4 * is_padding, dim=2)
         mixed = self.mix(torch.cat([states, attention @ values], dim=2))
-        chances = torch.log_softmax(self.token(mixed), dim=2)
+        log_probabilities = torch.log_softmax(self.token(mixed), dim=2)
         words, slots = goals[..., :1], goals[..., 1:]
         wanted = torch.where(slots > 0, self.size + slots - 1, words)
-        return chances.gather(2, wanted)[..., 0].sum(dim=1)
+        return log_probabilities.gather(2, wanted)[..., 0].sum(dim=1)
 
     def _embed(self, items: torch.Tensor) -> torch.Tensor:
         embedded: torch.Tensor = self.words(items[..., 0]) + self.slots(items[..., 1])
@@ -67,25 +71,29 @@ def fit(
     seed: int,
     progress: Callable[[str], None],
 ) -> bytes:
-    """By cross-entropy and Adam. Returns the network as ONNX."""
+    """Trains a network with cross-entropy loss and Adam, and returns it in ONNX format."""
     start_training(seed)
-    chance, network = random.Random(seed), GoalNetwork(vocabulary)
-    items = torch.from_numpy(np.stack([vocabulary.inputs(e.order, e.facts) for e in examples]))
+    rng, network = random.Random(seed), GoalNetwork(vocabulary)
+    items = torch.from_numpy(np.stack([vocabulary.inputs(e.command, e.facts) for e in examples]))
     goals = torch.from_numpy(
-        np.concatenate([vocabulary.goals(e.order, [e.goal]) for e in examples])
+        np.concatenate([vocabulary.goals(e.command, [e.goal]) for e in examples])
     )
     optimiser = torch.optim.Adam(network.parameters())
-    firsts = range(0, len(examples), _BATCH)
-    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, _RATE, EPOCHS * len(firsts))
+    batch_starts = range(0, len(examples), _BATCH)
+    schedule = torch.optim.lr_scheduler.OneCycleLR(
+        optimiser, _LEARNING_RATE, EPOCHS * len(batch_starts)
+    )
     for epoch in range(EPOCHS):
         progress(f"Training: {epoch + 1} of {EPOCHS}")
-        order = chance.sample(range(len(examples)), len(examples))
-        for first in firsts:
-            batch = order[first : first + _BATCH]
+        order = rng.sample(range(len(examples)), len(examples))
+        for start in batch_starts:
+            batch = order[start : start + _BATCH]
             optimiser.zero_grad()
-            is_unnamed = torch.rand(len(batch), 1, 1) < _UNNAMED_SHARE
-            log_chances = network(*(_unnamed(each[batch], is_unnamed) for each in (items, goals)))
-            torch.autograd.backward(-log_chances.mean())
+            is_masked = torch.rand(len(batch), 1, 1) < _MASKED_SHARE
+            log_probabilities = network(
+                *(_mask_objects(each[batch], is_masked) for each in (items, goals))
+            )
+            torch.autograd.backward(-log_probabilities.mean())
             nn.utils.clip_grad_norm_(network.parameters(), 1.0)
             optimiser.step()
             schedule.step()
@@ -93,7 +101,7 @@ def fit(
     return to_onnx(network.eval(), inputs, batched=["goals"])
 
 
-def _unnamed(items: torch.Tensor, is_chosen: torch.Tensor) -> torch.Tensor:
+def _mask_objects(items: torch.Tensor, is_chosen: torch.Tensor) -> torch.Tensor:
     """Hides which objects a sentence is about, so that the network learns what holds for any."""
     shape = items.shape
     words, slots = items.reshape(len(items), -1, *shape[-2:]).unbind(dim=3)

@@ -1,4 +1,4 @@
-"""Trains the goal network, and holds it against the counting predictor."""
+"""Trains the goal network, and compares it with the counting predictor."""
 
 import hashlib
 import random
@@ -11,19 +11,24 @@ from exec_monitor.common.model_files import ModelError
 from exec_monitor.experience.events import GoalRun
 from exec_monitor.recovery.library import PlanLibrary
 from exec_monitor.recovery.prediction.counting import CountingPredictor
-from exec_monitor.recovery.prediction.encoding import Vocabulary
-from exec_monitor.recovery.prediction.examples import GoalExample, grown, logged, rehearsed
+from exec_monitor.recovery.prediction.examples import (
+    GoalExample,
+    augment,
+    examples_from_library,
+    examples_from_runs,
+)
 from exec_monitor.recovery.prediction.trained import (
     NetworkDescription,
     NetworkPredictor,
     PredictorComparison,
+    Vocabulary,
 )
 
 PAIRS = 20_000  # As in the paper.
-_PAIRS_A_STATE, _FEWEST_PAIRS = 300, 3_000  # A small library needs fewer.
-MAX_ORDERS = 60
+_PAIRS_PER_STATE, _MIN_PAIRS = 300, 3_000  # A small library needs fewer.
+MAX_COMMANDS = 60
 HELD_OUT = 0.3
-# A logged goal counts for this many of the library's, so that experience soon prevails.
+# A logged example is repeated this often, so that experience soon outweighs the library.
 _LOGGED_WEIGHT = 100
 
 Progress = Callable[[str], None]
@@ -37,44 +42,37 @@ def train(
     seed: int = 0,
     progress: Progress = lambda _: None,
 ) -> NetworkPredictor:
-    """From the library and the earlier tasks in `runs`. The latest 30% are kept for the contest."""
+    """Trains a network on the plan library and on the earlier tasks in `runs`.
+
+    The latest 30% of the tasks are held out, to compare it with the counting predictor.
+    """
     require_extra("network")
     require_extra("onnx")
-    chance, orders = random.Random(seed), library.orders()
-    rehearsals: list[GoalExample] = []
-    for order in chance.sample(orders, min(len(orders), MAX_ORDERS)):
-        progress(f"Planning: {order.sentence}")
-        rehearsals += rehearsed(library, order)
-    if not rehearsals:
+    rng, commands = random.Random(seed), library.commands()
+    simulated: list[GoalExample] = []
+    for command in rng.sample(commands, min(len(commands), MAX_COMMANDS)):
+        progress(f"Planning: {command.sentence}")
+        simulated += examples_from_library(library, command)
+    if not simulated:
         raise ModelError(
-            f"No goal of the domain's tasks has a plan from its initial facts. {library.problem}"
+            f"No goal of the domain's tasks has a plan from its initial facts. {library.last_error}"
         )
-    pairs = min(pairs, max(_PAIRS_A_STATE * len(rehearsals), _FEWEST_PAIRS))
+    pairs = min(pairs, max(_PAIRS_PER_STATE * len(simulated), _MIN_PAIRS))
     tasks = list(dict.fromkeys(run.task_id for run in runs))
     latest = {*tasks[len(tasks) - int(HELD_OUT * len(tasks)) :]}
-    known = logged(library, (run for run in runs if run.task_id not in latest))
-    held = logged(library, (run for run in runs if run.task_id in latest))
-    repeated = chance.choices(known, k=min(_LOGGED_WEIGHT * len(known), pairs)) if known else []
-    network = fitted(
-        library, [*library_pairs(rehearsals, pairs, chance), *repeated], seed, progress
-    )
-    contest = _contest(network, CountingPredictor(known), held) if held else None
-    network.description = network.description.model_copy(update={"contest": contest})
+    logged = examples_from_runs(library, (run for run in runs if run.task_id not in latest))
+    held_out = examples_from_runs(library, (run for run in runs if run.task_id in latest))
+    repeated = rng.choices(logged, k=min(_LOGGED_WEIGHT * len(logged), pairs)) if logged else []
+    network = fit_predictor(library, [*augment(simulated, pairs, rng), *repeated], seed, progress)
+    comparison = _compare(network, CountingPredictor(logged), held_out) if held_out else None
+    network.description = network.description.model_copy(update={"contest": comparison})
     return network
 
 
-def library_pairs(
-    rehearsals: Sequence[GoalExample], count: int, chance: random.Random
-) -> list[GoalExample]:
-    """The rehearsed states, grown with each other's facts."""
-    facts = sorted({fact for example in rehearsals for fact in example.facts})
-    return grown(rehearsals, count, chance, facts)
-
-
-def fitted(
+def fit_predictor(
     library: PlanLibrary, examples: Sequence[GoalExample], seed: int, progress: Progress
 ) -> NetworkPredictor:
-    """A network that has not been in a contest."""
+    """Trains a network on these examples, without comparing it with counting."""
     from exec_monitor.recovery.prediction.network import fit
 
     vocabulary = Vocabulary.of(library)
@@ -85,19 +83,19 @@ def fitted(
     )
 
 
-def _contest(
-    network: NetworkPredictor, counting: CountingPredictor, held: list[GoalExample]
+def _compare(
+    network: NetworkPredictor, counting: CountingPredictor, held_out: list[GoalExample]
 ) -> PredictorComparison:
-    """The network wins by a sign test at 95%, on the goals that only one of them gets right."""
-    ours, theirs = (
-        [predictor.rank(e.order, e.facts, e.order.goals)[0][0] == e.goal for e in held]
+    """Compares the two by a sign test at 95%, on the goals that only one of them gets right."""
+    network_hits, counting_hits = (
+        [predictor.rank(e.command, e.facts, e.command.goals)[0][0] == e.goal for e in held_out]
         for predictor in (network, counting)
     )
-    wins = [own for own, other in zip(ours, theirs, strict=True) if own != other]
-    doubt = binomtest(sum(wins), len(wins), alternative="greater").pvalue if wins else 1.0
+    wins = [own for own, other in zip(network_hits, counting_hits, strict=True) if own != other]
+    p_value = binomtest(sum(wins), len(wins), alternative="greater").pvalue if wins else 1.0
     return PredictorComparison(
-        goals=len(held),
-        network=sum(ours) / len(held),
-        counting=sum(theirs) / len(held),
-        network_wins=bool(doubt <= 0.05),
+        goals=len(held_out),
+        network=sum(network_hits) / len(held_out),
+        counting=sum(counting_hits) / len(held_out),
+        network_wins=bool(p_value <= 0.05),
     )
