@@ -1,4 +1,4 @@
-"""Recovery: relations by sight, the next goal, and whole tasks in a world that goes wrong."""
+"""The benchmarks of recovery: visual relations, goal prediction, and whole tasks."""
 
 from benchmarks.recovery import goals, relations, tasks
 

@@ -1,4 +1,4 @@
-"""Perception with one source of knowledge taken away, or given for free."""
+"""Variants of perception, each with one source of information removed or given for free."""
 
 import math
 from collections.abc import Mapping
@@ -13,7 +13,7 @@ from exec_monitor.perception.segmentation import Segments, window
 
 
 class TrueMasks(Scene):
-    """Has the simulator's masks in place of our segmentation, so it sees nothing undetected."""
+    """Uses the simulator's masks in place of our segmentation. It sees only detected objects."""
 
     def __init__(self, frame: Frame, masks: Mapping[str, Mask]) -> None:
         super().__init__(frame)
@@ -25,7 +25,7 @@ class TrueMasks(Scene):
 
 
 class NoShape(Scene):
-    """Takes all the depth in a box for the object's."""
+    """Skips segmentation: every depth pixel in a detection's box belongs to the object."""
 
     def _segments(self, cloud: Cloud) -> Segments:
         masks = np.zeros((len(self._detections), *cloud.valid.shape), bool)
@@ -35,14 +35,14 @@ class NoShape(Scene):
 
 
 class NoPrior(Scene):
-    """Does not expect a level support, and so takes up from the default tilt."""
+    """Does not look for a level surface, and takes the vertical from the default camera tilt."""
 
     def _cloud(self) -> Cloud | None:
         return cloud_of(self._frame, find_level=False)
 
 
 class BoxesOnly:
-    """Rules on the boxes in the image, with no depth."""
+    """Decides relations by rules on the 2D boxes alone, with no depth."""
 
     def __init__(self, frame: Frame) -> None:
         self._boxes = {each.label: each.box for each in frame.detections}

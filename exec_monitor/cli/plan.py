@@ -1,4 +1,4 @@
-"""`exec-monitor plan`."""
+"""The command `exec-monitor plan`, which solves a PDDL problem."""
 
 import signal
 import sys

@@ -1,4 +1,4 @@
-"""`exec-monitor recoveries` and `train-goals`."""
+"""The commands `exec-monitor recoveries` and `exec-monitor train-goals`."""
 
 from dataclasses import asdict
 from pathlib import Path
@@ -34,7 +34,7 @@ def train_goals(
     namespace: Namespace = "",
     pairs: Annotated[
         int,
-        typer.Option(min=64, max=1_000_000, help="The most states to make from the plan library."),
+        typer.Option(min=64, max=1_000_000, help="The most examples to make from the library."),
     ] = 20_000,
     seed: Annotated[int, typer.Option(min=0, max=2**31, help="Seeds the training.")] = 0,
     as_json: AsJson = False,
@@ -52,17 +52,17 @@ def train_goals(
             runs = store.events(GoalRun)
     with progress() as show:
         network = train(library, runs, pairs=pairs, seed=seed, progress=show)
-    folder, contest = folder_beside(path), network.description.contest
+    folder, comparison = folder_beside(path), network.description.contest
     network.save(folder)
     if as_json:
-        print_json({"folder": str(folder), "contest": contest and contest.model_dump()})
+        print_json({"folder": str(folder), "contest": comparison and comparison.model_dump()})
         return
     print(f"Trained on the plan library and {counted(len(runs), 'logged goal')}. Wrote {folder}.")
-    if contest:
+    if comparison:
         print(
-            f"Of {counted(contest.goals, 'goal')} in the latest runs, which neither had seen, the "
-            f"network proposed {percent(contest.network)} first, and counting "
-            f"{percent(contest.counting)}."
+            f"On {counted(comparison.goals, 'held-out goal')} from the latest runs, the network's "
+            f"first prediction was right for {percent(comparison.network)}, and counting's for "
+            f"{percent(comparison.counting)}."
         )
-    has_won = contest and contest.network_wins
+    has_won = comparison and comparison.network_wins
     print(f"Recovery will predict goals {'with the network' if has_won else 'by counting'}.")

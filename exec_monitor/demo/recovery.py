@@ -1,4 +1,4 @@
-"""A simulated robot is told to bring the brush, which is not where it should be, and slips."""
+"""The recovery demo. A simulated robot must bring a brush that was moved, and its grasp slips."""
 
 import tempfile
 from collections.abc import Callable
@@ -26,15 +26,16 @@ START_SECONDS, TASK_SECONDS = 120.0, 300.0
 
 @dataclass
 class RecoveryDemoResult:
-    """Each step with its goal, and each recovery, in the order in which they began."""
+    """What happened in the demo: the steps and recoveries in order, and the task's result."""
 
-    steps: list[tuple[int, str, str]] = field(default_factory=list)  # With the plan's revision.
+    # Each is the plan's revision, the goal and the step.
+    steps: list[tuple[int, str, str]] = field(default_factory=list)
     recoveries: list[Recovery] = field(default_factory=list)
     result: Any = None
 
 
 def run_demo(*, seed: int, db: Path | None, progress: Callable[[str], None]) -> RecoveryDemoResult:
-    """The camera's frames go through `perception`, with a detector that is trained first."""
+    """Trains a detector, starts the simulated robot and the nodes, and runs the task."""
     with tempfile.TemporaryDirectory() as folder:
         progress("Training the detector on rendered frames")
         more = write_detector(Path(folder))
@@ -42,48 +43,48 @@ def run_demo(*, seed: int, db: Path | None, progress: Callable[[str], None]) -> 
         with stage(
             "exec_monitor.sim.warehouse", DOMAIN, NODES, seed=seed, db=db, more=more
         ) as client:
-            return _follow(client, progress)
+            return _run_task(client, progress)
 
 
-def _follow(client: MonitorClient, progress: Callable[[str], None]) -> RecoveryDemoResult:
-    story, node = RecoveryDemoResult(), client.node
+def _run_task(client: MonitorClient, progress: Callable[[str], None]) -> RecoveryDemoResult:
+    record, node = RecoveryDemoResult(), client.node
 
-    def keep(message: Any) -> None:
+    def on_feedback(message: Any) -> None:
         state = message.feedback.state
-        if state.step and (step := (state.revision, state.goal, state.step)) not in story.steps:
-            story.steps.append(step)
+        if state.step and (step := (state.revision, state.goal, state.step)) not in record.steps:
+            record.steps.append(step)
             progress(state.step)
 
     node.create_subscription(
         msg.Recovery,
         "exec_monitor/recoveries",
-        lambda message: story.recoveries.append(read_message(Recovery, message)),
+        lambda message: record.recoveries.append(read_message(Recovery, message)),
         EVENT_QOS,
     )
     tasks = ActionClient(node, ExecuteTask, "exec_monitor/execute_task")
     try:
         _wait_for_nodes(client)
         client.wait(tasks.server_is_ready, START_SECONDS, "The executor did not start.")
-        accepted = tasks.send_goal_async(ExecuteTask.Goal(sentence=SENTENCE), keep)
+        accepted = tasks.send_goal_async(ExecuteTask.Goal(sentence=SENTENCE), on_feedback)
         client.wait(accepted.done, START_SECONDS, "The executor did not take the task.")
         ended = accepted.result().get_result_async()
         client.wait(ended.done, TASK_SECONDS, "The task did not end.")
-        story.result = result = ended.result().result
+        record.result = result = ended.result().result
         client.wait(
-            lambda: len(story.recoveries) >= result.recoveries, 10, "A recovery was not published."
+            lambda: len(record.recoveries) >= result.recoveries, 10, "A recovery was not published."
         )
     finally:
         tasks.destroy()
-    return story
+    return record
 
 
 def _wait_for_nodes(client: MonitorClient) -> None:
-    """Until each says that it has found those that it needs."""
+    """Waits until each node's diagnostics say that it has found the nodes that it needs."""
     waiting = {"has_world_state", "has_recovery", "has_perception", "has_camera", "actions"}
 
-    def keep(report: Any) -> None:
+    def on_diagnostics(report: Any) -> None:
         entries = (entry for status in report.status for entry in status.values)
         waiting.difference_update(e.key for e in entries if e.value not in ("", "False"))
 
-    client.node.create_subscription(DiagnosticArray, "/diagnostics", keep, 50)
+    client.node.create_subscription(DiagnosticArray, "/diagnostics", on_diagnostics, 50)
     client.wait(lambda: not waiting, START_SECONDS, "The robot and the nodes did not start.")

@@ -28,7 +28,7 @@ _FROM_PDDL = ("parameters", "pre", "operating", "success")
 
 
 def pddl_actions(path: Path, pddl: Pddl | None) -> dict[str, Action]:
-    """The actions of a PDDL domain."""
+    """Returns the actions of a PDDL domain, by name."""
     try:
         return {s.name: action_of(s, pddl) for s in pddl.schemas} if pddl else {}
     except UnsupportedError as error:
@@ -49,7 +49,7 @@ def with_parameters(
 
 
 def merged(stated: Action, planned: Action | None) -> Action:
-    """A PDDL action's logic, with all else from the domain file."""
+    """Combines a PDDL action's conditions and effects with its settings in the domain file."""
     if planned is None:
         return stated
     return replace(
@@ -63,19 +63,19 @@ def merged(stated: Action, planned: Action | None) -> Action:
 
 
 def read_tasks(file: YamlFile, content: DomainSection, pddl: Pddl | None) -> list[SentenceTask]:
-    """Every goal is checked against the PDDL domain's types."""
+    """Reads `tasks`, and checks every goal against the PDDL domain's types."""
     if content.tasks and not pddl:
         raise file.error(("tasks",), "Tasks need a planning domain. Name its files under 'pddl'.")
     return [_task(file, ("tasks", i), s, pddl) for i, s in enumerate(content.tasks) if pddl]
 
 
 def read_sensors(file: YamlFile, content: DomainSection) -> list[Sensor]:
-    """The facts that topics show."""
+    """Reads `sensors`, which maps topics to facts."""
     return [_sensor(file, text, section) for text, section in content.sensors.items()]
 
 
 def read_sight(file: YamlFile, content: DomainSection) -> PerceptionConfig:
-    """The facts that the camera shows."""
+    """Reads `perception`, which says what facts the camera can check."""
     section, facts = content.perception, {}
     for fact, shown_by in section.facts.items():
         try:

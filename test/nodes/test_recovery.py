@@ -1,4 +1,4 @@
-"""The executor with `world_state` and `recovery`, as processes."""
+"""Tests the executor with `world_state` and `recovery`, as processes."""
 
 import pytest
 from rclpy.qos import DurabilityPolicy, QoSProfile
@@ -51,7 +51,7 @@ class Robot(Executor):
         if "experience_logger" in others:
             graph.wait_until_watched("skill")
 
-    def feel(self, is_holding):
+    def publish_gripper(self, is_holding):
         self.gripper.publish(Bool(data=is_holding))
         self.graph.until(
             lambda: (
@@ -63,7 +63,7 @@ class Robot(Executor):
     def grasp(self, *, holds):
         goal = self.skill.next_goal()
         assert goal.request.arguments == ["grasp"]
-        self.feel(holds)
+        self.publish_gripper(holds)
         self.skill.end(goal)
 
     def request_for_help(self):
@@ -102,7 +102,7 @@ def test_a_part_that_slips_on_the_way_is_grasped_again(graph, tmp_path):
     task = robot.send(task="grasp; carry; place", recover=True)
     robot.grasp(holds=True)
     carrying = robot.skill.next_goal()
-    robot.feel(False)
+    robot.publish_gripper(False)
     robot.skill.end(carrying)
     robot.grasp(holds=True)
     robot.step("carry")
@@ -113,7 +113,7 @@ def test_a_part_that_slips_on_the_way_is_grasped_again(graph, tmp_path):
 
 def test_a_step_stops_when_its_sensor_is_gone_or_its_fact_has_expired(graph, tmp_path):
     robot = Robot(graph, tmp_path, GRASPS, ["world_state"])
-    robot.feel(True)
+    robot.publish_gripper(True)
     task = robot.send(task="hold")
     goal = robot.skill.next_goal()
     graph.node.destroy_publisher(robot.gripper)
@@ -140,7 +140,7 @@ def test_help_is_checked_by_the_sensors_and_counts_only_if_it_worked(graph, tmp_
     robot.answer("done")
     robot.grasp(holds=False)
     robot.request_for_help()
-    robot.feel(True)
+    robot.publish_gripper(True)
     robot.answer("done")
     robot.step("carry")
     assert robot.result(task).error_code == Result.NONE
@@ -149,7 +149,7 @@ def test_help_is_checked_by_the_sensors_and_counts_only_if_it_worked(graph, tmp_
     assert "it was said to be done, but holding does not hold" in heard[2].failure
 
 
-def test_a_sentence_runs_goal_by_goal_round_a_blocked_way_and_is_stored(graph, tmp_path):
+def test_a_sentence_runs_goal_by_goal_round_a_blocked_route_and_is_stored(graph, tmp_path):
     robot = Robot(graph, tmp_path, SENTENCES, ["recovery", "experience_logger"])
     refused = robot.result(robot.send(sentence="call at the lob"))
     assert refused.error_code == Result.INVALID_REQUEST

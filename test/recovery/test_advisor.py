@@ -1,6 +1,5 @@
 """Tests which recovery options the advisor proposes, and in what order."""
 
-import random
 import uuid
 from dataclasses import replace
 
@@ -8,15 +7,14 @@ import pytest
 from support.records import attempts
 
 from exec_monitor.domain import DomainError, load_domain
-from exec_monitor.domain.calls import parse_call, parse_task
+from exec_monitor.domain.calls import parse_task
 from exec_monitor.experience.events import Recovery
 from exec_monitor.recovery.advisor import Advisor
 from exec_monitor.recovery.library import PlanLibrary, apply_literals
-from exec_monitor.recovery.options import KINDS, RecoveryRequest
+from exec_monitor.recovery.options import RecoveryRequest
 from exec_monitor.recovery.prediction import CountingPredictor
 from exec_monitor.recovery.service import RecoveryService
 from exec_monitor.recovery.session import GiveUpError, PlanFailure, RecoverySession
-from fixtures.warehouse import SymbolicWarehouse, WarehouseRobot
 
 BRING = "Bring the brush to the technician."
 ROUTES = """(define (domain routes) (:types place)
@@ -95,7 +93,7 @@ def test_a_sentence_goes_goal_by_goal(advise, library):
     assert after("at(conveyor)", "hold(technician, brush)").is_done
 
 
-def test_a_goal_that_fails_gives_way_to_the_next_predicted(advise, library):
+def test_a_failed_goal_is_replaced_by_the_next_predicted_one(advise, library):
     failure = {"goal": "on(brush, table)", "plan": "look_for(brush, table)", "entry": (0,)}
     request = in_warehouse(library, "at(table)", "searched(brush, table)", **failure)
     best = advise(request, library).options[0]
@@ -202,7 +200,7 @@ def test_a_wrong_request_is_refused(advise, changes, words):
         advise(replace(BLOCKED, **changes))
 
 
-def test_advice_goes_on_with_a_damaged_store_and_no_network(routes, db):
+def test_the_service_still_answers_with_a_damaged_store_and_no_network(routes, db):
     db.write_text("not a store")
     service = RecoveryService(db, predictor="network", time_limit=10.0, ask_weight=0.25)
     assert service.propose(routes.domain, BLOCKED).options[0].plan == DETOUR
@@ -211,11 +209,3 @@ def test_advice_goes_on_with_a_damaged_store_and_no_network(routes, db):
         "Meanwhile, goals are predicted by counting.",
     ]
     service.close()
-
-
-def test_a_task_is_done_in_a_world_that_goes_wrong(library, store):
-    robot, command = WarehouseRobot(library, store, KINDS), library.understand(BRING)
-    worlds = [SymbolicWarehouse(library, random.Random(seed)) for seed in range(3)]
-    assert all(robot.run_task(command, world) for world in worlds)
-    assert all(parse_call("hold(technician, brush)") in world.facts for world in worlds)
-    assert len(store.events(Recovery)) == robot.recoveries > 0

@@ -1,4 +1,4 @@
-"""PDDL, from its files to Fast Downward's plans."""
+"""Tests reading PDDL files, and planning with Fast Downward."""
 
 import pytest
 from support.commands import json_output, processes_mentioning, refusal
@@ -159,7 +159,7 @@ def test_a_search_ends_at_its_time_limit_and_leaves_no_process(files, tmp_path, 
 def test_plans_and_dead_ends_are_searched_for_once(files):
     pddl = read_pddl(*files())
     planner, banned = Planner(pddl), [parse_call(TRIP[1])]
-    for facts in (pddl.initial, {*pddl.initial, parse_call("beside_the_point")}):
+    for facts in (pddl.initial, {*pddl.initial, parse_call("irrelevant")}):
         assert list(map(str, planner.plan(facts, pddl.goal))) == TRIP
         with pytest.raises(NoPlanError, match="unsolvable"):
             planner.plan(facts, pddl.goal, banned)

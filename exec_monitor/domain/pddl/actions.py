@@ -1,4 +1,4 @@
-"""PDDL actions as the actions that the assessor and the executor know."""
+"""Converts PDDL actions to the `Action` that the assessor and the executor use."""
 
 from collections.abc import Mapping
 
@@ -9,7 +9,10 @@ from exec_monitor.domain.scripts import Action, Binding, Effect, Prior
 
 
 def action_of(schema: Schema, pddl: Pddl) -> Action:
-    """All its effects are one group. Raises `UnsupportedError` for a conditional one."""
+    """Converts a PDDL action, whose effects become one group.
+
+    Raises `UnsupportedError` if it has a conditional effect.
+    """
     names = {name: name.removeprefix("?") for name, _ in schema.parameters}
     if clash := set(names.values()) & schema.constants():
         raise UnsupportedError(
@@ -17,7 +20,8 @@ def action_of(schema: Schema, pddl: Pddl) -> Action:
             "Rename one."
         )
     try:
-        pre, operating = (_disjuncts(f, True, names, pddl) for f in (schema[2], schema.invariant))
+        pre = _disjuncts(schema.precondition, True, names, pddl)
+        operating = _disjuncts(schema.invariant, True, names, pddl)
         (effect,) = _disjuncts(schema.effect, True, names, pddl)
     except UnsupportedError as error:
         raise UnsupportedError(f"The action {schema.name!r} cannot be run: {error}") from None
@@ -35,11 +39,12 @@ def action_of(schema: Schema, pddl: Pddl) -> Action:
 def _disjuncts(
     formula: PddlFormula | str, holds: bool, names: Mapping[str, str], pddl: Pddl
 ) -> list[Conjunction]:
+    """Returns the formula, or its negation unless `holds`, in disjunctive normal form."""
     assert isinstance(formula, PddlFormula)
     head, parts, variables = formula
     if head == "when":
         raise UnsupportedError("conditional effects are unsupported, except by 'plan'.")
-    if head == "=":  # Only the planner chooses arguments.
+    if head == "=":  # Equalities only constrain the planner's choice of arguments.
         return [()]
     if head == "not":
         return _disjuncts(parts[0], not holds, names, pddl)
@@ -56,17 +61,16 @@ def _disjuncts(
     (variable, kind), *others = variables
     body = PddlFormula(head, parts, tuple(others)) if others else parts[0]
     is_all = (head == "forall") == holds
-    # "Some such fact" and "no such fact" are what `*` says.
+    # The wildcard `*` already expresses "some such fact" and "no such fact".
     match _disjuncts(body, holds, {**names, variable: ANYTHING}, pddl):
-        case [(Literal(fact, is_held),)] as starred if is_held != is_all and _is_whole(
-            fact, kind, pddl
-        ):
-            return starred
+        case [(Literal(fact, is_held),)] as with_wildcard:
+            if is_held != is_all and _is_wildcard_exact(fact, kind, pddl):
+                return with_wildcard
     each = [_disjuncts(body, holds, {**names, variable: o}, pddl) for o in pddl.objects_of(kind)]
     return _joined(each, is_all=is_all)
 
 
-def _is_whole(fact: Call, kind: str, pddl: Pddl) -> bool:
+def _is_wildcard_exact(fact: Call, kind: str, pddl: Pddl) -> bool:
     """Whether the one `*` can stand for nothing but objects of that type."""
     places = [i for i, argument in enumerate(fact.arguments) if argument == ANYTHING]
     return len(places) == 1 and pddl.is_a(pddl.predicates[fact.name][places[0]], kind)
