@@ -1,1 +1,1 @@
-"""Benchmarks, run by `scripts/bench`."""
+"""The benchmarks that `scripts/bench` runs. docs/benchmarks.md has their methods and figures."""

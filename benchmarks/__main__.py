@@ -10,6 +10,7 @@ from pathlib import Path
 from benchmarks import assessment, load, preemption, recovery, switching
 from exec_monitor.cli.output import print_json, print_table
 
+# A part takes the folder of data sets and a scratch folder, and returns its figures by name.
 BENCHMARKS: dict[str, Mapping[str, Callable[[Path, Path], Mapping[str, float]]]] = {
     "assessment": assessment.PARTS,
     "switching": switching.PARTS,
@@ -20,7 +21,7 @@ BENCHMARKS: dict[str, Mapping[str, Callable[[Path, Path], Mapping[str, float]]]]
 
 
 def main() -> None:
-    """Progress goes to standard error."""
+    """Runs the benchmark that the command line names. Progress goes to standard error."""
     parser = argparse.ArgumentParser(prog="scripts/bench", description=__doc__)
     parser.add_argument("name", choices=BENCHMARKS)
     parser.add_argument("--json", action="store_true", help="print one flat JSON object")

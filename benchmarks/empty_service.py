@@ -1,4 +1,4 @@
-"""A baseline: an `rclpy` service that does nothing."""
+"""An `rclpy` service that does nothing, as the baseline for the time of a service call."""
 
 import contextlib
 

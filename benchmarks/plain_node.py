@@ -1,6 +1,7 @@
-"""A baseline: hears the status and feedback of the actions named, and does nothing.
+"""A bare `rclpy` node, as the baseline for the monitor's CPU and memory use.
 
-It is in no benchmark's package, whose imports would swell its memory.
+It subscribes to the status and feedback of the actions named on its command line, and does nothing
+with them. It is outside the benchmarks' packages because their imports would add to its memory.
 """
 
 import contextlib

@@ -6,7 +6,7 @@ from statistics import median
 
 
 def median_seconds(*calls: Callable[[], object], repeats: int) -> list[float]:
-    """The median time of each call."""
+    """Runs each call `repeats` times, and returns the median seconds of each."""
     seconds: list[list[float]] = [[] for _ in calls]
     for _ in range(repeats):
         for times, call in zip(seconds, calls, strict=True):

@@ -1,4 +1,7 @@
-"""The `exec-monitor` command."""
+"""The `exec-monitor` command line. This module registers the commands, and the others define them.
+
+Importing it must not import ROS, so a command that needs ROS imports it when it runs.
+"""
 
 import io
 import sys
@@ -41,7 +44,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-app.callback()(version.options)
+app.callback()(version.global_options)
 app.command("up")(up.up)
 app.command("doctor")(doctor.doctor)
 app.command("check")(check.check)
@@ -69,7 +72,7 @@ app.command("demo")(demo.demo)
 
 
 def main() -> None:
-    """Runs the command. Bad input ends it with one message and status 1."""
+    """Runs the command line. Bad input ends it with one message and exit status 1."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A name that the terminal cannot show must not end the command.
         sys.stdout.reconfigure(errors="backslashreplace")

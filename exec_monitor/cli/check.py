@@ -1,11 +1,11 @@
-"""`exec-monitor check`."""
+"""The `check` command, which finds faults in a domain file or a task without running it."""
 
 import importlib.util
 from typing import Annotated
 
 import typer
 
-from exec_monitor.cli.options import AsJson, DomainFile, Listen, Namespace, live_client
+from exec_monitor.cli.options import AsJson, DomainFile, Listen, Namespace, ros_client
 from exec_monitor.cli.output import CommandError, print_json, print_notes, progress
 from exec_monitor.common.wording import counted
 from exec_monitor.domain import Domain, load_domain
@@ -15,53 +15,59 @@ from exec_monitor.domain.errors import suggestion
 
 
 def check(
-    task: Annotated[str, typer.Argument(help="A task. By default, all of the domain file.")] = "",
+    task: Annotated[
+        str, typer.Argument(help="The task to check. The default is the whole domain file.")
+    ] = "",
     domain: DomainFile = None,
-    live: Annotated[bool, typer.Option("--live", help="Check against the ROS graph too.")] = False,
+    live: Annotated[
+        bool, typer.Option("--live", help="Also check against the running action servers.")
+    ] = False,
     namespace: Namespace = "",
     listen: Listen = 3.0,
     as_json: AsJson = False,
 ) -> None:
-    """Check a domain file or a task, as the executor does first. A fault gives status 1."""
+    """Check a domain file or a task without running it.
+
+    These are the checks that the executor makes before a task. A fault gives exit status 1.
+    """
     if not domain and not (task and live):
         raise CommandError("Give a file with --domain, or a task with --live.")
     declared = load_domain(domain) if domain else Domain()
-    found = review(declared, task)
+    reviewed = review(declared, task)
     if live:
-        with live_client(namespace, None, None) as client, progress() as show:
+        with ros_client(namespace) as client, progress() as show:
             from exec_monitor.client.domain_check import graph_faults, sensor_notes
 
             show("Listening")
-            faults = graph_faults(client, found.requests, declared, listen)
+            faults = graph_faults(client, reviewed.requests, declared, listen)
             notes = sensor_notes(client.node, declared)
     else:
-        faults, notes = _offline(found, declared)
-    names = dict.fromkeys(request.call.name for request in found.requests)
+        faults, notes = _check_offline(reviewed, declared)
+    names = dict.fromkeys(request.call.name for request in reviewed.requests)
     notes += argument_notes(declared.actions[name] for name in names if name in declared.actions)
-    faults = list(dict.fromkeys(map(clean_text, [*found.faults, *faults])))
+    faults = list(dict.fromkeys(map(clean_text, [*reviewed.faults, *faults])))
     if as_json:
         print_json({"faults": faults, "notes": notes})
         raise typer.Exit(bool(faults))
     if faults:
         listed = "".join(f"\n- {fault}" for fault in faults)
-        raise CommandError(
-            f"{f'{domain}: ' * bool(domain)}{counted(len(faults), 'fault')}:{listed}"
-        )
+        prefix = f"{domain}: " if domain else ""
+        raise CommandError(f"{prefix}{counted(len(faults), 'fault')}:{listed}")
     actions = counted(len(names), "action")
-    print(f"No fault was found in {actions}{', or their servers' * live}.")
+    print(f"No fault was found in {actions}{' or their servers' if live else ''}.")
     print_notes(notes)
 
 
-def _offline(found: Review, domain: Domain) -> tuple[list[str], list[str]]:
-    """The faults in names and in the fields of stated types, and notes on what was not checked."""
+def _check_offline(reviewed: Review, domain: Domain) -> tuple[list[str], list[str]]:
+    """Checks names, and goal fields where the type is installed. Returns faults and notes."""
     faults, unchecked = [], dict[str, None]()
     has_ros = importlib.util.find_spec("rclpy") and importlib.util.find_spec("exec_monitor.srv")
-    for request in found.requests:
+    for request in reviewed.requests:
         name = request.call.name
         if name.removeprefix("/") not in domain.actions and name not in domain.actions:
-            cure = suggestion(name, [*domain.actions, *domain.scripts])
-            cure = cure or " Declare it, or pass --live to look for a server of that name."
-            faults.append(f"{name!r} is not an action or a script of the file.{cure}")
+            hint = suggestion(name, [*domain.actions, *domain.scripts])
+            hint = hint or " Declare it, or pass --live to look for a server of that name."
+            faults.append(f"{name!r} is not an action or a script of the file.{hint}")
             continue
         if has_ros:
             from exec_monitor.ros.action_client.task_check import field_faults
@@ -70,5 +76,8 @@ def _offline(found: Review, domain: Domain) -> tuple[list[str], list[str]]:
             faults += field_faults([request], request.type_name)
         if request.fields and not (has_ros and installed_action(request.type_name)):
             unchecked[name] = None
-    note = f"The goal fields of {', '.join(unchecked)} need an installed 'type', or --live."
-    return faults, [note] * bool(unchecked)
+    note = (
+        f"The goal fields of {', '.join(unchecked)} were not checked. Give each action a 'type' "
+        "that is installed, or pass --live."
+    )
+    return faults, [note] if unchecked else []

@@ -1,4 +1,4 @@
-"""`exec-monitor dashboard`."""
+"""The `dashboard` command, which opens the dashboard without rqt."""
 
 import os
 import sys
@@ -18,22 +18,22 @@ VIEWS = ("now", "actions", "assess", "insertion", "events", "runs")
 
 def dashboard(
     namespace: Namespace = "",
-    view: Annotated[str, typer.Option(help=f"Start with one of: {', '.join(VIEWS)}.")] = "",
-    task: Annotated[str, typer.Option(help="Start by assessing this task.")] = "",
+    view: Annotated[str, typer.Option(help=f"The view to open first: {', '.join(VIEWS)}.")] = "",
+    task: Annotated[str, typer.Option(help="Assess this task when the window opens.")] = "",
     screenshot: Annotated[
-        Path | None, typer.Option(help="Save a PNG after a few seconds, and end.")
+        Path | None, typer.Option(help="Save a PNG after a few seconds, and exit.")
     ] = None,
 ) -> None:
-    """Show the rqt plugin's widget in a window of its own."""
+    """Open the dashboard in a window of its own, without rqt."""
     view = view.lower() or ("assess" if task else "now")
     if view not in VIEWS:
         raise CommandError(f"There is no view {view!r}. Choose one of: {', '.join(VIEWS)}.")
     require_ros()
     require_extra("dashboard")
-    screens = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
+    display_variables = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
     if screenshot:
         os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
-    elif sys.platform == "linux" and not any(map(os.environ.get, screens)):
+    elif sys.platform == "linux" and not any(map(os.environ.get, display_variables)):
         raise CommandError(
             "There is no display. Run this on a desktop near the robot, or use --screenshot."
         )

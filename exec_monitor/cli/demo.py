@@ -1,4 +1,4 @@
-"""`exec-monitor demo`."""
+"""The `demo` command, which runs one of the demos and prints what happened."""
 
 import signal
 import sys
@@ -18,17 +18,22 @@ if TYPE_CHECKING:
     from exec_monitor.demo.fetchit import PredictedAndActual
 
 _DEMOS = ("fetch", "switching", "insertion", "recovery")
-_ROW_SECONDS = 6
+_ROW_SECONDS = 6  # The switching demo's table has one row for each such period.
 
 
 def demo(
-    name: Annotated[str, typer.Argument(help=", ".join(_DEMOS))] = "fetch",
-    seed: Annotated[int, typer.Option(min=0, help="Seeds the simulated robot.")] = 0,
+    name: Annotated[str, typer.Argument(help=f"One of: {', '.join(_DEMOS)}.")] = "fetch",
+    seed: Annotated[int, typer.Option(min=0, help="The simulated robot's random seed.")] = 0,
     practice: Annotated[
-        int | None, typer.Option(min=1, help="Practice runs of each task: 25, or 80 bearings.")
+        int | None,
+        typer.Option(
+            min=1, help="Practice runs of each task. The default is 25, or 80 for insertion."
+        ),
     ] = None,
-    runs: Annotated[int, typer.Option(min=1, help="Runs after the learning.")] = 60,
-    db: Annotated[Path | None, typer.Option(help="Keep the robot's experience here.")] = None,
+    runs: Annotated[
+        int, typer.Option(min=1, help="Runs after the practice, for fetch and insertion.")
+    ] = 60,
+    db: Annotated[Path | None, typer.Option(help="Keep the demo's store in this file.")] = None,
 ) -> None:
     """Run the monitor beside a simulated robot."""
     if name not in _DEMOS:
@@ -36,39 +41,39 @@ def demo(
     require_ros()
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
     if name == "fetch":
-        _fetch(seed, practice or 25, runs, db)
+        _run_fetch(seed, practice or 25, runs, db)
     elif name == "switching":
-        _switching(seed, practice or 25, db)
+        _run_switching(seed, practice or 25, db)
     elif name == "recovery":
-        _recovery(seed, db)
+        _run_recovery(seed, db)
     else:
-        _insertion(seed, practice or 80, runs, db)
+        _run_insertion(seed, practice or 80, runs, db)
 
 
-def _recovery(seed: int, db: Path | None) -> None:
+def _run_recovery(seed: int, db: Path | None) -> None:
     for extra in ("sim", "train", "plan"):
         require_extra(extra)
     from exec_monitor.demo.recovery import SENTENCE, run_demo
 
     with progress() as show:
-        story = run_demo(seed=seed, db=db, progress=show)
+        outcome = run_demo(seed=seed, db=db, progress=show)
     print(f'A simulated robot was told: "{SENTENCE}".\n')
-    print_table(["Goal", "Step"], (step for _, *step in story.steps))
-    for recovery in story.recoveries:
+    print_table(["Goal", "Step"], (step for _, *step in outcome.steps))
+    for recovery in outcome.recoveries:
         print(f"\n{recovery.story}")
-    if story.result.error_code:
-        raise CommandError(story.result.error_msg)
+    if outcome.result.error_code:
+        raise CommandError(outcome.result.error_msg)
     print("\nThe task is done.")
 
 
-def _insertion(seed: int, practice: int, runs: int, db: Path | None) -> None:
+def _run_insertion(seed: int, practice: int, runs: int, db: Path | None) -> None:
     require_extra("sim")
     require_extra("train")
     from exec_monitor.demo.insertion import run_demo
 
     with progress() as show:
-        story = run_demo(seed=seed, practice=practice, runs=runs, db=db, progress=show)
-    phases = {"Collecting": story.collecting, "Shadow": story.shadow, "On": story.preemptive}
+        outcome = run_demo(seed=seed, practice=practice, runs=runs, db=db, progress=show)
+    phases = {"Collecting": outcome.collecting, "Shadow": outcome.shadow, "On": outcome.preemptive}
     print("A simulated UR5e inserted bearings, trying each until it was seated.\n")
     print_table(
         ["Preemption", ">Bearings", ">Attempts", ">Preempted", ">Seconds a bearing"],
@@ -78,20 +83,20 @@ def _insertion(seed: int, practice: int, runs: int, db: Path | None) -> None:
             if p.makespans
         ),
     )
-    model = story.training.model.description
+    model = outcome.training.model.description
     print(
         f"\nFrom the {model.evidence.attempts} recorded attempts, the method {model.method} was "
         f"expected to save {model.evidence.saving:.0%}."
     )
-    if not story.preemptive.makespans:
+    if not outcome.preemptive.makespans:
         print("In shadow mode no saving was shown with 95% confidence, so preemption stayed off.")
         return
-    before = np.mean(story.collecting.makespans + story.shadow.makespans)
-    saving = 1 - np.mean(story.preemptive.makespans) / before
+    before = np.mean(outcome.collecting.makespans + outcome.shadow.makespans)
+    saving = 1 - np.mean(outcome.preemptive.makespans) / before
     print(f"The robot checked that in shadow mode, turned preemption on, and saved {saving:.0%}.")
 
 
-def _switching(seed: int, practice: int, db: Path | None) -> None:
+def _run_switching(seed: int, practice: int, db: Path | None) -> None:
     from exec_monitor.demo.switching import run_demo
 
     with progress() as show:
@@ -109,11 +114,11 @@ def _switching(seed: int, practice: int, db: Path | None) -> None:
     for seconds, reason in delivery.reasons:
         print(f"\nChanged plan at {seconds:.0f} s. {reason}")
     result = delivery.result
-    verdict = "in time" if result.in_time else result.error_msg or "late"
-    print(f"\nEnded after {result.duration:.0f} s, on the plan {result.plan}: {verdict}.")
+    ending = "in time" if result.in_time else result.error_msg or "late"
+    print(f"\nEnded after {result.duration:.0f} s, on the plan {result.plan}: {ending}.")
 
 
-def _fetch(seed: int, practice: int, runs: int, db: Path | None) -> None:
+def _run_fetch(seed: int, practice: int, runs: int, db: Path | None) -> None:
     from exec_monitor.demo.fetchit import run_demo
 
     with progress() as show:
@@ -123,10 +128,12 @@ def _fetch(seed: int, practice: int, runs: int, db: Path | None) -> None:
     print(f"A simulated Fetch practised, and the monitor logged {counted(practised, 'attempt')}.")
     for comparison in comparisons:
         print(f"\n{comparison.task}\n{comparison.predicted.summary}\n")
-        print_table(["", "Predicted", f"Actual, {counted(runs, 'run')}"], _rows(comparison))
+        print_table(
+            ["", "Predicted", f"Actual, {counted(runs, 'run')}"], _comparison_rows(comparison)
+        )
 
 
-def _rows(comparison: "PredictedAndActual") -> list[tuple[str, str, str]]:
+def _comparison_rows(comparison: "PredictedAndActual") -> list[tuple[str, str, str]]:
     predicted, actual = comparison.predicted, comparison.actual
     seconds = [run.seconds for run in actual if not run.failed_step]
     expected = predicted.duration
@@ -143,8 +150,8 @@ def _rows(comparison: "PredictedAndActual") -> list[tuple[str, str, str]]:
         ),
         (
             "Seconds, median (5% to 95%)",
-            _seconds(expected.q05, expected.q50, expected.q95) if expected else "-",
-            _seconds(*np.quantile(seconds, [0.05, 0.5, 0.95])) if seconds else "-",
+            _format_quantiles(expected.q05, expected.q50, expected.q95) if expected else "-",
+            _format_quantiles(*np.quantile(seconds, [0.05, 0.5, 0.95])) if seconds else "-",
         ),
         *(
             (f"Fails at {step}", percent(risks[step]), percent(failed[step] / len(actual)))
@@ -153,5 +160,5 @@ def _rows(comparison: "PredictedAndActual") -> list[tuple[str, str, str]]:
     ]
 
 
-def _seconds(low: float, median: float, high: float) -> str:
+def _format_quantiles(low: float, median: float, high: float) -> str:
     return f"{median:.0f} ({low:.0f} to {high:.0f})"

@@ -1,4 +1,4 @@
-"""`exec-monitor doctor`."""
+"""The `doctor` command, which diagnoses the monitor's set-up on the live ROS graph."""
 
 from dataclasses import asdict
 
@@ -11,7 +11,7 @@ from exec_monitor.cli.options import (
     Listen,
     Namespace,
     RulesFile,
-    live_client,
+    ros_client,
 )
 from exec_monitor.cli.output import print_json, print_table, progress
 from exec_monitor.domain.calls import clean_text
@@ -27,13 +27,19 @@ def doctor(
     as_json: AsJson = False,
     domain: DomainFile = None,
 ) -> None:
-    """Say what the monitor can see on the ROS graph, and what is wrong. An error gives status 1."""
-    patterns, path = Rules(rules), (db or default_store_path(namespace)).expanduser()
-    with live_client(namespace, None, None) as client, progress() as show:
+    """Report what the monitor can see, and what is wrong.
+
+    It listens to the ROS graph for a few seconds. An error gives exit status 1.
+    """
+    outcome_rules = Rules(rules)
+    store = (db or default_store_path(namespace)).expanduser()
+    with ros_client(namespace) as client, progress() as show:
         from exec_monitor.client.doctor import ERROR, OK, Doctor
 
         show("Listening")
-        findings = Doctor(client, patterns, listen).findings(path, is_given=bool(db), domain=domain)
+        findings = Doctor(client, outcome_rules, listen).findings(
+            store, is_given=bool(db), domain=domain
+        )
     if as_json:
         print_json([asdict(finding) for finding in findings])
     else:
@@ -41,6 +47,6 @@ def doctor(
             (f.level if f.level == OK else f.level.upper(), f.subject, clean_text(f.message))
             for f in findings
         )
-        print_table(["", "Of", "Finding"], rows)
+        print_table(["", "Subject", "Finding"], rows)
     if any(finding.level == ERROR for finding in findings):
         raise typer.Exit(1)

@@ -12,7 +12,7 @@ import typer
 from exec_monitor.cli.options import ros_client
 from exec_monitor.cli.output import CommandError, print_json
 from exec_monitor.cli.task_log import TaskLog
-from exec_monitor.client import task_text as live_wording
+from exec_monitor.client import task_text
 from exec_monitor.client.monitor_client import DISCOVERY_SECONDS, MonitorClient
 from exec_monitor.client.task_client import RemoteTask, TaskClient
 from exec_monitor.domain.calls import clean_text
@@ -23,19 +23,19 @@ _RESULT_FIELDS = "error_code", "plan", "duration", "switches", "recoveries"
 
 
 class Driver:
-    """A `TaskClient` with the loop that polls it."""
+    """A command's connection to the executor: a `TaskClient` and the loop that polls it."""
 
     def __init__(self, client: MonitorClient) -> None:
         self.client = client
         self.tasks = TaskClient(client.node, client.node.get_namespace())
 
     def poll(self) -> None:
-        """Takes what comes within a moment."""
+        """Handles the messages that have arrived, waiting a moment if there are none."""
         self.client.spin()
         self.tasks.poll()
 
     def wait(self, condition: Callable[[], object], seconds: float) -> bool:
-        """Whether the condition came to hold in time."""
+        """Polls until the condition holds, and returns False if `seconds` pass first."""
         deadline = time.monotonic() + seconds
         while not condition():
             if time.monotonic() > deadline:
@@ -43,18 +43,18 @@ class Driver:
             self.poll()
         return True
 
-    def find_executor(self, gives_up: Callable[[], object] = lambda: False) -> None:
-        """Raises unless exactly one executor answers."""
-        self.wait(lambda: self.tasks.is_settled or gives_up(), DISCOVERY_SECONDS)
-        if self.tasks.obstacle and not gives_up():
+    def find_executor(self, is_interrupted: Callable[[], object] = lambda: False) -> None:
+        """Waits for the executor, and raises `CommandError` unless exactly one answers."""
+        self.wait(lambda: self.tasks.is_settled or is_interrupted(), DISCOVERY_SECONDS)
+        if self.tasks.obstacle and not is_interrupted():
             raise CommandError(self.tasks.obstacle)
 
 
 def run_task(namespace: str, request: Mapping[str, Any], *, as_json: bool) -> None:
-    """Runs one `ExecuteTask` goal to its end, and reports that."""
+    """Runs one `ExecuteTask` goal to its end, and prints its progress and its result."""
     with _caught_signals() as signals, ros_client(namespace) as client:
         driver = Driver(client)
-        driver.find_executor(gives_up=lambda: signals)
+        driver.find_executor(is_interrupted=lambda: signals)
         if signals:
             _print_error("Interrupted. The task was not sent.")
             raise typer.Exit(1)
@@ -69,9 +69,9 @@ def run_task(namespace: str, request: Mapping[str, Any], *, as_json: bool) -> No
         finally:
             # Whatever ends the command, such as a closed pipe, must not leave the task running.
             if task.result is None:
-                _stop(driver, task)
+                _cancel_and_wait(driver, task)
         log.finish(task)
-        _report(task, as_json=as_json)
+        _print_result(task, as_json=as_json)
         if signals or task.result is None or task.result.error_code:
             raise typer.Exit(1)
 
@@ -96,18 +96,18 @@ def cancel_task(namespace: str, *, as_json: bool) -> None:
         if tasks.executors > 1:
             driver.wait(tasks.cancel_all().done, DISCOVERY_SECONDS)
             raise CommandError(
-                f"{tasks.obstacle} Each was told to cancel. {live_wording.MAY_BE_MOVING}"
+                f"{tasks.obstacle} Each was told to cancel. {task_text.MAY_BE_MOVING}"
             )
-        heard = [*(each for each in tasks.ended if each.is_cancelling), *tasks.running]
-        if not heard and not reply.done():
-            raise CommandError(f"The executor did not answer. {live_wording.MAY_BE_MOVING}")
-        if not heard:
+        cancelled = [*(each for each in tasks.ended if each.is_cancelling), *tasks.running]
+        if not cancelled and not reply.done():
+            raise CommandError(f"The executor did not answer. {task_text.MAY_BE_MOVING}")
+        if not cancelled:
             print("null" if as_json else "The executor has no task.")
             return
         for task in list(tasks.running):
-            _stop(driver, task)
-        _report(heard[-1], as_json=as_json)
-        if live_wording.is_still_moving(heard[-1]) is not False:
+            _cancel_and_wait(driver, task)
+        _print_result(cancelled[-1], as_json=as_json)
+        if task_text.is_still_moving(cancelled[-1]) is not False:
             raise typer.Exit(1)
 
 
@@ -120,32 +120,33 @@ def answer_request(namespace: str, answer: str, facts: str) -> None:
         reply = client.answer(answer, facts, request.id if request else "")
         if reply.error_code:
             raise CommandError(clean_text(reply.error_msg))
-        print(
-            f"Answered {answer}{f' to: {live_wording.help_question(request)}' if request else '.'}"
-        )
+        if request:
+            print(f"Answered {answer} to: {task_text.help_question(request)}")
+        else:
+            print(f"Answered {answer}.")
 
 
-def _stop(driver: Driver, task: RemoteTask) -> None:
-    """Also for a task that is lost, in case its executor comes back."""
+def _cancel_and_wait(driver: Driver, task: RemoteTask) -> None:
+    """Cancels a task and waits for it. A lost task is cancelled too: its executor may return."""
     if task.result is None:
         task.cancel()
     if not task.is_over:
-        _print_error(live_wording.describe_running(task))
+        _print_error(task_text.describe_running(task))
         driver.wait(lambda: task.is_over, STOP_SECONDS)
 
 
-def _report(task: RemoteTask, *, as_json: bool) -> None:
+def _print_result(task: RemoteTask, *, as_json: bool) -> None:
     if not as_json:
-        print(live_wording.describe_ending(task))
+        print(task_text.describe_ending(task))
         return
     result = task.result
     print_json(
         {
-            "outcome": live_wording.outcome_of(task),
+            "outcome": task_text.outcome_of(task),
             **{name: getattr(result, name, None) for name in _RESULT_FIELDS},
-            "error_msg": result.error_msg if result else live_wording.describe_ending(task),
+            "error_msg": result.error_msg if result else task_text.describe_ending(task),
             "in_time": bool(result and result.in_time),
-            "still_moving": live_wording.is_still_moving(task),
+            "still_moving": task_text.is_still_moving(task),
         }
     )
 
@@ -157,9 +158,10 @@ def _print_error(text: str) -> None:
 
 @contextmanager
 def _caught_signals() -> Iterator[list[int]]:
-    """A list that gets each signal to stop. Ctrl-C takes its usual course after the block.
+    """Catches the signals that would end the command, and yields a list that collects them.
 
-    A shell goes on with its loop unless the command dies of that signal.
+    A caught Ctrl-C is raised again after the block, because a shell leaves a loop only if the
+    command dies of that signal.
     """
     caught: list[int] = []
     numbers = [signal.SIGINT, signal.SIGTERM]

@@ -1,4 +1,4 @@
-"""`exec-monitor init`."""
+"""The `init` command, which writes a first domain file for the user to edit."""
 
 import json
 import re
@@ -10,7 +10,7 @@ from typing import Annotated, NamedTuple
 import typer
 
 from exec_monitor.cli.files import replacing_path
-from exec_monitor.cli.options import Db, Listen, Namespace, RulesFile, live_client
+from exec_monitor.cli.options import Db, Listen, Namespace, RulesFile, ros_client
 from exec_monitor.cli.output import CommandError
 from exec_monitor.common.wording import counted
 from exec_monitor.domain import load_domain
@@ -19,11 +19,15 @@ from exec_monitor.domain.domain_schema import ACTION_TYPE, FORMAT_VERSION
 from exec_monitor.experience import Store, default_store_path
 from exec_monitor.experience.rules import Rules
 
-_EXAMINED, _EXAMPLE_STEPS = 50, 3
+_RECENT_ATTEMPTS = 50  # An action's parameters are the commonest among this many attempts.
+_EXAMPLE_STEPS = 3
 
 
-class _Action(NamedTuple):
-    """`example` has a value for each parameter, and `fields` the type of each field of the goal."""
+class _FoundAction(NamedTuple):
+    """What the store or the ROS graph shows of one action.
+
+    `example` has a value for each parameter, and `fields` has the type of each field of the goal.
+    """
 
     example: Mapping[str, str] = {}
     type_name: str = ""
@@ -34,19 +38,25 @@ def init(
     path: Annotated[Path, typer.Argument(help="The file to write.")] = Path("domain.yaml"),
     db: Db = None,
     live: Annotated[
-        bool, typer.Option("--live", help="Look at the ROS graph, as it does if there is no store.")
+        bool,
+        typer.Option(
+            "--live", help="Also list the actions on the ROS graph. With no store, it always does."
+        ),
     ] = False,
     namespace: Namespace = "",
     rules: RulesFile = None,
     listen: Listen = 3.0,
 ) -> None:
-    """Write a starting domain file from the actions in the store or on the ROS graph."""
+    """Write a first domain file.
+
+    It lists the actions in the store, or those on the ROS graph.
+    """
     if path.is_file():
-        raise CommandError(f"{path}: The file exists, and is left as it is. Name another.")
+        raise CommandError(f"{path}: The file exists and was not changed. Choose another name.")
     store = db or default_store_path(namespace)
-    actions = _stored(store) if db or store.exists() else {}
+    actions = _stored_actions(store) if db or store.exists() else {}
     if live or not (actions or db):
-        for name, action in _served(namespace, Rules(rules), listen).items():
+        for name, action in _served_actions(namespace, Rules(rules), listen).items():
             actions[name] = action._replace(example=actions.get(name, action).example)
     if not actions:
         raise CommandError("No action was found. Start the robot, and try 'exec-monitor doctor'.")
@@ -54,44 +64,44 @@ def init(
     while script in actions:
         script += "_"
     with replacing_path(path) as partial:
-        partial.write_text("\n".join([*_lines(actions, script), ""]), encoding="utf-8")
+        partial.write_text("\n".join([*_yaml_lines(actions, script), ""]), encoding="utf-8")
         if partial != path:
             load_domain(partial)
-    print(f"Wrote {counted(len(actions), 'action')} to {path}. Edit {script}, and assess it.")
+    print(f"Wrote {counted(len(actions), 'action')} to {path}. Edit {script}, then assess it.")
 
 
-def _stored(db: Path) -> dict[str, _Action]:
+def _stored_actions(db: Path) -> dict[str, _FoundAction]:
     actions = {}
     with Store(db) as store:
         totals = store.totals()
         for name in sorted(totals, key=lambda name: -totals[name].total()):
-            recent = [attempt.arguments for attempt in store.recent(_EXAMINED, action=name)]
+            recent = [attempt.arguments for attempt in store.recent(_RECENT_ATTEMPTS, action=name)]
             ((usual, _),) = Counter(map(tuple, recent)).most_common(1)
             values = next(each for each in reversed(recent) if tuple(each) == usual)
             is_named = all(re.fullmatch(r"[A-Za-z_]\w*", key) for key in usual)
             keys = usual if is_named else [f"argument_{n + 1}" for n in range(len(usual))]
-            actions[name] = _Action(dict(zip(keys, values.values(), strict=True)))
+            actions[name] = _FoundAction(dict(zip(keys, values.values(), strict=True)))
     return actions
 
 
-def _served(namespace: str, rules: Rules, seconds: float) -> dict[str, _Action]:
-    with live_client(namespace, None, None) as client:
+def _served_actions(namespace: str, rules: Rules, seconds: float) -> dict[str, _FoundAction]:
+    with ros_client(namespace) as client:
         from exec_monitor.client.doctor import Doctor
         from exec_monitor.ros.action_graph import installed_action
 
         types = Doctor(client, rules, seconds).actions()
     classes = {kind: installed_action(kind) for kind in types.values()}
     fields = {kind: c.Goal.get_fields_and_field_types() for kind, c in classes.items() if c}
-    return {name: _Action({}, kind, fields.get(kind, {})) for name, kind in types.items()}
+    return {name: _FoundAction({}, kind, fields.get(kind, {})) for name, kind in types.items()}
 
 
-def _lines(actions: Mapping[str, _Action], script: str) -> Iterator[str]:
+def _yaml_lines(actions: Mapping[str, _FoundAction], script: str) -> Iterator[str]:
     yield "# The manual's page on domain files has every key."
     yield f"version: {FORMAT_VERSION}\n\nactions:"
     for name, action in sorted(actions.items()):
-        yield f"  {_quoted(name)}:"
+        yield f"  {_yaml_scalar(name)}:"
         if action.example:
-            yield f"    parameters: [{', '.join(map(_quoted, action.example))}]"
+            yield f"    parameters: [{', '.join(map(_yaml_scalar, action.example))}]"
         if ACTION_TYPE.fullmatch(action.type_name):
             yield f"    type: {action.type_name}"
         if action.fields:
@@ -100,10 +110,10 @@ def _lines(actions: Mapping[str, _Action], script: str) -> Iterator[str]:
     yield f"\nscripts:\n  {script}:  # An example: put in your own steps\n    steps:"
     for name, action in list(actions.items())[:_EXAMPLE_STEPS]:
         values = tuple(value or "none" for value in action.example.values())
-        yield f"      - {_quoted(str(Call(name, values)))}"
+        yield f"      - {_yaml_scalar(str(Call(name, values)))}"
 
 
-def _quoted(text: str) -> str:
+def _yaml_scalar(text: str) -> str:
     is_plain = re.fullmatch(r"[A-Za-z_/][\w/(), ]*", text, re.ASCII) and text.lower() not in (
         "true",
         "false",

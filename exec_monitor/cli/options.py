@@ -1,4 +1,4 @@
-"""Options and checks that several commands share."""
+"""The options that several commands share, and the stores and ROS clients that they open."""
 
 import importlib.util
 import math
@@ -32,14 +32,14 @@ def _check_namespace(namespace: str) -> str:
 
 
 def check_finite(number: float | None) -> float | None:
-    """A range does not refuse NaN."""
+    """Rejects NaN and infinity, which an option's `min` and `max` may let through."""
     if number is not None and not math.isfinite(number):
         raise typer.BadParameter("give a number")
     return number
 
 
 def check_text(text: str | None) -> str | None:
-    """A ROS message holds only UTF-8, and an argument may be any bytes."""
+    """Rejects text that is not valid UTF-8, since a ROS message cannot hold it."""
     try:
         (text or "").encode()
     except UnicodeError:
@@ -49,7 +49,10 @@ def check_text(text: str | None) -> str | None:
 
 def _check_not_url(path: Path | None) -> Path | None:
     if is_url(path):
-        raise CommandError("Here --db is a file. A fleet's URL is for actions, assess and report.")
+        raise CommandError(
+            "For this command --db must be a file. Only actions, assess and report take a "
+            "fleet's URL."
+        )
     return path
 
 
@@ -63,32 +66,39 @@ def _check_plot(path: Path | None) -> Path | None:
 
 
 TaskText = Annotated[
-    str, typer.Argument(help="'fetch(large_gear, caddy)', or 'undock; navigate_to_pose; dock'.")
+    str, typer.Argument(help="A task, such as 'fetch(large_gear, caddy)' or 'undock; dock'.")
 ]
-Live = Annotated[bool, typer.Option("--live", help="Ask the running assessor.")]
-Plot = Annotated[
-    Path | None, typer.Option(help="Draw a picture to this file.", callback=_check_plot)
+Live = Annotated[
+    bool, typer.Option("--live", help="Ask the running assessor instead of reading the store.")
 ]
-_STORE_HELP = "The store. By default, the one in the user's data folder."
+Plot = Annotated[Path | None, typer.Option(help="Save a plot to this file.", callback=_check_plot)]
+_STORE_HELP = "The store's file. The default is in the user's data folder."
 Db = Annotated[Path | None, typer.Option(help=_STORE_HELP, callback=_check_not_url)]
 DbOrUrl = Annotated[
-    str | None, typer.Option(help=f"{_STORE_HELP} Or a fleet's URL.", metavar="PATH|URL")
+    str | None, typer.Option(help=f"{_STORE_HELP} A fleet's URL also works.", metavar="PATH|URL")
 ]
 Robot = Annotated[
-    str | None, typer.Option(help="Only this robot, with the others as its peers.", metavar="NAME")
+    str | None,
+    typer.Option(
+        help="Use only this robot's attempts, with the other robots as its peers.", metavar="NAME"
+    ),
 ]
 RulesFile = Annotated[Path | None, typer.Option("--rules", help="A file of outcome rules.")]
 Listen = Annotated[
     float,
-    typer.Option(min=0.1, max=600, help="Seconds to listen to the graph.", callback=check_finite),
+    typer.Option(
+        min=0.1, max=600, help="Seconds to listen to the ROS graph.", callback=check_finite
+    ),
 ]
 DomainFile = Annotated[Path | None, typer.Option("--domain", help="A domain file.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print only JSON.")]
-Namespace = Annotated[str, typer.Option(help="The robot's namespace.", callback=_check_namespace)]
+Namespace = Annotated[
+    str, typer.Option(help="The robot's ROS namespace.", callback=_check_namespace)
+]
 
 
 def word_and_outcome(text: str) -> tuple[str, Outcome]:
-    """Reads one `--outcome`."""
+    """Parses one `--outcome WORD=OUTCOME` option."""
     word, equals, meaning = text.rpartition("=")
     names = [outcome.value for outcome in Outcome]
     if not equals or meaning.lower() not in names:
@@ -97,7 +107,7 @@ def word_and_outcome(text: str) -> tuple[str, Outcome]:
 
 
 def open_reader(db: str | None, robot: str | None, namespace: str) -> Reader:
-    """The store or the fleet's database that `--db` names, or else the default store."""
+    """Opens the store or the fleet's database that `--db` names, or else the default store."""
     reader: Reader
     if db and is_url(db):
         reader = Fleet(db, robot=robot)
@@ -105,13 +115,13 @@ def open_reader(db: str | None, robot: str | None, namespace: str) -> Reader:
         reader = Store(db or default_store_path(namespace), robot=robot)
     if robot is not None and robot not in (known := reader.robots()):
         reader.close()
-        cure = suggestion(robot, known) or f" It has: {', '.join(map(repr, known[:10])) or 'none'}."
-        raise CommandError(f"{reader.name}: There is no robot {robot!r}.{cure}")
+        hint = suggestion(robot, known) or f" It has: {', '.join(map(repr, known[:10])) or 'none'}."
+        raise CommandError(f"{reader.name}: There is no robot {robot!r}.{hint}")
     return reader
 
 
 def require_ros() -> None:
-    """Raises unless ROS and this package's generated interfaces are installed."""
+    """Raises `CommandError` unless ROS and this package's generated interfaces are installed."""
     if not importlib.util.find_spec("rclpy"):
         raise CommandError(
             "This needs ROS 2. Source your ROS workspace, or install this package with its 'ros' "
@@ -126,7 +136,7 @@ def require_ros() -> None:
 
 @contextmanager
 def live_client(namespace: str, db: object, domain: Path | None) -> Iterator["MonitorClient"]:
-    """A client of the running nodes, for a command that was given `--live`."""
+    """Opens a `ros_client` for a question with `--live`, which excludes `--db` and `--domain`."""
     if db or domain:
         raise CommandError(
             "With --live the assessor uses its own store and domain. Leave out --db, "
@@ -138,7 +148,7 @@ def live_client(namespace: str, db: object, domain: Path | None) -> Iterator["Mo
 
 @contextmanager
 def ros_client(namespace: str) -> Iterator["MonitorClient"]:
-    """A client of the running nodes. While it lasts, only Python writes to standard output."""
+    """Opens a client of the running nodes. Meanwhile only Python can write to standard output."""
     require_ros()
     from exec_monitor.client.monitor_client import MonitorClient
 

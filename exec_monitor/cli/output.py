@@ -1,4 +1,4 @@
-"""Tables and progress for people, and JSON for programs."""
+"""Prints the commands' output: tables and progress for people, and JSON for programs."""
 
 import json
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -15,11 +15,11 @@ _PIPE_WIDTH = 400
 
 
 class CommandError(Exception):
-    """The command cannot do what was asked. The message says why, and what to do."""
+    """A command cannot do what was asked. The message says why, and what to do about it."""
 
 
 def local_time(seconds: float) -> str:
-    """Calendar seconds, in the user's zone."""
+    """Formats seconds since 1970 as a date and time in the user's time zone."""
     return datetime.fromtimestamp(seconds).astimezone().isoformat(" ", "seconds")
 
 
@@ -29,15 +29,15 @@ def print_json(value: object) -> None:
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Prints cells as plain text. A heading that starts with `>` aligns its column right."""
+    """Prints a table of plain text. A heading that starts with `>` aligns its column right."""
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for heading in headings:
-        is_right = heading.startswith(">")
+        is_right_aligned = heading.startswith(">")
         table.add_column(
             Text(heading.removeprefix(">")),
-            justify="right" if is_right else "left",
+            justify="right" if is_right_aligned else "left",
             overflow="fold",
-            no_wrap=is_right,
+            no_wrap=is_right_aligned,
         )
     for row in rows:
         table.add_row(*(Text(str(cell)) for cell in row))
@@ -48,14 +48,14 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> No
 
 
 def print_notes(notes: Iterable[str]) -> None:
-    """Prints what to know before trusting an answer."""
+    """Prints each note on a line of its own."""
     for note in notes:
         print(f"Note: {note}")
 
 
 @contextmanager
 def progress() -> Iterator[Callable[[str], None]]:
-    """Shows the latest message on a terminal while the block runs."""
+    """Shows a spinner on a terminal during the block, and yields a function that sets its text."""
     console = Console(stderr=True)
     columns = SpinnerColumn(), TextColumn("{task.description}", markup=False), TimeElapsedColumn()
     with Progress(

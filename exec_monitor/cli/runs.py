@@ -1,4 +1,4 @@
-"""`exec-monitor runs`."""
+"""The `runs` command, which lists the executor's runs beside their predictions."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
@@ -19,12 +19,14 @@ SHOWN_RUNS = 10
 
 def runs(
     db: Db = None,
-    last: Annotated[int | None, typer.Option(min=1, help="Only the latest runs, so many.")] = None,
+    last: Annotated[
+        int | None, typer.Option(min=1, help="Show only this many of the latest runs.")
+    ] = None,
     steps: Annotated[bool, typer.Option("--steps", help="List each run's steps.")] = False,
     namespace: Namespace = "",
     as_json: AsJson = False,
 ) -> None:
-    """List the executor's runs of tasks, with what was predicted against what happened."""
+    """List the runs of tasks, beside what was predicted."""
     with Store(db or default_store_path(namespace)) as store:
         stored = store.task_runs(last, with_steps=as_json or steps)
     if as_json:
@@ -43,18 +45,16 @@ def runs(
 def _print_runs(shown: Sequence[TaskRun]) -> None:
     rows = []
     for run in shown:
-        chance, expected = _either(run.predicted_success, percent), _either(run.predicted_q50, span)
-        cells = chance, run.outcome, expected, _either(run.duration, span), clean_text(run.reason)
+        chance, expected = (
+            _or_dash(run.predicted_success, percent),
+            _or_dash(run.predicted_q50, span),
+        )
+        cells = chance, run.outcome, expected, _or_dash(run.duration, span), clean_text(run.reason)
         rows.append((local_time(run.start), clean_text(run.task), *cells))
         for step in run.steps:
-            name, worked = clean_text(f"{step.position} {step.step}"), step.succeeded
-            cells = (
-                "",
-                "ok" if worked else "failed",
-                "",
-                span(step.duration),
-                clean_text(step.reason),
-            )
+            name = clean_text(f"{step.position} {step.step}")
+            outcome = "ok" if step.succeeded else "failed"
+            cells = "", outcome, "", span(step.duration), clean_text(step.reason)
             rows.append(("", f"  {name}", *cells))
     print_table(["Start", "Task", ">Chance", "Outcome", ">Expected", ">Took", "Why"], rows)
 
@@ -68,19 +68,20 @@ def _print_summaries(summaries: Sequence[TaskSummary]) -> None:
                 clean_text(each.task),
                 *(f"{count:,}" for count in (each.runs, each.successes, each.compared)),
                 _predicted(each),
-                _either(each.actual_success, "{:.1%}".format),
-                _either(each.predicted_seconds, span),
-                _either(each.actual_seconds, span),
-                _either(each.coverage, percent),
+                _or_dash(each.actual_success, "{:.1%}".format),
+                _or_dash(each.predicted_seconds, span),
+                _or_dash(each.actual_seconds, span),
+                _or_dash(each.coverage, percent),
             )
             for each in summaries
         ),
     )
     print_notes(
         [
-            "The runs that had a prediction and were not cancelled are compared. With right "
-            "predictions, Actual is inside the margin 19 times in 20. It leaves out successes "
-            "that needed a switch or a recovery. Times are medians of successes."
+            "A run is compared if it had a prediction, and succeeded or failed.",
+            "Actual counts only the successes that needed no switch or recovery.",
+            "If the predictions are right, Actual is within Predicted's margin 19 times in 20.",
+            "Expected and Took are medians over the successes that Actual counts.",
         ]
     )
 
@@ -91,5 +92,5 @@ def _predicted(summary: TaskSummary) -> str:
     return f"{summary.predicted_success:.1%} ± {100 * summary.sampling_error:.1f}"
 
 
-def _either(number: float | None, words: Callable[[float], str]) -> str:
-    return "-" if number is None else words(number)
+def _or_dash(number: float | None, format_number: Callable[[float], str]) -> str:
+    return "-" if number is None else format_number(number)

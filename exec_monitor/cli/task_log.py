@@ -1,4 +1,4 @@
-"""A running task's progress, as lines of text."""
+"""Prints a running task's progress as lines of text."""
 
 from typing import Any, TextIO
 
@@ -7,8 +7,8 @@ from exec_monitor.client.task_text import help_question, step_name
 from exec_monitor.common.wording import span
 from exec_monitor.domain.calls import clean_text
 
-# A shorter wait for the first step needs no word.
-_PATIENCE_SECONDS = 1.0
+# A wait for the first step is reported only if it lasts longer than this.
+_REPORT_WAIT_SECONDS = 1.0
 
 
 class TaskLog:
@@ -21,7 +21,7 @@ class TaskLog:
         self._help_id = self._waiting_for = ""
 
     def follow(self, task: RemoteTask) -> None:
-        """Prints what the latest poll brought."""
+        """Prints what has changed since the last poll."""
         for state in task.news:
             if self._step and not _is_same_step(self._step, state):
                 self._end_step(state.elapsed, state.step_failure)
@@ -34,14 +34,19 @@ class TaskLog:
             self._print(task.state.elapsed, describe_help(task.help, self._namespace))
 
     def finish(self, task: RemoteTask) -> None:
-        """Ends the last step, unless it may still be running."""
+        """Prints the end of the last step, unless it may still be running."""
         result = task.result
-        if self._step and result and result.error_code != result.STILL_MOVING:
-            self._end_step(result.duration)
+        if not (self._step and result) or result.error_code == result.STILL_MOVING:
+            return
+        # No state follows the last step, so only the result can say that it failed.
+        message, prefix = clean_text(result.error_msg), f"{step_name(self._step)}: "
+        has_failed = result.error_code == result.STEP_FAILED and message.startswith(prefix)
+        failure = message.removeprefix(prefix).removesuffix(".") if has_failed else ""
+        self._end_step(result.duration, failure)
 
     def _show_plan(self, state: Any) -> None:
         if state.waiting_for:
-            if state.elapsed > _PATIENCE_SECONDS and state.waiting_for != self._waiting_for:
+            if state.elapsed > _REPORT_WAIT_SECONDS and state.waiting_for != self._waiting_for:
                 self._waiting_for = state.waiting_for
                 self._print(state.elapsed, f"Not begun: {clean_text(state.waiting_for)}")
         elif state.plan and (state.revision, state.plan) != self._plan:
@@ -49,7 +54,7 @@ class TaskLog:
             if state.goals or state.goal or (self._plan and self._plan[1]):
                 self._print(state.elapsed, f"Plan: {clean_text(state.plan)}")
             self._plan = state.revision, state.plan
-        elif self._plan is None and state.elapsed > _PATIENCE_SECONDS:
+        elif self._plan is None and state.elapsed > _REPORT_WAIT_SECONDS:
             self._plan = state.revision, ""
             self._print(state.elapsed, "The executor is choosing a plan")
 
@@ -64,7 +69,7 @@ class TaskLog:
 
 
 def describe_help(request: Any, namespace: str) -> str:
-    """A request for help, with the command that answers it."""
+    """Describes a request for help, and the command that answers it."""
     where = f" --namespace {namespace}" if namespace else ""
     return (
         f"Help is needed. {help_question(request)}\n"
@@ -73,7 +78,10 @@ def describe_help(request: Any, namespace: str) -> str:
 
 
 def _is_same_step(earlier: Any, later: Any) -> bool:
-    """A loop runs one step again with a new goal. A step has no goal id until it is sent."""
+    """Returns whether two states show the same execution of a step.
+
+    A loop runs a step again with a new goal id, and a step has no id until its goal is sent.
+    """
     goal_id = bytes(earlier.goal_id.uuid)
     return bool(
         later.step

@@ -1,4 +1,4 @@
-"""`exec-monitor --version`."""
+"""The `--version` option, which prints the installed version."""
 
 from pathlib import Path
 from typing import Annotated
@@ -7,7 +7,7 @@ import typer
 
 
 def installed_version() -> str:
-    """From `package.xml` in a checkout or a colcon install, and otherwise from pip's record."""
+    """Returns the version, from `package.xml` in a checkout or colcon install, or else from pip."""
     from importlib import metadata
     from xml.etree import ElementTree
 
@@ -22,13 +22,13 @@ def installed_version() -> str:
     return metadata.version("exec_monitor")
 
 
-def _print_version(is_asked: bool) -> None:
-    if is_asked:
+def _print_version(is_requested: bool) -> None:
+    if is_requested:
         print(f"exec-monitor {installed_version()}")
         raise typer.Exit
 
 
-def options(
+def global_options(
     version: Annotated[
         bool,
         typer.Option(
@@ -36,4 +36,4 @@ def options(
         ),
     ] = False,
 ) -> None:
-    """The options that come before any command."""
+    """Declares the options that come before any command."""

@@ -1,1 +1,1 @@
-"""Demonstrations on simulated robots."""
+"""The demos. Each runs the monitor's nodes beside a simulated robot from `exec_monitor.sim`."""

@@ -1,4 +1,4 @@
-"""Starts the monitor beside a simulated robot, away from everything else."""
+"""Starts the monitor beside a simulated robot, isolated from real robots."""
 
 import os
 import tempfile
@@ -22,9 +22,11 @@ def stage(
     has_tree: bool = False,
     more: Mapping[str, str] | None = None,
 ) -> Iterator[MonitorClient]:
-    """`robot` is the simulator's module; `more` are parameters. Everything ends with the block.
+    """Starts a simulated robot and some of the monitor's nodes, and yields a client of them.
 
-    Following simulated time is costly, so the client does only if it `has_tree` to tick.
+    `robot` is the simulator's module, and `more` holds further parameters for the nodes. Following
+    simulated time is costly, so the client does so only if it `has_tree` to tick. All the processes
+    end with the block.
     """
     keep_away_from_robots()
     namespace = f"demo_{os.getpid()}"

@@ -1,4 +1,4 @@
-"""A simulated robot's node, which is the source of time."""
+"""The base class of the simulated robots' nodes, and the function that runs one."""
 
 import argparse
 import signal
@@ -17,7 +17,7 @@ from rosgraph_msgs import msg
 
 
 class ClockedNode(Node):  # type: ignore[misc]
-    """Publishes `/clock`, and sets its own clock directly."""
+    """A node that is the source of simulated time: it publishes `/clock` and sets its own clock."""
 
     def __init__(self, name: str, period: float) -> None:
         super().__init__(name)
@@ -31,11 +31,11 @@ class ClockedNode(Node):  # type: ignore[misc]
         self.create_timer(period, self.tick, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
     def tick(self) -> None:
-        """Called once a period of wall time. By default, simulated time keeps pace."""
+        """Steps the simulation, once each `period` of wall time. By default, time runs at 1:1."""
         self.advance(self._period)
 
     def advance(self, seconds: float) -> None:
-        """Moves simulated time on."""
+        """Advances simulated time, and publishes it."""
         self._seconds += seconds
         now = Time(nanoseconds=round(self._seconds * 1e9), clock_type=ClockType.ROS_TIME)
         self.get_clock().set_ros_time_override(now)
@@ -43,9 +43,9 @@ class ClockedNode(Node):  # type: ignore[misc]
 
 
 def run(make_robot: Callable[[int], ClockedNode]) -> None:
-    """Runs a robot, with the seed from the command line."""
+    """Runs a simulated robot until SIGINT or SIGTERM, with the `--seed` of the command line."""
     parser = argparse.ArgumentParser()
-    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--seed", type=int, default=0, help="the random seed")
     seed = parser.parse_known_args()[0].seed
     # rclpy's own handlers would end ROS from another thread, in the middle of a tick.
     stopping = threading.Event()

@@ -1,4 +1,7 @@
-"""A simulated Fetch: one action server a skill, on a clock that jumps ahead as the robot works."""
+"""A simulated Fetch robot, for the tutorial and the `fetch` demo.
+
+A goal ends at once in wall time: the simulated clock jumps ahead by the skill's duration.
+"""
 
 from functools import partial
 from typing import Any
@@ -16,7 +19,7 @@ FEEDBACK_STEPS = 3
 
 
 class SimulatedFetch(ClockedNode):
-    """Serves the skills and `reset`."""
+    """The robot's node. It has an action server for each skill, and a `reset` service."""
 
     def __init__(self, seed: int) -> None:
         super().__init__("fetch", IDLE_TICK)
@@ -28,15 +31,15 @@ class SimulatedFetch(ClockedNode):
         self.create_service(Trigger, "reset", self._reset)
 
     def _execute(self, skill: str, goal: Any) -> Any:
-        used = self._world.run(skill, goal.request.arguments)
+        result = self._world.run(skill, goal.request.arguments)
         for step in range(1, FEEDBACK_STEPS + 1):
-            self.advance(used.seconds / FEEDBACK_STEPS)
+            self.advance(result.seconds / FEEDBACK_STEPS)
             goal.publish_feedback(SimulatedSkill.Feedback(progress=step / FEEDBACK_STEPS))
-        if used.fault:
+        if result.fault:
             goal.abort()
         else:
             goal.succeed()
-        return SimulatedSkill.Result(error_code=int(used.fault), error_msg=used.message)
+        return SimulatedSkill.Result(error_code=int(result.fault), error_msg=result.message)
 
     def _reset(self, _request: Any, response: Any) -> Any:
         self._world.reset()

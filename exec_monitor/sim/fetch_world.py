@@ -1,4 +1,4 @@
-"""The FetchIt! arena of Frasca and Scheutz (2022), as facts and dice.
+"""The FetchIt! arena of Frasca and Scheutz (2022), in which skills succeed or fail at random.
 
 There is no physics. The chances and times were set by hand so that `fetch(large_gear, caddy)` and
 `assemble(caddy)` come out near the paper's tables III and IV.
@@ -15,7 +15,7 @@ CADDY = "caddy"
 
 
 class Part(NamedTuple):
-    """How hard a part is to pick up, and how far its station is from the caddy's."""
+    """A part of the kit: how hard it is to pick up, and how far its station is from the caddy."""
 
     pick_chance: float
     pick_seconds: float
@@ -50,7 +50,7 @@ SKILLS = {
 }
 
 
-class Fault(IntEnum):
+class SkillErrorCode(IntEnum):
     """The error codes of `SimulatedSkill.action`."""
 
     NONE = 0
@@ -60,16 +60,16 @@ class Fault(IntEnum):
 
 
 @dataclass(frozen=True)
-class SkillRun:
-    """How one use of a skill went."""
+class SkillResult:
+    """The result of one attempt of a skill."""
 
     seconds: float
-    fault: Fault = Fault.NONE
+    fault: SkillErrorCode = SkillErrorCode.NONE
     message: str = ""
 
 
 class SkillStatistics(NamedTuple):
-    """A skill's chance of success, and the mean and standard deviation of its seconds."""
+    """A skill's chance of success, and the mean and standard deviation of its duration."""
 
     chance: float
     seconds: float
@@ -77,9 +77,10 @@ class SkillStatistics(NamedTuple):
 
 
 class FetchWorld:
-    """Where the robot is and what it holds. Each station is named for what lies on it.
+    """The state of the arena: where the robot is, what it holds, and its battery's charge.
 
-    With `weak_below`, the arm picks things up half as often while the battery is under that charge.
+    Each station is named for what lies on it. While the charge is under `weak_below`, the chance of
+    picking something up is halved.
     """
 
     def __init__(self, random: np.random.Generator, *, weak_below: float = 0.0) -> None:
@@ -93,25 +94,27 @@ class FetchWorld:
         self.station = CADDY
         self.held: str | None = None
 
-    def run(self, skill: str, arguments: Sequence[str]) -> SkillRun:
-        """Uses a skill."""
+    def run(self, skill: str, arguments: Sequence[str]) -> SkillResult:
+        """Attempts a skill, drawing its duration and its outcome."""
         if len(arguments) != SKILLS[skill] or not {*arguments} <= {CADDY, *PARTS}:
             wanted = f"{SKILLS[skill]} of: {', '.join([CADDY, *PARTS])}"
-            return SkillRun(0.1, Fault.INVALID_GOAL, f"{skill} takes {wanted}")
-        if obstacle := self._obstacle(skill, arguments):
-            return SkillRun(0.5, Fault.NOT_POSSIBLE, obstacle)
+            return SkillResult(0.1, SkillErrorCode.INVALID_GOAL, f"{skill} takes {wanted}")
+        if reason := self._why_not_possible(skill, arguments):
+            return SkillResult(0.5, SkillErrorCode.NOT_POSSIBLE, reason)
         chance, mean, spread = self.odds(skill, arguments)
         seconds = float(self._random.gamma((mean / spread) ** 2, spread**2 / mean))
         self.battery = (self.battery - seconds / BATTERY_SECONDS) % 1.0  # Swapped when empty.
         if self._random.random() >= chance:
-            return SkillRun(
-                seconds * self._random.uniform(0.4, 1.0), Fault.SKILL_FAILED, f"{skill} failed"
+            return SkillResult(
+                seconds * self._random.uniform(0.4, 1.0),
+                SkillErrorCode.SKILL_FAILED,
+                f"{skill} failed",
             )
         self.apply(skill, arguments)
-        return SkillRun(seconds)
+        return SkillResult(seconds)
 
     def odds(self, skill: str, arguments: Sequence[str]) -> SkillStatistics:
-        """The truth about a skill, from where the robot is now."""
+        """Returns a skill's true chance and duration, from where the robot is now."""
         if skill in ("go_to", "carry"):
             ends = {self.station, arguments[-1]} - {CADDY}
             seconds = max((PARTS[end].drive_seconds for end in ends), default=2.0)
@@ -128,7 +131,7 @@ class FetchWorld:
         }.get(skill, SkillStatistics(1.0, 1.5, 0.1))
 
     def apply(self, skill: str, arguments: Sequence[str]) -> None:
-        """Changes the world as a successful use of the skill does."""
+        """Changes the world as a successful attempt of the skill does."""
         if skill in ("go_to", "carry"):
             self.station = arguments[-1]
         elif skill in ("pick_up", "grasp"):
@@ -136,7 +139,7 @@ class FetchWorld:
         elif skill in ("place", "release", "open_gripper"):
             self.held = None
 
-    def _obstacle(self, skill: str, arguments: Sequence[str]) -> str:
+    def _why_not_possible(self, skill: str, arguments: Sequence[str]) -> str:
         if skill in ("carry", "place", "release") and self.held != arguments[0]:
             return f"the robot is not holding {arguments[0]}"
         if skill in ("find", "grasp", "pick_up", "place", "deliver") and (

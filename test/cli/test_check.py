@@ -1,18 +1,16 @@
-"""`exec-monitor check` with no graph, and `runs`."""
+"""`exec-monitor check` without a ROS graph."""
 
 import json
 
 import pytest
-from support.commands import json_output, output, refusal, run
-from support.records import ROOT, attempts
+from support.commands import output, refusal, run
+from support.records import ROOT
 
-from exec_monitor.assessment.task_summary import summarise_tasks
 from exec_monitor.domain import DomainError, load_domain
 from exec_monitor.domain.checking import argument_notes, review
-from exec_monitor.experience.events import StepRun, TaskRun
 
 TYPE = "exec_monitor/action/SimulatedSkill"
-SOUND = f"""
+VALID = f"""
 values: {{rack: [a, b]}}
 actions:
   go_to: {{parameters: [place], type: {TYPE}, goal: {{arguments: $values.$place}}}}
@@ -39,18 +37,18 @@ def domain(tmp_path):
         ("actions: {spin: {parameters: [a], goal: {yaw: a}}}", "", "plain word 'a'. Write $a."),
         ("actions: {spin: {parameters: [a, b], goal: {yaw: $a}}}", "", "'b' reaches no field"),
         ("actions: {spin: {parameters: [a], pre: at(a)}}", "", "'a' reaches no field"),
-        (SOUND, "spin(30)", "not declared, so its arguments reach no field"),
-        (SOUND, "vist(rack)", "Did you mean 'visit'?"),
-        (SOUND, "visit(rak)", "no 'rak'. Did you mean 'rack'?"),
+        (VALID, "spin(30)", "not declared, so its arguments reach no field"),
+        (VALID, "vist(rack)", "Did you mean 'visit'?"),
+        (VALID, "visit(rak)", "no 'rak'. Did you mean 'rack'?"),
         (
-            SOUND + "  tour: {steps: [visit(moon)]}",
+            VALID + "  tour: {steps: [visit(moon)]}",
             "",
             "go_to(moon): The domain's 'values' have no",
         ),
-        (SOUND + "  tour: {parameters: [to], steps: [visit(rack)]}", "tour(a)", "reaches no step"),
+        (VALID + "  tour: {parameters: [to], steps: [visit(rack)]}", "tour(a)", "reaches no step"),
     ],
 )
-def test_an_argument_that_goes_nowhere_is_a_fault_with_its_cure(domain, text, task, fault):
+def test_an_unused_or_unknown_argument_is_a_fault_with_a_hint(domain, text, task, fault):
     assert fault in review(load_domain(domain(text)), task).faults[0]
 
 
@@ -68,9 +66,9 @@ def test_a_label_must_be_a_parameter(domain):
 
 
 def test_check_needs_no_store_and_names_every_fault(domain):
-    assert "No fault was found in 3 actions" in output("check", "--domain", domain(SOUND))
-    assert "Did you mean 'back_off'" in refusal("check", "--domain", domain(SOUND), "bakc_off")
-    broken = domain(SOUND.replace("arguments", "argumnts").replace(", label_only: tube", ""))
+    assert "No fault was found in 3 actions" in output("check", "--domain", domain(VALID))
+    assert "Did you mean 'back_off'" in refusal("check", "--domain", domain(VALID), "bakc_off")
+    broken = domain(VALID.replace("arguments", "argumnts").replace(", label_only: tube", ""))
     done = run("check", "--domain", broken, "--json")
     unsent, misspelt = json.loads(done.stdout)["faults"]
     assert (done.returncode, "'tube'" in unsent, "no field 'argumnts'" in misspelt) == (
@@ -87,51 +85,3 @@ def test_check_needs_no_store_and_names_every_fault(domain):
 )
 def test_the_shipped_domains_have_no_fault(path):
     assert review(load_domain(path)).faults == []
-
-
-def task_run(number, outcome, **fields):
-    predicted = {
-        "predicted_success": 0.5,
-        "predicted_q05": 1,
-        "predicted_q50": 2,
-        "predicted_q95": 3,
-    }
-    every = {"task": "pick", "duration": 2.5, **predicted, **fields}
-    return TaskRun(id=str(number), start=1_700_000_000.0 + number, outcome=outcome, **every)
-
-
-def test_predictions_are_held_only_against_runs_that_could_bear_them_out():
-    runs = [
-        task_run(1, "succeeded"),
-        task_run(2, "succeeded", duration=9.0),
-        task_run(3, "succeeded", recoveries=1),
-        task_run(4, "failed"),
-        task_run(5, "cancelled"),
-        task_run(6, "unfinished"),
-        task_run(7, "succeeded", predicted_success=None),
-    ]
-    (summary,) = summarise_tasks(runs)
-    assert (summary.runs, summary.successes, summary.compared) == (7, 4, 4)
-    assert (summary.actual_success, summary.coverage) == (0.5, 0.5)
-    assert summary.sampling_error == pytest.approx(1.96 * 0.25)
-
-
-def test_runs_and_the_report_show_the_history_as_text(store, db, tmp_path):
-    step = StepRun(position="1", step="pick", duration=1, succeeded=False, reason="\x1b[2Jslipped")
-    store.add(attempts("pick", "sf"))
-    store.add_events([task_run(2, "unfinished"), task_run(1, "succeeded", task="<b>lift")])
-    store.add_events([task_run(2, "failed", steps=(step,))])
-    listed = json_output("runs", "--db", db)
-    assert [(each["task"], each["outcome"]) for each in listed] == [
-        ("<b>lift", "succeeded"),
-        ("pick", "failed"),
-    ]
-    printed = output("runs", "--db", db, "--steps")
-    assert ("slipped" in printed, "\x1b" in printed, "50.0% ± 98.0" in printed) == (
-        True,
-        False,
-        True,
-    )
-    output("report", tmp_path / "report.html", "--db", db)
-    page = (tmp_path / "report.html").read_text()
-    assert ("predicted against actual" in page, "&lt;b&gt;lift" in page) == (True, True)

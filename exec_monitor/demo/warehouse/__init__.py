@@ -1,4 +1,4 @@
-"""The planning domain of the warehouse, which the demo and the benchmarks share."""
+"""The warehouse's planning domain, which the recovery demo and the benchmarks share."""
 
 from pathlib import Path
 

@@ -56,7 +56,7 @@ class Command:
     def err(self):
         return self._files[1].read_text()
 
-    def prints(self, words):
+    def wait_for(self, words):
         self._graph.until(lambda: words in self.out + self.err)
 
     def status(self):
@@ -64,7 +64,7 @@ class Command:
         assert "Traceback" not in self.err
         return self.process.returncode
 
-    def record(self, status):
+    def json_result(self, status):
         assert self.status() == status, self.err
         return json.loads(self.out)
 
@@ -95,7 +95,7 @@ def stop_goals_until_over(robot, tasks, task):
 def test_run_shows_each_step_and_exits_with_0_only_on_success(robot, command):
     run = command("run", "insist; say(thanks)")
     first = robot.skill.next_goal()
-    run.prints("say(please): started")
+    run.wait_for("say(please): started")
     robot.skill.end(first, "abort")
     robot.step("please")
     robot.step("thanks")
@@ -109,7 +109,7 @@ def test_run_shows_each_step_and_exits_with_0_only_on_success(robot, command):
     assert ending.startswith("The task succeeded in ")
 
     run = command("run", "place", "--json")
-    record = run.record(1)
+    record = run.json_result(1)
     assert (record["outcome"], record["error_code"]) == ("failed", Result.STEP_FAILED)
     assert "holding" in record["error_msg"]
     assert (record["in_time"], record["still_moving"]) == (False, False)
@@ -121,10 +121,10 @@ def test_run_shows_each_step_and_exits_with_0_only_on_success(robot, command):
 
 
 @pytest.mark.parametrize(("deadline", "in_time"), [(1e-3, False), (600, True)])
-def test_a_deadline_stops_no_plain_task(robot, command, deadline, in_time):
+def test_a_missed_deadline_does_not_stop_a_task(robot, command, deadline, in_time):
     run = command("run", "place", "--state", "holding", "--deadline", deadline, "--json")
     robot.step("place")
-    record = run.record(0)
+    record = run.json_result(0)
     assert (record["outcome"], record["in_time"]) == ("succeeded", in_time)
     assert "place: started" in run.err
 
@@ -133,7 +133,7 @@ def test_run_takes_goals(robot, command):
     run = command("run", "--goal", "greet", "--goal", "leave", "--json")
     robot.step("hello", "abort")
     robot.step("hi")
-    record = run.record(0)
+    record = run.json_result(0)
     assert (record["plan"], record["switches"]) == ("say(hi)", 1)
     assert "Plan: say(hi)" in run.err
 
@@ -144,13 +144,14 @@ def test_run_takes_a_sentence(graph, tmp_path, command):
     graph.start("recovery", domain=robot.domain)
     run = command("run", "--say", "ring the bell", "--deadline", 600, "--json")
     robot.step("ring")
-    assert run.record(0)["in_time"]
+    assert run.json_result(0)["in_time"]
 
 
 def test_what_a_server_writes_is_shown_as_text(robot, command):
     run = command("run", "say(hello)")
     robot.skill.end(robot.skill.next_goal(), "abort", error_msg="\x1b]0;title\x07[red]jam\x9b2J")
     assert run.status() == 1
+    assert "say(hello): failed after" in run.out
     assert "[red]jam" in run.out
     assert all(line.isprintable() for line in run.out.split("\n"))
 
@@ -211,16 +212,16 @@ def test_a_robot_that_does_not_stop_is_reported(graph, tmp_path, command):
     cancel = command("cancel")
     assert cancel.status() == 1
     assert cancel.out.startswith("The robot has not stopped.")
-    assert run.record(1)["still_moving"] is True
+    assert run.json_result(1)["still_moving"] is True
     robot.skill.end(goal)
 
 
 def test_cancel_ends_another_clients_task_or_says_that_there_is_none(robot, command):
-    assert command("cancel", "--json").record(0) is None
+    assert command("cancel", "--json").json_result(0) is None
     task = robot.send(task="say(one); say(two)")
     goal = robot.skill.next_goal()
     busy = command("run", "say(three)", "--json")
-    assert busy.record(1)["error_code"] == Result.BUSY
+    assert busy.json_result(1)["error_code"] == Result.BUSY
     assert not goal.is_cancel_requested
 
     cancel = command("cancel")
@@ -237,7 +238,7 @@ def test_run_ends_when_the_executor_is_killed(robot, command):
     run = command("run", "say(one)", "--json")
     goal = robot.skill.next_goal()
     robot.process.kill()
-    record = run.record(1)
+    record = run.json_result(1)
     assert (record["outcome"], record["still_moving"]) == ("unfinished", None)
     assert record["error_msg"].startswith("The executor died")
     robot.skill.end(goal)
@@ -247,7 +248,7 @@ def test_a_second_executor_ends_the_task_and_no_other_is_sent(graph, robot, comm
     run = command("run", "say(one); say(two)")
     goal = robot.skill.next_goal()
     graph.start("executor", domain=robot.domain)
-    run.prints("2 executors serve")
+    run.wait_for("2 executors serve")
     robot.skill.end(goal, "canceled")
     assert run.status() == 1
     assert "The robot has stopped." in run.out
@@ -274,27 +275,27 @@ def test_a_request_for_help_is_shown_with_the_command_that_answers_it(graph, rob
     assert "No such request" in early.err
 
     run = command("run", "place", "--recover", "--json")
-    run.prints(f"exec-monitor answer retry|done|give_up --namespace {graph.namespace}")
-    assert "holding" in command("watch", "--json").record(0)["task"]["help"]
+    run.wait_for(f"exec-monitor answer retry|done|give_up --namespace {graph.namespace}")
+    assert "holding" in command("watch", "--json").json_result(0)["task"]["help"]
     answer = command("answer", "retry", "--facts", "holding")
     robot.step("place")
     assert answer.status() == 0
     assert answer.out.startswith("Answered retry to: ")
-    assert run.record(0)["recoveries"] == 1
+    assert run.json_result(0)["recoveries"] == 1
 
 
 def test_watch_shows_goals_and_the_task_once_in_a_pipe_and_on_a_terminal(graph, robot, command):
     with Store(graph.db, create=True) as store:
         store.add(attempts("say", "s" * 30, 0.2))
     graph.start("plan_monitor", domain=robot.domain)
-    assert command("watch", "--json").record(0) == {"goals": [], "task": None, "notes": []}
+    assert command("watch", "--json").json_result(0) == {"goals": [], "task": None, "notes": []}
     piped = command("watch")
-    piped.prints("The executor has no task.")
+    piped.wait_for("The executor has no task.")
     task = robot.send(task="say(hello)")
     goal = robot.skill.next_goal()
-    piped.prints("Overdue")
+    piped.wait_for("Overdue")
 
-    record = command("watch", "--json").record(0)
+    record = command("watch", "--json").json_result(0)
     assert [(each["action"], each["is_overdue"]) for each in record["goals"]] == [("say", True)]
     assert (record["task"]["position"], record["task"]["step"]) == ("1", "say(hello)")
 
@@ -316,14 +317,14 @@ def test_watch_shows_goals_and_the_task_once_in_a_pipe_and_on_a_terminal(graph, 
 
     robot.skill.end(goal)
     assert robot.result(task).error_code == Result.NONE
-    piped.prints("The task succeeded in")
+    piped.wait_for("The task succeeded in")
     piped.process.terminate()
     assert piped.status() == 0
     assert "\x1b" not in piped.out
 
 
 @pytest.mark.parametrize(
-    ("words", "complaint"),
+    ("words", "message"),
     [
         (["run"], "exactly one of"),
         (["run", "dock", "--goal", "home"], "exactly one of"),
@@ -334,8 +335,8 @@ def test_watch_shows_goals_and_the_task_once_in_a_pipe_and_on_a_terminal(graph, 
         (["answer", "maybe"], "give_up"),
     ],
 )
-def test_bad_arguments_are_refused(words, complaint):
-    assert complaint in refusal(*words)
+def test_bad_arguments_are_refused(words, message):
+    assert message in refusal(*words)
 
 
 def test_the_version_is_the_packages_and_the_command_line_loads_no_ros():
