@@ -1,17 +1,23 @@
-"""The record of each action."""
+"""The Actions tab: the logged statistics of each action."""
 
 from collections.abc import Collection
 from typing import Any
 
 from exec_monitor.common.wording import percent
-from exec_monitor.dashboard.parts import Text, TitledBox, View, missing, seconds_cell, stack
+from exec_monitor.dashboard.components import (
+    TabView,
+    TextLabel,
+    TitledBox,
+    overview_hint,
+    stack,
+)
 from exec_monitor.dashboard.plot import Plot
 from exec_monitor.dashboard.robot_link import RobotLink
-from exec_monitor.dashboard.table import Cell, Row, Table
+from exec_monitor.dashboard.table import Cell, Row, Table, seconds_cell
 
 
-class ActionsView(View):
-    """The histogram is that of the selected action."""
+class ActionsView(TabView):
+    """Shows a table of all actions, and a histogram of the selected action's durations."""
 
     TITLE = "Actions"
     WANTS_OVERVIEW = True
@@ -19,19 +25,21 @@ class ActionsView(View):
     def __init__(self) -> None:
         super().__init__()
         self.table = Table(
-            *("Action", ">Attempts", ">Success (90% interval)", ">Median", ">95% within"),
+            *("Action", ">Attempts", ">Success (90% interval)", ">Median", ">95th percentile"),
             *(">Time lost", "Drift", "Unreported failures"),
             sort_by=1,
         )
-        # A saved perspective holds a column's index, so the long one is only shown last.
+        # A saved perspective holds a column's index, so the long column is moved only on screen.
         self.table.horizontalHeader().swapSections(6, 7)
-        self.plot = Plot("Seconds; the last bar holds all longer ones", "Successes")
-        self._warnings = Text()
-        self._chosen = TitledBox("Durations", self.plot)
-        self._all = TitledBox("", stack(None, (self.table, 3), self._warnings, (self._chosen, 2)))
+        self.plot = Plot("Duration, s (the last bar includes all longer ones)", "Successes")
+        self._warnings = TextLabel()
+        self._histogram = TitledBox("Durations", self.plot)
+        self._content = TitledBox(
+            "", stack(None, (self.table, 3), self._warnings, (self._histogram, 2))
+        )
         self._reply: Any = None
         self._drawn: Any = None
-        stack(self, self._all)
+        stack(self, self._content)
 
     def refresh(self, link: RobotLink, nodes: Collection[str]) -> None:
         reply = link.overview.reply
@@ -40,21 +48,19 @@ class ActionsView(View):
             self._reply = reply
             self.table.show_rows([_row(action) for action in actions])
         empty = "Nothing is logged yet. Use the robot as usual, or run 'exec-monitor import'."
-        self._all.hint("" if actions else overview_hint(link, nodes) or empty)
+        self._content.show_hint("" if actions else overview_hint(link, nodes) or empty)
         name = self.table.selected()[:1]
-        chosen = next((action for action in actions if [action.action] == name), None)
-        if chosen and chosen is not self._drawn:
-            self._drawn = chosen
-            self._warnings.say("\n".join(_remarks(chosen)))
-            self._chosen.title.say(f"Durations of the latest successes of {chosen.action}")
-            self._chosen.hint("" if chosen.histogram_counts else "None has been timed.")
-            self.plot.show_bars(chosen.histogram_edges, chosen.histogram_counts)
-
-
-def overview_hint(link: RobotLink, nodes: Collection[str]) -> str:
-    """Why there is no overview; empty if there is one."""
-    caller = link.overview
-    return "" if caller.reply else missing("assessor", nodes) or caller.problem or "Asking..."
+        selected = next((action for action in actions if [action.action] == name), None)
+        if selected and selected is not self._drawn:
+            self._drawn = selected
+            self._warnings.show_text("\n".join(_remarks(selected)))
+            self._histogram.title.show_text(
+                f"Durations of the latest successes of {selected.action}"
+            )
+            self._histogram.show_hint(
+                "" if selected.histogram_counts else "No success has a duration yet."
+            )
+            self.plot.show_bars(selected.histogram_edges, selected.histogram_counts)
 
 
 def _remarks(action: Any) -> list[str]:

@@ -1,35 +1,48 @@
-"""Asks about a task, and runs it."""
+"""The Assess tab: assesses a task, and runs it."""
 
 import math
 import time
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from python_qt_binding.QtWidgets import QDoubleSpinBox, QLineEdit
+from python_qt_binding.QtWidgets import QDoubleSpinBox, QLineEdit, QWidget
 
 from exec_monitor.assessment.run_state import REPORTED
 from exec_monitor.common.wording import percent
-from exec_monitor.dashboard.facts_panel import FactsPanel
-from exec_monitor.dashboard.parts import Text, TitledBox, View, button, missing, side_by_side, stack
+from exec_monitor.dashboard.components import (
+    TabView,
+    TextLabel,
+    TitledBox,
+    button,
+    missing_node_hint,
+    side_by_side,
+    stack,
+)
 from exec_monitor.dashboard.plot import Plot
 from exec_monitor.dashboard.robot_link import RobotLink
-from exec_monitor.dashboard.run_panel import Offer, RunPanel
+from exec_monitor.dashboard.run_panel import RunnableTask, RunPanel
 from exec_monitor.dashboard.table import Row, Table
+from exec_monitor.domain import DomainError
+from exec_monitor.domain.conditions import Literal, parse_literals
 from exec_monitor.msg import WhatIf
 
 FRESH_SECONDS = 300.0
 _SHOWN_NOTES, _SHOWN_STEPS = 4, 100
+_FACT_BUTTONS = {True: "Set true", False: "Set false", None: "Unset"}
 
 
 class _Form(NamedTuple):
+    """What the user has typed."""
+
     task: str
     deadline: float
     facts: str
 
 
-class _Asked(NamedTuple):
-    """A question that was put to a robot, with the last task that had ended there."""
+class _SentRequest(NamedTuple):
+    """A request that was sent to a robot, with the last task that had ended there."""
 
     form: _Form
     link: RobotLink
@@ -37,8 +50,11 @@ class _Asked(NamedTuple):
     last_task: object
 
 
-class AssessView(View):
-    """What goes with failure takes seconds, so it is asked for only once there is an answer."""
+class AssessView(TabView):
+    """Assesses the task that the user types, explains its failures, and offers to run it.
+
+    The explanation takes seconds, so it is requested only after the assessment has come.
+    """
 
     TITLE = "Assess"
     WANTS_OVERVIEW = True
@@ -46,7 +62,7 @@ class AssessView(View):
     def __init__(self) -> None:
         super().__init__()
         self.task, self.deadline, self.facts = QLineEdit(), QDoubleSpinBox(), QLineEdit()
-        self.button = button("Assess", self.ask)
+        self.assess_button = button("Assess", self.ask)
         self.facts.setPlaceholderText("What if these facts hold: lid_open and not holding(gear)")
         self.task.setPlaceholderText("A script call, or actions with ';' between them")
         self.deadline.setRange(0, 1e6)
@@ -54,101 +70,104 @@ class AssessView(View):
         self.deadline.setPrefix("Within ")
         self.deadline.setSuffix(" s")
         self.deadline.setSpecialValueText("No deadline")
-        self.summary, self.why, self._notes = Text(is_bold=True), Text(), Text()
-        self.steps = Table("Step", "Call", ">Stops here", ">Of the risk", "Because")
-        self.plot = Plot("Seconds", "Done by then, %")
-        self._steps = TitledBox("Weak steps", self.steps)
+        self.summary, self.why, self._notes = TextLabel(is_bold=True), TextLabel(), TextLabel()
+        self.steps = Table("Step", "Call", ">Stops here", ">Share of risk", "Reason")
+        self.plot = Plot("Time, s", "Finished by then, %")
+        self._steps = TitledBox("Steps most likely to fail", self.steps)
         self._duration = TitledBox("Duration, given success", self.plot)
-        self.start, self.runner = FactsPanel(self.facts, self.ask), RunPanel(self._offer)
-        tables = stack(None, (self._steps, 1), (self.start, 1))
+        self.start_facts, self.run_panel = (
+            FactsPanel(self.facts, self.ask),
+            RunPanel(self._runnable_task),
+        )
+        tables = stack(None, (self._steps, 1), (self.start_facts, 1))
         details = side_by_side((tables, 3), (self._duration, 2))
         self._answer = TitledBox("", stack(None, self.summary, (details, 1), self.why, self._notes))
         stack(
             self,
-            side_by_side((self.task, 1), self.deadline, self.button),
-            side_by_side((self.facts, 1), self.runner.run),
-            self.runner,
+            side_by_side((self.task, 1), self.deadline, self.assess_button),
+            side_by_side((self.facts, 1), self.run_panel.run),
+            self.run_panel,
             (self._answer, 1),
-            self.runner.obstacle,
+            self.run_panel.why_disabled,
         )
-        self._wanted: _Form | None = None
-        self._asked: _Asked | None = None
-        self._has_verdict = False  # The answer is in sight, or else why there is none.
+        self._unsent: _Form | None = None
+        self._sent: _SentRequest | None = None
+        self._is_answered = False  # The assessment is on screen, or why there is none.
         self._shown: Any = None
         self._is_explained = True
         self.task.returnPressed.connect(self.ask)
         self.facts.returnPressed.connect(self.ask)
 
     def ask(self) -> None:
-        """About the task as it is typed."""
-        self._wanted, self._has_verdict = self._form(), False
+        """Requests an assessment of the task as it is typed."""
+        self._unsent, self._is_answered = self._form(), False
 
     def forget(self) -> None:
-        """Drops the question, as when another robot is chosen."""
-        self._wanted = self._asked = None
-        self.runner.refresh()
+        """Drops the assessment, as when another robot is chosen."""
+        self._unsent = self._sent = None
+        self.run_panel.refresh()
 
     def refresh(self, link: RobotLink, nodes: Collection[str]) -> None:
         assess = link.assess
-        if form := self._wanted:
-            self._wanted = None
-            self._asked = _Asked(form, link, time.monotonic(), _last_task(link))
+        if form := self._unsent:
+            self._unsent = None
+            self._sent = _SentRequest(form, link, time.monotonic(), _last_task(link))
             what_if = WhatIf(state=form.facts)
             assess.ask(task=form.task, deadline=form.deadline, what_if=what_if, percentiles=True)
-        absence = missing("assessor", nodes)
-        if self._asked and assess.reply and not assess.is_waiting:
-            self._answer.hint("")
-            self._follow(link, self._asked.form)
+        no_assessor = missing_node_hint("assessor", nodes)
+        if self._sent and assess.reply and not assess.is_waiting:
+            self._answer.show_hint("")
+            self._show_answer(link, self._sent.form)
         else:
             waiting = "Asking..." * assess.is_waiting
-            self._answer.hint(absence or waiting or assess.problem or _hint(link))
-        self._has_verdict = bool(absence) or not assess.is_waiting
-        self.runner.refresh()
+            self._answer.show_hint(no_assessor or waiting or assess.problem or _hint(link))
+        self._is_answered = bool(no_assessor) or not assess.is_waiting
+        self.run_panel.refresh()
 
     def hideEvent(self, event: Any) -> None:
-        self.runner.withdraw()
+        self.run_panel.dismiss()
         super().hideEvent(event)
 
     def _form(self) -> _Form:
         return _Form(self.task.text().strip(), self.deadline.value(), self.facts.text().strip())
 
-    def _offer(self) -> Offer | str:
-        """The task that may be run, or else why there is none."""
-        asked = self._asked
-        if not (asked and asked.form.task and self._has_verdict):
+    def _runnable_task(self) -> RunnableTask | str:
+        """Returns the task that may be run, or a sentence that says why none may."""
+        sent = self._sent
+        if not (sent and sent.form.task and self._is_answered):
             return "To run a task, assess it first."
-        if asked.form != self._form():
-            return "The question has changed. To run it, assess it first."
-        link = asked.link
+        if sent.form != self._form():
+            return "The task or its settings have changed. To run it, assess it again."
+        link = sent.link
         if link.tasks.running:
             return "Another task can be run once this one has ended."
-        if asked.last_task is not _last_task(link) or time.monotonic() > asked.time + FRESH_SECONDS:
+        if sent.last_task is not _last_task(link) or time.monotonic() > sent.time + FRESH_SECONDS:
             return "The assessment may be out of date. To run the task, assess it again."
         is_assessed = bool(link.assess.reply) and not link.assess.is_waiting
-        return link.tasks.obstacle or Offer(link, *asked.form, is_assessed)
+        return link.tasks.obstacle or RunnableTask(link, *sent.form, is_assessed)
 
-    def _follow(self, link: RobotLink, form: _Form) -> None:
+    def _show_answer(self, link: RobotLink, form: _Form) -> None:
         explain = link.explain
         if link.assess.reply is not self._shown:
-            self._show(link.assess.reply, form)
+            self._show_assessment(link.assess.reply, form)
             self._is_explained = False
-        # The assessor explains one task at a time, so the last must be let finish.
+        # The assessor explains one task at a time, so the last must finish first.
         if not (self._is_explained or explain.is_waiting):
             explain.ask(task=form.task)
             self._is_explained = True
-        found = explain.reply.summary if explain.reply else explain.problem
-        self.why.say(f"Why: {'looking at the log...' if explain.is_waiting else found}")
+        explanation = explain.reply.summary if explain.reply else explain.problem
+        self.why.show_text(f"Why: {'looking at the log...' if explain.is_waiting else explanation}")
 
-    def _show(self, reply: Any, form: _Form) -> None:
+    def _show_assessment(self, reply: Any, form: _Form) -> None:
         self._shown = reply
-        self.start.show_facts(form.facts, reply.assumed)
-        self.summary.say(reply.summary)
-        self._notes.say("\n".join(f"Note: {note}" for note in reply.notes[:_SHOWN_NOTES]))
+        self.start_facts.show_facts(form.facts, reply.assumed)
+        self.summary.show_text(reply.summary)
+        self._notes.show_text("\n".join(f"Note: {note}" for note in reply.notes[:_SHOWN_NOTES]))
         self.steps.show_rows([_row(risk) for risk in reply.failures[:_SHOWN_STEPS]])
-        self._steps.hint("" if reply.failures else "No step can fail.")
+        self._steps.show_hint("" if reply.failures else "No step can fail.")
         seconds, deadline = list(reply.duration.percentiles), form.deadline
         is_timed = seconds and math.isfinite(seconds[0])
-        self._duration.hint("" if is_timed else "A step has no timed success yet.")
+        self._duration.show_hint("" if is_timed else "A step has no success with a duration yet.")
         if is_timed:
             self.plot.show_lines([""], np.column_stack([seconds, range(1, len(seconds) + 1)]))
             self.plot.show_marks([deadline] * bool(deadline), "deadline")
@@ -169,3 +188,50 @@ def _hint(link: RobotLink) -> str:
 def _row(risk: Any) -> Row:
     reason = risk.causes[0].reason if risk.causes else REPORTED
     return risk.position, risk.step, percent(risk.probability), percent(risk.share), reason
+
+
+class FactsPanel(TitledBox):
+    """Lists the facts that an assessment starts from, with buttons to set them.
+
+    The buttons edit the text in `field`, which is the only record of what the user has set.
+    """
+
+    def __init__(self, field: QLineEdit, on_change: Callable[[], None]) -> None:
+        self.table = Table("Fact", "Value", "Source")
+        self.buttons = {
+            value: button(label, partial(self._set, value))
+            for value, label in _FACT_BUTTONS.items()
+        }
+        controls = side_by_side(*self.buttons.values(), (QWidget(), 1))
+        super().__init__("Facts at the start", stack(None, (self.table, 1), controls))
+        self._field, self._on_change = field, on_change
+
+    def show_facts(self, given: str, assumed: Sequence[str]) -> None:
+        """Lists the user's facts and the assumed ones. The panel is hidden if there are none."""
+        sources = [("you", given), *(("assumed", text) for text in assumed)]
+        rows = [
+            (str(fact), str(holds).lower(), source)
+            for source, text in sources
+            for fact, holds in _try_parse(text) or ()
+        ]
+        self.table.show_rows(sorted(rows))
+        if not self.table.currentIndex().isValid():
+            self.table.selectRow(0)
+        self.setVisible(bool(rows))
+
+    def _set(self, value: bool | None) -> None:
+        given, row = _try_parse(self._field.text()), self.table.selected()
+        # A field that cannot be read is left as typed, and the assessor says what is wrong with it.
+        if given is not None and row and (selected := _try_parse(row[0])):
+            fact = selected[0].fact
+            literals = [each for each in given if each.fact != fact]
+            literals += [] if value is None else [Literal(fact, value)]
+            self._field.setText(" and ".join(map(str, literals)))
+        self._on_change()
+
+
+def _try_parse(text: str) -> Sequence[Literal] | None:
+    try:
+        return parse_literals(text)
+    except DomainError:
+        return None

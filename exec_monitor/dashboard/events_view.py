@@ -1,4 +1,4 @@
-"""Failures, switches and recoveries, and the open request for help."""
+"""The Events tab: failures, switches and recoveries, and the open request for help."""
 
 from collections.abc import Collection
 from functools import partial
@@ -7,33 +7,39 @@ from typing import Any
 from python_qt_binding.QtWidgets import QFrame, QLineEdit
 
 from exec_monitor.client.task_text import help_question
-from exec_monitor.dashboard.actions_view import overview_hint
-from exec_monitor.dashboard.parts import (
-    Text,
+from exec_monitor.dashboard.components import (
+    TabView,
+    TextLabel,
     TitledBox,
-    View,
     button,
+    overview_hint,
     side_by_side,
     stack,
-    time_cell,
 )
 from exec_monitor.dashboard.robot_link import RobotLink
-from exec_monitor.dashboard.table import Row, Table
+from exec_monitor.dashboard.table import Row, Table, time_cell
 
-_ANSWERS = {"retry": "Mended: go on", "done": "I did the step", "give_up": "Give up"}
+_ANSWERS = {"retry": "Fixed: continue", "done": "I did the step by hand", "give_up": "Give up"}
 _KINDS = {"failure": "✗ Failure", "switch": "⇄ Switch", "recovery": "↻ Recovery"}
 
 
-class EventsView(View):
-    """An answer names the request that was in sight, so it cannot set off a later one."""
+class EventsView(TabView):
+    """Lists the latest events, and lets the user answer a request for help.
+
+    An answer carries the id of the request that was shown, so it cannot answer a later one.
+    """
 
     TITLE = "Events"
     WANTS_OVERVIEW = True
 
     def __init__(self) -> None:
         super().__init__()
-        self.table = Table("Time", "Event", "Of", "Reason", sort_by=0)
-        self.question, self.problem, self._detail = Text(is_bold=True), Text(), Text()
+        self.table = Table("Time", "Event", "Call or plan", "Reason", sort_by=0)
+        self.question, self.problem, self._detail = (
+            TextLabel(is_bold=True),
+            TextLabel(),
+            TextLabel(),
+        )
         self.facts = QLineEdit()
         self.facts.setPlaceholderText("What is true now, if it has changed: on(brush, shelf)")
         self.buttons = {
@@ -42,7 +48,7 @@ class EventsView(View):
         }
         self.help = QFrame()
         self.help.setFrameShape(QFrame.Shape.StyledPanel)
-        warning = Text("Stand clear: unless you give up, the robot moves at once.")
+        warning = TextLabel("Stand clear: unless you give up, the robot moves at once.")
         controls = side_by_side((self.facts, 1), *self.buttons.values())
         stack(self.help, self.question, controls, warning, self.problem)
         self.help.layout().setContentsMargins(8, 8, 8, 8)
@@ -50,33 +56,35 @@ class EventsView(View):
         self._events = TitledBox("", stack(None, (self.table, 1), self._detail))
         stack(self, self.help, (self._events, 1))
         self._reply: Any = None
-        self._open: tuple[RobotLink, str] | None = None
+        self._shown_request: tuple[RobotLink, str] | None = None
 
     def refresh(self, link: RobotLink, nodes: Collection[str]) -> None:
         request = open_request(link, nodes)
         shown = (link, request.id) if request else None
-        if shown != self._open:
-            self._open, link.answer.problem = shown, ""
+        if shown != self._shown_request:
+            self._shown_request, link.answer.problem = shown, ""
             self.facts.clear()
         self.help.setVisible(bool(request))
         if request:
-            self.question.say(f"⚠ The robot needs help. {help_question(request)}")
-            self.problem.say(link.answer.problem)
+            self.question.show_text(f"⚠ The robot needs help. {help_question(request)}")
+            self.problem.show_text(link.answer.problem)
         if (reply := link.overview.reply) is not self._reply:
             self._reply = reply
             self.table.show_rows([_row(each) for each in reply.incidents] if reply else [])
-        self._detail.say(": ".join(self.table.selected()[2:]))
+        self._detail.show_text(": ".join(self.table.selected()[2:]))
         empty = "Nothing has gone wrong. Failures, switches and recoveries will be listed here."
-        self._events.hint("" if reply and reply.incidents else overview_hint(link, nodes) or empty)
+        self._events.show_hint(
+            "" if reply and reply.incidents else overview_hint(link, nodes) or empty
+        )
 
     def _answer(self, answer: str) -> None:
-        if self._open:
-            link, request_id = self._open
+        if self._shown_request:
+            link, request_id = self._shown_request
             link.answer.ask(answer=answer, facts=self.facts.text(), id=request_id)
 
 
 def open_request(link: RobotLink, nodes: Collection[str]) -> Any:
-    """None unless a task is waiting for a person."""
+    """Returns the request for help that a task is waiting on, or None."""
     request, state = link.latest("help"), link.fresh("task_state")
     is_open = request and request.id and state and state.task_id == request.task_id
     return request if is_open and "executor" in nodes else None

@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 from python_qt_binding.QtWidgets import QCheckBox, QFrame
 
-from exec_monitor.dashboard.parts import Text, button, side_by_side, stack
+from exec_monitor.dashboard.components import TextLabel, button, side_by_side, stack
 from exec_monitor.dashboard.robot_link import RobotLink
 
 CONFIRM_SECONDS = 30.0
 
 
-class Offer(NamedTuple):
-    """A task that may be run, since its assessment, or the lack of one, is in sight."""
+class RunnableTask(NamedTuple):
+    """A task that may be run, because its assessment is on screen, or why there is none."""
 
     link: RobotLink
     task: str
@@ -23,64 +23,70 @@ class Offer(NamedTuple):
 
 
 class RunPanel(QFrame):  # type: ignore[misc]
-    """Asks whether to run an offer. The task is sent in the click that confirms it, or never."""
+    """Asks the user to confirm a run. The task is sent in the click that confirms it, or never.
 
-    def __init__(self, current_offer: Callable[[], Offer | str]) -> None:
-        """`current_offer` gives what may be run now, or else why nothing may."""
+    `runnable_task` returns the task that may be run now, or a sentence that says why none may.
+    """
+
+    def __init__(self, runnable_task: Callable[[], RunnableTask | str]) -> None:
         super().__init__()
-        self.run, self.obstacle = button("Run...", self._open), Text()
-        self.question, self._about_facts = Text(is_bold=True), Text()
+        self.run, self.why_disabled = button("Run...", self._open), TextLabel()
+        self.question, self._facts_note = TextLabel(is_bold=True), TextLabel()
         self.facts_are_true = QCheckBox("These facts are true now. Tell the executor.")
         self.confirm, self.back = (
             button("Move the robot", self._send),
-            button("Back", self.withdraw),
+            button("Back", self.dismiss),
         )
-        warning = Text(
-            "Stand clear: the robot moves at once, and goes on if this window is closed."
+        warning = TextLabel(
+            "Stand clear: the robot moves at once, and continues if this window is closed."
         )
         # A double click on Run must not land on the confirmation, so that is at the other side.
         controls = side_by_side(self.confirm, self.back, (warning, 1))
-        stack(self, self.question, self._about_facts, self.facts_are_true, controls)
+        stack(self, self.question, self._facts_note, self.facts_are_true, controls)
         self.layout().setContentsMargins(8, 8, 8, 8)
         self.setFrameShape(QFrame.Shape.StyledPanel)
-        self._current_offer = current_offer
-        self._offer: Offer | None = None
-        self._lapses_at = 0.0
-        self.withdraw()
+        self._runnable_task = runnable_task
+        self._pending: RunnableTask | None = None
+        self._expires_at = 0.0
+        self.dismiss()
 
     def refresh(self) -> None:
-        """Withdraws the question if it is old, or if what it is about has changed."""
-        offer = self._current_offer()
-        if offer != self._offer or time.monotonic() > self._lapses_at:
-            self.withdraw()
-        self.run.setEnabled(isinstance(offer, Offer) and not self._offer)
-        self.obstacle.say("" if isinstance(offer, Offer) else offer)
-        is_agreed = self._offer and (not self._offer.facts or self.facts_are_true.isChecked())
-        self.confirm.setEnabled(bool(is_agreed))
+        """Closes the confirmation if it has timed out, or if the task to run has changed."""
+        runnable = self._runnable_task()
+        if runnable != self._pending or time.monotonic() > self._expires_at:
+            self.dismiss()
+        self.run.setEnabled(isinstance(runnable, RunnableTask) and not self._pending)
+        self.why_disabled.show_text("" if isinstance(runnable, RunnableTask) else runnable)
+        can_confirm = self._pending and (not self._pending.facts or self.facts_are_true.isChecked())
+        self.confirm.setEnabled(bool(can_confirm))
 
-    def withdraw(self) -> None:
-        """Takes the question away."""
-        self._offer = None
+    def dismiss(self) -> None:
+        """Closes the confirmation without running the task."""
+        self._pending = None
         self.facts_are_true.setChecked(False)
         self.hide()
 
     def _open(self) -> None:
-        if not isinstance(offer := self._current_offer(), Offer):
+        if not isinstance(runnable := self._runnable_task(), RunnableTask):
             return
-        self._offer, self._lapses_at = offer, time.monotonic() + CONFIRM_SECONDS
-        blind = "" if offer.is_assessed else ", with no assessment"
-        self.question.say(f"On the robot {offer.link.namespace}{blind}, run {offer.task}?")
-        self._about_facts.say(
-            offer.facts
-            and f"The assessment supposed: {offer.facts}. The executor would keep these facts, "
+        self._pending, self._expires_at = runnable, time.monotonic() + CONFIRM_SECONDS
+        caveat = "" if runnable.is_assessed else ", with no assessment"
+        self.question.show_text(
+            f"On the robot {runnable.link.namespace}{caveat}, run {runnable.task}?"
+        )
+        self._facts_note.show_text(
+            runnable.facts
+            and f"The assessment assumed: {runnable.facts}. The executor would keep these facts, "
             "also for later tasks. To run without them, clear them and assess again."
         )
-        self.facts_are_true.setVisible(bool(offer.facts))
+        self.facts_are_true.setVisible(bool(runnable.facts))
         self.show()
         self.refresh()
 
     def _send(self) -> None:
         self.refresh()
-        if (offer := self._offer) and self.confirm.isEnabled():
-            offer.link.tasks.send(task=offer.task, state=offer.facts, deadline=offer.deadline)
+        if (runnable := self._pending) and self.confirm.isEnabled():
+            runnable.link.tasks.send(
+                task=runnable.task, state=runnable.facts, deadline=runnable.deadline
+            )
             self.refresh()

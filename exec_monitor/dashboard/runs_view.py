@@ -1,25 +1,23 @@
-"""The executor's runs, with what was predicted against what happened."""
+"""The Runs tab: the executor's runs, with what was predicted against what happened."""
 
 import math
 from collections.abc import Collection
 from typing import Any
 
-from exec_monitor.common.wording import percent
-from exec_monitor.dashboard.actions_view import overview_hint
-from exec_monitor.dashboard.parts import Text, TitledBox, View, seconds_cell, stack, time_cell
+from exec_monitor.dashboard.components import TabView, TextLabel, TitledBox, overview_hint, stack
 from exec_monitor.dashboard.robot_link import RobotLink
-from exec_monitor.dashboard.table import Cell, Row, Table
+from exec_monitor.dashboard.table import Cell, Row, Table, percent_cell, seconds_cell, time_cell
 
-_SIGNS = {"succeeded": "✓", "failed": "✗", "cancelled": "■"}
+_OUTCOME_SYMBOLS = {"succeeded": "✓", "failed": "✗", "cancelled": "■"}
 _LEGEND = (
-    "Compared are the runs that had a prediction and were not cancelled. With right predictions, "
-    "Actual is inside the margin 19 times in 20. It leaves out successes that needed a switch or "
-    "a recovery. Times are medians of successes."
+    "Compared counts the runs that had a prediction and were not cancelled. If the predictions are "
+    "right, Actual is within the margin 19 times in 20. Actual leaves out successes that needed a "
+    "switch or a recovery. Times are medians of successful runs."
 )
 
 
-class RunsView(View):
-    """The steps are those of the selected run."""
+class RunsView(TabView):
+    """Shows a summary of each task, the latest runs, and the steps of the selected run."""
 
     TITLE = "Runs"
     WANTS_OVERVIEW = True
@@ -32,17 +30,19 @@ class RunsView(View):
             sort_by=1,
         )
         self.runs = Table(
-            "Start", "Task", ">Chance", "Outcome", ">Expected", ">Took", "Why", sort_by=0
+            "Start", "Task", ">Chance", "Outcome", ">Expected", ">Took", "Reason", sort_by=0
         )
-        self.steps = Table(">At", "Step", "Call", "Outcome", ">Took", "Why")
-        self.prediction = Text()
+        self.steps = Table(">Task time", "Step", "Call", "Outcome", ">Took", "Reason")
+        self.prediction = TextLabel()
         self._steps = TitledBox("", self.steps)
-        tasks = TitledBox("Predicted against actual", stack(None, (self.tasks, 1), Text(_LEGEND)))
+        tasks = TitledBox(
+            "Predicted against actual", stack(None, (self.tasks, 1), TextLabel(_LEGEND))
+        )
         runs = TitledBox("The latest runs", self.runs)
-        self._all = TitledBox(
+        self._content = TitledBox(
             "", stack(None, (tasks, 3), (runs, 4), (self._steps, 3), self.prediction)
         )
-        stack(self, self._all)
+        stack(self, self._content)
         self._reply: Any = None
         self._by_start: dict[str, Any] = {}
 
@@ -53,17 +53,17 @@ class RunsView(View):
             self.tasks.show_rows([_task_row(task) for task in reply.tasks] if reply else [])
             self.runs.show_rows([_run_row(run) for run in runs])
         empty = "No run is stored. Run a task from Assess, with experience_logger running."
-        self._all.hint("" if self._by_start else overview_hint(link, nodes) or empty)
+        self._content.show_hint("" if self._by_start else overview_hint(link, nodes) or empty)
         if row := self.runs.selected():
             run = self._by_start[row[0]]
             self.steps.show_rows([_step_row(step) for step in run.steps])
-            self._steps.title.say(f"The last steps of the run at {row[0]}")
-            self._steps.hint("" if run.steps else "None is stored. They come when the run ends.")
-            self.prediction.say(run.prediction and f"Prediction: {run.prediction}")
+            self._steps.title.show_text(f"The last steps of the run at {row[0]}")
+            self._steps.show_hint("" if run.steps else "No step is stored until the run has ended.")
+            self.prediction.show_text(run.prediction and f"Prediction: {run.prediction}")
 
 
 def _task_row(task: Any) -> Row:
-    predicted = actual = _share_cell(math.nan)
+    predicted = actual = percent_cell(math.nan)
     if task.compared:
         text = f"{task.predicted_success:.1%} ± {100 * task.sampling_error:.1f}"
         predicted = Cell(text, task.predicted_success)
@@ -74,7 +74,7 @@ def _task_row(task: Any) -> Row:
         predicted,
         actual,
         *map(seconds_cell, (task.predicted_seconds, task.actual_seconds)),
-        _share_cell(task.coverage),
+        percent_cell(task.coverage),
         "",  # The last column takes the spare room.
     )
 
@@ -85,7 +85,7 @@ def _run_row(run: Any) -> Row:
     return (
         time_cell(run.start),
         run.task,
-        _share_cell(run.predicted_success),
+        percent_cell(run.predicted_success),
         _outcome(run.outcome) + (needed and f" ({needed})"),
         *map(seconds_cell, (run.predicted_q50, run.duration)),
         run.reason,
@@ -99,8 +99,4 @@ def _step_row(step: Any) -> Row:
 
 
 def _outcome(outcome: str) -> str:
-    return f"{_SIGNS.get(outcome, '○')} {outcome}"
-
-
-def _share_cell(share: float) -> Cell:
-    return Cell(percent(share), share) if math.isfinite(share) else Cell("-", -1.0)
+    return f"{_OUTCOME_SYMBOLS.get(outcome, '○')} {outcome}"

@@ -1,18 +1,22 @@
 """A table of plain text that can be sorted, and keeps its selection as rows change."""
 
+import math
 from collections.abc import Sequence
+from datetime import datetime
 from html import escape
 from typing import Any, NamedTuple
 
 from python_qt_binding.QtCore import QAbstractTableModel, QSize, Qt
 from python_qt_binding.QtWidgets import QAbstractItemView, QHeaderView, QTableView
 
+from exec_monitor.common.wording import percent, span
+
 _ROLES, _ALIGN = Qt.ItemDataRole, Qt.AlignmentFlag
-_WIDEST_COLUMN = 420
+_MAX_COLUMN_WIDTH = 420
 
 
 class Cell(NamedTuple):
-    """Text that sorts by a number."""
+    """A cell that shows text and sorts by a number."""
 
     text: str
     number: float
@@ -21,18 +25,37 @@ class Cell(NamedTuple):
 Row = Sequence[str | Cell]
 
 
+def time_cell(seconds: float) -> Cell:
+    """Makes a cell for a Unix time, in the local zone. It shows hundredths, to tell rows apart."""
+    moment = datetime.fromtimestamp(seconds).astimezone()
+    return Cell(moment.strftime("%Y-%m-%d %H:%M:%S.%f")[:-4], seconds)
+
+
+def seconds_cell(seconds: float) -> Cell:
+    """Makes a cell for a duration. It shows a dash for NaN."""
+    return Cell(span(seconds), seconds) if math.isfinite(seconds) else Cell("-", -1.0)
+
+
+def percent_cell(share: float) -> Cell:
+    """Makes a cell for a share from 0 to 1. It shows a dash for NaN."""
+    return Cell(percent(share), share) if math.isfinite(share) else Cell("-", -1.0)
+
+
 def text_of(cell: str | Cell) -> str:
-    """What is shown."""
+    """Returns the text that a cell shows."""
     return cell if isinstance(cell, str) else cell.text
 
 
 class Table(QTableView):  # type: ignore[misc]
-    """A heading that starts with `>` aligns its column right. The first cell names a row."""
+    """A read-only table whose rows are identified by their first cell.
+
+    A heading that starts with `>` aligns its column to the right. With `sort_by`, the user can sort
+    the table, and it starts in descending order of that column.
+    """
 
     def __init__(self, *headings: str, sort_by: int | None = None) -> None:
-        """With `sort_by` it can be sorted, and starts with that column falling."""
         super().__init__()
-        self._model = _Model(headings)
+        self._model = _TableModel(headings)
         self.setModel(self._model)
         self.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
         self.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
@@ -44,7 +67,7 @@ class Table(QTableView):  # type: ignore[misc]
         header = self.horizontalHeader()
         header.setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
         header.setResizeContentsPrecision(30)
-        header.setMaximumSectionSize(_WIDEST_COLUMN * 10)
+        header.setMaximumSectionSize(_MAX_COLUMN_WIDTH * 10)
         header.setStretchLastSection(True)
         header.setHighlightSections(False)
         self._selected = ""
@@ -60,20 +83,20 @@ class Table(QTableView):  # type: ignore[misc]
         self._model.replace(rows)
 
     def texts(self) -> list[list[str]]:
-        """The rows as they are shown."""
+        """Returns the text of each row, in the order shown."""
         return [list(map(text_of, row)) for row in self._model.rows]
 
     def selected(self) -> list[str]:
-        """The selected row, or else the first; empty if there is none."""
+        """Returns the selected row, or else the first. It is empty if the table has no rows."""
         rows = self._model.rows
         return list(map(text_of, rows[max(self.currentIndex().row(), 0)])) if rows else []
 
     def sizeHint(self) -> Any:
-        """Small, so that the layout's shares decide."""
+        """Returns a small size, so that the layout's stretch factors decide."""
         return QSize(200, 4 * self.fontMetrics().height())
 
     def sizeHintForColumn(self, column: int) -> int:
-        return int(min(super().sizeHintForColumn(column) + 4, _WIDEST_COLUMN))
+        return int(min(super().sizeHintForColumn(column) + 4, _MAX_COLUMN_WIDTH))
 
     def _keep_selection(self, current: Any) -> None:
         if current.isValid():
@@ -87,22 +110,22 @@ class Table(QTableView):  # type: ignore[misc]
             self.setAutoScroll(True)
 
 
-class _Model(QAbstractTableModel):  # type: ignore[misc]
+class _TableModel(QAbstractTableModel):  # type: ignore[misc]
     def __init__(self, headings: Sequence[str]) -> None:
         super().__init__()
         self.rows: list[Row] = []
-        self._given: Sequence[Row] = []
+        self._unsorted: Sequence[Row] = []
         self._headings = headings
         self._order: tuple[int, bool] | None = None
 
     def replace(self, rows: Sequence[Row]) -> None:
-        if rows != self._given:
-            self._given = rows
-            self._arrange()
+        if rows != self._unsorted:
+            self._unsorted = rows
+            self._sort_rows()
 
     def sort(self, column: int, order: Any = Qt.SortOrder.AscendingOrder) -> None:
         self._order = column, order == Qt.SortOrder.DescendingOrder
-        self._arrange()
+        self._sort_rows()
 
     def rowCount(self, _parent: Any = None) -> int:
         return len(self.rows)
@@ -113,25 +136,27 @@ class _Model(QAbstractTableModel):  # type: ignore[misc]
     def headerData(self, section: int, orientation: Any, role: int = _ROLES.DisplayRole) -> Any:
         if orientation != Qt.Orientation.Horizontal:
             return None
-        return self._shown(self._headings[section].removeprefix(">"), section, role)
+        return self._cell_data(self._headings[section].removeprefix(">"), section, role)
 
     def data(self, index: Any, role: int = _ROLES.DisplayRole) -> Any:
         text = text_of(self.rows[index.row()][index.column()])
         # Qt reads a tooltip as HTML.
-        is_tip = role == _ROLES.ToolTipRole and len(text) > 40
-        return f"<p>{escape(text)}</p>" if is_tip else self._shown(text, index.column(), role)
+        is_tooltip = role == _ROLES.ToolTipRole and len(text) > 40
+        return (
+            f"<p>{escape(text)}</p>" if is_tooltip else self._cell_data(text, index.column(), role)
+        )
 
-    def _shown(self, text: str, column: int, role: int) -> Any:
+    def _cell_data(self, text: str, column: int, role: int) -> Any:
         if role == _ROLES.TextAlignmentRole:
             side = _ALIGN.AlignRight if self._headings[column][:1] == ">" else _ALIGN.AlignLeft
             return int(side | _ALIGN.AlignVCenter)
         return f" {text} " if role == _ROLES.DisplayRole else None
 
-    def _arrange(self) -> None:
-        rows = list(self._given)
+    def _sort_rows(self) -> None:
+        rows = list(self._unsorted)
         if self._order:
-            column, is_falling = self._order
-            rows.sort(key=lambda row: _key(row[column]), reverse=is_falling)
+            column, is_descending = self._order
+            rows.sort(key=lambda row: _sort_key(row[column]), reverse=is_descending)
         if len(rows) == len(self.rows):
             self.layoutAboutToBeChanged.emit()
             self.rows = rows
@@ -142,5 +167,5 @@ class _Model(QAbstractTableModel):  # type: ignore[misc]
             self.endResetModel()
 
 
-def _key(cell: str | Cell) -> tuple[float, str]:
+def _sort_key(cell: str | Cell) -> tuple[float, str]:
     return (0.0, cell.casefold()) if isinstance(cell, str) else (cell.number, "")

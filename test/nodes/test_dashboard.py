@@ -1,4 +1,4 @@
-"""The real widget, against live nodes."""
+"""The dashboard's real widget, against live nodes."""
 
 import json
 import os
@@ -45,54 +45,54 @@ def application():
 class Screen:
     def __init__(self, graph, application):
         self.graph, self._application = graph, application
-        self.board = Dashboard(graph.namespace)
-        self.board.resize(1_000, 600)
-        self.board.show()
+        self.dashboard = Dashboard(graph.namespace)
+        self.dashboard.resize(1_000, 600)
+        self.dashboard.show()
 
-    def words(self):
-        labels = self.board.findChildren(QLabel)
+    def text(self):
+        labels = self.dashboard.findChildren(QLabel)
         return "\n".join(label.text() for label in labels if label.isVisible())
 
     def until(self, condition):
         def holds():
             self._application.processEvents()
-            assert "Internal error" not in self.board.status.text()
-            return condition in self.words() if isinstance(condition, str) else condition()
+            assert "Internal error" not in self.dashboard.status.text()
+            return condition in self.text() if isinstance(condition, str) else condition()
 
         return self.graph.until(holds)
 
     def open(self, view):
-        self.board.tabs.setCurrentWidget(view)
+        self.dashboard.tabs.setCurrentWidget(view)
         return view
 
     def assess(self, task, facts=""):
         """Returns the view once it offers to run the task."""
-        view = self.open(self.board.assess)
+        view = self.open(self.dashboard.assess)
         view.task.setText(task)
         view.facts.setText(facts)
         QTest.keyClick(view.task, Qt.Key.Key_Return)
-        self.board.tick()
-        self.until(view.runner.run.isEnabled)
+        self.dashboard.tick()
+        self.until(view.run_panel.run.isEnabled)
         return view
 
     def run(self, task):
-        runner = self.assess(task).runner
-        runner.run.click()
-        runner.confirm.click()
+        panel = self.assess(task).run_panel
+        panel.run.click()
+        panel.confirm.click()
 
 
 @pytest.fixture
 def screen(graph, application):
     screen = Screen(graph, application)
     yield screen
-    screen.board.shutdown()
-    screen.board.deleteLater()
+    screen.dashboard.shutdown()
+    screen.dashboard.deleteLater()
 
 
 def test_with_nothing_running_each_view_says_what_to_do(screen):
-    screen.until("No monitor is heard in this namespace")
+    screen.until("No monitor was found in this namespace")
     needed = "plan_monitor", "assessor", "assessor", "ft_classifier", "assessor", "assessor"
-    for view, node in zip(screen.board.views, needed, strict=True):
+    for view, node in zip(screen.dashboard.views, needed, strict=True):
         screen.open(view)
         screen.until(f"The {node} node is not running. Start it with")
 
@@ -101,7 +101,7 @@ def test_actions_are_sorted_and_assessed_and_names_stay_text(graph, screen, stor
     store.add(attempts(MARKUP, "s" * 40, 5.0) + attempts(MARKUP, "s" * 20, 15.0))
     store.add(attempts("undock", "sssf", 100.0, error_msg="<i>stuck</i>"))
     graph.start("assessor")
-    view = screen.open(screen.board.actions_view)
+    view = screen.open(screen.dashboard.actions_view)
     first, second = screen.until(view.table.texts)
     assert (first[0], first[1], first[2]) == (MARKUP, "60", "100% (96% to 100%)")
     assert "its last 20 successes took 3 times as long" in first[6]
@@ -112,45 +112,45 @@ def test_actions_are_sorted_and_assessed_and_names_stay_text(graph, screen, stor
     view.table.selectRow(0)
     screen.until("latest successes of undock")
 
-    events = screen.open(screen.board.events)
+    events = screen.open(screen.dashboard.events)
     assert screen.until(events.table.texts)[0][1:] == ["✗ Failure", "undock", "<i>stuck</i>"]
 
-    view = screen.open(screen.board.assess)
+    view = screen.open(screen.dashboard.assess)
     QTest.keyClicks(view.task, "undok\r")
     screen.until("Did you mean 'undock'")
     view.task.setText("undock; undock")
     view.deadline.setValue(300)
-    view.button.click()
+    view.assess_button.click()
     screen.until("of success within 300 s")
     assert {row[1] for row in view.steps.texts()} == {"undock"}
     screen.until(lambda: "looking" not in view.why.text())
     assert view.why.text().startswith("Why: ")
-    labels = [each for each in screen.board.findChildren(QLabel) if each.text() != "Robot"]
+    labels = [each for each in screen.dashboard.findChildren(QLabel) if each.text() != "Robot"]
     assert {label.textFormat() for label in labels} == {Qt.TextFormat.PlainText}
 
 
-def test_it_goes_on_while_a_node_is_frozen_and_finds_its_successor(graph, screen, store):
+def test_it_keeps_working_while_a_node_is_frozen_and_finds_its_successor(graph, screen, store):
     store.add(attempts("dock", "ssss"))
     assessor = graph.start("assessor")
-    table = screen.open(screen.board.actions_view).table
+    table = screen.open(screen.dashboard.actions_view).table
     screen.until(table.texts)
     assessor.send_signal(signal.SIGSTOP)
-    view = screen.open(screen.board.assess)
+    view = screen.open(screen.dashboard.assess)
     QTest.keyClicks(view.task, "dock\r")
-    screen.until("No monitor is heard")
+    screen.until("No monitor was found")
     assessor.kill()
 
     store.add(attempts("dock", "f"))
     graph.start("assessor")
     screen.until("From 5 attempts")
-    screen.open(screen.board.actions_view)
+    screen.open(screen.dashboard.actions_view)
     screen.until(lambda: table.texts()[0][1] == "5")
 
 
 def test_now_shows_the_goal_the_tree_and_a_switch(graph, screen, tmp_path):
     with Store(graph.db, create=True) as store:
         store.add(attempts("walk", "s" * 30, 0.2) + attempts("run", "sf" * 15, 100.0))
-    robot, view = Executor(graph, tmp_path, DOMAIN), screen.board.now
+    robot, view = Executor(graph, tmp_path, DOMAIN), screen.dashboard.now
     graph.start("plan_monitor", domain=robot.domain, advise_only=True)
     screen.until("No goal is running")
     task = robot.send(goals=["arrive"])
@@ -171,8 +171,8 @@ def test_a_request_for_help_is_answered_with_a_button(graph, screen, tmp_path):
     robot = Executor(graph, tmp_path, DOMAIN)
     graph.start("recovery", domain=robot.domain)
     task = robot.send(task="place", recover=True)
-    screen.until(lambda: "help needed" in screen.board.tabs.tabText(4))
-    view = screen.open(screen.board.events)
+    screen.until(lambda: "help needed" in screen.dashboard.tabs.tabText(4))
+    view = screen.open(screen.dashboard.events)
     screen.until("its precondition does not hold: holding")
     view.facts.setText("((")
     view.buttons["retry"].click()
@@ -190,9 +190,9 @@ def test_assumed_facts_can_be_set_and_reach_the_executor_only_by_consent(
     store.add(attempts("place", "s" * 20))
     robot = Executor(graph, tmp_path, DOMAIN)
     graph.start("assessor", domain=robot.domain)
-    screen.until(lambda: "assessor" in screen.board.nodes)
+    screen.until(lambda: "assessor" in screen.dashboard.nodes)
     view = screen.assess("place")
-    table, runner = view.start.table, view.runner
+    table, panel = view.start_facts.table, view.run_panel
     assert table.texts() == [["holding", "false", "assumed"]]
     assert "success is 0%" in view.summary.text()
     for value, field, row in [
@@ -200,47 +200,47 @@ def test_assumed_facts_can_be_set_and_reach_the_executor_only_by_consent(
         (None, "", ["false", "assumed"]),
         (True, "holding", ["true", "you"]),
     ]:
-        view.start.buttons[value].click()
+        view.start_facts.buttons[value].click()
         assert view.facts.text() == field
         screen.until(lambda row=row: table.texts() == [["holding", *row]])
     assert "success is 9" in view.summary.text()
 
-    runner.run.click()
-    runner.confirm.click()
-    assert runner.isVisible()
-    assert not screen.board.link.tasks.running
-    runner.back.click()
+    panel.run.click()
+    panel.confirm.click()
+    assert panel.isVisible()
+    assert not screen.dashboard.link.tasks.running
+    panel.back.click()
     screen.run("place")
     screen.until("its precondition does not hold: holding")
-    assert screen.board.task_bar.text.text().startswith("The task failed")
+    assert screen.dashboard.task_bar.text.text().startswith("The task failed")
 
     screen.assess("place", "holding")
-    runner.run.click()
-    runner.facts_are_true.click()
-    screen.until(runner.confirm.isEnabled)
-    runner.confirm.click()
+    panel.run.click()
+    panel.facts_are_true.click()
+    screen.until(panel.confirm.isEnabled)
+    panel.confirm.click()
     robot.step("place")
     screen.until("The task succeeded in")
 
 
-def test_only_a_confirmed_task_whose_assessment_is_in_sight_is_run(
+def test_only_a_confirmed_task_whose_assessment_is_on_screen_is_run(
     graph, screen, store, tmp_path, monkeypatch
 ):
     store.add(attempts("walk", "s" * 20))
-    robot, board = Executor(graph, tmp_path, DOMAIN), screen.board
+    robot, dashboard = Executor(graph, tmp_path, DOMAIN), screen.dashboard
     graph.start("assessor", domain=robot.domain)
-    view, runner = board.assess, board.assess.runner
-    board.restore(json.dumps(json.loads(board.settings()) | {"task": "walk", "view": 2}))
-    screen.until(lambda: "assessor" in board.nodes and not board.link.tasks.obstacle)
-    assert not runner.run.isEnabled()
+    view, panel = dashboard.assess, dashboard.assess.run_panel
+    dashboard.restore(json.dumps(json.loads(dashboard.settings()) | {"task": "walk", "view": 2}))
+    screen.until(lambda: "assessor" in dashboard.nodes and not dashboard.link.tasks.obstacle)
+    assert not panel.run.isEnabled()
 
     def leave_and_return():
-        screen.open(board.now)
+        screen.open(dashboard.now)
         screen.open(view)
 
     def choose_and_return():
-        board.choose("/elsewhere")
-        board.choose(graph.namespace)
+        dashboard.choose("/elsewhere")
+        dashboard.choose(graph.namespace)
 
     for change in (
         lambda: view.task.setText("run"),
@@ -252,39 +252,39 @@ def test_only_a_confirmed_task_whose_assessment_is_in_sight_is_run(
     ):
         with monkeypatch.context() as patch:
             screen.assess("walk")
-            runner.run.click()
-            assert f"On the robot {graph.namespace}, run walk?" in screen.words()
-            for widget in (runner.run, runner.confirm):
+            panel.run.click()
+            assert f"On the robot {graph.namespace}, run walk?" in screen.text()
+            for widget in (panel.run, panel.confirm):
                 QTest.keyClick(widget, Qt.Key.Key_Return)
             change()
-            runner.confirm.click()
-            assert not runner.isVisible()
-            assert not board.link.tasks.running
+            panel.confirm.click()
+            assert not panel.isVisible()
+            assert not dashboard.link.tasks.running
     with monkeypatch.context() as patch:
         patch.setattr(run_panel, "CONFIRM_SECONDS", -1)
         screen.run("walk")
-        assert not board.link.tasks.running
+        assert not dashboard.link.tasks.running
 
     screen.run("walk")
-    runner.confirm.click()
+    panel.confirm.click()
     robot.step("walk")
     screen.until("The task succeeded in")
     screen.until("To run the task, assess it again")
-    assert (len(board.link.tasks.ended), robot.skill.arrived) == (1, [])
+    assert (len(dashboard.link.tasks.ended), robot.skill.arrived) == (1, [])
 
     screen.assess("run")
     assert not view.summary.isVisible()
-    assert board.link.assess.problem in screen.words()
-    runner.run.click()
+    assert dashboard.link.assess.problem in screen.text()
+    panel.run.click()
     screen.until("with no assessment, run run?")
     robot.process.terminate()
     screen.until("No executor serves")
-    assert not runner.isVisible()
+    assert not panel.isVisible()
 
 
 def test_another_clients_task_is_cancelled_from_any_view(graph, screen, tmp_path):
-    robot, bar = Executor(graph, tmp_path, DOMAIN), screen.board.task_bar
-    screen.open(screen.board.insertion)
+    robot, bar = Executor(graph, tmp_path, DOMAIN), screen.dashboard.task_bar
+    screen.open(screen.dashboard.insertion)
     assert not bar.cancel.isEnabled()
     task = robot.send(task="walk; run")
     goal = robot.skill.next_goal()
@@ -304,7 +304,7 @@ def test_runs_and_unreported_failures_are_listed(graph, screen, store, tmp_path)
     hurry = "actions:\n  hurry: {server: skill, goal: {arguments: [hurry]}, timeout: 1}"
     robot = Executor(graph, tmp_path, DOMAIN.replace("actions:", hurry))
     graph.start_all(["assessor", "experience_logger"], domain=robot.domain)
-    view = screen.open(screen.board.runs)
+    view = screen.open(screen.dashboard.runs)
     screen.until("No run is stored")
     for how in ("succeed", "abort"):
         task = robot.send(task="walk; walk")
@@ -322,10 +322,10 @@ def test_runs_and_unreported_failures_are_listed(graph, screen, store, tmp_path)
     screen.until(lambda: view.steps.texts()[1][3] == "✓ succeeded")
     screen.until("Prediction: From 30 attempts")
 
-    actions = screen.open(screen.board.actions_view)
+    actions = screen.open(screen.dashboard.actions_view)
     assert actions.table.texts()[1][::7] == ["hurry", "3 timed out"]
     actions.table.selectRow(1)
-    (note,) = screen.board.link.overview.reply.actions[1].notes
+    (note,) = screen.dashboard.link.overview.reply.actions[1].notes
     screen.until(f"Note: {note}")
 
 
@@ -333,38 +333,38 @@ def test_insertion_shows_force_the_verdict_and_the_mode(graph, screen, pressing_
     pressing_model.save(graph.db.with_name("experience-preemption") / "insert/model")
     skill, sensor = Skill(graph, "insert"), Sensor(graph)
     graph.start("ft_classifier", actions="insert")
-    view = screen.open(screen.board.insertion)
+    view = screen.open(screen.dashboard.insertion)
     screen.until(lambda: view.force.names == ["x", "y", "z"])
     assert view.table.texts()[0][:2] == ["insert", "Off: in shadow mode"]
     graph.until(lambda: graph.health["ft_classifier"]["actions"])
     goal = skill.begin()
     sensor.press(is_doomed=True)
     screen.until("doomed")
-    screen.until(lambda: screen.board.link.latest("verdict").elapsed > 1.5)
+    screen.until(lambda: screen.dashboard.link.latest("verdict").elapsed > 1.5)
     skill.end(goal, "abort")
     screen.until(lambda: view.table.texts()[0][-1] == "1, of which 0 wrong")
 
 
 def test_the_selector_the_settings_and_the_theme(graph, screen, application, store):
     graph.start("assessor")
-    board = screen.board
-    board.choose("/elsewhere")
+    dashboard = screen.dashboard
+    dashboard.choose("/elsewhere")
     screen.until("Pick another robot")
-    board.robots.activated.emit(
-        screen.until(lambda: board.robots.findText(graph.namespace) + 1) - 1
+    dashboard.robots.activated.emit(
+        screen.until(lambda: dashboard.robots.findText(graph.namespace) + 1) - 1
     )
     screen.until("Not running: experience_logger")
-    screen.open(board.assess).task.setText(MARKUP)
-    board.actions_view.table.sortByColumn(2, Qt.SortOrder.AscendingOrder)
+    screen.open(dashboard.assess).task.setText(MARKUP)
+    dashboard.actions_view.table.sortByColumn(2, Qt.SortOrder.AscendingOrder)
 
     other = Dashboard()
-    for settings in ("{", '{"task": 3}', board.settings()):
+    for settings in ("{", '{"task": 3}', dashboard.settings()):
         other.restore(settings)
-    assert other.settings() == board.settings()
+    assert other.settings() == dashboard.settings()
     assert (other.link.namespace, other.tabs.currentIndex()) == (graph.namespace, 2)
     other.setPalette(QPalette(QColor("#303030")))
     assert other.now.plot.backgroundBrush().color().lightness() < 100
-    assert board.now.plot.backgroundBrush().color().lightness() > 200
+    assert dashboard.now.plot.backgroundBrush().color().lightness() > 200
     other.shutdown()
 
 
