@@ -46,7 +46,7 @@ class InsertionView(TabView):
         self._actions.setMaximumHeight(6 * self.fontMetrics().height())
         self._sensor = TitledBox("", stack(None, self.force, self.torque))
         self._verdicts = TitledBox("", stack(None, self.verdict, (self.chance, 1)))
-        content = stack(None, self._actions, (self._sensor, 5), (self._classifier, 3))
+        content = stack(None, self._actions, (self._sensor, 5), (self._verdicts, 3))
         self._content = TitledBox("", content)
         stack(self, self._content)
 
@@ -74,7 +74,7 @@ class InsertionView(TabView):
             self._sensor.show_hint(f"{status.topic} is silent." if status.topic else no_topic)
 
         recent = [(at - now, each) for at, each in link.verdicts if at > now - SHOWN_SECONDS]
-        self._classifier.show_hint(
+        self._verdicts.show_hint(
             "" if recent else "The chance of failure is shown during an attempt."
         )
         if recent:
