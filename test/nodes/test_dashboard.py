@@ -59,7 +59,10 @@ class Screen:
             assert "Internal error" not in self.dashboard.status.text()
             return condition in self.text() if isinstance(condition, str) else condition()
 
-        return self.graph.until(holds)
+        try:
+            return self.graph.until(holds)
+        except AssertionError as error:
+            raise AssertionError(f"{error}\nThe screen shows:\n{self.text()}") from None
 
     def open(self, view):
         self.dashboard.tabs.setCurrentWidget(view)
