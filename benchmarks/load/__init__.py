@@ -1,4 +1,4 @@
-"""What the monitor costs, and what it loses, on a busy robot and in a fleet."""
+"""Measures what the monitor costs, and what it loses, on a busy robot and in a fleet."""
 
 from benchmarks.load import fleet, importing, watching
 

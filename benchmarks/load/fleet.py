@@ -1,4 +1,4 @@
-"""Made-up robots sync with a real PostgreSQL server, which crashes meanwhile."""
+"""Measures the sync of synthetic robots with a real PostgreSQL server that crashes meanwhile."""
 
 import random
 import threading
@@ -10,19 +10,19 @@ from exec_monitor.experience import Attempt, Outcome, Store, StoreError
 from exec_monitor.experience.fleet import Fleet, sync
 
 ROBOTS, ATTEMPTS, ACTIONS, AT_ONCE, CRASHES = 100, 10_000, 20, 20, 3
-_SECONDS, _DOWN_SECONDS = 1_800.0, 2.0
+_TIMEOUT, _DOWN_SECONDS = 1_800.0, 2.0
 
 
 def measure(_data: Path, scratch: Path) -> dict[str, float]:
-    """Each robot tries again, as the logger does, until its sync has ended well."""
+    """Syncs every robot, and counts what arrived. Each retries on failure, as the logger does."""
     from fixtures.postgres import Postgres, query
 
-    made = {scratch / f"{n}.db": _make_robot(n, scratch / f"{n}.db") for n in range(ROBOTS)}
+    ids_by_store = {scratch / f"{n}.db": _make_robot(n, scratch / f"{n}.db") for n in range(ROBOTS)}
     server, batches, failures = Postgres(), threading.Semaphore(0), list[StoreError]()
     url, began = server.url(), time.monotonic()
 
     def keep_trying(path: Path) -> None:
-        while time.monotonic() < began + _SECONDS:
+        while time.monotonic() < began + _TIMEOUT:
             try:
                 with Store(path) as store, Fleet(url, create=True) as fleet:
                     sync(store, fleet, receive=False, progress=lambda _: batches.release())
@@ -33,47 +33,49 @@ def measure(_data: Path, scratch: Path) -> dict[str, float]:
 
     try:
         with ThreadPoolExecutor(AT_ONCE) as pool:
-            syncs = [pool.submit(keep_trying, path) for path in made]
+            syncs = [pool.submit(keep_trying, path) for path in ids_by_store]
             for _ in range(CRASHES):
                 for _ in range(ROBOTS):
-                    batches.acquire(timeout=_SECONDS)
+                    batches.acquire(timeout=_TIMEOUT)
                 server.crash()
                 time.sleep(_DOWN_SECONDS)
                 server.start()
             wait(syncs)
         seconds = time.monotonic() - began
-        held = [own for (own,) in query(url, "SELECT id FROM exec_monitor.attempts")]
+        stored = [row[0] for row in query(url, "SELECT id FROM exec_monitor.attempts")]
         ((counted, size),) = query(
             url,
             "SELECT sum(attempts), pg_total_relation_size('exec_monitor.attempts') "
             "FROM exec_monitor.totals",
         )
         query(url, "ANALYZE")
-        idle, receiving = (_seconds_of_sync(next(iter(made)), url, r) for r in (False, True))
+        idle, receiving = (
+            _seconds_of_sync(next(iter(ids_by_store)), url, r) for r in (False, True)
+        )
     finally:
         server.close()
     return {
-        "fleet_missing": len(set().union(*made.values()).difference(held)),
-        "fleet_twice": len(held) - len(set(held)),
-        "fleet_miscounted": abs(int(counted) - len(held)),
+        "fleet_missing": len(set().union(*ids_by_store.values()).difference(stored)),
+        "fleet_twice": len(stored) - len(set(stored)),
+        "fleet_miscounted": abs(int(counted) - len(stored)),
         "fleet_syncs_cut_off": len(failures),
-        "fleet_attempts_a_second": len(held) / seconds,
-        "fleet_bytes_an_attempt": size / len(held),
+        "fleet_attempts_a_second": len(stored) / seconds,
+        "fleet_bytes_an_attempt": size / len(stored),
         "fleet_idle_sync_seconds": idle,
         "fleet_receive_seconds": receiving - idle,
     }
 
 
 def _make_robot(number: int, path: Path) -> list[str]:
-    chance = random.Random(number)
+    rng = random.Random(number)
     with Store(path, create=True) as store:
         return store.add(
             Attempt(
                 robot=f"robot_{number}",
-                action=f"skill_{chance.randrange(ACTIONS)}",
-                outcome=Outcome.SUCCEEDED if chance.random() < 0.8 else Outcome.FAILED,
-                start=1_700_000_000 + 10 * count + chance.random(),
-                duration=chance.lognormvariate(1, 0.5),
+                action=f"skill_{rng.randrange(ACTIONS)}",
+                outcome=Outcome.SUCCEEDED if rng.random() < 0.8 else Outcome.FAILED,
+                start=1_700_000_000 + 10 * count + rng.random(),
+                duration=rng.lognormvariate(1, 0.5),
             )
             for count in range(ATTEMPTS)
         )

@@ -1,4 +1,4 @@
-"""`exec-monitor import` on a made-up log, and on one ten times as long."""
+"""Measures `exec-monitor import` on a synthetic log, and on one ten times as long."""
 
 import random
 import subprocess
@@ -12,15 +12,15 @@ from benchmarks.usage import resident_mb
 from exec_monitor.experience import Store
 
 SMALL, LARGE = 100_000, 1_000_000
-_SECONDS = 1_800.0
+_TIMEOUT = 1_800.0
 
 
 def measure(_data: Path, scratch: Path) -> dict[str, float]:
-    """Each is a whole run of the command, into a new store.
+    """Times whole runs of the command, each into a new store, and records their peak memory.
 
     A computer's speed drifts, so the small import is repeated beside the large one while it lasts.
     """
-    small_log, large_log = (_made_up_log(count, scratch) for count in (SMALL, LARGE))
+    small_log, large_log = (_synthetic_log(count, scratch) for count in (SMALL, LARGE))
     smalls: list[tuple[float, float]] = []
     with ThreadPoolExecutor(1) as pool:
         running = pool.submit(_import, large_log, scratch / "large.db", LARGE)
@@ -39,14 +39,14 @@ def measure(_data: Path, scratch: Path) -> dict[str, float]:
     }
 
 
-def _made_up_log(count: int, scratch: Path) -> Path:
-    chance, log = random.Random(0), scratch / f"{count}.csv"
+def _synthetic_log(count: int, scratch: Path) -> Path:
+    rng, log = random.Random(0), scratch / f"{count}.csv"
     with log.open("w") as file:
         print("action,outcome,start,duration", file=file)
         for number in range(count):
-            outcome = "success" if chance.random() < 0.8 else "failed"
-            cells = f"skill_{chance.randrange(50)}", outcome, 1_700_000_000 + 10 * number
-            print(*cells, f"{chance.lognormvariate(1, 0.5):.3f}", sep=",", file=file)
+            outcome = "success" if rng.random() < 0.8 else "failed"
+            cells = f"skill_{rng.randrange(50)}", outcome, 1_700_000_000 + 10 * number
+            print(*cells, f"{rng.lognormvariate(1, 0.5):.3f}", sep=",", file=file)
     return log
 
 
@@ -56,7 +56,7 @@ def _import(log: Path, db: Path, count: int) -> tuple[float, float]:
     with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
         while process.poll() is None:
             peak = max(peak, resident_mb(process.pid))
-            if time.monotonic() > began + _SECONDS:
+            if time.monotonic() > began + _TIMEOUT:
                 process.kill()
             time.sleep(0.05)
     seconds = time.monotonic() - began

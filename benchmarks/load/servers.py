@@ -1,4 +1,4 @@
-"""Action servers that give themselves goals.
+"""Provides action servers that give themselves goals, to load the logger.
 
 They are `rcl`'s own, with its status lists, result service and expiry. They are polled with no
 executor, which on two cores could not run fifty of them and leave room for the monitor.
@@ -16,21 +16,23 @@ from rclpy.node import Node
 
 from exec_monitor.action import SimulatedSkill
 
-KEEP_SECONDS = 15
+RESULT_TIMEOUT = 15
 _Reply = SimulatedSkill.Impl.GetResultService
 
 
-class Server:
-    """Its goals' results say what their ids are, so that a store can be held against them."""
+class LoadServer:
+    """An action server whose goals begin and end when the benchmark says so."""
 
     def __init__(self, node: Node, name: str) -> None:
         self.name = name
-        self._server = ActionServer(node, SimulatedSkill, name, print, result_timeout=KEEP_SECONDS)
+        self._server = ActionServer(
+            node, SimulatedSkill, name, print, result_timeout=RESULT_TIMEOUT
+        )
         node.remove_waitable(self._server)
         self._handle = self._server._handle
         self._goals: dict[bytes, Any] = {}
         self._ended: dict[bytes, int] = {}
-        self._asking: dict[bytes, list[Any]] = defaultdict(list)
+        self._pending_requests: dict[bytes, list[Any]] = defaultdict(list)
 
     def begin(self) -> bytes:
         """Accepts a new goal."""
@@ -50,23 +52,23 @@ class Server:
         )
         self._handle.publish_status()
         self._handle.notify_goal_done()
-        for header in self._asking.pop(goal_id, ()):
+        for header in self._pending_requests.pop(goal_id, ()):
             self._reply(header, goal_id)
         for info in self._handle.expire_goals(len(self._goals)):
             del self._goals[old := bytes(info.goal_id.uuid)], self._ended[old]
 
-    def feed_back(self, goal_id: bytes, progress: float) -> None:
+    def publish_feedback(self, goal_id: bytes, progress: float) -> None:
         """Publishes feedback."""
         message = SimulatedSkill.Impl.FeedbackMessage()
         message.goal_id.uuid, message.feedback.progress = list(goal_id), progress
         self._handle.publish_feedback(message)
 
     def serve(self) -> None:
-        """Takes the requests for results."""
+        """Answers the requests for results, or holds them until their goals end."""
         while (taken := self._handle.take_result_request(_Reply.Request))[0] is not None:
             header, goal_id = taken[0], bytes(taken[1].goal_id.uuid)
             if goal_id in self._goals and goal_id not in self._ended:
-                self._asking[goal_id].append(header)
+                self._pending_requests[goal_id].append(header)
             else:
                 self._reply(header, goal_id)
 
@@ -80,7 +82,7 @@ class Server:
         self._handle.send_result_response(header, reply)
 
 
-def serve_until(servers: list[Server], moment: float) -> None:
+def serve_until(servers: list[LoadServer], moment: float) -> None:
     """Answers requests until that time on the monotonic clock, and at least once."""
     while True:
         for server in servers:

@@ -1,4 +1,4 @@
-"""The nodes as processes, beside a robot with many action servers."""
+"""Measures the nodes, as processes, beside a robot with many action servers."""
 
 import os
 import random
@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.load.servers import Server, serve_until
+from benchmarks.load.servers import LoadServer, serve_until
 from benchmarks.usage import cpu_seconds, resident_mb
 from exec_monitor.client.monitor_client import MonitorClient
 from exec_monitor.client.processes import Processes
@@ -21,14 +21,14 @@ from exec_monitor.experience import Attempt, Outcome, Store
 
 GOALS, RATE, SERVERS, KILLS = 100_000, 200, 50, 20
 COST_SERVERS, FEEDBACK_RATE, GOAL_SECONDS, COST_GOALS, HISTORY = 20, 100, 5, 6, 10_000
-THREE = "experience_logger", "assessor", "plan_monitor"
+OBSERVING_NODES = "experience_logger", "assessor", "plan_monitor"
 _AT_ONCE = 10  # Goals that begin together, and run until the next do.
 _START_SECONDS = 60.0
 
 
 class _Rig(NamedTuple):
     db: Path
-    servers: list[Server]
+    servers: list[LoadServer]
     client: MonitorClient
     processes: Processes
 
@@ -46,9 +46,9 @@ class _Rig(NamedTuple):
 
 
 def cost(_data: Path, scratch: Path) -> dict[str, float]:
-    """One goal at a time runs with feedback, on a store with a history, beside the baseline."""
+    """Measures CPU and memory beside a plain node's, while one goal at a time sends feedback."""
     figures: dict[str, float] = {}
-    for suffix, nodes in (("", THREE), ("_composed", ("composed",))):
+    for suffix, nodes in (("", OBSERVING_NODES), ("_composed", ("composed",))):
         with _rig(scratch / f"cost{suffix}", COST_SERVERS) as rig, Processes() as bare:
             _add_history(rig)
             rig.start(*nodes)
@@ -70,9 +70,9 @@ def cost(_data: Path, scratch: Path) -> dict[str, float]:
 
 
 def kills(_data: Path, scratch: Path) -> dict[str, float]:
-    """The logger is killed at random moments, and started again at once."""
-    chance, share = random.Random(0), GOALS // KILLS
-    due = [share * number + chance.randrange(share // 2) for number in range(KILLS)]
+    """Counts lost and duplicated goals while the logger is killed at random and restarted."""
+    rng, share = random.Random(0), GOALS // KILLS
+    due = [share * number + rng.randrange(share // 2) for number in range(KILLS)]
     with _rig(scratch, SERVERS) as rig:
 
         def kill_when_due(sent: int) -> None:
@@ -87,7 +87,7 @@ def kills(_data: Path, scratch: Path) -> dict[str, float]:
 
 
 def growth(_data: Path, scratch: Path) -> dict[str, float]:
-    """The same goals with no kill, which would hide a leak, and the three nodes in one process."""
+    """Measures the composed nodes' memory growth. A kill would hide a leak, so there is none."""
     readings: list[float] = []
     with _rig(scratch, SERVERS) as rig:
         rig.start("composed")
@@ -103,8 +103,8 @@ def growth(_data: Path, scratch: Path) -> dict[str, float]:
 
 
 def _flood(rig: _Rig, between: Callable[[int], None]) -> dict[str, float]:
-    """Goals are told apart by their server and their stamp, and counted by their outcome."""
-    chance, sent = random.Random(1), Counter[tuple[str, Outcome]]()
+    """Sends many goals and checks the store. A goal is identified by its server and stamp."""
+    rng, sent = random.Random(1), Counter[tuple[str, Outcome]]()
     began = time.monotonic()
     for first in range(0, GOALS, _AT_ONCE):
         servers = (rig.servers[number % SERVERS] for number in range(first, first + _AT_ONCE))
@@ -112,7 +112,7 @@ def _flood(rig: _Rig, between: Callable[[int], None]) -> dict[str, float]:
         between(first)
         serve_until(rig.servers, began + (first + _AT_ONCE) / RATE)
         for server, goal in running:
-            server.end(goal, succeeds=(succeeds := chance.random() < 0.8))
+            server.end(goal, succeeds=(succeeds := rng.random() < 0.8))
             sent[server.name, Outcome.SUCCEEDED if succeeds else Outcome.FAILED] += 1
     rate = GOALS / (time.monotonic() - began)
     with Store(rig.db) as store:
@@ -131,24 +131,24 @@ def _flood(rig: _Rig, between: Callable[[int], None]) -> dict[str, float]:
     }
 
 
-def _run_with_feedback(rig: _Rig, server: Server) -> None:
+def _run_with_feedback(rig: _Rig, server: LoadServer) -> None:
     goal, began, count = server.begin(), time.monotonic(), GOAL_SECONDS * FEEDBACK_RATE
     for number in range(1, count + 1):
-        server.feed_back(goal, number / count)
+        server.publish_feedback(goal, number / count)
         serve_until([server], began + number / FEEDBACK_RATE)
     server.end(goal, succeeds=True)
     server.serve()
 
 
 def _add_history(rig: _Rig) -> None:
-    chance, began = random.Random(0), time.time() - 10 * HISTORY
+    rng, began = random.Random(0), time.time() - 10 * HISTORY
     with Store(rig.db, create=True) as store:
         store.add(
             Attempt(
-                action=chance.choice(rig.servers).name,
-                outcome=Outcome.SUCCEEDED if chance.random() < 0.8 else Outcome.FAILED,
+                action=rng.choice(rig.servers).name,
+                outcome=Outcome.SUCCEEDED if rng.random() < 0.8 else Outcome.FAILED,
                 start=began + 10 * number,
-                duration=GOAL_SECONDS * chance.lognormvariate(0, 0.2),
+                duration=GOAL_SECONDS * rng.lognormvariate(0, 0.2),
             )
             for number in range(HISTORY)
         )
@@ -161,7 +161,7 @@ def _rig(folder: Path, count: int) -> Iterator[_Rig]:
     os.environ["ROS_LOG_DIR"] = str(folder)
     with ExitStack() as stack:
         client = stack.enter_context(MonitorClient())
-        servers = [Server(client.node, f"skill_{number}") for number in range(count)]
+        servers = [LoadServer(client.node, f"skill_{number}") for number in range(count)]
         for server in servers:
             stack.callback(server.close)
         processes = stack.enter_context(Processes(stack.enter_context((folder / "out").open("w"))))

@@ -11,7 +11,7 @@ from exec_monitor.cli.output import CommandError
 
 @contextmanager
 def replacing_path(path: Path) -> Iterator[Path]:
-    """A file to write, which takes the place of `path` only once it is whole."""
+    """Yields a temporary path to write, which replaces `path` only if the block succeeds."""
     try:
         if path.exists() and not path.is_file():  # Such as /dev/stdout or a pipe.
             yield path
@@ -33,6 +33,6 @@ def replacing_path(path: Path) -> Iterator[Path]:
 
 @contextmanager
 def replacing(path: Path, *, encoding: str = "utf-8") -> Iterator[TextIO]:
-    """The same, opened for text."""
+    """Opens a temporary text file, which replaces `path` only if the block succeeds."""
     with replacing_path(path) as partial, partial.open("w", encoding=encoding, newline="") as file:
         yield file

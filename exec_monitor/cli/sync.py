@@ -1,4 +1,4 @@
-"""`exec-monitor sync`."""
+"""The command `exec-monitor sync`."""
 
 from dataclasses import asdict
 from typing import Annotated
@@ -23,13 +23,13 @@ def sync(
 ) -> None:
     """Send this robot's attempts to its fleet's database, and bring back the others' experience."""
     with (
-        fleet.Fleet(url, create=True) as shared,
+        fleet.Fleet(url, create=True) as database,
         Store(db or default_store_path(namespace), create=True) as store,
         progress() as show,
     ):
-        report = fleet.sync(store, shared, robot=clean_text(robot), progress=show)
+        report = fleet.sync(store, database, robot=clean_text(robot), progress=show)
     if as_json:
         print_json(asdict(report))
     else:
-        sent, kept = counted(report.sent, "new attempt"), counted(report.received, "attempt")
-        print(f"Sent {sent} to {shared.name}, and received {kept} of other robots.")
+        sent, received = counted(report.sent, "new attempt"), counted(report.received, "attempt")
+        print(f"Sent {sent} to {database.name}, and received {received} of other robots.")

@@ -1,4 +1,12 @@
-"""Attempts, the store that keeps them, and the ways in which they are gathered."""
+"""Gathers a robot's attempts, and stores them.
+
+- What is stored: `attempt`, `failures`, and the executor's `events`.
+- Where: `store` on a robot and `fleet` for many. Both answer the queries of `reader`.
+- From action goals, live or in a bag: `protocol` reads the messages, `tracking` follows each
+  `observed_goal`, `rules` gives its outcome, and `goal_log` makes its attempt. `logger` is the
+  live logger's part.
+- From files: `importing` reads each through one of the `sources`, such as `csv_log` and `bags`.
+"""
 
 from exec_monitor.experience.attempt import Attempt, Outcome
 from exec_monitor.experience.errors import ExperienceError, StoreError

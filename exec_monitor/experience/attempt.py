@@ -1,4 +1,4 @@
-"""The record of one run of an action."""
+"""Defines an attempt, which is the record of one execution of an action."""
 
 import math
 import uuid
@@ -29,18 +29,21 @@ class Outcome(str, Enum):
 
     @property
     def is_decided(self) -> bool:
-        """False if the attempt was cut off: no evidence of failure, and a lower bound on time."""
+        """Whether the attempt ran to its end.
+
+        One that was cut off is no evidence of failure, and its duration is only a lower bound.
+        """
         return self in (Outcome.SUCCEEDED, Outcome.FAILED)
 
 
 def derived_id(*parts: object) -> str:
-    """The id of the attempt that `parts` describe, equal wherever and whenever it is made."""
+    """Returns an attempt id that depends only on `parts`, wherever and whenever it is made."""
     return str(uuid.uuid5(_ID_NAMESPACE, "\x1f".join(map(str, parts))))
 
 
 @dataclass(frozen=True, kw_only=True)
 class Attempt:
-    """One run of an action. Times are seconds, kept to the microsecond.
+    """One execution of an action. Times are seconds, rounded to the microsecond.
 
     `start` is on the robot's clock. Where that is simulated, `wall_start` is the calendar time,
     which keeps attempts in order across restarts of the simulator.
@@ -93,7 +96,7 @@ class Attempt:
 
 
 def restored(values: Mapping[str, Any] | Iterable[tuple[str, Any]]) -> Attempt:
-    """From all the fields of one that was checked when it was made. Checking is slow."""
+    """Rebuilds an attempt from all its stored fields, without the slow checks that it passed."""
     attempt = object.__new__(Attempt)
     fields = vars(attempt)
     fields.update(values)

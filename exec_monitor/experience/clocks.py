@@ -1,4 +1,4 @@
-"""When something was seen, on the robot's clock and on the wall clock."""
+"""Tells when something was seen, on the robot's clock and on the wall clock."""
 
 from bisect import bisect_right
 from typing import NamedTuple
@@ -7,7 +7,11 @@ _MAX_TICKS = 20_000
 
 
 class Moment(NamedTuple):
-    """`ros` is None while simulated time is unknown. Times of different eras do not compare."""
+    """A point in time, on the wall clock and on the robot's ROS clock.
+
+    `ros` is None while simulated time is unknown. `era` counts the times that the ROS clock has
+    jumped back, and ROS times of different eras cannot be compared.
+    """
 
     wall: float
     ros: float | None
@@ -16,12 +20,12 @@ class Moment(NamedTuple):
 
     @classmethod
     def real(cls, seconds: float) -> "Moment":
-        """A moment on a robot whose clock is the wall clock."""
+        """Returns a moment on a robot whose clock is the wall clock."""
         return cls(seconds, seconds)
 
 
 class SimulatedClock:
-    """What `/clock` read at each recent moment.
+    """A history of what `/clock` read at each recent moment.
 
     A simulator may run far ahead while a message waits to be handled, so the time of a message is
     looked up by its arrival, and not read from the node's clock.
@@ -49,7 +53,7 @@ class SimulatedClock:
             del self._ticks[: _MAX_TICKS // 2]
 
     def moment(self, arrival: float) -> Moment:
-        """The simulated time at which a message arrived."""
+        """Returns the simulated time at which a message arrived."""
         index = bisect_right(self._ticks, arrival, key=lambda tick: tick.wall)
         return (
             self._ticks[index - 1]._replace(wall=arrival) if index else Moment(arrival, None, True)

@@ -1,8 +1,8 @@
-"""The experience layer's errors."""
+"""The errors that the experience package raises."""
 
 
 class ExperienceError(Exception):
-    """An attempt or a file is wrong. The message names the place and the cure."""
+    """An attempt or a file is wrong. The message names the place and the fix."""
 
 
 class StoreError(ExperienceError):

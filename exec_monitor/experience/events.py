@@ -1,4 +1,4 @@
-"""What the executor did in a task. Each record has a message of the same name and fields."""
+"""Defines the records of what the executor did. Each has a ROS message with the same fields."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -24,7 +24,7 @@ class Switch:
 
 @dataclass(frozen=True, kw_only=True)
 class Recovery:
-    """A way on after a failure, and how it went."""
+    """The recovery option that was chosen after a failure, and its result."""
 
     id: str
     time: float
@@ -41,14 +41,15 @@ class Recovery:
 
     @property
     def story(self) -> str:
-        """What failed, what was chosen, and how that went."""
-        verdict = f" That {'worked' if self.succeeded else 'failed'}."
-        return f"{self.failure} {self.reason}{verdict * (not self.reason.endswith(NO_ANSWER))}"
+        """A few sentences that say what failed, what was chosen, and whether that worked."""
+        if self.reason.endswith(NO_ANSWER):
+            return f"{self.failure} {self.reason}"
+        return f"{self.failure} {self.reason} That {'worked' if self.succeeded else 'failed'}."
 
 
 @dataclass(frozen=True, kw_only=True)
 class GoalRun:
-    """One goal of a sentence, and the facts in which it was chosen."""
+    """One task goal of a typed command, with the facts that held when it was chosen."""
 
     id: str
     time: float

@@ -1,4 +1,4 @@
-"""The ways in which a step can fail.
+"""Defines the ways in which a step can fail.
 
 The executor ends steps by these, the logger stores them as error codes, and the assessor reads
 them back, so that all three mean the same by a step that worked.
@@ -35,7 +35,7 @@ _BY_CODE = {failure.value: failure for failure in Failure}
 
 
 def failure_of(attempt: Attempt, timeout: float | None) -> Failure | None:
-    """Why the attempt fails as a step with this timeout; None if it worked or was cut off."""
+    """Returns why an attempt fails a step with this timeout. None if it worked or was cut off."""
     if timeout is not None and attempt.duration is not None:
         is_cancelled = attempt.outcome is Outcome.CANCELLED
         if attempt.duration > (earliest_cancel(timeout) if is_cancelled else timeout):
@@ -48,27 +48,32 @@ def failure_of(attempt: Attempt, timeout: float | None) -> Failure | None:
 
 
 def earliest_cancel(timeout: float) -> float:
-    """The least that a goal lasts if this timeout ends it: the timer starts before it does."""
+    """Returns the shortest duration of a goal that this timeout cancels. Its timer starts first."""
     return timeout - min(_TIMER_LEAD_SHARE * timeout, _TIMER_LEAD_SECONDS)
 
 
 def server_outcome(attempt: Attempt) -> Outcome | None:
-    """The outcome whose durations the attempt says something about; None if there is none."""
+    """Returns the outcome as the server saw it, which tells what the duration is evidence of.
+
+    A goal that its client gave up counts as cancelled. None means that it is evidence of nothing.
+    """
     failure = failure_of(attempt, None)
     if failure in (Failure.TIMED_OUT, Failure.CONDITION_LOST, Failure.SERVER_LOST):
         return Outcome.CANCELLED
     # A preempted attempt was doomed, so its time is no lower bound on that of a success.
-    has_none = failure is not None and (failure is Failure.PREEMPTED or not failure.had_goal)
-    return None if has_none else attempt.outcome
+    is_uninformative = failure is not None and (
+        failure is Failure.PREEMPTED or not failure.had_goal
+    )
+    return None if is_uninformative else attempt.outcome
 
 
 def timeout_message(timeout: float) -> str:
-    """The error message of a step that timed out."""
+    """Returns the error message of a step that timed out."""
     return f"it took over {timeout:g} s"
 
 
 def timeout_in(attempt: Attempt) -> float | None:
-    """The timeout that ended an attempt, where its error message names it."""
+    """Returns the timeout that ended an attempt, where its error message names it."""
     match = _TIMEOUT_MESSAGE.fullmatch(attempt.error_msg)
     try:
         return float(match[1]) if match and attempt.error_code == Failure.TIMED_OUT else None

@@ -10,7 +10,7 @@ from typing import Any, cast
 
 
 def read_field(message: object, path: str) -> Any:
-    """The value at a dotted path; an array gives its length, and a missing field None.
+    """Returns the value at a dotted path. An array gives its length, and a missing field None.
 
     A number in the path picks an array's item.
     """
@@ -24,7 +24,7 @@ def read_field(message: object, path: str) -> Any:
 
 
 def numeric_fields(message: object, limit: int) -> dict[str, float | None]:
-    """Up to `limit` numbers in a message, the least nested first. NaN and infinity give None."""
+    """Returns up to `limit` numbers of a message, the least nested first. NaN and inf give None."""
     numbers: dict[str, float | None] = {}
     pending = deque([("", message)])
     while pending and len(numbers) < limit:

@@ -9,17 +9,22 @@ from exec_monitor.experience.attempt import MAX_TEXT, Attempt, Outcome, derived_
 from exec_monitor.experience.clocks import Moment
 from exec_monitor.experience.errors import ExperienceError
 from exec_monitor.experience.failures import Failure
-from exec_monitor.experience.feedback import Decoder
-from exec_monitor.experience.observed_goal import ObservedGoal
+from exec_monitor.experience.observed_goal import Decoder, ObservedGoal
 from exec_monitor.experience.protocol import GoalState
 from exec_monitor.experience.rules import ActionName, ClassifiedOutcome, Rules
 
-_GIVEN_UP = {f.value: f for f in Failure if f not in (Failure.REPORTED, Failure.MISSING_EFFECT)}
+_CLIENT_FAILURES = {
+    f.value: f for f in Failure if f not in (Failure.REPORTED, Failure.MISSING_EFFECT)
+}
 
 
 @dataclass(frozen=True)
 class GoalContext:
-    """What a goal's client said about it."""
+    """What a goal's client said about it on the topic `goal_context`.
+
+    `effects_follow` and `outcome_follows` promise a second message after the goal's end. `failure`
+    and `reason` say why the client itself gave the goal up.
+    """
 
     action: str = ""
     arguments: Mapping[str, str] = field(default_factory=dict)
@@ -47,8 +52,10 @@ class GoalContext:
         )
         # A bag may be from before the message had these fields.
         code = getattr(message, "failure_code", "")
-        if code and code not in _GIVEN_UP:
-            raise ExperienceError(f"{code[:40]!r} is no failure_code. Use: {', '.join(_GIVEN_UP)}.")
+        if code and code not in _CLIENT_FAILURES:
+            raise ExperienceError(
+                f"{code[:40]!r} is no failure_code. Use: {', '.join(_CLIENT_FAILURES)}."
+            )
         return cls(
             clean_text(message.action),
             checked.arguments,
@@ -58,12 +65,12 @@ class GoalContext:
             checked.effects,
             checked.error_msg,
             getattr(message, "outcome_follows", False),
-            _GIVEN_UP.get(code),
+            _CLIENT_FAILURES.get(code),
             clean_text(getattr(message, "failure", "")[:MAX_TEXT]),
         )
 
     def attempt_without_goal(self, goal_id: bytes, robot: str, at: Moment) -> Attempt | None:
-        """The failed attempt, if no goal was accepted. No status list ever shows such a one."""
+        """Returns the failed attempt if no goal was accepted, which no status list would show."""
         if self.failure is None or self.failure.had_goal or not self.action:
             return None
         return Attempt(
@@ -89,7 +96,10 @@ def named_values(entries: Iterable[Any]) -> dict[str, str]:
 
 @dataclass
 class GoalLog:
-    """One action of one robot. The type is filled in where and when it is known."""
+    """Makes attempts from the goals of one action of one robot.
+
+    The observer fills in `type_name` and `decode_feedback` once it knows the action's type.
+    """
 
     name: ActionName
     robot: str
@@ -98,38 +108,38 @@ class GoalLog:
     decode_feedback: Decoder | None = None
 
     def attempt(
-        self, goal: ObservedGoal, told: GoalContext | None = None, preemption: str | None = None
+        self, goal: ObservedGoal, context: GoalContext | None = None, preemption: str | None = None
     ) -> Attempt:
-        """The attempt for an ended goal. Its id is the same live, after a restart and in a bag.
+        """Returns the attempt of an ended goal. Its id is the same live and in a bag.
 
-        `preemption` is why the goal was given up as doomed. That is a failure, like one that its
-        client gave up: taking it for a mere cancel would leave only good attempts to learn from.
+        `preemption` is why the goal was aborted as doomed. That is a failure, like a goal that its
+        client gave up. Counting it as cancelled would leave only good attempts to learn from.
         """
-        told = told or GoalContext()
-        verdict = self.rules.judge(goal, self.name, self.type_name)
-        if preemption is not None and verdict.outcome is Outcome.CANCELLED:
-            verdict = ClassifiedOutcome(Outcome.FAILED, Failure.PREEMPTED.value, preemption)
-        elif told.failure and told.failure.had_goal:
-            verdict = ClassifiedOutcome(Outcome.FAILED, told.failure.value, told.reason)
-        if told.silent_failure and verdict.outcome is Outcome.SUCCEEDED:
-            verdict = ClassifiedOutcome(
-                Outcome.SUCCEEDED, Failure.MISSING_EFFECT.value, told.silent_failure
+        context = context or GoalContext()
+        ending = self.rules.judge(goal, self.name, self.type_name)
+        if preemption is not None and ending.outcome is Outcome.CANCELLED:
+            ending = ClassifiedOutcome(Outcome.FAILED, Failure.PREEMPTED.value, preemption)
+        elif context.failure and context.failure.had_goal:
+            ending = ClassifiedOutcome(Outcome.FAILED, context.failure.value, context.reason)
+        if context.silent_failure and ending.outcome is Outcome.SUCCEEDED:
+            ending = ClassifiedOutcome(
+                Outcome.SUCCEEDED, Failure.MISSING_EFFECT.value, context.silent_failure
             )
         seen = goal.first_seen
         only_result_ended_it = goal.state == GoalState.UNKNOWN and goal.result_state is not None
         return Attempt(
             id=derived_id("goal", self.name.full, goal.id.hex(), goal.stamp_ns),
             robot=self.robot,
-            action=told.action or self.name.logged,
-            arguments=told.arguments,
-            conditions=told.conditions,
-            effects=told.effects,
-            context=told.context,
+            action=context.action or self.name.logged,
+            arguments=context.arguments,
+            conditions=context.conditions,
+            effects=context.effects,
+            context=context.context,
             start=goal.start or seen.ros or 0.0,
             wall_start=seen.wall if seen.simulated else None,
             duration=None if only_result_ended_it else goal.duration,
-            outcome=verdict.outcome,
-            error_code=verdict.error_code,
-            error_msg=verdict.error_msg,
+            outcome=ending.outcome,
+            error_code=ending.error_code,
+            error_msg=ending.error_msg,
             feedback=goal.feedback.summary(goal.start, self.decode_feedback),
         )

@@ -1,15 +1,70 @@
-"""What an observer knows about one goal."""
+"""Holds what an observer knows about one action goal: its times, its state and its feedback."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import Enum, auto
+from typing import Any
 
 from exec_monitor.experience.clocks import Moment
-from exec_monitor.experience.feedback import FeedbackSampler
+from exec_monitor.experience.fields import numeric_fields
 from exec_monitor.experience.protocol import GoalState
 
-# Past these, a stamp is taken to be from another clock than ours.
+MAX_FEEDBACK_SAMPLES = 16
+MAX_FEEDBACK_FIELDS = 12
+# A stamp that is further than this from our time is taken to be from another clock.
 _MAX_STAMP_AGE = 86_400.0
 _MAX_STAMP_LEAD = 1.0
+
+# Deserialises a feedback message, or gives None if it cannot.
+Decoder = Callable[[bytes], object | None]
+
+
+class FeedbackSampler:
+    """Summarises a goal's feedback in a size that does not depend on how much there was.
+
+    It retains evenly spaced messages and the last one. Only those are ever decoded.
+    """
+
+    def __init__(self) -> None:
+        self._count = 0
+        self._stride = 1
+        self._samples: list[tuple[float | None, bytes]] = []
+        self._last: tuple[float | None, bytes] = (None, b"")
+
+    def add(self, time: float | None, message: bytes) -> None:
+        """Takes one serialised feedback message."""
+        self._last = (time, message)
+        if self._count % self._stride == 0:
+            self._samples.append(self._last)
+            if len(self._samples) == MAX_FEEDBACK_SAMPLES:
+                self._samples = self._samples[::2]
+                self._stride *= 2
+        self._count += 1
+
+    def latest(self, decode: Decoder | None) -> dict[str, float | None]:
+        """Returns the numbers in the last message."""
+        return (
+            numeric_fields(decode(self._last[1]), MAX_FEEDBACK_FIELDS)
+            if decode and self._count
+            else {}
+        )
+
+    def summary(self, start: float | None, decode: Decoder | None) -> dict[str, Any]:
+        """Returns the `count`, and each sample's `elapsed` seconds and numeric `fields`."""
+        if not self._count:
+            return {}
+        samples = self._samples if self._samples[-1] is self._last else [*self._samples, self._last]
+        decoded = [
+            numeric_fields(decode and decode(raw), MAX_FEEDBACK_FIELDS) for _, raw in samples
+        ]
+        return {
+            "count": self._count,
+            "elapsed": [
+                None if time is None or start is None else round(max(time - start, 0.0), 3)
+                for time, _ in samples
+            ],
+            "fields": {name: [numbers.get(name) for numbers in decoded] for name in decoded[-1]},
+        }
 
 
 class Successor(Enum):
@@ -42,7 +97,7 @@ class ObservedGoal:
 
     @property
     def stamp_fits_our_clock(self) -> bool:
-        """False if the server's clock is not ours, as when only one of us uses simulated time."""
+        """Whether the server's clock is ours. It is not if only one of us uses simulated time."""
         seen = self.first_seen if self.first_seen.ros is not None else self.end
         if seen is None or seen.ros is None:
             return self.stamp_ns > 0
@@ -52,19 +107,19 @@ class ObservedGoal:
 
     @property
     def start(self) -> float | None:
-        """When it started on our clock, if that is known."""
+        """When the goal started on our clock, if that is known."""
         if self.stamp_fits_our_clock:
             return self.stamp_ns / 1e9
         return self.first_seen.ros if self.max_lag else None
 
     def elapsed(self, now: Moment) -> float:
-        """Seconds that it is known to have run. Never negative."""
+        """Returns the seconds that the goal is known to have run, which are never negative."""
         start = self.first_seen.ros if self.start is None else self.start
         return 0.0 if start is None or now.ros is None else max(now.ros - start, 0.0)
 
     @property
     def duration(self) -> float | None:
-        """Seconds to its end, or to its last sign of life if it is lost."""
+        """The seconds to its end, or to its last sign of life if it is lost."""
         start, end = self.start, self.end
         if start is None or end is None or end.ros is None or end.era != self.first_seen.era:
             return None

@@ -1,19 +1,22 @@
-"""How the other robots of a fleet do at one action."""
+"""Summarises how the other robots of a fleet do at one action."""
 
 import math
 from typing import NamedTuple
 
+# Similarity is the strength, in attempts, of the beta distribution of the robots' success rates.
 # Robots always differ a little, however alike their records are.
-_MOST_ALIKE = 100.0
-_FEWEST_PEERS_FOR_SPREAD, _LIKENESS_OF_FEW = 3, 20.0
-_FEWEST_ATTEMPTS, _LEAST_GAP, _DOUBT = 5, 0.05, 0.001
+_MAX_SIMILARITY = 100.0
+# With fewer peers than this, their spread cannot be measured, and the default is used.
+_MIN_PEERS_FOR_SPREAD, _DEFAULT_SIMILARITY = 3, 20.0
+# What it takes to call a robot worse than its peers.
+_MIN_ATTEMPTS, _MIN_GAP, _SIGNIFICANCE = 5, 0.05, 0.001
 
 
 class PeerRecord(NamedTuple):
-    """Sums over robots, so that each counts once however busy it is.
+    """The success rates of several robots at one action, as sums over the robots.
 
-    With a robot's successes and failures as n, and its share of successes as r, the last three are
-    the sums of r, of r squared, and of 1 / n.
+    Each robot counts once, however busy it is. If n is a robot's number of successes and failures,
+    and r its success rate, then `shares` is the sum of r, `squares` of r², and `inverses` of 1 / n.
     """
 
     robots: int
@@ -24,24 +27,24 @@ class PeerRecord(NamedTuple):
 
     @property
     def mean(self) -> float:
-        """The usual robot's chance of success."""
-        certainty = self.robots**2 / self.inverses
-        return (self.shares / self.robots * certainty + 0.5) / (certainty + 1)
+        """A typical robot's chance of success."""
+        effective_count = self.robots**2 / self.inverses
+        return (self.shares / self.robots * effective_count + 0.5) / (effective_count + 1)
 
     @property
     def weight(self) -> float:
         """How many of another robot's own attempts this record is worth."""
         robots, mean = self.robots, self.mean
-        likeness = _LIKENESS_OF_FEW
-        if robots >= _FEWEST_PEERS_FOR_SPREAD:
+        similarity = _DEFAULT_SIMILARITY
+        if robots >= _MIN_PEERS_FOR_SPREAD:
             variance = (self.squares - self.shares**2 / robots) / (robots - 1)
-            # Less what luck alone would give.
+            # The variance between robots, less what sampling alone would give.
             between = variance / (mean * (1 - mean)) - self.inverses / robots
-            likeness = max(1 / max(between, 1 / _MOST_ALIKE) - 1, 1.0)
-        return 1 / (1 / likeness + self.inverses / robots**2)
+            similarity = max(1 / max(between, 1 / _MAX_SIMILARITY) - 1, 1.0)
+        return 1 / (1 / similarity + self.inverses / robots**2)
 
     def without(self, successes: int, failures: int) -> "PeerRecord | None":
-        """Less one of its robots; None if that was the only one."""
+        """Returns the record without one of its robots, or None if that was the only one."""
         if not (count := successes + failures):
             return self
         own = (1, count, successes / count, (successes / count) ** 2, 1 / count)
@@ -49,20 +52,20 @@ class PeerRecord(NamedTuple):
         return rest if rest.robots else None
 
     def outdoes(self, successes: int, failures: int) -> bool:
-        """Whether under one in a thousand robots like these would do as badly, by a clear gap."""
+        """Tells whether a robot is clearly worse, and under 0.1% of peers would do as badly."""
         count = successes + failures
-        if count < _FEWEST_ATTEMPTS or successes / count > self.mean - _LEAST_GAP:
+        if count < _MIN_ATTEMPTS or successes / count > self.mean - _MIN_GAP:
             return False
         from scipy.special import betainc  # Slow to import, and seldom needed.
 
-        # The beta-binomial's tail, by the beta distribution with its variance.
+        # A beta distribution with the same variance approximates the beta-binomial's tail.
         weight = 1 / (1 / self.weight + 1 / count)
         share = (successes + 0.5) / count
         tail = betainc(self.mean * weight, (1 - self.mean) * weight, min(share, 1.0))
-        return bool(math.isfinite(tail) and tail < _DOUBT)
+        return bool(math.isfinite(tail) and tail < _SIGNIFICANCE)
 
     def warning(self, action: str, successes: int, failures: int) -> str:
-        """Empty unless a robot with this record is worse than its peers."""
+        """Returns a warning if a robot is worse than its peers, and an empty string if not."""
         if not self.outdoes(successes, failures):
             return ""
         return (

@@ -1,4 +1,4 @@
-"""The parts of the ROS 2 action protocol that are the same for every action type.
+"""Reads the parts of the ROS 2 action protocol that are the same for every action type.
 
 They are read straight from CDR bytes. That needs no installed type and no schema in a bag, and a
 status list of thousands takes a millisecond.
@@ -36,7 +36,7 @@ ENDED_STATES = frozenset({GoalState.SUCCEEDED, GoalState.CANCELED, GoalState.ABO
 
 
 def read_status_list(message: bytes) -> list[StatusEntry]:
-    """The entries of an `action_msgs/GoalStatusArray`."""
+    """Returns the entries of an `action_msgs/GoalStatusArray`."""
     try:
         order = _byte_order(message)
         (count,) = struct.unpack_from(order + "I", message, _HEADER)
@@ -55,12 +55,12 @@ def read_status_list(message: bytes) -> list[StatusEntry]:
 
 
 def read_feedback_goal(message: bytes) -> bytes:
-    """The id of the goal that a feedback message is about."""
+    """Returns the id of the goal that a feedback message is about."""
     return message[_HEADER : _HEADER + 16]
 
 
 def read_clock(message: bytes) -> float:
-    """The seconds in a `rosgraph_msgs/Clock`."""
+    """Returns the seconds in a `rosgraph_msgs/Clock`."""
     try:
         seconds, nanoseconds = struct.unpack_from(_byte_order(message) + "iI", message, _HEADER)
     except struct.error:

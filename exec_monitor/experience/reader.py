@@ -1,4 +1,4 @@
-"""The questions that a robot's store and a fleet's database both answer."""
+"""Defines the queries that a robot's store and a fleet's database both answer."""
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator
@@ -25,7 +25,7 @@ _DECIDED = [outcome.value for outcome in Outcome if outcome.is_decided]
 
 
 class Extent(NamedTuple):
-    """How many attempts there are, the number of the one stored last, and when peers were heard."""
+    """The count of attempts, the row number of the latest, and when peers were last received."""
 
     count: int  # type: ignore[assignment]
     last_number: int
@@ -33,14 +33,17 @@ class Extent(NamedTuple):
 
 
 class Reader:
-    """With a `robot`, it shows that robot's attempts, and the other robots as its peers."""
+    """Reads attempts from a database. It is the base class of `Store` and `Fleet`.
+
+    With a `robot`, it shows that robot's attempts, and the other robots as its peers.
+    """
 
     def __init__(self, engine: sa.Engine, name: str, robot: str | None) -> None:
         self.name, self.robot = name, robot
         self._engine = engine
-        self._held: sa.Connection | None = None
+        self._snapshot_connection: sa.Connection | None = None
         self._extent = sa.select(
-            self._own(sa.select(sa.func.sum(_TOTALS.c.attempts)), _TOTALS).scalar_subquery(),
+            self._for_robot(sa.select(sa.func.sum(_TOTALS.c.attempts)), _TOTALS).scalar_subquery(),
             sa.select(sa.func.max(_TABLE.c.number)).scalar_subquery(),
             self._peers_time(),
         )
@@ -57,17 +60,17 @@ class Reader:
 
     @contextmanager
     def snapshot(self) -> Iterator[None]:
-        """Inside this block, every read sees the store as the first one did."""
-        outer = self._held
-        with self._transaction() as self._held:
+        """Makes every read inside the block see the database as the first one did."""
+        outer = self._snapshot_connection
+        with self._transaction() as self._snapshot_connection:
             try:
                 yield
             finally:
-                self._held = outer
+                self._snapshot_connection = outer
 
     def attempts(self, *, action: str | None = None) -> Iterator[Attempt]:
-        """Every attempt, or those of one action, oldest first."""
-        return self._read(self._own(_select(action)).order_by(*_ORDER))
+        """Yields every attempt, or those of one action, oldest first."""
+        return self._read(self._for_robot(_select(action)).order_by(*_ORDER))
 
     def recent(
         self,
@@ -77,11 +80,12 @@ class Reader:
         arguments: Iterable[str] | None = None,
         up_to: int | None = None,
     ) -> list[Attempt]:
-        """The latest attempts, oldest first: of all, of an action, or with these argument values.
+        """Returns the latest attempts, oldest first.
 
-        `up_to` is a number from `extent`.
+        They can be limited to an action, to its argument values, and to row numbers `up_to` one
+        that `extent` gave.
         """
-        query = self._own(_select(action))
+        query = self._for_robot(_select(action))
         if arguments is not None:
             query = query.where(_TABLE.c.argument_key == argument_key(arguments))
         if up_to is not None:
@@ -90,37 +94,39 @@ class Reader:
         return self._latest(query, limit)
 
     def added_after(self, number: int, limit: int) -> list[Attempt]:
-        """The first attempts that were stored after the one with this number, oldest first."""
-        query = self._own(_select(None)).where(_TABLE.c.number > number)
+        """Returns the first attempts that were stored after a row number, oldest first."""
+        query = self._for_robot(_select(None)).where(_TABLE.c.number > number)
         added = self._read(query.order_by(_TABLE.c.number).limit(limit))
         return sorted(added, key=lambda attempt: (attempt.happened, attempt.start))
 
     def attempts_with(
         self, action: str, error_codes: Collection[str], longer_than: float | None, after: int
     ) -> Iterator[Attempt]:
-        """An action's attempts after a number that have one of the codes, or took longer."""
+        """Yields an action's attempts after a row number that have an error code or took longer."""
         is_wanted: sa.ColumnElement[bool] = _TABLE.c.error_code.in_(error_codes)
         if longer_than is not None:
             is_wanted |= _TABLE.c.duration > longer_than
-        return self._read(self._own(_select(action)).where(_TABLE.c.number > after, is_wanted))
+        return self._read(
+            self._for_robot(_select(action)).where(_TABLE.c.number > after, is_wanted)
+        )
 
     def events(self, kind: type[EventT], limit: int | None = None) -> list[EventT]:
-        """The executor's decisions of one kind, or the latest, oldest first. A fleet has none."""
+        """Returns the executor's latest events of one kind, oldest first. A fleet has none."""
         return []
 
     def task_runs(self, limit: int | None = None, *, with_steps: bool = True) -> list[TaskRun]:
-        """The executor's runs of tasks, or the latest, oldest first. A fleet has none."""
+        """Returns the executor's latest task runs, oldest first. A fleet has none."""
         return []
 
     def extent(self) -> Extent:
-        """It changes whenever what the models read does."""
+        """Returns a summary that changes whenever the data that the models read changes."""
         count, number, peers_time = self._rows(self._extent)[0]
         return Extent(int(count or 0), number or 0, peers_time or 0.0)
 
     def totals(self) -> dict[str, Counter[Outcome]]:
-        """How often each action has ended each way."""
+        """Returns how often each action has had each outcome."""
         keys = _TOTALS.c.action, _TOTALS.c.outcome
-        query = self._own(sa.select(*keys, sa.func.sum(_TOTALS.c.attempts)), _TOTALS)
+        query = self._for_robot(sa.select(*keys, sa.func.sum(_TOTALS.c.attempts)), _TOTALS)
         totals: dict[str, Counter[Outcome]] = defaultdict(Counter)
         for action, outcome, count in self._rows(query.group_by(*keys)):
             if count > 0:
@@ -128,31 +134,33 @@ class Reader:
         return dict(sorted(totals.items()))
 
     def seconds(self, outcome: Outcome) -> dict[str, float]:
-        """The time that each action has spent in attempts that ended this way."""
-        query = self._own(sa.select(_TOTALS.c.action, sa.func.sum(_TOTALS.c.seconds)), _TOTALS)
+        """Returns the time that each action has spent in attempts with this outcome."""
+        query = self._for_robot(
+            sa.select(_TOTALS.c.action, sa.func.sum(_TOTALS.c.seconds)), _TOTALS
+        )
         rows = self._rows(query.where(_TOTALS.c.outcome == outcome.value).group_by("action"))
         return {action: max(seconds, 0.0) for action, seconds in rows}
 
     def robots(self) -> list[str]:
-        """All that have attempts here."""
+        """Returns the names of the robots that have attempts here."""
         query = sa.select(_TOTALS.c.robot).where(_TOTALS.c.attempts > 0).distinct()
         return sorted(robot for (robot,) in self._rows(query))
 
     def robot_records(self) -> list[tuple[str, str, int, int]]:
-        """Each robot with each action that it has ended, and its successes and failures there."""
+        """Returns the robot, action, successes and failures of each pair of robot and action."""
         rows = self._rows(sa.select(_by_robot(())).order_by("robot"))
-        return [(robot, action, int(won), int(n - won)) for robot, action, won, n in rows]
+        return [(robot, action, int(ok), int(n - ok)) for robot, action, ok, n in rows]
 
     def peer_records(self) -> dict[str, PeerRecord]:
-        """How the robot's peers do at each action."""
+        """Returns how the robot's peers do at each action."""
         return {} if self.robot is None else self.records_without([self.robot])
 
     def peer_attempts(self, action: str) -> list[Attempt]:
-        """Their latest attempts at it."""
+        """Returns the latest attempts of the robot's peers at an action."""
         return [] if self.robot is None else self.attempts_without([self.robot], action)
 
     def records_without(self, robots: Collection[str]) -> dict[str, PeerRecord]:
-        """How all but these robots do at each action."""
+        """Returns how all other robots than these do at each action."""
         each = _by_robot(robots)
         inverse = 1.0 / sa.cast(each.c.decided, sa.Double)
         share = each.c.successes * inverse
@@ -162,10 +170,10 @@ class Reader:
         return {action: PeerRecord(k, int(n), *map(float, rest)) for action, k, n, *rest in rows}
 
     def attempts_without(self, robots: Collection[str], action: str) -> list[Attempt]:
-        """The latest at an action, by all but these robots."""
+        """Returns the latest attempts at an action by all other robots than these."""
         return self._latest(_select(action).where(_TABLE.c.robot.not_in(robots)), PEER_ATTEMPTS)
 
-    def _own(self, query: sa.Select[Any], table: sa.Table = _TABLE) -> sa.Select[Any]:
+    def _for_robot(self, query: sa.Select[Any], table: sa.Table = _TABLE) -> sa.Select[Any]:
         return query if self.robot is None else query.where(table.c.robot == self.robot)
 
     def _peers_time(self) -> sa.ColumnElement[Any]:
@@ -186,8 +194,8 @@ class Reader:
     @contextmanager
     def _transaction(self, *, write: bool = False) -> Iterator[sa.Connection]:
         with self._explained_errors():
-            if self._held is not None and not write:
-                yield self._held
+            if self._snapshot_connection is not None and not write:
+                yield self._snapshot_connection
                 return
             with self._engine.begin() as connection:
                 self._begin(connection, write=write)
@@ -202,7 +210,7 @@ class Reader:
 
 
 def argument_key(values: Iterable[str]) -> str:
-    """Equal for the attempts of one call."""
+    """Returns a key that is equal for attempts with the same argument values."""
     return "\n".join(sorted(values))
 
 

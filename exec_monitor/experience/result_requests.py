@@ -1,4 +1,4 @@
-"""When to ask a server for results, and how long to wait for them."""
+"""Decides when to ask a server for results, and how long to wait for them."""
 
 from collections.abc import Iterable
 
@@ -8,14 +8,14 @@ from exec_monitor.experience.observed_goal import ObservedGoal
 # the goal's real client, so at most five are ever unanswered.
 MAX_ASKED_WHILE_RUNNING = 3
 MAX_ASKED_AFTER_END = 2
-PATIENCE = 3.0
+REPLY_TIMEOUT = 3.0
 # Goals may end faster than their results can be had. They must not pile up, unstored, for that.
 LONGEST_WAIT = 15.0
 _FORGET_AFTER = 60.0
 
 
 class ResultRequests:
-    """Paces the `get_result` requests to one server. Times are steady seconds."""
+    """Paces the `get_result` requests to one server. Times are on a steady clock."""
 
     def __init__(self) -> None:
         self._asked_running: set[bytes] = set()
@@ -26,7 +26,7 @@ class ResultRequests:
         self._last_reply = float("-inf")
 
     def due(self, goals: Iterable[ObservedGoal], now: float) -> list[ObservedGoal]:
-        """The goals to ask about now. Running goals are asked early, since results expire."""
+        """Returns the goals to ask about now. That includes running ones, since results expire."""
         for goal_id, since in list(self._abandoned.items()):
             if now - since > _FORGET_AFTER:
                 self._free(goal_id)
@@ -41,7 +41,7 @@ class ResultRequests:
         return due
 
     def is_open(self, goal_id: bytes) -> bool:
-        """Whether a reply about this goal is still expected."""
+        """Tells whether a reply about this goal is still expected."""
         return goal_id in self._asked_running or goal_id in self._asked_ended
 
     def on_reply(self, goal_id: bytes, now: float) -> None:
@@ -54,14 +54,14 @@ class ResultRequests:
         self._last_reply = now
 
     def is_overdue(self, goal: ObservedGoal, now: float) -> bool:
-        """Whether the server has been silent too long about a goal that is known to be over."""
+        """Tells whether the result of a goal that has ended is too late to wait for."""
         since = self._waiting_since.setdefault(goal.id, now)
-        in_line = not self.is_open(goal.id) and goal.id not in self._answered
-        silence = now - (max(since, self._last_reply) if in_line else since)
-        return silence > PATIENCE or now - since > LONGEST_WAIT
+        is_queued = not self.is_open(goal.id) and goal.id not in self._answered
+        silence = now - (max(since, self._last_reply) if is_queued else since)
+        return silence > REPLY_TIMEOUT or now - since > LONGEST_WAIT
 
     def is_answered(self, goal: ObservedGoal) -> bool:
-        """Whether the server has replied about this goal, with a result or without."""
+        """Tells whether the server has replied about this goal, with a result or without."""
         return goal.id in self._answered
 
     def release(self, goal: ObservedGoal, now: float) -> None:

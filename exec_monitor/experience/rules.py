@@ -1,4 +1,4 @@
-"""Which actions are logged, and how a goal's status and result give its outcome."""
+"""Decides which actions are logged, and how a goal's status and result give its outcome."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -66,11 +66,11 @@ class ActionName:
 
     @property
     def logged(self) -> str:
-        """Relative inside the namespace, so that robots share names; otherwise the full name."""
+        """The name in the log. Inside the namespace it is relative, so that robots share names."""
         return self.full.removeprefix(self.namespace.rstrip("/") + "/")
 
     def matches(self, patterns: list[str]) -> bool:
-        """A pattern that starts with a slash is for the full name; others for the logged one."""
+        """Matches shell patterns to the logged name, or to the full one if they start with /."""
         return any(
             fnmatchcase(self.full if pattern.startswith("/") else self.logged, pattern)
             for pattern in patterns
@@ -79,7 +79,7 @@ class ActionName:
 
 @dataclass(frozen=True)
 class ClassifiedOutcome:
-    """What the rules make of an ended goal."""
+    """The outcome and the error that the rules give an ended goal."""
 
     outcome: Outcome
     error_code: str = ""
@@ -87,10 +87,10 @@ class ClassifiedOutcome:
 
 
 class Rules:
-    """The user's rules file, if any, followed by the built-in rules."""
+    """The outcome rules: those of the user's file, if any, followed by the built-in ones."""
 
     def __init__(self, path: str | Path | None = None, *, only: Sequence[str] = ()) -> None:
-        """`only` takes the place of the file's patterns of what to watch."""
+        """Loads the rules. `only` replaces the file's `include` and `exclude` patterns."""
         own = YamlFile(Path(path).expanduser()).validate(_RulesFile) if path else _RulesFile()
         built_in = YamlFile(BUILT_IN_RULES).validate(_RulesFile).actions if own.built_in else []
         self._include, self._exclude = own.include, [*own.exclude, *_OWN_ACTIONS]
@@ -99,13 +99,13 @@ class Rules:
         self._actions = own.actions + built_in
 
     def watches(self, name: ActionName) -> bool:
-        """Whether to log this action. Only a full-name pattern reaches outside the namespace."""
+        """Tells whether to log an action. Only full-name patterns reach other namespaces."""
         is_inside = not name.logged.startswith("/")
         include = [pattern for pattern in self._include if is_inside or pattern.startswith("/")]
         return name.matches(include) and not name.matches(self._exclude)
 
     def judge(self, goal: ObservedGoal, name: ActionName, type_name: str) -> ClassifiedOutcome:
-        """The outcome by the first rule that applies, or else by the goal's status."""
+        """Returns a goal's outcome by the first rule that applies, or else by its status."""
         status = _STATUSES.get(goal.state) or _STATUSES.get(goal.result_state)
         if status is None:
             return ClassifiedOutcome(Outcome.LOST)
@@ -121,7 +121,7 @@ class Rules:
         )
 
     def preempts(self, name: ActionName, type_name: str) -> bool | None:
-        """Whether a new goal replaces the running one at this server; None if no rule says."""
+        """Tells whether a new goal replaces the running one at a server. None if no rule says."""
         stated = (entry.preempts for entry in self._entries(name, type_name))
         return next((preempts for preempts in stated if preempts is not None), None)
 
@@ -142,4 +142,4 @@ def _was_replaced(successor: Successor, preempts: bool | None) -> bool:
 def _first_field(result: object, paths: list[str | None]) -> str:
     values = (read_field(result, path) for path in paths if path)
     text = next((str(value) for value in values if value is not None), "")
-    return clean_text(text[:MAX_TEXT])  # A server's words end up on terminals.
+    return clean_text(text[:MAX_TEXT])  # A server's text is later printed on terminals.

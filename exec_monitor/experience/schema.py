@@ -1,4 +1,4 @@
-"""The store's tables at the current version. A change here needs a migration."""
+"""Defines the store's tables at the current version. A change here needs a migration."""
 
 import json
 from collections.abc import Callable
@@ -14,7 +14,7 @@ VERSION_TABLE = "exec_monitor_schema"
 
 
 class _JsonText(sa.TypeDecorator[Any]):
-    """A fleet keeps JSON as text: its own type would refuse a NaN, and so stop a robot's sync."""
+    """JSON stored as text. PostgreSQL's own type would refuse a NaN, and so stop a robot's sync."""
 
     impl = sa.Text
     cache_ok = True
@@ -55,7 +55,7 @@ attempts = sa.Table(
     sqlite_autoincrement=True,
 )
 
-# Kept by triggers, so that counting does not slow down as the store grows.
+# Updated by triggers, so that counting does not slow down as the store grows.
 totals = sa.Table(
     "totals",
     metadata,
@@ -74,7 +74,7 @@ fleets = sa.Table(
     sa.Column("peers_time", sa.Double),
 )
 
-# Apart from the robot's own attempts, and replaced at each sync, so that it does not grow.
+# Separate from the robot's own attempts, and replaced at each sync, so that it does not grow.
 peers = sa.Table(
     "peers",
     metadata,
@@ -146,7 +146,7 @@ task_runs = sa.Table(
 
 
 def stored_version(connection: sa.Connection, path: Path) -> int:
-    """The store's version; 0 for an empty database. Refuses what is not ours to touch."""
+    """Returns the store's version, or 0 if it is empty. Refuses a foreign or a newer database."""
     tables = sa.inspect(connection).get_table_names()
     if not tables:
         return 0
@@ -162,7 +162,7 @@ def stored_version(connection: sa.Connection, path: Path) -> int:
 
 
 def migrator() -> Callable[[sa.Connection], None]:
-    """What brings a store to the current version, inside the caller's transaction.
+    """Returns a function that upgrades a store to the current version, in the caller's transaction.
 
     Alembic is slow to import, and seldom needed. Call this before taking the lock.
     """

@@ -1,4 +1,4 @@
-"""The SQLite store of attempts."""
+"""Stores a robot's attempts, and the executor's events, in a SQLite file."""
 
 import json
 import sqlite3
@@ -25,14 +25,14 @@ from exec_monitor.experience.urls import is_url
 
 _EVENTS = {Switch: schema.switches, Recovery: schema.recoveries, GoalRun: schema.goal_runs}
 _BATCH = 500
-_LEAST_ROOM = 1_000_000
+_MIN_FREE_BYTES = 1_000_000
 _SPOT_CHECKS = 16
 # The index of ids is written at random, and an import slows once that outgrows the cache.
 _IMPORT_CACHE_KB = 64_000
 _TABLE, _FLEETS, _PEERS = schema.attempts, schema.fleets, schema.peers
 _RUNS = schema.task_runs
 _ADD = insert(_TABLE).on_conflict_do_nothing(index_elements=["id"])
-_CURES = {
+_FIXES = {
     "locked": "Another program is writing to it; try again when that ends.",
     "not a database": "Give the path of a store.",
     "malformed": "The file is damaged; restore it from a backup.",
@@ -44,22 +44,22 @@ _CURES = {
 
 
 def default_store_path(namespace: str = "") -> Path:
-    """The store in the user's data folder. Each ROS namespace has its own."""
+    """Returns the path of the store in the user's data folder. Each ROS namespace has its own."""
     return user_data_path("exec_monitor") / namespace.strip("/") / "experience.db"
 
 
 def why_not_writable(path: Path) -> str:
-    """Empty if a store could be written there. It makes and changes nothing that stays."""
+    """Returns why a store could not be written at a path, or an empty string. Changes nothing."""
     try:
         folder = next(each for each in path.absolute().parents if each.exists())
         with tempfile.TemporaryFile(dir=folder) as probe:
-            probe.write(bytes(_LEAST_ROOM))
+            probe.write(bytes(_MIN_FREE_BYTES))
             probe.flush()
         if path.exists():
             path.open("r+b").close()
     except OSError as error:
         return (
-            f"{path}: The store cannot be written: {error.strerror}. Mend that, or choose another."
+            f"{path}: The store cannot be written: {error.strerror}. Fix that, or choose another."
         )
     return ""
 
@@ -97,13 +97,13 @@ class Store(Reader):
         return added
 
     def add_many(self, attempts: Iterable[Attempt]) -> int:
-        """The same in bounded memory. Returns how many were new."""
+        """Stores attempts as `add` does, but in bounded memory. Returns how many were new."""
         with self._transaction(write=True) as connection:
             connection.exec_driver_sql(f"PRAGMA cache_size = -{_IMPORT_CACHE_KB}")
             return sum(connection.execute(_ADD, batch).rowcount for batch in _batches(attempts))
 
     def add_events(self, events: Iterable[Event]) -> None:
-        """Stores the executor's decisions, skipping known ids, and the latest word on each run."""
+        """Stores the executor's events, skipping known ids. A task run replaces its old record."""
         with self._transaction(write=True) as connection:
             for event in events:
                 if isinstance(event, TaskRun):
@@ -113,6 +113,7 @@ class Store(Reader):
                     connection.execute(statement, vars(event))
 
     def task_runs(self, limit: int | None = None, *, with_steps: bool = True) -> list[TaskRun]:
+        """Returns the executor's latest task runs, oldest first."""
         columns = [column for column in _RUNS.c if with_steps or column.name != "steps"]
         rows = self._rows(sa.select(*columns).order_by(_RUNS.c.start.desc()).limit(limit))
         return [
@@ -121,7 +122,7 @@ class Store(Reader):
         ]
 
     def events(self, kind: type[EventT], limit: int | None = None) -> list[EventT]:
-        """All of one kind, or the latest, oldest first."""
+        """Returns the executor's latest events of one kind, oldest first."""
         table = _EVENTS[kind]
         with self._transaction() as connection:
             rows = connection.execute(sa.select(table).order_by(table.c.time.desc()).limit(limit))
@@ -132,17 +133,22 @@ class Store(Reader):
         ]
 
     def peer_records(self) -> dict[str, PeerRecord]:
+        """Returns how the peers do at each action. What a sync brought takes precedence."""
         rows = self._rows(sa.select(_PEERS.c.action, _PEERS.c.record))
         return super().peer_records() | {action: PeerRecord(*record) for action, record in rows}
 
     def peer_attempts(self, action: str) -> list[Attempt]:
+        """Returns the peers' latest attempts at an action. What a sync brought takes precedence."""
         rows = self._rows(sa.select(_PEERS.c.attempts).where(_PEERS.c.action == action))
         return [Attempt(**each) for each in rows[0][0]] if rows else super().peer_attempts(action)
 
     def replace_peers(
         self, fleet: str, peers: Iterable[tuple[str, PeerRecord, list[Attempt]]], now: float
     ) -> int:
-        """Keeps each action's record and attempts, and counts those. It writes only at the end."""
+        """Replaces what the store holds of its peers, and returns the number of their attempts.
+
+        It locks the store only once it has received them all.
+        """
         count, rows = 0, []
         for action, record, attempts in peers:
             count += len(attempts)
@@ -151,30 +157,30 @@ class Store(Reader):
             connection.execute(sa.delete(_PEERS))
             if rows:
                 connection.exec_driver_sql("INSERT INTO peers VALUES (?, ?, ?)", rows)
-            connection.execute(_noting(fleet, peers_time=now))
+            connection.execute(_update_fleet(fleet, peers_time=now))
         return count
 
     def rows_after(self, number: int, limit: int) -> list[dict[str, Any]]:
-        """The next attempts in the order of storing, as their columns, with JSON as text."""
+        """Returns the raw rows that follow a row number, with JSON as text."""
         query = "SELECT * FROM attempts WHERE number > ? ORDER BY number LIMIT ?"
         with self._transaction() as connection:
             return [row._asdict() for row in connection.exec_driver_sql(query, (number, limit))]
 
     def some_ids(self, *, up_to: int) -> set[str]:
-        """Of a few attempts that are spread evenly, to the one with this number."""
+        """Returns the ids of a few attempts that are spread evenly up to a row number."""
         numbers = [up_to * part // _SPOT_CHECKS for part in range(1, _SPOT_CHECKS + 1)]
         rows = self._rows(sa.select(_TABLE.c.id).where(_TABLE.c.number.in_(numbers)))
         return {row.id for row in rows}
 
     def sent_to(self, fleet: str) -> int:
-        """The number of the last attempt that a fleet is known to have."""
+        """Returns the row number of the last attempt that a fleet is known to have."""
         rows = self._rows(sa.select(_FLEETS.c.sent).where(_FLEETS.c.name == fleet))
         return int(rows[0].sent) if rows else 0
 
     def note_sent(self, fleet: str, number: int) -> None:
-        """Sets what `sent_to` gives."""
+        """Records that a fleet has every attempt up to a row number."""
         with self._transaction(write=True) as connection:
-            connection.execute(_noting(fleet, sent=number))
+            connection.execute(_update_fleet(fleet, sent=number))
 
     def _peers_time(self) -> sa.ColumnElement[Any]:
         return sa.select(sa.func.sum(_FLEETS.c.peers_time)).scalar_subquery()
@@ -226,13 +232,11 @@ class Store(Reader):
             yield
         except sa.exc.DBAPIError as error:
             cause = str(error.orig)
-            cure = next((cure for sign, cure in _CURES.items() if sign in cause), "")
-            raise StoreError(
-                f"{self.path}: Cannot use the store: {cause}. {cure}".strip()
-            ) from None
+            fix = next((fix for words, fix in _FIXES.items() if words in cause), "")
+            raise StoreError(f"{self.path}: Cannot use the store: {cause}. {fix}".strip()) from None
 
 
-def _noting(fleet: str, **values: float) -> sa.Insert:
+def _update_fleet(fleet: str, **values: float) -> sa.Insert:
     statement = insert(_FLEETS).values({"name": fleet, "sent": 0} | values)
     return statement.on_conflict_do_update(index_elements=["name"], set_=values)
 

@@ -4,13 +4,16 @@ from collections.abc import Callable, Iterable
 
 from exec_monitor.experience.protocol import ENDED_STATES, StatusEntry
 
-# On a server of which nothing is known, a newer goal is to blame for an abort this soon after it.
-# That is more than the logger allows: here a mistake would move the robot.
+# If no rule describes the server, an abort this soon after a newer goal is taken for a takeover.
+# The logger allows less time. Here a missed takeover would move the robot.
 REPLACED_WITHIN = 2.0
 
 
 class CompetingGoals:
-    """The goals that other clients have sent to a server since one of ours. Times are steady."""
+    """Tracks the goals that other clients have sent to a server since one of ours.
+
+    Times are on a steady clock.
+    """
 
     def __init__(self, goal_id: bytes, is_ours: Callable[[bytes], bool]) -> None:
         self.ended_at: float | None = None  # When a status list first showed our goal's end.
@@ -40,7 +43,7 @@ class CompetingGoals:
                 self._arrivals.setdefault(goal_id, now)
 
     def has_taken_over(self, preempts: bool | None, now: float) -> bool:
-        """For our aborted goal. `preempts` is what the rules say of the server."""
+        """Tells whether a newer goal replaced our aborted one. `preempts` is from the rules."""
         if preempts is None:
             since = (now if self.ended_at is None else self.ended_at) - REPLACED_WITHIN
             return any(arrival >= since for arrival in self._arrivals.values())

@@ -24,7 +24,8 @@ _FEWEST_REMEMBERED, _MOST_REMEMBERED, _LISTS_REMEMBERED = 200, 2_000, 4
 class GoalTracker:
     """Turns status lists, feedback and results into ended goals.
 
-    `max_lag` is how far a new goal's stamp may lag our sight of it before our own time is used.
+    `max_lag` is how far a new goal's stamp may lag the time when we first saw it. Past that,
+    our own time is used as its start.
     """
 
     def __init__(self, *, max_lag: float) -> None:
@@ -37,8 +38,8 @@ class GoalTracker:
         # What the server has shown. Each counts goals that ended after a newer one had arrived.
         self._displaced = 0  # They aborted soon after it began to execute.
         self._survived = 0  # They succeeded.
-        self._made_way = 0  # They aborted at once, while it was queued.
-        self._kept_waiting = 0  # They ran on, while it was queued.
+        self._yielded_to_queued = 0  # They aborted at once, while it was queued.
+        self._blocked_queued = 0  # They ran on, while it was queued.
 
     def on_status(self, entries: Sequence[StatusEntry], at: Moment, *, old: bool = False) -> None:
         """Takes one status list. It is `old` if it was sent before we began to watch."""
@@ -88,14 +89,14 @@ class GoalTracker:
             goal.result, goal.result_state = result, GoalState(state)
 
     def on_servers(self, servers: frozenset[bytes]) -> None:
-        """Takes the ids of the live status publishers, and gives up goals that none can have."""
+        """Takes the ids of the live status publishers, and marks dead servers' goals as lost."""
         listed = self._listed or {}
         for goal in list(self._running.values()):
             goal.servers = servers if goal.servers is None else goal.servers
             if not goal.servers & servers or (len(servers) == 1 and goal.id not in listed):
-                self.give_up(goal)
+                self.mark_lost(goal)
 
-    def give_up(self, goal: ObservedGoal) -> None:
+    def mark_lost(self, goal: ObservedGoal) -> None:
         """Ends a goal whose last status will never come. Only its result can say how it went."""
         if self._running.pop(goal.id, None):
             goal.state, goal.end = GoalState.UNKNOWN, goal.last_running
@@ -118,7 +119,7 @@ class GoalTracker:
         return goal
 
     def _successor(self, goal: ObservedGoal, at: Moment, new: list[ObservedGoal]) -> Successor:
-        """Tells a replacement from an abort and a retry: only then did the two goals overlap."""
+        """Tells a replacement, where two goals overlap, from an abort that a retry follows."""
         newest = next(reversed(self._running.values()), None)
         if newest is None or _arrival(newest) < _arrival(goal):
             followed = any(other is not goal and other.id not in self._running for other in new)
@@ -134,21 +135,21 @@ class GoalTracker:
             goal.state == GoalState.ABORTED
             and len(self._running) == 1
             and delay <= min(max(head_start, _DISPLACED_IN_BURST_WITHIN), DISPLACED_WITHIN)
-            and self._survived <= self._displaced + self._made_way
+            and self._survived <= self._displaced + self._yielded_to_queued
         )
         if not newest.is_queued:
             self._displaced += is_displaced
             return Successor.DISPLACING if is_displaced else Successor.RUNNING
         # A failure with a goal in the queue sends the same lists as rclpy's single-goal server.
         is_at_once = delay <= _AT_ONCE
-        self._made_way += overlapped and is_displaced and is_at_once
-        self._kept_waiting += not is_at_once
+        self._yielded_to_queued += overlapped and is_displaced and is_at_once
+        self._blocked_queued += not is_at_once
         is_known = self._displaced or (is_at_once and self._has_preempted())
         return Successor.DISPLACING if is_displaced and is_known else Successor.RUNNING
 
     def _has_preempted(self) -> bool:
-        """Whether the server has replaced goals. One abort under a queued goal may be chance."""
-        return self._displaced > 0 or self._made_way > self._kept_waiting + 1
+        """Tells whether the server has replaced goals. One abort at a queued goal is no proof."""
+        return self._displaced > 0 or self._yielded_to_queued > self._blocked_queued + 1
 
 
 def _arrival(goal: ObservedGoal) -> tuple[float, int]:

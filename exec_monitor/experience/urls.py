@@ -1,4 +1,4 @@
-"""Database URLs, whose passwords must never be shown."""
+"""Recognises database URLs, whose passwords must never be shown."""
 
 import re
 
@@ -7,10 +7,10 @@ _PASSWORD = re.compile(r"^[^/]*:/+[^/@:]*:.*@|[?&][^=]*password=", re.IGNORECASE
 
 
 def is_url(text: object) -> bool:
-    """Also after `Path` has made one slash of its two."""
+    """Tells whether the text is a PostgreSQL URL, even after `Path` has merged its two slashes."""
     return bool(_URL.match(str(text)))
 
 
 def has_password(text: str) -> bool:
-    """Whether the text is a URL that may hold one."""
+    """Tells whether the text is a PostgreSQL URL that may hold a password."""
     return is_url(text) and bool(_PASSWORD.search(text))

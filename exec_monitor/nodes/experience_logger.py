@@ -2,6 +2,7 @@
 
 import socket
 import time
+from collections.abc import Iterable
 from functools import partial
 from typing import Any, ClassVar
 
@@ -9,13 +10,11 @@ import exec_monitor.msg as msg
 import exec_monitor.srv as srv
 from exec_monitor.experience import Attempt, ExperienceError, StoreError
 from exec_monitor.experience.events import Event
-from exec_monitor.experience.fleet.background import BackgroundSync
-from exec_monitor.experience.goal_log import GoalContext, GoalLog
-from exec_monitor.experience.observed_goal import ObservedGoal, Successor
+from exec_monitor.experience.fleet.exchange import BackgroundSync
+from exec_monitor.experience.logger import EndedGoals, StoreWriter
 from exec_monitor.experience.rules import Rules
 from exec_monitor.experience.urls import is_url
-from exec_monitor.experience.writer import Writer
-from exec_monitor.ros import conversions as messages
+from exec_monitor.ros import conversions
 from exec_monitor.ros.action_observer.annotations import GoalContexts, Verdicts
 from exec_monitor.ros.action_observer.graph_observer import GraphObserver
 from exec_monitor.ros.action_observer.logger_lock import LoggerLock
@@ -30,11 +29,14 @@ from exec_monitor.ros.node import (
     run,
 )
 
-# DDS times the messages, so only results need haste: few may be asked for at once.
-POLL_PERIOD, HASTY_PERIOD = 0.1, 0.02
-LAST_WRITE_SECONDS = 3.0
-# After a goal's end, for what its client has promised to add.
-EFFECT_SECONDS, OUTCOME_SECONDS = 60.0, 2.0
+# DDS timestamps the messages, so polling can be slow. It speeds up while goals wait for their
+# results, because only a few results may be requested at a time.
+POLL_PERIOD, FAST_POLL_PERIOD = 0.1, 0.02
+SHUTDOWN_WRITE_TIMEOUT = 3.0
+_RECORD_ERROR_CODES: dict[type[Exception], str] = {
+    StoreError: "STORE_UNAVAILABLE",
+    ExperienceError: "INVALID_REQUEST",
+}
 
 
 class ExperienceLogger(MonitorNode):
@@ -56,31 +58,28 @@ class ExperienceLogger(MonitorNode):
         self._graph = GraphObserver(
             self, Rules(settings["rules"]), self._robot, request_results=settings["request_results"]
         )
-        self._writer = Writer(self.store_path)
-        self._writer.flush(time.monotonic())
-        self._post = LoggerLock(self, self.store_path)
-        self._sync: BackgroundSync | None = None
-        if url := settings["fleet"]:
-            if not is_url(url):
-                raise ConfigurationError("'fleet' must be like postgresql://USER@HOST/DATABASE.")
-            self._sync = BackgroundSync(self.store_path, url, self._robot, settings["sync_period"])
-        self._hinted: set[str] = set()
+        self._writer = StoreWriter(self.store_path)
+        self._writer.flush(time.monotonic())  # Creates the store.
+        self._lock = LoggerLock(self, self.store_path)
+        self._sync = self._start_sync(settings["fleet"], settings["sync_period"])
         self._contexts = GoalContexts(self)
         self._verdicts = Verdicts(self)
-        self._awaiting_client: list[tuple[GoalLog, ObservedGoal, float]] = []
+        self._ended = EndedGoals(
+            self._contexts.by_goal,
+            self._verdicts.preemption_reason,
+            inform=self.get_logger().info,
+            warn=self.get_logger().warning,
+        )
         for kind, topic in EVENT_TOPICS.items():
-            keep = partial(self._on_event, kind)
-            self.create_subscription(getattr(msg, kind.__name__), topic, keep, EVENT_QOS)
+            on_event = partial(self._on_event, kind)
+            self.create_subscription(getattr(msg, kind.__name__), topic, on_event, EVENT_QOS)
         self._experience = self.create_publisher(msg.Attempt, "exec_monitor/experience", 1_000)
-        codes: dict[type[Exception], str] = {
-            StoreError: "STORE_UNAVAILABLE",
-            ExperienceError: "INVALID_REQUEST",
-        }
-        self.serve(srv.Record, "exec_monitor/record", self._record, codes)
+        self.serve(srv.Record, "exec_monitor/record", self._record, _RECORD_ERROR_CODES)
         self._timer = self.every(POLL_PERIOD, self._poll)
         self.get_logger().info(f"Logging robot {self._robot!r} to {self.store_path}")
 
     def health(self) -> Health:
+        """Reports on the store, the observed actions and the sync."""
         writer = self._writer
         health = Health(warnings=list(self._graph.warnings()))
         health.values = {
@@ -90,7 +89,7 @@ class ExperienceLogger(MonitorNode):
             "attempts_waiting": len(writer.waiting),
             "attempts_dropped": writer.dropped,
         }
-        health.warnings += filter(None, [self._post.warning()])
+        health.warnings += filter(None, [self._lock.warning()])
         if self._sync:
             health.values |= {"attempts_sent": self._sync.sent, "synced_at": self._sync.synced_at}
             if self._sync.problem:
@@ -106,46 +105,31 @@ class ExperienceLogger(MonitorNode):
         if self._sync:
             self._sync.stop()
         self._poll(wait=False)
-        deadline = time.monotonic() + LAST_WRITE_SECONDS
-        while self._writer.waiting and time.monotonic() < deadline:
-            time.sleep(0.1)
-            self._publish(self._writer.flush(time.monotonic()))
+        self._publish(self._writer.drain(SHUTDOWN_WRITE_TIMEOUT))
         if lost := len(self._writer.waiting):
             self.get_logger().error(f"{lost} attempts were not stored. {self._writer.problem}")
         self._writer.close()
 
+    def _start_sync(self, url: str, period: float) -> BackgroundSync | None:
+        if url and not is_url(url):
+            raise ConfigurationError("'fleet' must be like postgresql://USER@HOST/DATABASE.")
+        return BackgroundSync(self.store_path, url, self._robot, period) if url else None
+
     def _poll(self, *, wait: bool = True) -> None:
-        is_ours = self._post.is_ours()
-        ended = list(self._graph.poll(wait=wait)) if is_ours else []
-        self._timer.timer_period_ns = 1e9 * (HASTY_PERIOD if self._graph.is_behind else POLL_PERIOD)
-        for goal_id, said, delivery in self._contexts.poll():
-            attempt = said.attempt_without_goal(goal_id, self._robot, self._graph.moment(delivery))
-            if attempt and is_ours:
+        has_lock = self._lock.acquire()
+        ended = list(self._graph.poll(wait=wait)) if has_lock else []
+        period = FAST_POLL_PERIOD if self._graph.awaits_results else POLL_PERIOD
+        self._timer.timer_period_ns = 1e9 * period
+        for goal_id, context, received in self._contexts.poll():
+            at = self._graph.moment(received)
+            attempt = context.attempt_without_goal(goal_id, self._robot, at)
+            if attempt and has_lock:
                 self._writer.queue(attempt)
         self._verdicts.poll()
-        for log, goal in ended:
-            if goal.successor is Successor.DISPLACING and log.name.full not in self._hinted:
-                self._hinted.add(log.name.full)
-                self.get_logger().info(
-                    f"A goal of {log.name.full} aborted just after a newer one came, so it counts "
-                    "as replaced. If this server runs goals side by side, set preempts: false."
-                )
         now = time.monotonic()
-        waiting = self._awaiting_client + [(*entry, now) for entry in ended]
-        self._awaiting_client = []
-        for log, goal, since in waiting:
-            told = self._contexts.by_goal.get(goal.id) or GoalContext()
-            limit = max(
-                EFFECT_SECONDS * told.effects_follow, OUTCOME_SECONDS * told.outcome_follows
-            )
-            if wait and now < since + limit:
-                self._awaiting_client.append((log, goal, since))
-                continue
-            try:
-                self._contexts.by_goal.pop(goal.id, None)
-                self._writer.queue(log.attempt(goal, told, self._verdicts.preemption(goal.id)))
-            except ExperienceError as error:
-                self.get_logger().warning(f"A goal of {log.name.full} was not logged: {error}")
+        self._ended.add(ended, now)
+        for attempt in self._ended.take_attempts(now, wait=wait):
+            self._writer.queue(attempt)
         self._publish(self._writer.flush(time.monotonic()))
 
     def _on_event(self, kind: type[Event], message: Any) -> None:
@@ -154,13 +138,13 @@ class ExperienceLogger(MonitorNode):
 
     def _record(self, request: Any) -> Any:
         now = self._graph.now()
-        attempt = messages.recorded_attempt(request.attempt, self._robot, now)
+        attempt = conversions.recorded_attempt(request.attempt, self._robot, now)
         self._publish(self._writer.write([attempt]))
         return srv.Record.Response(id=attempt.id)
 
-    def _publish(self, stored: list[Attempt]) -> None:
+    def _publish(self, stored: Iterable[Attempt]) -> None:
         for attempt in stored:
-            self._experience.publish(messages.attempt_message(attempt))
+            self._experience.publish(conversions.attempt_message(attempt))
 
 
 def main() -> None:

@@ -106,10 +106,10 @@ def test_a_bag_without_schemas_imports_once(write, db):
 def test_schemas_give_feedback_results_and_context(write, db, tmp_path):
     rules = tmp_path / "rules.yaml"
     rules.write_text("actions: [{outcomes: [{result: {error_code: 9}, outcome: failed}]}]")
-    told = GoalContext(arguments=[NamedValue(name="object", value="gear")])
-    told.goal_id.uuid = list(goal_id(1))
+    goal_context = GoalContext(arguments=[NamedValue(name="object", value="gear")])
+    goal_context.goal_id.uuid = list(goal_id(1))
     context = (0, "/r1/exec_monitor/goal_context", "exec_monitor/msg/GoalContext", CONTEXT_SCHEMA)
-    path = write([(*context, serialize_message(told)), *recording(SKILL_SCHEMA)])
+    path = write([(*context, serialize_message(goal_context)), *recording(SKILL_SCHEMA)])
 
     attempt = imported(path, db, rules=Rules(rules), namespace="r1")[1]
     assert (attempt.action, attempt.arguments) == ("pick", {"object": "gear"})

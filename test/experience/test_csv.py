@@ -164,7 +164,7 @@ def test_a_one_under_a_heading_for_errors_is_not_taken_as_success(read):
         read("action,exit_code,start\na,1,5", outcome_column="exit_code")
 
 
-def test_assumptions_are_told(read):
+def test_assumptions_are_reported(read):
     notes = []
     read("action,success,start\ntür,1,2024-05-23\n".encode("cp1252"), notes)
     for assumption in ("--duration-column", "as UTC", "1 was read as succeeded", "Windows-1252"):

@@ -23,7 +23,7 @@ def synced(store, url, **options):
         return sync(store, fleet, **options)
 
 
-def held(url):
+def stored_in_fleet(url):
     (counts,) = query(url, f"{COUNTS} FROM exec_monitor.attempts")
     assert len(set(counts)) == 1
     return counts[0]
@@ -64,10 +64,10 @@ def test_many_robots_with_some_attempts_in_common_may_sync_at_once(robot, url, m
         store.add(random.Random(number).sample(common, 100))
     with ThreadPoolExecutor(16) as pool:
         reports = list(pool.map(lambda store: synced(store, url), stores * 2))
-    assert sum(report.sent for report in reports) == held(url) == 900
+    assert sum(report.sent for report in reports) == stored_in_fleet(url) == 900
 
 
-def test_a_sync_that_the_server_cuts_off_goes_on_where_it_was(robot, url, postgres, monkeypatch):
+def test_a_sync_that_the_server_interrupts_resumes_where_it_was(robot, url, postgres, monkeypatch):
     monkeypatch.setattr(exchange, "BATCH", 10)
     store = robot("r1", "s" * 35)
     with pytest.raises(StoreError, match="Cannot use the fleet's database"):
@@ -75,14 +75,14 @@ def test_a_sync_that_the_server_cuts_off_goes_on_where_it_was(robot, url, postgr
     postgres.start()
     batches = []
     assert synced(store, url, progress=batches.append).sent == 25
-    assert (len(batches), held(url)) == (3, 35)
+    assert (len(batches), stored_in_fleet(url)) == (3, 35)
 
 
 def test_a_fleet_that_has_lost_attempts_gets_them_again(robot, url):
     store = robot("r1", "s" * 50)
     synced(store, url)
     query(url, "DROP SCHEMA exec_monitor CASCADE")
-    assert synced(store, url).sent == held(url) == 50
+    assert synced(store, url).sent == stored_in_fleet(url) == 50
 
 
 def test_a_new_robot_starts_from_the_fleet_and_moves_to_its_own(robot, url):
@@ -127,7 +127,7 @@ def test_robots_with_no_name_are_still_each_others_peers(robot, url):
 
 
 @pytest.mark.parametrize("spread", [0.0, 0.05])
-def test_luck_and_the_usual_differences_flag_few_robots(spread):
+def test_chance_and_ordinary_differences_flag_few_robots(spread):
     chance, flagged, caught = random.Random(0), 0, 0
     for _ in range(300):
         rates = [chance.gauss(0.8, spread) for _ in range(11)]
@@ -189,4 +189,4 @@ def test_a_fleet_of_a_newer_version_is_left_alone(robot, url):
     store.add([replace(next(store.attempts()), id="another")])
     with pytest.raises(StoreError, match=r"version 99.*Upgrade"):
         synced(store, url)
-    assert held(url) == 1
+    assert stored_in_fleet(url) == 1

@@ -8,7 +8,7 @@ from exec_monitor.experience.observed_goal import ObservedGoal, Successor
 from exec_monitor.experience.protocol import GoalState
 from exec_monitor.experience.rules import ActionName, Rules
 
-WIN, ABORT, CANCEL = GoalState.SUCCEEDED, GoalState.ABORTED, GoalState.CANCELED
+SUCCEED, ABORT, CANCEL = GoalState.SUCCEEDED, GoalState.ABORTED, GoalState.CANCELED
 NAVIGATE, WAYPOINTS = "nav2_msgs/action/NavigateToPose", "nav2_msgs/action/FollowWaypoints"
 MOVE, SEQUENCE = "moveit_msgs/action/MoveGroup", "moveit_msgs/action/MoveGroupSequence"
 TRAJECTORY = "control_msgs/action/FollowJointTrajectory"
@@ -22,7 +22,7 @@ def record(fields):
     return make_dataclass("Result", list(fields))(*map(record, fields.values()))
 
 
-def judge(rules, type_name, state, result, *, overlapped=False):
+def classify(rules, type_name, state, result, *, overlapped=False):
     goal = ObservedGoal(
         b"id", 1, Moment.real(1), Moment.real(1), state=state, result=record(result)
     )
@@ -33,20 +33,20 @@ def judge(rules, type_name, state, result, *, overlapped=False):
 @pytest.mark.parametrize(
     ("type_name", "state", "result", "overlapped", "outcome", "code"),
     [
-        (NAVIGATE, WIN, {"error_code": 0}, False, "succeeded", "0"),
+        (NAVIGATE, SUCCEED, {"error_code": 0}, False, "succeeded", "0"),
         (NAVIGATE, ABORT, {"error_code": 0}, True, "replaced", "0"),
         (NAVIGATE, ABORT, {"error_code": 0}, False, "failed", "0"),
         (NAVIGATE, ABORT, {"error_code": 105}, True, "failed", "105"),
         (NAVIGATE, ABORT, {"result": {}}, True, "replaced", ""),
         (NAVIGATE, CANCEL, {"error_code": 105}, False, "cancelled", "105"),
-        (NAVIGATE, WIN, None, False, "succeeded", ""),
-        (WAYPOINTS, WIN, {"missed_waypoints": [3]}, False, "failed", ""),
-        (WAYPOINTS, WIN, {"missed_waypoints": []}, False, "succeeded", ""),
-        (MOVE, WIN, {"error_code": {"val": 1}}, False, "succeeded", "1"),
-        (MOVE, WIN, {"error_code": {"val": -4}}, False, "failed", "-4"),
+        (NAVIGATE, SUCCEED, None, False, "succeeded", ""),
+        (WAYPOINTS, SUCCEED, {"missed_waypoints": [3]}, False, "failed", ""),
+        (WAYPOINTS, SUCCEED, {"missed_waypoints": []}, False, "succeeded", ""),
+        (MOVE, SUCCEED, {"error_code": {"val": 1}}, False, "succeeded", "1"),
+        (MOVE, SUCCEED, {"error_code": {"val": -4}}, False, "failed", "-4"),
         (MOVE, ABORT, {"error_code": {"val": -7}}, False, "cancelled", "-7"),
-        (SEQUENCE, WIN, {"response": {"error_code": {"val": -1}}}, False, "failed", "-1"),
-        (TRAJECTORY, WIN, {"error_code": -5}, False, "failed", "-5"),
+        (SEQUENCE, SUCCEED, {"response": {"error_code": {"val": -1}}}, False, "failed", "-1"),
+        (TRAJECTORY, SUCCEED, {"error_code": -5}, False, "failed", "-5"),
         (TRAJECTORY, ABORT, {"error_code": -1, "error_string": PREEMPTED}, False, "replaced", "-1"),
         (TRAJECTORY, ABORT, {"error_code": -1, "error_string": ""}, True, "replaced", "-1"),
         (TRAJECTORY, ABORT, {"error_code": -1, "error_string": ""}, False, "failed", "-1"),
@@ -56,8 +56,8 @@ def judge(rules, type_name, state, result, *, overlapped=False):
     ],
 )
 def test_built_in_rules(type_name, state, result, overlapped, outcome, code):
-    verdict = judge(Rules(), type_name, state, result, overlapped=overlapped)
-    assert (verdict.outcome.value, verdict.error_code) == (outcome, code)
+    classified = classify(Rules(), type_name, state, result, overlapped=overlapped)
+    assert (classified.outcome.value, classified.error_code) == (outcome, code)
 
 
 def rules_from(tmp_path, text):
@@ -70,8 +70,8 @@ def rules_from(tmp_path, text):
     ["built_in: false", "actions: [{outcomes: [{result: {stalled: true}, outcome: failed}]}]"],
 )
 def test_the_users_rules_come_first(tmp_path, text):
-    verdict = judge(rules_from(tmp_path, text), GRIPPER, ABORT, {"stalled": True})
-    assert verdict.outcome.value == "failed"
+    classified = classify(rules_from(tmp_path, text), GRIPPER, ABORT, {"stalled": True})
+    assert classified.outcome.value == "failed"
 
 
 def test_patterns_are_relative_to_the_namespace_unless_they_start_with_a_slash(tmp_path):

@@ -10,7 +10,7 @@ from alembic.migration import MigrationContext
 from support.records import attempts
 
 from exec_monitor.experience import Outcome, Store, StoreError, schema
-from exec_monitor.experience.writer import RETRY_SECONDS, Writer
+from exec_monitor.experience.logger import RETRY_SECONDS, StoreWriter
 
 
 def execute(db, statement):
@@ -101,7 +101,7 @@ def test_files_that_are_not_ours_to_write_are_left_alone(tmp_path):
 def test_the_writer_keeps_attempts_until_the_store_works(tmp_path):
     obstacle = tmp_path / "folder"
     obstacle.touch()
-    writer, (attempt,) = Writer(obstacle / "experience.db"), attempts("dock", "s")
+    writer, (attempt,) = StoreWriter(obstacle / "experience.db"), attempts("dock", "s")
     writer.queue(attempt)
     assert writer.flush(0.0) == []
     assert "folder" in writer.problem

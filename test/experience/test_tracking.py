@@ -7,14 +7,14 @@ from support.records import goal_id
 
 from exec_monitor.experience import ExperienceError
 from exec_monitor.experience.clocks import Moment
-from exec_monitor.experience.feedback import MAX_SAMPLES, FeedbackSampler
 from exec_monitor.experience.goal_log import GoalLog
+from exec_monitor.experience.observed_goal import MAX_FEEDBACK_SAMPLES, FeedbackSampler
 from exec_monitor.experience.protocol import GoalState, read_status_list
-from exec_monitor.experience.result_requests import LONGEST_WAIT, PATIENCE, ResultRequests
+from exec_monitor.experience.result_requests import LONGEST_WAIT, REPLY_TIMEOUT, ResultRequests
 from exec_monitor.experience.rules import ActionName, Rules
 from exec_monitor.experience.tracking import GoalTracker
 
-RUN, WIN, ABORT = GoalState.EXECUTING, GoalState.SUCCEEDED, GoalState.ABORTED
+RUN, SUCCEED, ABORT = GoalState.EXECUTING, GoalState.SUCCEEDED, GoalState.ABORTED
 WAIT = GoalState.ACCEPTED
 EPOCH = 1_700_000_000
 
@@ -67,7 +67,7 @@ def test_an_abort_and_a_retry_a_millisecond_later_is_a_failure():
 def test_an_abort_and_a_newer_goal_in_one_list_are_read_by_what_the_server_did_before():
     server = Server().at(0, 1, RUN).at(5, 1, ABORT, send=False).at(5, 2, RUN)
     assert server.endings() == [("failed", 5)]
-    server.at(6, 2, WIN, send=False).at(6, 3, RUN).at(7, 4, RUN).at(7.25, 3, ABORT)
+    server.at(6, 2, SUCCEED, send=False).at(6, 3, RUN).at(7, 4, RUN).at(7.25, 3, ABORT)
     server.at(9, 4, ABORT, send=False).at(9, 5, RUN)
     assert server.endings()[2:] == [("replaced", 1.25), ("replaced", 2)]
 
@@ -79,7 +79,7 @@ def test_an_abort_long_after_a_newer_goal_arrived_is_a_failure_unless_the_server
 
 
 def test_a_server_seen_to_run_goals_side_by_side_does_not_replace_them():
-    server = Server().at(0, 1, RUN).at(1, 2, RUN).at(3, 1, WIN).at(4, 3, RUN).at(4.25, 2, ABORT)
+    server = Server().at(0, 1, RUN).at(1, 2, RUN).at(3, 1, SUCCEED).at(4, 3, RUN).at(4.25, 2, ABORT)
     assert server.endings() == [("succeeded", 3), ("failed", 3.25)]
 
 
@@ -96,7 +96,7 @@ def test_a_goal_is_still_queued_when_a_list_is_missed_or_it_is_being_cancelled()
     assert missed.outcomes() == cancelled.at(5.25, 1, ABORT).outcomes() == ["failed"]
 
 
-def test_a_server_that_aborts_at_once_for_each_new_goal_is_believed_from_the_second_time():
+def test_a_server_that_aborts_at_once_for_each_new_goal_counts_as_preempting_from_the_second_time():
     """As rclpy's single-goal example does."""
     server = Server().at(0, 1, RUN)
     for goal, delay in enumerate((0.001, 0.002, 0.001, 0.5), start=1):
@@ -123,7 +123,9 @@ def test_nav2s_replaced_goals_from_before_we_started_are_not_failures():
 
 
 def test_goals_that_all_appear_ended_in_one_list_have_no_duration():
-    server = Server().at(0, 1, RUN).at(1, 1, WIN).at(2, 2, WIN, send=False).at(9, 3, WIN)
+    server = (
+        Server().at(0, 1, RUN).at(1, 1, SUCCEED).at(2, 2, SUCCEED, send=False).at(9, 3, SUCCEED)
+    )
     assert server.endings() == [("succeeded", 1), ("succeeded", None), ("succeeded", None)]
 
 
@@ -140,7 +142,7 @@ def test_a_respawned_server_loses_only_the_goals_of_the_dead_one():
 
 def test_a_goal_that_leaves_the_list_is_decided_by_its_result_if_there_is_one():
     server = Server().at(0, 1, RUN).at(0, 2, RUN)
-    server.tracker.on_result(goal_id(1), WIN, None)
+    server.tracker.on_result(goal_id(1), SUCCEED, None)
     server.tracker.on_result(goal_id(2), GoalState.UNKNOWN, None)
     server.listed.clear()
     server.at(10, 3, RUN).tracker.on_servers(frozenset([b"only"]))
@@ -150,7 +152,7 @@ def test_a_goal_that_leaves_the_list_is_decided_by_its_result_if_there_is_one():
 def test_a_growing_status_list_leaves_no_goals_behind():
     server = Server()
     for number in range(1_500):
-        server.at(number, number, RUN).at(number + 0.5, number, WIN)
+        server.at(number, number, RUN).at(number + 0.5, number, SUCCEED)
         assert len(server.tracker.goals) == 1
         server.tracker.release(server.tracker.goals[goal_id(number)])
     assert server.tracker.goals == {}
@@ -158,7 +160,7 @@ def test_a_growing_status_list_leaves_no_goals_behind():
 
 def test_goals_that_end_faster_than_their_results_come_do_not_wait_for_ever():
     server, requests = Server(), ResultRequests()
-    server.at(1, 1, WIN)
+    server.at(1, 1, SUCCEED)
     (goal,) = server.tracker.goals.values()
     for now in range(int(LONGEST_WAIT) + 1):
         requests.on_reply(b"another goal", now)
@@ -169,21 +171,21 @@ def test_goals_that_end_faster_than_their_results_come_do_not_wait_for_ever():
 def test_at_most_five_result_requests_are_ever_unanswered():
     server, requests = Server(), ResultRequests()
     for number in range(40):
-        server.at(number, number, RUN if number % 2 else WIN)
+        server.at(number, number, RUN if number % 2 else SUCCEED)
     goals = list(server.tracker.goals.values())
     asked = requests.due(goals, 0.0)
     assert len(asked) == 5
 
     for goal in asked:
         assert not requests.is_overdue(goal, 0.0)
-        assert requests.is_overdue(goal, PATIENCE + 1)
+        assert requests.is_overdue(goal, REPLY_TIMEOUT + 1)
     ended = [goal for goal in asked if goal.state]
     for goal in ended:
-        requests.release(goal, PATIENCE + 1)
+        requests.release(goal, REPLY_TIMEOUT + 1)
         goals.remove(goal)
-    assert requests.due(goals, PATIENCE + 2) == []
-    requests.on_reply(ended[0].id, PATIENCE + 3)
-    assert len(requests.due(goals, PATIENCE + 3)) == 2
+    assert requests.due(goals, REPLY_TIMEOUT + 2) == []
+    requests.on_reply(ended[0].id, REPLY_TIMEOUT + 3)
+    assert len(requests.due(goals, REPLY_TIMEOUT + 3)) == 2
 
 
 @given(st.integers(1, 5_000))
@@ -193,7 +195,7 @@ def test_feedback_keeps_the_first_the_last_and_few_between(count):
         sampler.add(float(number), b"")
     summary = sampler.summary(0.0, None)
     assert summary["count"] == count
-    assert min(count, MAX_SAMPLES // 2) <= len(summary["elapsed"]) <= MAX_SAMPLES
+    assert min(count, MAX_FEEDBACK_SAMPLES // 2) <= len(summary["elapsed"]) <= MAX_FEEDBACK_SAMPLES
     assert (summary["elapsed"][0], summary["elapsed"][-1]) == (0, count - 1)
 
 

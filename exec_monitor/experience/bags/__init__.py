@@ -1,4 +1,4 @@
-"""Attempts from ROS 2 bags."""
+"""Reads attempts from ROS 2 bags, with no need for a ROS install."""
 
 from exec_monitor.experience.bags.replay import read_bag
 from exec_monitor.experience.bags.storage import is_bag

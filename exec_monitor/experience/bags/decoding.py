@@ -1,4 +1,4 @@
-"""Decoders made from the schemas in a bag. Without a usable schema they give None."""
+"""Deserialises the messages of a bag by the schemas that it holds."""
 
 import re
 from collections.abc import Callable
@@ -23,7 +23,7 @@ _RESULT_WRAPPERS = {
 
 
 def decode(topic: Topic, data: bytes) -> Any:
-    """The message, or None if the bag's schema is missing or does not fit it."""
+    """Returns the message, or None if the bag's schema is missing or does not fit it."""
     try:
         decoder = _decoder(topic)
         return decoder and decoder(data)

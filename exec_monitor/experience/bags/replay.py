@@ -24,7 +24,7 @@ _MAX_LAG = 2.0
 def read_bag(
     path: Path, *, rules: Rules, robot: str, namespace: str, note: Callable[[str], None]
 ) -> Iterator[Attempt]:
-    """One attempt for each goal in the bag. A goal that outlasts the recording is lost."""
+    """Yields one attempt for each goal in a bag. A goal that outlasts the recording is lost."""
     clock = SimulatedClock()
     actions: dict[str, _RecordedAction] = {}
     contexts: dict[bytes, GoalContext] = {}
@@ -40,11 +40,11 @@ def read_bag(
             if topic == _CLOCK:
                 clock.tick(message.received, protocol.read_clock(message.data))
             elif topic.endswith(_CONTEXT):
-                if told := decode(message.topic, message.data):
-                    goal_id = bytes(told.goal_id.uuid)
-                    told = contexts[goal_id] = GoalContext.from_message(told)
+                if decoded := decode(message.topic, message.data):
+                    goal_id = bytes(decoded.goal_id.uuid)
+                    context = contexts[goal_id] = GoalContext.from_message(decoded)
                     if topic == namespace.rstrip("/") + _CONTEXT:
-                        attempt = told.attempt_without_goal(goal_id, robot, moment(message))
+                        attempt = context.attempt_without_goal(goal_id, robot, moment(message))
                         without_goal += filter(None, [attempt])
             else:
                 name = "/" + topic.partition("/_action/")[0].lstrip("/")
@@ -66,12 +66,14 @@ def read_bag(
         note(f"The bag has no readable results of {', '.join(by_status)}: status decides outcomes.")
     for action in watched:
         for goal in action.tracker.goals.values():
-            action.tracker.give_up(goal)
+            action.tracker.mark_lost(goal)
             yield action.log.attempt(goal, contexts.get(goal.id))
     yield from without_goal
 
 
 class _RecordedAction:
+    """Feeds the recorded messages of one action to its tracker."""
+
     def __init__(self, log: GoalLog) -> None:
         self.log = log
         self.tracker = GoalTracker(max_lag=_MAX_LAG)

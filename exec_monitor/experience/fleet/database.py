@@ -1,4 +1,4 @@
-"""A fleet's PostgreSQL database."""
+"""Defines, fills and reads a fleet's PostgreSQL database."""
 
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
@@ -10,13 +10,12 @@ import sqlalchemy as sa
 from exec_monitor.domain.calls import clean_text
 from exec_monitor.experience import schema
 from exec_monitor.experience.errors import StoreError
-from exec_monitor.experience.fleet import statements
 from exec_monitor.experience.reader import Reader
 from exec_monitor.experience.urls import is_url
 
-_FORM = "Write it as postgresql://USER@HOST:PORT/DATABASE, and put the password in PGPASSWORD."
+_URL_HINT = "Write it as postgresql://USER@HOST:PORT/DATABASE, and put the password in PGPASSWORD."
 # A link that goes dead ends a wait within about a minute.
-_LINK: dict[str, Any] = {
+_CONNECTION_SETTINGS: dict[str, Any] = {
     "connect_timeout": 10,
     "keepalives_idle": 20,
     "keepalives_interval": 10,
@@ -30,9 +29,63 @@ _LIMITS = (
 )
 _CREATION_LOCK = 0x6578_6563
 
+_VERSION = 1
+
+# `Reader` reads these tables as it reads those of a store.
+_CREATE_TABLES = f"""
+CREATE SCHEMA IF NOT EXISTS exec_monitor;
+CREATE TABLE exec_monitor.attempts (
+  number bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY,
+  id text NOT NULL UNIQUE,
+  robot text NOT NULL, action text NOT NULL, outcome text NOT NULL,
+  arguments text NOT NULL, argument_key text NOT NULL,
+  conditions text NOT NULL, effects text NOT NULL, context text NOT NULL, feedback text NOT NULL,
+  error_code text NOT NULL, error_msg text NOT NULL,
+  start float8 NOT NULL, wall_start float8, happened float8 NOT NULL, duration float8
+);
+CREATE INDEX ON exec_monitor.attempts (happened);
+CREATE INDEX ON exec_monitor.attempts (action, happened);
+CREATE INDEX ON exec_monitor.attempts (robot, happened);
+CREATE TABLE exec_monitor.totals (
+  robot text, action text, outcome text, attempts bigint NOT NULL, seconds float8 NOT NULL,
+  PRIMARY KEY (robot, action, outcome)
+);
+CREATE TABLE exec_monitor.version AS SELECT {_VERSION} AS number;
+"""
+
+_COLUMNS = {
+    **dict.fromkeys(("id", "robot", "action", "outcome", "arguments", "argument_key"), "text"),
+    **dict.fromkeys(("conditions", "effects", "context", "feedback"), "text"),
+    **dict.fromkeys(("error_code", "error_msg"), "text"),
+    **dict.fromkeys(("start", "wall_start", "happened", "duration"), "float8"),
+}
+_NAMES = ", ".join(_COLUMNS)
+_ARRAYS = ", ".join(f"%b::{kind}[]" for kind in _COLUMNS.values())
+
+# Each parameter is one column as an array. Rows are locked in one order, so that robots which hold
+# the same attempts cannot deadlock.
+_ADD_ATTEMPTS = f"""
+WITH added AS (
+  INSERT INTO exec_monitor.attempts ({_NAMES})
+  SELECT * FROM unnest({_ARRAYS}) AS sent ({_NAMES})
+  ORDER BY id ON CONFLICT (id) DO NOTHING
+  RETURNING robot, action, outcome, duration
+), counted AS (
+  INSERT INTO exec_monitor.totals AS old
+  SELECT robot, action, outcome, count(*), coalesce(sum(duration), 0) FROM added
+  GROUP BY 1, 2, 3 ORDER BY 1, 2, 3
+  ON CONFLICT (robot, action, outcome) DO UPDATE
+  SET attempts = old.attempts + excluded.attempts, seconds = old.seconds + excluded.seconds
+)
+SELECT count(*) FROM added
+"""
+
 
 class Fleet(Reader):
-    """`name` is its URL without the password, which no message holds."""
+    """A connection to the PostgreSQL database that holds the attempts of a fleet of robots.
+
+    `name` is its URL without the password. No message shows the password.
+    """
 
     def __init__(self, url: str, *, robot: str | None = None, create: bool = False) -> None:
         """Connects. With `create`, it makes our tables if they are missing."""
@@ -41,7 +94,7 @@ class Fleet(Reader):
 
         engine = sa.create_engine(
             "postgresql+psycopg://",
-            creator=lambda: psycopg.connect(**_LINK | settings),
+            creator=lambda: psycopg.connect(**_CONNECTION_SETTINGS | settings),
             execution_options={"schema_translate_map": {None: "exec_monitor"}},
             use_native_hstore=False,
         )
@@ -57,12 +110,12 @@ class Fleet(Reader):
 
     def add(self, rows: Sequence[Mapping[str, Any]]) -> int:
         """Stores a robot's rows, all or none. Returns how many were new."""
-        columns = tuple([row[name] for row in rows] for name in statements.COLUMNS)
+        columns = tuple([row[name] for row in rows] for name in _COLUMNS)
         with self._transaction(write=True) as connection:
-            return int(connection.exec_driver_sql(statements.ADD, [columns]).scalar_one())
+            return int(connection.exec_driver_sql(_ADD_ATTEMPTS, [columns]).scalar_one())
 
     def has_all(self, ids: Collection[str]) -> bool:
-        """Whether it holds each of these attempts."""
+        """Tells whether the database holds each of these attempts."""
         query = sa.select(sa.func.count()).where(schema.attempts.c.id.in_(ids))
         return bool(self._rows(query)[0][0] == len(ids))
 
@@ -71,14 +124,14 @@ class Fleet(Reader):
             if create and not _exists(connection):
                 connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_CREATION_LOCK)))
                 if not _exists(connection):
-                    connection.exec_driver_sql(statements.CREATE)
+                    connection.exec_driver_sql(_CREATE_TABLES)
             if not _exists(connection):
                 raise StoreError(f"{self.name}: No robot has run 'exec-monitor sync' with it yet.")
             version = connection.scalar(sa.text("SELECT number FROM exec_monitor.version"))
-        if version != statements.VERSION:
+        if version != _VERSION:
             raise StoreError(
                 f"{self.name}: The fleet's tables have version {version}, and this release uses "
-                f"{statements.VERSION}. Upgrade exec_monitor."
+                f"{_VERSION}. Upgrade exec_monitor."
             )
 
     def _begin(self, connection: sa.Connection, *, write: bool) -> None:
@@ -100,7 +153,7 @@ def _exists(connection: sa.Connection) -> bool:
 
 
 def _settings(url: str) -> dict[str, Any]:
-    """Errors repeat no part of the URL."""
+    """Parses the URL. Errors repeat no part of it, since any part may be the password."""
     try:
         import psycopg
     except ImportError:
@@ -111,10 +164,12 @@ def _settings(url: str) -> dict[str, Any]:
     address = url.strip().partition("://")[2]
     # With a bare '@' or '/' in it, a part of the password would be taken for the host, and shown.
     if re.search(r"@[^?]*@|^[^?]*/[^?]*@|^[^@/]*:[^@/]*\?.*@", address):
-        raise StoreError(f"In the fleet's URL, a password's @, / or ? needs its %-code. {_FORM}")
+        raise StoreError(
+            f"In the fleet's URL, a password's @, / or ? needs its %-code. {_URL_HINT}"
+        )
     try:
         if is_url(url) and address:
             return dict(psycopg.conninfo.conninfo_to_dict(f"postgresql://{address}"))
     except (psycopg.Error, ValueError):
         pass
-    raise StoreError(f"The fleet's URL cannot be read. {_FORM}")
+    raise StoreError(f"The fleet's URL cannot be read. {_URL_HINT}")

@@ -1,4 +1,4 @@
-"""Run by Alembic, on the connection that `schema.migrate` hands it."""
+"""Runs the migrations. Alembic calls it with the connection from `schema.migrator`."""
 
 from alembic import context
 

@@ -1,1 +1,5 @@
-"""Observes the goals that any client sends to a robot's action servers."""
+"""Observes the goals that any client sends to a robot's action servers.
+
+`GraphObserver` finds the actions, and `ActionObserver` subscribes to one of them. They only move
+messages: `exec_monitor.experience` interprets those, so that a bag gives the same attempts.
+"""

@@ -1,4 +1,4 @@
-"""The ROS side of watching one action."""
+"""Observes the goals of one action."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -24,7 +24,11 @@ _FEEDBACK_QOS = QoSProfile(depth=200, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
 class ActionObserver:
-    """Listens to an action's status and feedback, and asks for its results."""
+    """Subscribes to an action's status and feedback, and requests its results.
+
+    Each poll calls `take_messages`, `update_tracker`, `update_servers` and `take_complete_goals`,
+    in that order. `GoalTracker` interprets the messages.
+    """
 
     def __init__(self, node: Node, log: GoalLog, *, request_results: bool) -> None:
         self.log = log
@@ -36,15 +40,15 @@ class ActionObserver:
         self._status: PolledSubscription | None = None
         self._feedback: PolledSubscription | None = None
         self._results: PolledClient | None = None
-        self._collected: list[tuple[ReceivedMessage, bool]] = []
+        self._taken: list[tuple[ReceivedMessage, bool]] = []
 
     @property
     def has_unreadable_results(self) -> bool:
         """Whether the server's results do not fit the installed type."""
         return bool(self._results and self._results.unreadable_replies)
 
-    def follow_graph(self, status_publishers: Sequence[Any]) -> None:
-        """Matches the servers that the action has now, and gives up the goals of dead ones."""
+    def update_servers(self, status_publishers: Sequence[Any]) -> None:
+        """Subscribes to the servers that the action has now, and marks dead ones' goals as lost."""
         self.tracker.on_servers(frozenset(bytes(p.endpoint_gid) for p in status_publishers))
         if not status_publishers:
             return
@@ -56,29 +60,31 @@ class ActionObserver:
             topic = name + protocol.STATUS_SUFFIX
             self._status = PolledSubscription(self._node, GoalStatusArray, topic, qos, raw=True)
         if not self.log.type_name and (type_name := served_type(self._node, name)):
-            self._use_type(type_name)
+            self._connect_feedback_and_results(type_name)
 
-    def collect(self, now: float) -> None:
-        """Takes what has arrived. Status comes last, so that it lists every goal in the rest."""
+    def take_messages(self, now: float) -> None:
+        """Takes what has arrived. Status comes last, so it lists every goal that the rest names."""
         for goal_id, reply in self._results.take() if self._results else ():
             self._requests.on_reply(goal_id, now)
             self.tracker.on_result(goal_id, reply.status, reply.result)
-        for inbox in filter(None, (self._feedback, self._status)):
-            self._collected += ((delivery, inbox is self._status) for delivery in inbox.take())
+        for subscription in filter(None, (self._feedback, self._status)):
+            self._taken += (
+                (received, subscription is self._status) for received in subscription.take()
+            )
 
-    def digest(self, moment: Callable[[ReceivedMessage], Moment]) -> None:
-        """Hands the collected messages to the tracker, in the order in which they were sent."""
-        collected, self._collected = self._collected, []
-        for delivery, is_status in sorted(collected, key=lambda entry: entry[0].sent):
-            at = moment(delivery)
+    def update_tracker(self, moment: Callable[[ReceivedMessage], Moment]) -> None:
+        """Hands the taken messages to the tracker, in the order in which they were sent."""
+        taken, self._taken = self._taken, []
+        for received, is_status in sorted(taken, key=lambda entry: entry[0].sent):
+            at = moment(received)
             if not is_status:
-                self.tracker.on_feedback(delivery.message, at)
+                self.tracker.on_feedback(received.message, at)
             elif self._status:
-                entries = protocol.read_status_list(delivery.message)
-                self.tracker.on_status(entries, at, old=delivery.sent < self._status.opened)
+                entries = protocol.read_status_list(received.message)
+                self.tracker.on_status(entries, at, old=received.sent < self._status.opened)
 
-    def settle(self, now: float, *, wait: bool = True) -> list[ObservedGoal]:
-        """Asks for the results that are due, and releases the goals that are complete."""
+    def take_complete_goals(self, now: float, *, wait: bool = True) -> list[ObservedGoal]:
+        """Requests the results that are due, and returns the goals that need nothing more."""
         goals = list(self.tracker.goals.values())
         if wait and goals and self._results and self._results.has_server():
             # Newest first: their results are the likeliest to be wanted, and to be there.
@@ -89,7 +95,7 @@ class ActionObserver:
         complete = []
         for goal in goals:
             if goal.state is None and goal.result_state and self._requests.is_overdue(goal, now):
-                self.tracker.give_up(goal)
+                self.tracker.mark_lost(goal)
             if goal.state is not None and not (wait and self._awaits_result(goal, now)):
                 self.tracker.release(goal)
                 self._requests.release(goal, now)
@@ -97,7 +103,7 @@ class ActionObserver:
         return complete
 
     def close(self) -> None:
-        """Leaves the graph, where our subscriptions would keep a dead action listed."""
+        """Destroys the subscriptions and the client, which would keep a dead action listed."""
         for endpoint in (self._status, self._feedback, self._results):
             if endpoint:
                 endpoint.close()
@@ -108,7 +114,7 @@ class ActionObserver:
             requests.is_answered(goal) or requests.is_overdue(goal, now)
         )
 
-    def _use_type(self, type_name: str) -> None:
+    def _connect_feedback_and_results(self, type_name: str) -> None:
         self.log.type_name = type_name
         action = installed_action(type_name)
         if action is None:

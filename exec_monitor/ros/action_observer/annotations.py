@@ -1,4 +1,4 @@
-"""What clients have said about their goals."""
+"""Subscribes to what other nodes say about goals: their context, and the classifier's verdicts."""
 
 import time
 from collections import OrderedDict
@@ -13,63 +13,63 @@ from exec_monitor.experience.goal_log import GoalContext
 from exec_monitor.ros.polling import PolledSubscription, ReceivedMessage
 
 MAX_CONTEXTS = 5_000
+MAX_VERDICTS = 200
+VERDICT_LIFETIME = 1.0
 
 
 class GoalContexts:
-    """The latest messages of `goal_context`, by goal."""
+    """Subscribes to `goal_context`, and holds the latest message about each goal in `by_goal`."""
 
     def __init__(self, node: Node) -> None:
         self.by_goal: OrderedDict[bytes, GoalContext] = OrderedDict()
         self._node = node
         topic = "exec_monitor/goal_context"
-        self._inbox = PolledSubscription(
+        self._subscription = PolledSubscription(
             node, msg.GoalContext, topic, QoSProfile(depth=1_000), raw=False
         )
 
     def poll(self) -> list[tuple[bytes, GoalContext, ReceivedMessage]]:
-        """Takes what has arrived, and returns it."""
-        news = []
-        for delivery in self._inbox.take():
-            message = delivery.message
+        """Takes the messages that have arrived, and returns each with its goal's id."""
+        contexts = []
+        for received in self._subscription.take():
+            message = received.message
             try:
                 goal_id = bytes(message.goal_id.uuid)
                 self.by_goal[goal_id] = GoalContext.from_message(message)
-                news.append((goal_id, self.by_goal[goal_id], delivery))
+                contexts.append((goal_id, self.by_goal[goal_id], received))
             except ExperienceError as error:
                 self._node.get_logger().warning(f"A goal_context message was ignored: {error}")
             if len(self.by_goal) > MAX_CONTEXTS:
                 self.by_goal.popitem(last=False)
-        return news
-
-
-MAX_GOALS = 200
-FRESH_SECONDS = 1.0
+        return contexts
 
 
 class Verdicts:
-    """The latest message of `verdict`, by goal."""
+    """Subscribes to `verdict`, and holds the latest message about each goal."""
 
     def __init__(self, node: Node) -> None:
         self._by_goal: OrderedDict[bytes, tuple[Any, float]] = OrderedDict()
         qos = QoSProfile(depth=200)
-        self._inbox = PolledSubscription(node, msg.Verdict, "exec_monitor/verdict", qos, raw=False)
+        self._subscription = PolledSubscription(
+            node, msg.Verdict, "exec_monitor/verdict", qos, raw=False
+        )
 
     def poll(self) -> None:
-        """Takes what has arrived."""
-        for message, _, _ in self._inbox.take():
+        """Takes the messages that have arrived."""
+        for message, _, _ in self._subscription.take():
             self._by_goal[bytes(message.goal_id.uuid)] = message, time.monotonic()
-            if len(self._by_goal) > MAX_GOALS:
+            if len(self._by_goal) > MAX_VERDICTS:
                 self._by_goal.popitem(last=False)
 
     def failure_probability(self, goal_id: bytes) -> float | None:
-        """None if it is unknown, or the classifier has fallen silent."""
-        verdict, heard = self._by_goal.get(goal_id, (None, 0.0))
-        is_fresh = time.monotonic() < heard + FRESH_SECONDS
+        """Returns the goal's probability of failure, or None if there is no recent verdict."""
+        verdict, received_at = self._by_goal.get(goal_id, (None, 0.0))
+        is_fresh = time.monotonic() < received_at + VERDICT_LIFETIME
         if verdict and is_fresh and 0 <= verdict.failure_probability <= 1:
             return float(verdict.failure_probability)
         return None
 
-    def preemption(self, goal_id: bytes) -> str | None:
-        """Why the goal was to be preempted, if it was."""
+    def preemption_reason(self, goal_id: bytes) -> str | None:
+        """Returns why the classifier advised preempting the goal, or None if it did not."""
         verdict, _ = self._by_goal.get(goal_id, (None, 0.0))
         return str(verdict.reason) if verdict and verdict.preempt else None

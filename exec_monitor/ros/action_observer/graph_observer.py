@@ -1,4 +1,4 @@
-"""Watches every action on the graph."""
+"""Observes every action on the ROS graph."""
 
 import time
 from collections.abc import Iterator
@@ -17,12 +17,12 @@ from exec_monitor.ros.action_observer.action_observer import ActionObserver
 from exec_monitor.ros.polling import PolledSubscription, ReceivedMessage
 
 DISCOVERY_PERIOD = 0.2
-CLOCK_SILENCE = 3.0
+CLOCK_TIMEOUT = 3.0
 _CLOCK_QOS = QoSProfile(depth=2_000, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
 class GraphObserver:
-    """Keeps one `ActionObserver` for each action that has a server."""
+    """Discovers action servers, and runs one `ActionObserver` for each action that has one."""
 
     def __init__(self, node: Node, rules: Rules, robot: str, *, request_results: bool) -> None:
         self.watchers: dict[str, ActionObserver] = {}
@@ -31,80 +31,80 @@ class GraphObserver:
         self._robot = robot
         self._request_results = request_results
         self._clock = SimulatedClock()
-        self._clock_inbox: PolledSubscription | None = None
+        self._clock_subscription: PolledSubscription | None = None
         self._on_other_clock: dict[str, bool] = {}
         self._next_discovery = 0.0
 
     def poll(self, *, wait: bool = True) -> Iterator[tuple[GoalLog, ObservedGoal]]:
-        """The goals that are complete. With `wait` off, ended goals go without their results."""
+        """Yields the goals that are complete. With `wait` off, it does not wait for results."""
         now = time.monotonic()
         self._follow_use_sim_time()
-        # The graph is read before the messages, so a server's last words come before its death.
+        # The graph is read before the messages, so a dead server's last messages still count.
         publishers = self._discover() if now >= self._next_discovery else {}
-        for watcher in self.watchers.values():
-            watcher.collect(now)
-        for tick in self._clock_inbox.take() if self._clock_inbox else ():
+        for observer in self.watchers.values():
+            observer.take_messages(now)
+        for tick in self._clock_subscription.take() if self._clock_subscription else ():
             self._clock.tick(tick.received, protocol.read_clock(tick.message))
-        for name, watcher in list(self.watchers.items()):
-            watcher.digest(self.moment)
+        for name, observer in list(self.watchers.items()):
+            observer.update_tracker(self.moment)
             if name in publishers:
-                watcher.follow_graph(publishers[name])
+                observer.update_servers(publishers[name])
             is_gone = publishers.get(name) == []
-            for goal in watcher.settle(now, wait=wait and not is_gone):
+            for goal in observer.take_complete_goals(now, wait=wait and not is_gone):
                 if goal.max_lag and goal.first_seen.ros is not None:
                     self._on_other_clock[name] = not goal.stamp_fits_our_clock
-                yield watcher.log, goal
+                yield observer.log, goal
             if is_gone:
                 self.watchers.pop(name).close()
                 self._on_other_clock.pop(name, None)
 
     @property
-    def is_behind(self) -> bool:
+    def awaits_results(self) -> bool:
         """Whether an ended goal is waiting for its result."""
-        trackers = (watcher.tracker for watcher in self.watchers.values())
+        trackers = (observer.tracker for observer in self.watchers.values())
         return any(goal.state is not None for each in trackers for goal in each.goals.values())
 
     def now(self) -> Moment:
-        """The time on the robot's clock."""
+        """Returns the time on the robot's clock."""
         return self.moment(ReceivedMessage(None, time.time(), time.time()))
 
     def running(self) -> Iterator[tuple[GoalLog, ObservedGoal, float]]:
-        """The goals that have not ended, each with the seconds that it has run."""
+        """Yields the goals that have not ended, each with the seconds that it has run."""
         now = self.now()
-        for watcher in self.watchers.values():
-            for goal in watcher.tracker.goals.values():
+        for observer in self.watchers.values():
+            for goal in observer.tracker.goals.values():
                 if goal.state is None:
-                    yield watcher.log, goal, goal.elapsed(now)
+                    yield observer.log, goal, goal.elapsed(now)
 
-    def moment(self, delivery: ReceivedMessage) -> Moment:
-        """When a message was sent, on the robot's clock."""
-        if self._clock_inbox is None:
-            return Moment.real(delivery.sent)
-        return self._clock.moment(delivery.received)
+    def moment(self, received: ReceivedMessage) -> Moment:
+        """Returns when a message was sent, on the robot's clock."""
+        if self._clock_subscription is None:
+            return Moment.real(received.sent)
+        return self._clock.moment(received.received)
 
     def warnings(self) -> Iterator[str]:
-        """What makes the log poorer than it could be."""
-        if self._clock_inbox:
-            heard = self._clock.last_arrival or self._clock_inbox.opened
-            if time.time() - heard > CLOCK_SILENCE:
+        """Yields a warning for each problem that makes the log less complete or less exact."""
+        if self._clock_subscription:
+            last_tick = self._clock.last_arrival or self._clock_subscription.opened
+            if time.time() - last_tick > CLOCK_TIMEOUT:
                 yield "use_sim_time is on and /clock is silent. Start or resume the simulator."
-        for name, watcher in self.watchers.items():
-            kind = watcher.log.type_name
-            if watcher.is_type_missing:
+        for name, observer in self.watchers.items():
+            kind = observer.log.type_name
+            if observer.is_type_missing:
                 yield f"{kind} is not installed: {name} is logged without results and feedback."
-            if watcher.has_unreadable_results:
+            if observer.has_unreadable_results:
                 yield f"The results of {name} do not fit the installed version of {kind}."
             if self._on_other_clock.get(name):
                 yield f"{name} stamps its goals on another clock. Check use_sim_time on both sides."
 
     def _follow_use_sim_time(self) -> None:
         if self._node.get_clock().ros_time_is_active:
-            self._clock_inbox = self._clock_inbox or PolledSubscription(
+            self._clock_subscription = self._clock_subscription or PolledSubscription(
                 self._node, Clock, "/clock", _CLOCK_QOS, raw=True
             )
-        elif self._clock_inbox:
-            self._clock_inbox.close()
-            self._clock_inbox = None
+        elif self._clock_subscription:
+            self._clock_subscription.close()
+            self._clock_subscription = None
 
     def _discover(self) -> dict[str, list[object]]:
         self._next_discovery = time.monotonic() + DISCOVERY_PERIOD

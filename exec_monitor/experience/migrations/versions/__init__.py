@@ -1,1 +1,1 @@
-"""One module a schema version. A released one never changes."""
+"""Holds one migration for each version of the schema. A released one never changes."""

@@ -1,4 +1,4 @@
-"""Attempts, and their totals for each action."""
+"""Creates the tables of attempts, and their totals for each action."""
 
 import sqlalchemy as sa
 from alembic import op

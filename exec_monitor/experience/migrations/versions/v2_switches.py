@@ -1,4 +1,4 @@
-"""Changes of plan."""
+"""Adds the table of plan switches."""
 
 import sqlalchemy as sa
 from alembic import op

@@ -1,4 +1,4 @@
-"""Recoveries, and the goals of sentences."""
+"""Adds the tables of recoveries, and of the task goals of typed commands."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""Totals for each robot and with their seconds, and what is known of a fleet."""
+"""Splits the totals by robot, adds their seconds, and adds the tables of fleets and peers."""
 
 import sqlalchemy as sa
 from alembic import op

@@ -1,4 +1,4 @@
-"""The runs of tasks, each with its prediction and its steps."""
+"""Adds the table of task runs, each with its prediction and its steps."""
 
 import sqlalchemy as sa
 from alembic import op
