@@ -1,8 +1,10 @@
 """Scripts whose answers can be worked out by hand. Most run under both solvers."""
 
+import re
 from collections import Counter
 
 import pytest
+from support.records import ROOT
 
 from exec_monitor.assessment import AssessmentError, Question, solving
 from exec_monitor.domain import DomainError, WhatIf
@@ -264,3 +266,12 @@ scripts:
     answer = assessor.assess(Question("job", deadline=0.2))
     assert (answer.duration.q50, answer.duration.q75) == pytest.approx((0.1, 3600), rel=0.05)
     assert answer.deadline_probability == pytest.approx(0.6, abs=1e-3)
+
+
+def test_the_worked_example_in_the_manual_is_right(assessor_for):
+    page = (ROOT / "docs/methods/assessment.md").read_text()
+    (domain,) = re.findall(r"```yaml\n(.*?)```", page, re.DOTALL)
+    answer = assessor_for(domain).assess(Question("bring", deadline=40))
+    assert answer.summary in " ".join(page.split())
+    assert (answer.success_probability, answer.duration.mean) == pytest.approx((0.675, 39))
+    assert all(f"| {risk.probability:g} |" in page for risk in answer.failures)
