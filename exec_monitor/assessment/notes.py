@@ -8,11 +8,12 @@ from exec_monitor.assessment.solution import Solution
 from exec_monitor.assessment.step_probabilities import StepProbabilities
 from exec_monitor.common.wording import counted, percent, span
 from exec_monitor.domain import Domain
+from exec_monitor.domain.calls import Call
 from exec_monitor.domain.conditions import Conjunction
 from exec_monitor.domain.facts import union
 from exec_monitor.domain.task import Block, Jump, Task, walk
 from exec_monitor.experience import Outcome
-from exec_monitor.models.predictor import Predictor
+from exec_monitor.models.predictor import ActionCall, Predictor
 
 FEW_ATTEMPTS = 5
 FLEET_NOTED_UNDER = 50
@@ -73,58 +74,61 @@ def evidence_notes(
 ) -> Iterator[str]:
     """Yields notes where the experience has drifted, or is lacking, sparse, censored or old."""
     calls = {act.call: probabilities.call_of(act) for act in task.acts()}
-    drifted, lacking, sparse, censored, latest = list[str](), [], [], [], 0.0
-    for name in dict.fromkeys(action_call.name for action_call in calls.values()):
-        drifted += predictor.warnings(name)
-        if totals := predictor.outcomes(name):
-            latest = max(
-                [latest, *(a.happened for a in list(predictor.knowledge.study(name))[-1:])]
-            )
-            if raised := predictor.step_history(name).of_call(()).raised_timeout:
-                censored.append(
-                    f"{percent(raised.share)} of the attempts of {name} ran into a shorter timeout "
-                    "than it has now. They are taken to end as longer attempts have."
-                )
-            elif (share := 1 - predictor.decided_attempts(name) / totals.total()) > MANY_CUT_OFF:
-                censored.append(cut_off_note(name, share))
-    for call, action_call in calls.items():
-        own, attempts = (
-            predictor.own_attempts(action_call),
-            predictor.decided_attempts(action_call.name),
-        )
-        seconds = predictor.success_duration(action_call)
-        timeout = action_call.action.binding.timeout
-        if seconds and timeout and (median := seconds.quantiles([0.5])[0]) > timeout:
-            lacking.append(
-                f"{call} usually needs {span(median)}, and its timeout is {timeout:g} s. Raise it."
-            )
-        elif attempts and not predictor.outcomes(action_call.name)[Outcome.SUCCEEDED]:
-            lacking.append(
-                f"{action_call.name} has never succeeded: its chance is only a guess above 0."
-            )
-        elif not seconds:
-            lacking.append(f"{call} has no timed success, so its duration is unknown.")
-        if (
-            peers := predictor.knowledge.peers.get(action_call.name)
-        ) and attempts < FLEET_NOTED_UNDER:
-            sparse.append(
-                f"{action_call.name} has {counted(attempts, 'attempt')} here, and starts from "
-                f"{peers.attempts:,} on {counted(peers.robots, 'other robot')}."
-            )
-        elif not attempts:
-            sparse.append(f"{call} has never run: its figures are the domain file's prior.")
-        elif own < min(FEW_ATTEMPTS, attempts):
-            sparse.append(
-                f"{call} has {counted(own, 'attempt')} of its own, and borrows from others."
-            )
-        elif own < FEW_ATTEMPTS:
-            sparse.append(f"{call} has only {counted(own, 'attempt')}.")
-    for notes in (drifted, lacking, sparse, censored):
+    names = list(dict.fromkeys(call.name for call in calls.values()))
+    for kind in (
+        [warning for name in names for warning in predictor.warnings(name)],
+        [_lacking_note(label, call, predictor) for label, call in calls.items()],
+        [_sparse_note(label, call, predictor) for label, call in calls.items()],
+        [_censored_note(name, predictor) for name in names],
+    ):
+        notes = list(filter(None, kind))
         yield from dict.fromkeys(notes[:MAX_NOTES_OF_A_KIND])
         if len(notes) > MAX_NOTES_OF_A_KIND:
             yield f"The same is true of {len(notes) - MAX_NOTES_OF_A_KIND} more."
+    recent = filter(None, map(predictor.knowledge.study, names))
+    latest = max([0.0, *(attempts[-1].happened for attempts in recent)])
     if latest and (days := int((now - latest) / 86_400)) > STALE_DAYS:
         yield f"The latest attempt of these actions is {counted(days, 'day')} old."
+
+
+def _lacking_note(label: Call, call: ActionCall, predictor: Predictor) -> str:
+    """Returns a note if the call has no timed success, or usually none within its timeout."""
+    duration, timeout = predictor.success_duration(call), call.action.binding.timeout
+    if duration and timeout and (median := duration.quantiles([0.5])[0]) > timeout:
+        return f"{label} usually needs {span(median)}, and its timeout is {timeout:g} s. Raise it."
+    outcomes = predictor.outcomes(call.name)
+    if outcomes[Outcome.FAILED] and not outcomes[Outcome.SUCCEEDED]:
+        return f"{call.name} has never succeeded: its chance is only a guess above 0."
+    return "" if duration else f"{label} has no timed success, so its duration is unknown."
+
+
+def _sparse_note(label: Call, call: ActionCall, predictor: Predictor) -> str:
+    """Returns a note if the call has few attempts of its own."""
+    own, attempts = predictor.own_attempts(call), predictor.decided_attempts(call.name)
+    peers = predictor.knowledge.peers.get(call.name)
+    if peers and attempts < FLEET_NOTED_UNDER:
+        return (
+            f"{call.name} has {counted(attempts, 'attempt')} here, and starts from "
+            f"{peers.attempts:,} on {counted(peers.robots, 'other robot')}."
+        )
+    if not attempts:
+        return f"{label} has never run: its figures are the domain file's prior."
+    if own < min(FEW_ATTEMPTS, attempts):
+        return f"{label} has {counted(own, 'attempt')} of its own, and borrows from others."
+    return f"{label} has only {counted(own, 'attempt')}." if own < FEW_ATTEMPTS else ""
+
+
+def _censored_note(name: str, predictor: Predictor) -> str:
+    """Returns a note if the action's attempts were often cut off before they could end."""
+    if not (outcomes := predictor.outcomes(name)):
+        return ""
+    if raised := predictor.step_history(name).of_call(()).raised_timeout:
+        return (
+            f"{percent(raised.share)} of the attempts of {name} ran into a shorter timeout "
+            "than it has now. They are taken to end as longer attempts have."
+        )
+    share = 1 - predictor.decided_attempts(name) / outcomes.total()
+    return cut_off_note(name, share) if share > MANY_CUT_OFF else ""
 
 
 def spelling_notes(task: Task, domain: Domain) -> Iterator[str]:

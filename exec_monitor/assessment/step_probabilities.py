@@ -117,14 +117,11 @@ class StepProbabilities:
         self, call: ActionCall, prediction: StepPrediction, effects: StepEffects
     ) -> Iterator[StepEnding]:
         success = self._chances(prediction.rate, call, "outcome")
-        chances = {None: success} | {
-            kind: (1 - success) * s for kind, s in prediction.failures.items()
-        }
-        for failure, chance in chances.items():
+        failures = [(kind, (1 - success) * share) for kind, share in prediction.failures.items()]
+        for failure, chance in [(None, success), *failures]:
+            duration = prediction.durations[failure]
             for share, reason, groups in effects.variants_of(failure) if chance[0] > 0 else ():
-                yield StepEnding(
-                    failure, reason, chance * share, groups, prediction.durations[failure]
-                )
+                yield StepEnding(failure, reason, chance * share, groups, duration)
 
     def _chances(
         self, rate: Rate, call: ActionCall, part: Hashable, can_improve: bool = True
@@ -133,9 +130,8 @@ class StepProbabilities:
         if can_improve and rate.mean > 0 and call.name in self.improved:
             chances[1 + self.improved.index(call.name)] = (1 + rate.mean) / 2
         if self.columns > 1:
-            chances[self.draws.start :] = self._sampler.draw(
-                rate, (call.name, part), call.context_key
-            )
+            draws = self._sampler.draw(rate, (call.name, part), call.context_key)
+            chances[self.draws.start :] = draws
         return chances
 
 
@@ -170,9 +166,8 @@ class RateSampler:
             # Calls, and actions, are correlated as far as they share their evidence.
             latent = math.sqrt(rate.borrowed) * self._latent(action)
             latent += math.sqrt(1 - rate.borrowed) * self._latent((action, call))
-            latent = (
-                math.sqrt(1 - rate.shared) * latent + math.sqrt(rate.shared) * self._robot_latent
-            )
+            latent *= math.sqrt(1 - rate.shared)
+            latent += math.sqrt(rate.shared) * self._robot_latent
             chances[np.argsort(latent)] = self._sorted_draws(rate)
         return chances
 

@@ -1,10 +1,12 @@
+import multiprocessing
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from support.records import attempts
 
-from exec_monitor.assessment import AssessmentError, explain
+from exec_monitor.assessment import AssessmentError, explain, explain_worker
+from exec_monitor.domain import Domain
 from exec_monitor.models.factors import find_factors, tabulate
 from fixtures.fetch_robot import DOMAIN, FetchRobot
 
@@ -75,3 +77,12 @@ def test_only_named_context_is_considered(store):
     assert "nothing that was logged" in answer.summary
     with pytest.raises(AssessmentError, match="Did you mean 'battery'"):
         explain("dock", store, context=["batery"])
+
+
+def test_an_explanation_that_takes_too_long_is_ended_and_frees_the_worker(store, monkeypatch):
+    monkeypatch.setattr(explain_worker, "TIME_LIMIT", 0.0)
+    worker, before = explain_worker.ExplainWorker(store.path), multiprocessing.active_children()
+    for _ in range(2):
+        with pytest.raises(TimeoutError, match="No explanation"):
+            worker.explain("dock", Domain(), [])
+    assert {*multiprocessing.active_children()} <= {*before}
