@@ -27,7 +27,13 @@ from exec_monitor.models.distribution import Floats
 from exec_monitor.preemption.errors import PreemptionError
 from exec_monitor.preemption.features import EXTRACTORS, WINDOW, ClassifierKind
 from exec_monitor.preemption.policy import EMPTY_CURVE, AbortDecision, FailureCurve, StoppingRule
-from exec_monitor.preemption.resampling import Grid, Positive, ResampledSignal, Steps, resample
+from exec_monitor.preemption.resampling import (
+    Positive,
+    ResampledSignal,
+    ResamplingGrid,
+    Steps,
+    resample,
+)
 from exec_monitor.preemption.signals import Signal
 
 DESCRIPTION_FILE = "model.json"
@@ -58,7 +64,7 @@ class ClassifierDescription(Stored):
 
     kind: ClassifierKind
     sha256: Sha256  # Of the ONNX file.
-    grid: Grid
+    grid: ResamplingGrid
     frame: str  # The sensor's frame. Empty if it is unknown.
     rate: Positive  # The sensor's samples per second.
     calibration: PlattScaling | None

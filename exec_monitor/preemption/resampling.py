@@ -30,7 +30,7 @@ _MIN_GAP_SECONDS = 0.25
 _NOISE_FACTOR, _SHARE_OF_PEAK = 6.0, 0.05
 
 
-class Grid(Stored):
+class ResamplingGrid(Stored):
     """The settings with which a model's signals are resampled and classified."""
 
     channels: tuple[str, ...] = Field(min_length=1)
@@ -44,7 +44,7 @@ class Grid(Stored):
     horizon: int = Field(ge=1, le=MAX_STEPS)  # Classification ends at this step.
 
     @model_validator(mode="after")
-    def _has_a_level_for_each_channel(self) -> "Grid":
+    def _has_a_level_for_each_channel(self) -> "ResamplingGrid":
         if len(self.contact_levels) != len(self.channels):
             raise ValueError("each channel needs one contact level")
         return self
@@ -57,7 +57,7 @@ class ResampledSignal:
     complete once a later sample has arrived. The length is 0 until the offset is known.
     """
 
-    def __init__(self, grid: Grid) -> None:
+    def __init__(self, grid: ResamplingGrid) -> None:
         self.grid = grid
         self.values = np.zeros((0, len(grid.channels)))
         self.times = np.zeros(0)  # The time of the sample that completed each step.
@@ -116,12 +116,14 @@ class ResampledSignal:
             self.contact = first + int(runs[0]) + needed - 1 if len(runs) else None
 
 
-def resample(signal: Signal, grid: Grid) -> ResampledSignal:
+def resample(signal: Signal, grid: ResamplingGrid) -> ResampledSignal:
     """Resamples a whole signal."""
     return ResampledSignal(grid).extend(signal.times, signal.columns(grid.channels))
 
 
-def choose_grid(signals: Sequence[Signal], channels: Sequence[str], period: float | None) -> Grid:
+def choose_grid(
+    signals: Sequence[Signal], channels: Sequence[str], period: float | None
+) -> ResamplingGrid:
     """Chooses a grid that suits these signals, without looking at their outcomes.
 
     With no `period` it keeps the paper's 50 Hz, unless attempts are very short or very long, or the
@@ -133,7 +135,7 @@ def choose_grid(signals: Sequence[Signal], channels: Sequence[str], period: floa
         sensor_period, min(PAPER_PERIOD, duration / _FEWEST_STEPS), duration / _MOST_STEPS
     )
     steps = duration / period
-    grid = Grid(
+    grid = ResamplingGrid(
         channels=tuple(channels),
         period=period,
         max_gap=max(_MIN_GAP_SECONDS, 5 * sensor_period),

@@ -6,11 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from exec_monitor.preemption.features import EXTRACTORS
-from exec_monitor.preemption.resampling import Grid, ResampledSignal
+from exec_monitor.preemption.resampling import ResampledSignal, ResamplingGrid
 from exec_monitor.preemption.signals import WRENCH
 from fixtures.pressing import CONTACT, pressing
 
-GRID = Grid(
+GRID = ResamplingGrid(
     channels=WRENCH,
     period=0.02,
     max_gap=0.25,
