@@ -80,7 +80,7 @@ class DelimitedText:
         for number, line in enumerate(self.first_lines[:_LINES_ABOVE_HEADER], start=1):
             if self.separator in line or self.separator == ",":
                 cells = self._split(line.lstrip(HEADER_PREFIX))
-                if "".join(cells).strip():
+                if "".join(cells).strip() and not self._is_only_padding(cells):
                     yield Row(number, cells)
 
     def sample_row(self) -> list[str]:
@@ -117,6 +117,14 @@ class DelimitedText:
                 "Close the quote, or shorten the cell.",
                 line=line,
             ) from None
+
+    def _is_only_padding(self, header: list[str]) -> bool:
+        """Tells whether this splits at spaces that only follow the real separator: `time, fx`."""
+        separators = tuple(self.options.separators)
+        return self.separator == " " and all(
+            any(cell.endswith(separators) for cell in cells[:-1])
+            for cells in (header, self.sample_row())
+        )
 
     def _holds_whole_row(self, cells: list[str], width: int) -> bool:
         """A cell may hold a line break, but hardly one that is followed by a whole row."""

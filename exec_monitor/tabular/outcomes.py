@@ -65,9 +65,10 @@ class OutcomeParser:
         known = _WORDS | (numbers if self._numbers <= set(numbers) else {})
         outcome = known.get(key.removeprefix("goal").removeprefix("status"))
         if outcome is None or (key in _BOOLEANS and self._may_be_inverted):
+            example = f"{text[:60]}=failed"
             raise TableError(
                 f"Cannot tell what the outcome {text[:60]!r} means.",
-                f"Say so with --outcome '{text[:60]}=failed', or =succeeded, =cancelled, =replaced "
+                f"Say so with --outcome {example!r}, or =succeeded, =cancelled, =replaced "
                 "or =lost.",
             )
         return outcome

@@ -60,6 +60,7 @@ def with_numbers(first, second, separator=","):
 
 
 SAME_TABLE = {
+    "spaces after commas and in cells": TABLE.replace(",", " , ").replace("dock", "dock left"),
     "Ctrl-Z at the end": TABLE + "\x1a",
     "totals at the end": TABLE + "Total,,,,3.5,\n",
     "grand total": TABLE + "Grand total,,,,3.5,\n",
@@ -190,6 +191,12 @@ def test_an_outcome_in_a_windows_code_page(write):
     )
     assert log(path, outcomes=words)[0].outcome is Outcome.FAILED
     assert manifest(path, outcomes=words)[0].has_failed
+
+
+def test_an_error_does_not_pass_terminal_codes_on(write):
+    with pytest.raises(ExperienceError, match="Cannot tell what the outcome") as error:
+        log(write("time,action,outcome\n1,a,\x1b[32mok\n"))
+    assert str(error.value).isprintable()
 
 
 def test_rows_are_read_in_flat_memory_and_within_a_limit(write):
