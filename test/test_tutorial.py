@@ -1,6 +1,5 @@
 """Follows docs/tutorial.md as a user would, and compares the output with what the page shows."""
 
-import os
 import re
 import shutil
 import signal
@@ -120,7 +119,6 @@ class Terminals:
         return {
             "args": ["bash", "-ec", "\n".join([*self._setup, f"exec {line}"])],
             "cwd": self._checkout,
-            "env": {name: value for name, value in os.environ.items() if name != "FORCE_COLOR"},
             "stdin": subprocess.DEVNULL,
             "stderr": subprocess.STDOUT,
         }
