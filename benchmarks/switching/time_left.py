@@ -31,7 +31,7 @@ def coverage(data: Path, scratch: Path) -> dict[str, float]:
             call = Call(attempt.action)
             if not (at_start := assessor.time_left(call, 0.0, now=attempt.start)):
                 continue
-            past = assessor.predictor.knowledge.study(attempt.action)
+            past = assessor.predictor.cache.recent_attempts(attempt.action)
             if seconds := [a.duration or 0.0 for a in past if a.outcome is Outcome.SUCCEEDED]:
                 share = ChiSquare.fit(seconds).chance_within(attempt.duration)
                 covered_by_chi_square.append(0.05 <= share <= 0.95)

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
-from exec_monitor.assessment import reporting, sampling
+from exec_monitor.assessment import answer_parts, sampling
 from exec_monitor.assessment.answer import Assessment
 from exec_monitor.assessment.assumptions import with_assumptions
 from exec_monitor.assessment.names import logged_name, logged_names
@@ -100,14 +100,14 @@ class Assessor:
             summary="",
             success_probability=float(success),
             success_interval=(float(min(low, success)), float(max(high, success))),
-            duration=reporting.duration_estimate(timing) if timing else None,
+            duration=answer_parts.duration_estimate(timing) if timing else None,
             deadline_probability=None if in_time is None else success * in_time,
-            failures=reporting.step_risks(
+            failures=answer_parts.step_risks(
                 solution, lambda name: predictor.decided_attempts(names.get(name, name))
             ),
             endless_probability=solution.endless,
-            improvements=reporting.improvements(solution),
-            end_states=reporting.end_states(result.end_states, task.facts),
+            improvements=answer_parts.improvements(solution),
+            end_states=answer_parts.end_states(result.end_states, task.facts),
             attempts=sum(map(predictor.decided_attempts, set(names.values()))),
             method=result.method,
             notes=notes,
@@ -115,7 +115,7 @@ class Assessor:
             assumed=tuple(map(str, assumed)),
         )
         has_fleet = not self._cache.peers.keys().isdisjoint(names.values())
-        summary = reporting.summarise(
+        summary = answer_parts.summarise(
             answer, question.deadline, has_begun=question.elapsed > 0, has_fleet=has_fleet
         )
         return replace(answer, summary=summary)

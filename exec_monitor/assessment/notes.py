@@ -85,7 +85,7 @@ def evidence_notes(
         yield from dict.fromkeys(notes[:MAX_NOTES_OF_A_KIND])
         if len(notes) > MAX_NOTES_OF_A_KIND:
             yield f"The same is true of {len(notes) - MAX_NOTES_OF_A_KIND} more."
-    recent = filter(None, map(predictor.knowledge.study, names))
+    recent = filter(None, map(predictor.cache.recent_attempts, names))
     latest = max([0.0, *(attempts[-1].happened for attempts in recent)])
     if latest and (days := int((now - latest) / 86_400)) > STALE_DAYS:
         yield f"The latest attempt of these actions is {counted(days, 'day')} old."
@@ -105,7 +105,7 @@ def _lacking_note(label: Call, call: ActionCall, predictor: Predictor) -> str:
 def _sparse_note(label: Call, call: ActionCall, predictor: Predictor) -> str:
     """Returns a note if the call has few attempts of its own."""
     own, attempts = predictor.own_attempts(call), predictor.decided_attempts(call.name)
-    peers = predictor.knowledge.peers.get(call.name)
+    peers = predictor.cache.peers.get(call.name)
     if peers and attempts < FLEET_NOTED_UNDER:
         return (
             f"{call.name} has {counted(attempts, 'attempt')} here, and starts from "

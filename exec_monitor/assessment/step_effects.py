@@ -62,7 +62,7 @@ class StepEffects:
     ) -> None:
         self._act, self._call, self._facts, self._chances = act, call, facts, chances
         self._history = predictor.step_history(call.name)
-        self._perception = predictor.knowledge.domain.sight
+        self._perception = predictor.cache.domain.sight
         self._of_success = predictor.effects(call, Outcome.SUCCEEDED)
         self._of_failure = predictor.effects(call, Outcome.FAILED)
         self._certain = chances(CERTAIN, call, None, False)

@@ -8,6 +8,13 @@ from statistics import fmean, median
 
 from exec_monitor.experience.events import FAILED, SUCCEEDED, TaskRun
 
+# The command line and the dashboard show this under a table of summaries.
+LEGEND = (
+    "A run is compared if it had a prediction, and succeeded or failed.",
+    "Actual counts only the successes that needed no switch or recovery.",
+    "If the predictions are right, Actual is within Predicted's margin 19 times in 20.",
+    "Expected and Took are medians over the successes that Actual counts.",
+)
 _Z_95 = 1.96
 
 

@@ -8,7 +8,6 @@ from py_trees.common import Status
 
 from exec_monitor.behaviours.fact_check import FactCheck, WorldStateClient
 from exec_monitor.behaviours.run_action import RunAction
-from exec_monitor.behaviours.world import World
 from exec_monitor.domain import Domain
 from exec_monitor.domain.calls import Call
 from exec_monitor.domain.checking import goal_request
@@ -22,6 +21,7 @@ from exec_monitor.experience.failures import Failure
 from exec_monitor.experience.goal_log import GoalContext
 from exec_monitor.ros.stopwatch import Stopwatch
 from exec_monitor.world_state.effects import check_effects, expected_after, expected_before
+from exec_monitor.world_state.world import World
 
 _MAX_READINGS = 64
 

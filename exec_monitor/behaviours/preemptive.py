@@ -10,8 +10,8 @@ from py_trees.decorators import Decorator, SuccessIsFailure
 
 from exec_monitor.behaviours.classifier_client import ClassifierClient, VerdictListener
 from exec_monitor.behaviours.expression import Expression
+from exec_monitor.behaviours.holds import Holds
 from exec_monitor.behaviours.run_action import RunAction
-from exec_monitor.behaviours.world import Holds
 
 
 class Preemptive(Decorator):

@@ -222,7 +222,7 @@ class RunAction(Behaviour):
         )
         ended = ObservedGoal(sent.id, 0, now, now, state=sent.state, result=sent.result)
         ended.successor = Successor.DISPLACING if is_replaced else Successor.NONE
-        classified = self._rules.judge(ended, name, type_name)
+        classified = self._rules.classify(ended, name, type_name)
         self.outcome, self.result = classified.outcome, sent.result
         self._is_taken_over = is_replaced or classified.outcome is Outcome.REPLACED
         if self._is_taken_over:

@@ -12,13 +12,13 @@ from exec_monitor.behaviours.act_step import ActStep, TaskContext
 from exec_monitor.behaviours.fact_check import WorldStateClient
 from exec_monitor.behaviours.run_action import SERVER_TIMEOUT
 from exec_monitor.behaviours.steps import StepComposite, TreePosition, behaviour_for, position_in
-from exec_monitor.behaviours.world import World
 from exec_monitor.domain import Domain, DomainError
 from exec_monitor.domain.calls import clean_text
 from exec_monitor.domain.checking import argument_faults
 from exec_monitor.domain.grounding import ground
 from exec_monitor.domain.task import Act
 from exec_monitor.ros.action_client.task_check import TaskCheck, field_faults, refuse
+from exec_monitor.world_state.world import World
 
 
 class TaskTree(Decorator):

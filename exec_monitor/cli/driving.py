@@ -34,7 +34,7 @@ class Driver:
         self.client.spin()
         self.tasks.poll()
 
-    def wait(self, condition: Callable[[], object], seconds: float) -> bool:
+    def spin_until(self, condition: Callable[[], object], seconds: float) -> bool:
         """Polls until the condition holds, and returns False if `seconds` pass first."""
         deadline = time.monotonic() + seconds
         while not condition():
@@ -45,7 +45,7 @@ class Driver:
 
     def find_executor(self, is_interrupted: Callable[[], object] = lambda: False) -> None:
         """Waits for the executor, and raises `CommandError` unless exactly one answers."""
-        self.wait(lambda: self.tasks.is_settled or is_interrupted(), DISCOVERY_SECONDS)
+        self.spin_until(lambda: self.tasks.is_settled or is_interrupted(), DISCOVERY_SECONDS)
         if self.tasks.obstacle and not is_interrupted():
             raise CommandError(self.tasks.obstacle)
 
@@ -81,20 +81,20 @@ def cancel_task(namespace: str, *, as_json: bool) -> None:
     with ros_client(namespace) as client:
         driver = Driver(client)
         tasks = driver.tasks
-        if not driver.wait(lambda: tasks.has_answered or tasks.running, DISCOVERY_SECONDS):
+        if not driver.spin_until(lambda: tasks.has_answered or tasks.running, DISCOVERY_SECONDS):
             raise CommandError(tasks.obstacle)
         for task in tasks.running:
             task.cancel()
         # Only the reply to this can show that there is no task.
-        driver.wait(lambda: tasks.has_answered, DISCOVERY_SECONDS)
+        driver.spin_until(lambda: tasks.has_answered, DISCOVERY_SECONDS)
         reply = tasks.cancel_all()
-        if driver.wait(reply.done, DISCOVERY_SECONDS):
+        if driver.spin_until(reply.done, DISCOVERY_SECONDS):
             for goal in reply.result().goals_canceling:
                 if found := tasks.follow(bytes(goal.goal_id.uuid), GoalState.CANCELING):
                     found.cancel()
-        driver.wait(lambda: tasks.is_settled, DISCOVERY_SECONDS)
+        driver.spin_until(lambda: tasks.is_settled, DISCOVERY_SECONDS)
         if tasks.executors > 1:
-            driver.wait(tasks.cancel_all().done, DISCOVERY_SECONDS)
+            driver.spin_until(tasks.cancel_all().done, DISCOVERY_SECONDS)
             raise CommandError(
                 f"{tasks.obstacle} Each was told to cancel. {task_text.MAY_BE_MOVING}"
             )
@@ -132,7 +132,7 @@ def _cancel_and_wait(driver: Driver, task: RemoteTask) -> None:
         task.cancel()
     if not task.is_over:
         _print_error(task_text.describe_running(task))
-        driver.wait(lambda: task.is_over, STOP_SECONDS)
+        driver.spin_until(lambda: task.is_over, STOP_SECONDS)
 
 
 def _print_result(task: RemoteTask, *, as_json: bool) -> None:

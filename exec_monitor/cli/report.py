@@ -17,6 +17,7 @@ from exec_monitor.common.wording import counted, percent, span
 from exec_monitor.domain import Domain, load_domain
 from exec_monitor.experience import Attempt, Outcome
 from exec_monitor.models import backtest
+from exec_monitor.models.model import DEFAULT_MODEL
 
 SHOWN, FEWEST_TIMED, BACKTESTED = 10, 3, 5_000
 
@@ -80,12 +81,12 @@ def report(
 
 
 def _calibration(attempts: list[Attempt], domain: Domain) -> dict[str, Any]:
-    trials = list(backtest.backtest(attempts, domain))
-    groups = backtest.calibration_groups(backtest.outcome_pairs(trials, "learned"))
+    trials = list(backtest.backtest(attempts, domain, models=[DEFAULT_MODEL]))
+    groups = backtest.calibration_groups(backtest.outcome_pairs(trials, DEFAULT_MODEL))
     return {
         "backtested": len(trials),
         "groups": [(*group.mean(axis=0).tolist(), len(group)) for group in groups],
-        "coverage": backtest.score(trials, "learned").coverage,
+        "coverage": backtest.score(trials, DEFAULT_MODEL).coverage,
     }
 
 

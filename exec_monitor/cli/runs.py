@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from exec_monitor.assessment.task_summary import TaskSummary, summarise_tasks
+from exec_monitor.assessment.task_summary import LEGEND, TaskSummary, summarise_tasks
 from exec_monitor.cli.options import AsJson, Db, Namespace
 from exec_monitor.cli.output import local_time, print_json, print_notes, print_table
 from exec_monitor.common.wording import counted, percent, span
@@ -76,14 +76,7 @@ def _print_summaries(summaries: Sequence[TaskSummary]) -> None:
             for each in summaries
         ),
     )
-    print_notes(
-        [
-            "A run is compared if it had a prediction, and succeeded or failed.",
-            "Actual counts only the successes that needed no switch or recovery.",
-            "If the predictions are right, Actual is within Predicted's margin 19 times in 20.",
-            "Expected and Took are medians over the successes that Actual counts.",
-        ]
-    )
+    print_notes(LEGEND)
 
 
 def _predicted(summary: TaskSummary) -> str:

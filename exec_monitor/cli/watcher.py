@@ -51,11 +51,11 @@ class Watcher(Driver):
 
     def print_once(self, *, as_json: bool) -> None:
         """Prints the current state once. Raises `CommandError` if neither node is running."""
-        if not self.wait(
+        if not self.spin_until(
             lambda: self._goals is not None or self.tasks.has_answered, DISCOVERY_SECONDS
         ):
             raise CommandError(f"{_NO_MONITOR} {self.tasks.obstacle}")
-        self.wait(self._has_heard_all, _OTHER_NODE_SECONDS)
+        self.spin_until(self._has_heard_all, _OTHER_NODE_SECONDS)
         if as_json:
             print_json(self._as_json())
         else:
@@ -65,7 +65,7 @@ class Watcher(Driver):
         """Keeps the output up to date until it is interrupted."""
         # So that the terminal gets its cursor back.
         signal.signal(signal.SIGTERM, signal.default_int_handler)
-        self.wait(self._has_heard_all, _OTHER_NODE_SECONDS)
+        self.spin_until(self._has_heard_all, _OTHER_NODE_SECONDS)
         console = Console()
         if sys.stdout.isatty() and not console.is_dumb_terminal:
             self._redraw(console)
@@ -78,7 +78,7 @@ class Watcher(Driver):
                 with redirect_stdout(io.StringIO()) as frame:
                     self._print()
                 live.update(Text.from_ansi(frame.getvalue().rstrip()), refresh=True)
-                self.wait(lambda: False, _FRAME_SECONDS)
+                self.spin_until(lambda: False, _FRAME_SECONDS)
 
     def _print_changes(self) -> None:
         shown, due = None, 0.0
@@ -89,7 +89,7 @@ class Watcher(Driver):
                 print(local_time(time.time()))
                 self._print()
                 print()
-            self.wait(lambda: False, _FRAME_SECONDS)
+            self.spin_until(lambda: False, _FRAME_SECONDS)
 
     def _has_heard_all(self) -> bool:
         has_states = all(task.state for task in self.tasks.running)

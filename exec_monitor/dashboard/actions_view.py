@@ -13,7 +13,7 @@ from exec_monitor.dashboard.components import (
 )
 from exec_monitor.dashboard.plot import Plot
 from exec_monitor.dashboard.robot_link import RobotLink
-from exec_monitor.dashboard.table import Cell, Row, Table, seconds_cell
+from exec_monitor.dashboard.table import Cell, Row, TextTable, seconds_cell
 
 
 class ActionsView(TabView):
@@ -24,7 +24,7 @@ class ActionsView(TabView):
 
     def __init__(self) -> None:
         super().__init__()
-        self.table = Table(
+        self.table = TextTable(
             *("Action", ">Attempts", ">Success (90% interval)", ">Median", ">95th percentile"),
             *(">Time lost", "Drift", "Unreported failures"),
             sort_by=1,

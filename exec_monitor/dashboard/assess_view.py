@@ -23,7 +23,7 @@ from exec_monitor.dashboard.components import (
 from exec_monitor.dashboard.plot import Plot
 from exec_monitor.dashboard.robot_link import RobotLink
 from exec_monitor.dashboard.run_panel import RunnableTask, RunPanel
-from exec_monitor.dashboard.table import Row, Table
+from exec_monitor.dashboard.table import Row, TextTable
 from exec_monitor.domain import DomainError
 from exec_monitor.domain.conditions import Literal, parse_literals
 from exec_monitor.msg import WhatIf
@@ -71,7 +71,7 @@ class AssessView(TabView):
         self.deadline.setSuffix(" s")
         self.deadline.setSpecialValueText("No deadline")
         self.summary, self.why, self._notes = TextLabel(is_bold=True), TextLabel(), TextLabel()
-        self.steps = Table("Step", "Call", ">Stops here", ">Share of risk", "Reason")
+        self.steps = TextTable("Step", "Call", ">Stops here", ">Share of risk", "Reason")
         self.plot = Plot("Time, s", "Finished by then, %")
         self._steps = TitledBox("Steps most likely to fail", self.steps)
         self._duration = TitledBox("Duration, given success", self.plot)
@@ -197,7 +197,7 @@ class FactsPanel(TitledBox):
     """
 
     def __init__(self, field: QLineEdit, on_change: Callable[[], None]) -> None:
-        self.table = Table("Fact", "Value", "Source")
+        self.table = TextTable("Fact", "Value", "Source")
         self.buttons = {
             value: button(label, partial(self._set, value))
             for value, label in _FACT_BUTTONS.items()

@@ -17,7 +17,7 @@ from exec_monitor.dashboard.components import (
     stack,
 )
 from exec_monitor.dashboard.robot_link import RobotLink
-from exec_monitor.dashboard.table import Row, Table, time_cell
+from exec_monitor.dashboard.table import Row, TextTable, time_cell
 
 _ANSWERS = {"retry": "Fixed: continue", "done": "I did the step by hand", "give_up": "Give up"}
 _KINDS = {"failure": "✗ Failure", "switch": "⇄ Switch", "recovery": "↻ Recovery"}
@@ -34,7 +34,7 @@ class EventsView(TabView):
 
     def __init__(self) -> None:
         super().__init__()
-        self.table = Table("Time", "Event", "Call or plan", "Reason", sort_by=0)
+        self.table = TextTable("Time", "Event", "Call or plan", "Reason", sort_by=0)
         self.question, self.problem, self._detail = (
             TextLabel(is_bold=True),
             TextLabel(),

@@ -17,7 +17,7 @@ from exec_monitor.dashboard.components import (
 )
 from exec_monitor.dashboard.plot import Plot
 from exec_monitor.dashboard.robot_link import SHOWN_SECONDS, RobotLink
-from exec_monitor.dashboard.table import Row, Table
+from exec_monitor.dashboard.table import Row, TextTable
 
 _SILENCE_SECONDS, _GAP_SECONDS = 3.0, 0.5
 
@@ -30,7 +30,7 @@ class InsertionView(TabView):
 
     def __init__(self) -> None:
         super().__init__()
-        self.table = Table(
+        self.table = TextTable(
             *("Action", "Preemption", ">Expected saving", ">Preempted", ">Time saved, estimated"),
             "Verdicts checked",
         )

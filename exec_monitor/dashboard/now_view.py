@@ -14,7 +14,7 @@ from exec_monitor.dashboard.components import (
 )
 from exec_monitor.dashboard.plot import Plot
 from exec_monitor.dashboard.robot_link import RobotLink
-from exec_monitor.dashboard.table import Row, Table
+from exec_monitor.dashboard.table import Row, TextTable
 
 _STATUS_SYMBOLS = {"running": "▶", "succeeded": "✓", "failed": "✗"}
 
@@ -26,8 +26,8 @@ class NowView(TabView):
 
     def __init__(self) -> None:
         super().__init__()
-        self.goals = Table(*GOAL_HEADINGS)
-        self.tree = Table("Step", "State")
+        self.goals = TextTable(*GOAL_HEADINGS)
+        self.tree = TextTable("Step", "State")
         self.plot = Plot("Time since the task started, s", "Utility")
         self._goals = TitledBox("Running goals", self.goals)
         self._tree = TitledBox("Task", self.tree)

@@ -4,16 +4,12 @@ import math
 from collections.abc import Collection
 from typing import Any
 
+from exec_monitor.assessment.task_summary import LEGEND
 from exec_monitor.dashboard.components import TabView, TextLabel, TitledBox, overview_hint, stack
 from exec_monitor.dashboard.robot_link import RobotLink
-from exec_monitor.dashboard.table import Cell, Row, Table, percent_cell, seconds_cell, time_cell
+from exec_monitor.dashboard.table import Cell, Row, TextTable, percent_cell, seconds_cell, time_cell
 
 _OUTCOME_SYMBOLS = {"succeeded": "✓", "failed": "✗", "cancelled": "■"}
-_LEGEND = (
-    "Compared counts the runs that had a prediction and were not cancelled. If the predictions are "
-    "right, Actual is within the margin 19 times in 20. Actual leaves out successes that needed a "
-    "switch or a recovery. Times are medians of successful runs."
-)
 
 
 class RunsView(TabView):
@@ -24,19 +20,19 @@ class RunsView(TabView):
 
     def __init__(self) -> None:
         super().__init__()
-        self.tasks = Table(
+        self.tasks = TextTable(
             *("Task", ">Runs", ">Succeeded", ">Compared", ">Predicted", ">Actual", ">Expected"),
             *(">Took", ">In 5% to 95%", ""),
             sort_by=1,
         )
-        self.runs = Table(
+        self.runs = TextTable(
             "Start", "Task", ">Chance", "Outcome", ">Expected", ">Took", "Reason", sort_by=0
         )
-        self.steps = Table(">Task time", "Step", "Call", "Outcome", ">Took", "Reason")
+        self.steps = TextTable(">Task time", "Step", "Call", "Outcome", ">Took", "Reason")
         self.prediction = TextLabel()
         self._steps = TitledBox("", self.steps)
         tasks = TitledBox(
-            "Predicted against actual", stack(None, (self.tasks, 1), TextLabel(_LEGEND))
+            "Predicted against actual", stack(None, (self.tasks, 1), TextLabel(" ".join(LEGEND)))
         )
         runs = TitledBox("The latest runs", self.runs)
         self._content = TitledBox(

@@ -46,7 +46,7 @@ def text_of(cell: str | Cell) -> str:
     return cell if isinstance(cell, str) else cell.text
 
 
-class Table(QTableView):  # type: ignore[misc]
+class TextTable(QTableView):  # type: ignore[misc]
     """A read-only table whose rows are identified by their first cell.
 
     A heading that starts with `>` aligns its column to the right. With `sort_by`, the user can sort

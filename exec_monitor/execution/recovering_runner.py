@@ -11,7 +11,6 @@ from py_trees.trees import BehaviourTree
 from rclpy.node import Node
 
 from exec_monitor.behaviours.fact_check import WorldStateClient
-from exec_monitor.behaviours.world import World
 from exec_monitor.domain import Domain
 from exec_monitor.domain.calls import Call
 from exec_monitor.domain.checking import GoalRequest, action_faults, goal_request
@@ -19,12 +18,12 @@ from exec_monitor.domain.conditions import Literal
 from exec_monitor.domain.sentences import understand
 from exec_monitor.domain.task import Act
 from exec_monitor.execution.task_runner import TaskResult, TaskRunner
-from exec_monitor.recovery.execution_monitor import ANSWERS as ANSWERS
 from exec_monitor.recovery.execution_monitor import ExecutionMonitor
 from exec_monitor.recovery.options import START, Proposal, RecoveryOption, RecoveryRequest
 from exec_monitor.recovery.session import GiveUpError, PlanFailure, RecoverySession
 from exec_monitor.ros.action_client.goal_manager import GoalManager
 from exec_monitor.ros.action_client.task_check import refuse
+from exec_monitor.world_state.world import World
 
 
 class PendingProposal(Protocol):

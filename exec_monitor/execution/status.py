@@ -10,12 +10,12 @@ from py_trees.common import Status
 from rclpy.node import Node
 
 import exec_monitor.msg as msg
-from exec_monitor.behaviours.world import World
 from exec_monitor.execution.recovering_runner import HelpRequest, RecoveringRunner
 from exec_monitor.execution.task_runner import TaskRunner
 from exec_monitor.experience.events import Event, Switch
 from exec_monitor.ros.event_topics import EVENT_QOS, EVENT_TOPICS, event_message
 from exec_monitor.ros.node import LATCHED
+from exec_monitor.world_state.world import World
 
 MAX_ROWS = 300
 _STATE_PERIOD, _OUTLINE_PERIOD = 0.1, 0.2
@@ -54,7 +54,7 @@ class StatusPublisher:
         self, runner: TaskRunner, world: World, send_feedback: Callable[[Any], None]
     ) -> None:
         """Publishes a `TaskState` when the step changes, and otherwise ten times a second."""
-        state, now = (runner.id, runner.revision, runner.place()), time.monotonic()
+        state, now = (runner.id, runner.revision, runner.position()), time.monotonic()
         if state != self._last_state or now >= self._state_due:
             self._last_state, self._state_due = state, now + _STATE_PERIOD
             message = _state_message(runner, world)
@@ -119,7 +119,7 @@ def _rows(at: Behaviour, depth: int) -> Iterator[_Row]:
 
 
 def _state_message(runner: TaskRunner, world: World) -> Any:
-    entry, step, is_interruptible = runner.place()
+    entry, step, is_interruptible = runner.position()
     state = msg.TaskState(
         task_id=runner.id,
         revision=runner.revision,

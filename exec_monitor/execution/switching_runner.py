@@ -10,7 +10,6 @@ from py_trees.common import Status
 from py_trees.trees import BehaviourTree
 from rclpy.node import Node
 
-from exec_monitor.behaviours.world import World
 from exec_monitor.domain import Domain
 from exec_monitor.domain.checking import goal_request
 from exec_monitor.domain.goals import NO_DEADLINE, ConditionalValue, Plan, plans_for
@@ -19,6 +18,7 @@ from exec_monitor.experience.events import Switch
 from exec_monitor.utility import Advice
 from exec_monitor.utility.ground_plans import GroundPlans
 from exec_monitor.utility.selector import PlanSelector, PlansExhaustedError, PlanStart
+from exec_monitor.world_state.world import World
 
 
 class SwitchingRunner(TaskRunner):
@@ -67,7 +67,7 @@ class SwitchingRunner(TaskRunner):
     def _advance(self) -> TaskResult | None:
         try:
             start = self._selector.select(
-                self._world.facts, is_interruptible=self.place().is_interruptible
+                self._world.facts, is_interruptible=self.position().is_interruptible
             )
         except PlansExhaustedError as error:
             return TaskResult("NO_PLAN", str(error))

@@ -16,13 +16,14 @@ from exec_monitor.domain import Domain, DomainError
 from exec_monitor.domain.conditions import Conjunction, check_effect, parse_literals
 from exec_monitor.domain.grounding import check_pddl_names
 from exec_monitor.domain.reloading import DomainFileError, ReloadingDomain
-from exec_monitor.execution.recovering_runner import ANSWERS, RecoveringRunner
+from exec_monitor.execution.recovering_runner import RecoveringRunner
 from exec_monitor.execution.recovery_client import RecoveryClient
 from exec_monitor.execution.run_recorder import RunRecorder
 from exec_monitor.execution.status import StatusPublisher
 from exec_monitor.execution.switching_runner import SwitchingRunner
 from exec_monitor.execution.task_runner import TaskResult, TaskRunner
 from exec_monitor.experience.rules import Rules
+from exec_monitor.recovery.execution_monitor import ANSWERS
 from exec_monitor.recovery.session import RecoverySession
 from exec_monitor.ros.action_client.goal_manager import GoalManager
 from exec_monitor.ros.action_client.orphan_goals import OrphanGoalCanceller

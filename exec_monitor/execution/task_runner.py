@@ -13,13 +13,13 @@ from rclpy.node import Node
 from exec_monitor.behaviours.run_action import SERVER_TIMEOUT
 from exec_monitor.behaviours.steps import TreePosition
 from exec_monitor.behaviours.task_tree import TaskTree
-from exec_monitor.behaviours.world import World
 from exec_monitor.domain import Domain
 from exec_monitor.domain.calls import clean_text
 from exec_monitor.domain.checking import GoalRequest
 from exec_monitor.experience.events import Event, StepRun, Switch
 from exec_monitor.ros.action_client.task_check import TaskCheck
 from exec_monitor.ros.stopwatch import Stopwatch
+from exec_monitor.world_state.world import World
 
 MAX_STEPS = 1_000
 
@@ -81,7 +81,7 @@ class TaskRunner:
         """The running plan's tree."""
         return self._plan_tree
 
-    def place(self) -> TreePosition:
+    def position(self) -> TreePosition:
         """Where the running plan is."""
         return self._plan_tree.place() if self._plan_tree else TreePosition((), None, True)
 

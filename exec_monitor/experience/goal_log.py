@@ -116,7 +116,7 @@ class GoalLog:
         client gave up. Counting it as cancelled would leave only good attempts to learn from.
         """
         context = context or GoalContext()
-        ending = self.rules.judge(goal, self.name, self.type_name)
+        ending = self.rules.classify(goal, self.name, self.type_name)
         if preemption is not None and ending.outcome is Outcome.CANCELLED:
             ending = ClassifiedOutcome(Outcome.FAILED, Failure.PREEMPTED.value, preemption)
         elif context.failure and context.failure.had_goal:

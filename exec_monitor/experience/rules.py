@@ -104,7 +104,7 @@ class Rules:
         include = [pattern for pattern in self._include if is_inside or pattern.startswith("/")]
         return name.matches(include) and not name.matches(self._exclude)
 
-    def judge(self, goal: ObservedGoal, name: ActionName, type_name: str) -> ClassifiedOutcome:
+    def classify(self, goal: ObservedGoal, name: ActionName, type_name: str) -> ClassifiedOutcome:
         """Returns a goal's outcome by the first rule that applies, or else by its status."""
         status = _STATUSES.get(goal.state) or _STATUSES.get(goal.result_state)
         if status is None:

@@ -70,7 +70,7 @@ class ModelCache:
             self._models[model_class] = model
         return self._models[model_class]
 
-    def study(self, action: str) -> Sequence[Attempt]:
+    def recent_attempts(self, action: str) -> Sequence[Attempt]:
         """Returns the action's latest attempts.
 
         If the learner has not seen the whole store, its history of the action is rebuilt from these
@@ -86,8 +86,10 @@ class ModelCache:
 
     def outcomes(self, action: str) -> Counter[Outcome]:
         """Counts the action's outcomes as steps, so that a timeout is a failure."""
-        recent = Counter(observe(attempt, self.domain).outcome for attempt in self.study(action))
-        return recent + self._outcomes_before(action, self.study(action))
+        recent = Counter(
+            observe(attempt, self.domain).outcome for attempt in self.recent_attempts(action)
+        )
+        return recent + self._outcomes_before(action, self.recent_attempts(action))
 
     def history(self, action: str, arguments: tuple[str, ...]) -> ActionHistory:
         """Returns the action's history, reaching further back for a call that has become rare."""
@@ -103,7 +105,7 @@ class ModelCache:
 
     def warnings(self, action: str) -> list[str]:
         """Returns warnings that the action has drifted, or goes worse than on the other robots."""
-        self.study(action)
+        self.recent_attempts(action)
         warnings = list(drift_warnings(action, list(self.learner.actions[action].decided)))
         if peers := self.peers.get(action):
             own = self.totals.get(action, Counter())
@@ -113,13 +115,12 @@ class ModelCache:
     def _learn_new_attempts(self, count: int) -> set[str]:
         self.totals = self.store.totals()
         new = self.store.added_after(self._last_number, ROBOT_WINDOW) if self._count else []
+        # False if older attempts were imported, very many came, or some were deleted.
         is_continuation = len(new) == count - self._count and all(
             attempt.happened >= self._latest_start - _MAX_LATENESS for attempt in new
         )
         changed = {attempt.action for attempt in new}
-        if (
-            not is_continuation
-        ):  # Older attempts were imported, very many came, or some were deleted.
+        if not is_continuation:
             changed |= {*self._recent, *self.totals}
             new = self.store.recent(ROBOT_WINDOW)
             self.learner = Learner(self._counts_before(new))
@@ -137,7 +138,7 @@ class ModelCache:
         return changed
 
     def _call_history(self, action: str, arguments: tuple[str, ...]) -> ActionHistory:
-        recent = self.study(action)
+        recent = self.recent_attempts(action)
         of_action = self.learner.actions[action]
         wanted = sorted(arguments)
         own = sum(sorted(attempt.arguments.values()) == wanted for attempt in recent)

@@ -9,7 +9,7 @@ from exec_monitor.domain import Domain
 from exec_monitor.domain.scripts import Action
 from exec_monitor.experience import Attempt, Outcome
 from exec_monitor.experience.failures import Failure, failure_of, server_outcome, timeout_in
-from exec_monitor.models.traits import argument_values, precondition_held
+from exec_monitor.models.declarations import argument_values, precondition_held
 
 # Tells an action's attempts apart by their arguments, and by which alternative of the precondition
 # held. That of `put(cup, shelf)` is `(("0", "cup"), ("1", "shelf"))`.

@@ -12,13 +12,13 @@ from exec_monitor.domain.scripts import Action, Effect, Prior
 from exec_monitor.experience import Outcome
 from exec_monitor.experience.failures import Failure, failure_of
 from exec_monitor.models.cache import ModelCache
+from exec_monitor.models.declarations import observed_effect
 from exec_monitor.models.distribution import CERTAIN, Distribution, Rate, normal_scores
 from exec_monitor.models.feedback_model import FeedbackModel, best_feedback_model
 from exec_monitor.models.learning.learner import ActionHistory
 from exec_monitor.models.model import EarlierSteps, OutcomeModel, RateQuery, checked_success_rate
 from exec_monitor.models.observation import ContextKey, arguments_in, logged_context_key
 from exec_monitor.models.step_history import StepHistory
-from exec_monitor.models.traits import observed_effect
 
 # An effect with no stated probability is expected to occur, but observations soon outweigh that.
 _EFFECT_PRIOR = Rate(0.95, 1.0)
@@ -73,7 +73,7 @@ class Predictor:
     """Predicts calls with one model, and caches what does not depend on the time."""
 
     def __init__(self, cache: ModelCache, model_class: type[OutcomeModel]) -> None:
-        self.knowledge = cache
+        self.cache = cache
         self._model_class = model_class
         self._results: dict[str, dict[Hashable, Any]] = {}
         self._feedback_models: dict[str, tuple[float, FeedbackModel | None]] = {}
@@ -92,12 +92,14 @@ class Predictor:
 
     def outcomes(self, name: str) -> Counter[Outcome]:
         """Counts the action's outcomes as steps, so that a timeout is a failure."""
-        return self._cached(name, "outcomes", partial(self.knowledge.outcomes, name))
+        return self._cached(name, "outcomes", partial(self.cache.outcomes, name))
 
     def step_history(self, name: str) -> StepHistory:
         """Returns how the action's latest attempts failed, and which sensors changed in them."""
-        cache = self.knowledge
-        return self._cached(name, "steps", lambda: StepHistory(cache.study(name), cache.domain))
+        cache = self.cache
+        return self._cached(
+            name, "steps", lambda: StepHistory(cache.recent_attempts(name), cache.domain)
+        )
 
     def decided_attempts(self, name: str) -> int:
         """Counts the action's successes and failures."""
@@ -108,7 +110,7 @@ class Predictor:
         """Counts the action's latest successes and failures that have the call's context key."""
 
         def count() -> int:
-            decided = self.knowledge.history(call.name, call.arguments).decided
+            decided = self.cache.history(call.name, call.arguments).decided
             return sum(observation.matches(call.context_key) for observation in decided)
 
         if not call.context_key:
@@ -117,12 +119,12 @@ class Predictor:
 
     def warnings(self, name: str) -> list[str]:
         """Returns warnings that the action has drifted, or goes worse than on the other robots."""
-        return self._cached(name, "warnings", partial(self.knowledge.warnings, name))
+        return self._cached(name, "warnings", partial(self.cache.warnings, name))
 
     def success_rate(self, call: ActionCall, now: float, earlier_steps: EarlierSteps) -> Rate:
         """Returns the chance of success. `predict_step` adds the failures that no log shows."""
         prior = _stated_rate(call.action.prior.success, call.action.prior)
-        if call.name in self.knowledge.peers and not (prior and math.isinf(prior.weight)):
+        if call.name in self.cache.peers and not (prior and math.isinf(prior.weight)):
             prior = self._fleet_rate(call)
         if prior and (math.isinf(prior.weight) or not self.decided_attempts(call.name)):
             return prior
@@ -134,7 +136,7 @@ class Predictor:
 
         def compute() -> Distribution | None:
             prior = call.action.prior
-            count = self.knowledge.totals.get(call.name, Counter())[Outcome.SUCCEEDED]
+            count = self.cache.totals.get(call.name, Counter())[Outcome.SUCCEEDED]
             if _has_fixed_duration(prior):
                 return _with_stated_duration(None, count, prior)
             learned = self._model(call).success_duration(call.name, call.context_key)
@@ -166,7 +168,7 @@ class Predictor:
         count = self.decided_attempts(name)
         refit_at, model = self._feedback_models.get(name, (0.0, None))
         if count >= refit_at:
-            model = best_feedback_model(self.knowledge.study(name))
+            model = best_feedback_model(self.cache.recent_attempts(name))
             self._feedback_models[name] = count + min(max(count / 10, 1), 25), model
         return model
 
@@ -180,18 +182,18 @@ class Predictor:
         )
 
     def _model(self, call: ActionCall) -> OutcomeModel:
-        load = partial(self._model_class.from_store, self.knowledge, call.name)
+        load = partial(self._model_class.from_store, self.cache, call.name)
         return self._cached(call.name, "model", load)
 
     def _peer_history(self, call: ActionCall) -> ActionHistory:
-        return self._cached(call.name, "peers", partial(self.knowledge.peer_history, call.name))
+        return self._cached(call.name, "peers", partial(self.cache.peer_history, call.name))
 
     def _fleet_weight(self, call: ActionCall) -> float:
-        weight = min(self.knowledge.peers[call.name].weight, _MAX_FLEET_WEIGHT)
+        weight = min(self.cache.peers[call.name].weight, _MAX_FLEET_WEIGHT)
         return weight / (1 + self.decided_attempts(call.name) / _FLEET_HALVED_AT)
 
     def _fleet_rate(self, call: ActionCall) -> Rate:
-        of_action = Rate(self.knowledge.peers[call.name].mean, self._fleet_weight(call))
+        of_action = Rate(self.cache.peers[call.name].mean, self._fleet_weight(call))
         if not call.context_key:
             return of_action
         rates = self._peer_history(call).rates
@@ -199,9 +201,9 @@ class Predictor:
         return of_action._replace(mean=of_call.mean)
 
     def _fleet_duration(self, call: ActionCall) -> Distribution | None:
-        if call.name not in self.knowledge.peers:
+        if call.name not in self.cache.peers:
             return None
-        return self.knowledge.learner.success_duration(self._peer_history(call), call.context_key)
+        return self.cache.learner.success_duration(self._peer_history(call), call.context_key)
 
     def _effect(self, call: ActionCall, outcome: Outcome, effect: Effect) -> EffectPrediction:
         action = call.action
@@ -211,7 +213,7 @@ class Predictor:
         is_fixed = stated is not None and math.isinf(stated.weight)
         choices = [
             (attempt, observed_effect(attempt, action, effect.condition))
-            for attempt in (() if is_fixed else self.knowledge.study(call.name))
+            for attempt in (() if is_fixed else self.cache.recent_attempts(call.name))
             if attempt.outcome is outcome
         ]
         observed = [(logged_context_key(a, action), c) for a, c in choices if c is not None]
@@ -239,7 +241,7 @@ class Predictor:
     def _is_sensed(self, call: ActionCall, effect: Effect) -> bool:
         """Returns whether sensors can show that none of the effect's alternatives occurred."""
         values = dict(zip(call.action.parameters, call.arguments, strict=False))
-        sensed = {sensor.fact for sensor in self.knowledge.domain.sensors}
+        sensed = {sensor.fact for sensor in self.cache.domain.sensors}
         disjuncts = effect.condition.bind(values).disjuncts
         shown = [{literal for literal in each if literal.fact in sensed} for each in disjuncts]
         # Of `open or not open`, one always holds.

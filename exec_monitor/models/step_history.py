@@ -12,9 +12,9 @@ from exec_monitor.domain.calls import Call
 from exec_monitor.domain.conditions import Literal
 from exec_monitor.experience import Attempt
 from exec_monitor.experience.failures import Failure
+from exec_monitor.models.declarations import logged_literals
 from exec_monitor.models.distribution import Distribution, Rate
 from exec_monitor.models.observation import ContextKey, Observation, observe
-from exec_monitor.models.traits import logged_literals
 
 
 class RaisedTimeout(NamedTuple):

@@ -63,7 +63,10 @@ class AssessorNode(MonitorNode):
         values: dict[str, object] = {"store": self.store_path}
         with self._cpu_budget.spending():
             try:
-                if self._cpu_budget.has_some and (drift := self._pool.recent_drift()) is not None:
+                if (
+                    self._cpu_budget.has_time_left
+                    and (drift := self._pool.recent_drift()) is not None
+                ):
                     self._health = Health(values, warnings=drift)
             except (StoreError, DomainFileError) as error:
                 self._health = Health(values, errors=[str(error)])

@@ -51,7 +51,9 @@ class ExecutorNode(MonitorNode):
         "cancel_timeout": Parameter(
             CANCEL_TIMEOUT, "Seconds to wait for a cancelled goal to end", (0.1, 3600.0)
         ),
-        "recovery_budget": Parameter(float(BUDGET), "Recoveries in one task", (0.0, 1000.0)),
+        "recovery_budget": Parameter(
+            float(BUDGET), "The most recoveries in one task", (0.0, 1000.0)
+        ),
         "help_timeout": Parameter(
             120.0, "Seconds to wait for a person's answer; 0 never asks", (0.0, 86_400.0)
         ),

@@ -48,7 +48,7 @@ class ExperienceLogger(MonitorNode):
         "rules": RULES_PARAMETER,
         "request_results": Parameter(True, "Ask servers for each goal's result"),
         "fleet": Parameter("", "A fleet's PostgreSQL URL, with no password. Empty for none"),
-        "sync_period": Parameter(60.0, "Seconds between syncs with it", (0.1, 86_400.0)),
+        "sync_period": Parameter(60.0, "Seconds between syncs with the fleet", (0.1, 86_400.0)),
     }
 
     def __init__(self) -> None:

@@ -55,15 +55,23 @@ class FtClassifier(MonitorNode):
     PARAMETERS: ClassVar = {
         "db": DB_PARAMETER,
         "rules": RULES_PARAMETER,
-        "topic": Parameter("", "The sensor. Empty for the `WrenchStamped` topic in the namespace"),
-        "actions": Parameter("", "Action servers to record and judge, with commas between"),
-        "mode": Parameter("auto", "Preempt once that is shown to pay, never, or always", MODES),
+        "topic": Parameter(
+            "", "The sensor's topic. Empty to find the `WrenchStamped` topic in the namespace"
+        ),
+        "actions": Parameter("", "Action servers to record and classify, separated by commas"),
+        "mode": Parameter(
+            "auto",
+            "`auto` preempts once that saves time, `shadow` never, and `active` always",
+            MODES,
+        ),
         "spared_share": Parameter(
             DEFAULT_HOLDOUT_SHARE,
-            "The share of doomed attempts that run on, as a check",
+            "The share of predicted failures that are left to run, as a check",
             (0.0, 1.0),
         ),
-        "quota_mb": Parameter(500.0, "Megabytes of recordings; 0 records nothing", (0.0, 1e6)),
+        "quota_mb": Parameter(
+            500.0, "The most megabytes of recordings to keep; 0 records nothing", (0.0, 1e6)
+        ),
     }
 
     def __init__(self) -> None:

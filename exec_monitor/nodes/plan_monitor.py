@@ -41,14 +41,22 @@ class PlanMonitorNode(MonitorNode):
         "db": DB_PARAMETER,
         "domain": DOMAIN_PARAMETER,
         "rules": RULES_PARAMETER,
-        "rate": Parameter(10.0, "Ticks a second", (0.1, 100.0)),
-        "model": Parameter("learned", "The model of plans' durations", tuple(PLAN_MODELS)),
-        "advise_only": Parameter(False, "Publish the choice, and let the executor ignore it"),
+        "rate": Parameter(10.0, "How many times a second the estimates are updated", (0.1, 100.0)),
+        "model": Parameter(
+            "learned",
+            "How plans are predicted: `learned`, or the paper's `chi_square`",
+            tuple(PLAN_MODELS),
+        ),
+        "advise_only": Parameter(
+            False, "Publish the best plan, but never make the executor switch"
+        ),
         "switch_margin": Parameter(
-            DEFAULT_MARGIN, "The lead that another plan needs, as a share of its value", (0.0, 1.0)
+            DEFAULT_MARGIN,
+            "The lead in utility that a switch needs, as a share of the goal's value",
+            (0.0, 1.0),
         ),
         "switch_hold": Parameter(
-            DEFAULT_HOLD, "Seconds for which it must keep that lead", (0.0, 3600.0)
+            DEFAULT_HOLD, "Seconds for which the other plan must keep that lead", (0.0, 3600.0)
         ),
     }
 
@@ -93,7 +101,9 @@ class PlanMonitorNode(MonitorNode):
         estimates: dict[bytes, ProgressEstimate] = {}
         try:
             with self._cpu_budget.spending():
-                estimates = self._service.estimate(goals, has_spare_cpu=self._cpu_budget.has_some)
+                estimates = self._service.estimate(
+                    goals, has_spare_cpu=self._cpu_budget.has_time_left
+                )
             self._error = ""
         except (DomainError, StoreError) as error:
             self._error = str(error)

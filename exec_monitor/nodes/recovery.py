@@ -33,11 +33,17 @@ class RecoveryNode(MonitorNode):
         "db": DB_PARAMETER,
         "domain": DOMAIN_PARAMETER,
         "predictor": Parameter(
-            "auto", "Of goals: `auto` counts until a network has won", PREDICTORS
+            "auto",
+            "The goal predictor. `auto` uses a trained network only if it beat counting",
+            PREDICTORS,
         ),
-        "plan_timeout": Parameter(TIME_LIMIT, "Seconds of search for one plan", (0.1, 100.0)),
+        "plan_timeout": Parameter(
+            TIME_LIMIT, "Seconds that the planner may take for one plan", (0.1, 100.0)
+        ),
         "ask_weight": Parameter(
-            ASK_WEIGHT, "The share of a person's chance to help that counts in ranking", (0.0, 1.0)
+            ASK_WEIGHT,
+            "Scales the score of asking a person, so that the robot tries first",
+            (0.0, 1.0),
         ),
     }
 

@@ -115,7 +115,7 @@ class AttemptTracker:
         self._ignored_goals.discard(goal.id)
         if (attempt_id := goal.id.hex()) not in self._attempts:
             return
-        outcome = log.rules.judge(goal, log.name, log.type_name).outcome
+        outcome = log.rules.classify(goal, log.name, log.type_name).outcome
         recorded = _GOAL_OUTCOMES.get(outcome, "cancelled") if goal.duration else "cancelled"
         ended = goal.end.wall if goal.end else math.inf
         self._end(attempt_id, recorded, goal.duration or 0.0, ended)

@@ -14,7 +14,7 @@ class CpuBudget:
         self._seconds, self._counted_at = SAVED_SECONDS, time.monotonic()
 
     @property
-    def has_some(self) -> bool:
+    def has_time_left(self) -> bool:
         """Whether the work may be done now."""
         now = time.monotonic()
         self._seconds = min(self._seconds + SHARE * (now - self._counted_at), SAVED_SECONDS)

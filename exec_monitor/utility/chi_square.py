@@ -102,7 +102,7 @@ class ChiSquareModel:
         if cached is None or assessor.has_changed({call.name}, cached[1]):
             timed = [
                 attempt
-                for attempt in assessor.predictor.knowledge.study(call.name)
+                for attempt in assessor.predictor.cache.recent_attempts(call.name)
                 if attempt.outcome is Outcome.SUCCEEDED and attempt.duration is not None
             ]
             matching = [a for a in timed if sorted(a.arguments.values()) == sorted(call.arguments)]

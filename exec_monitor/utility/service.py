@@ -10,7 +10,7 @@ from exec_monitor.domain import DomainError
 from exec_monitor.domain.calls import Call
 from exec_monitor.domain.goals import plans_for
 from exec_monitor.experience.goal_log import GoalContext
-from exec_monitor.models.traits import argument_values
+from exec_monitor.models.declarations import argument_values
 from exec_monitor.utility.chi_square import ChiSquareModel
 from exec_monitor.utility.learned import LearnedModel
 from exec_monitor.utility.monitor import Advice, PlanMonitor

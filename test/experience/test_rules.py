@@ -27,7 +27,7 @@ def classify(rules, type_name, state, result, *, overlapped=False):
         b"id", 1, Moment.real(1), Moment.real(1), state=state, result=record(result)
     )
     goal.successor = Successor.RUNNING if overlapped else Successor.NONE
-    return rules.judge(goal, ActionName("/move"), type_name)
+    return rules.classify(goal, ActionName("/move"), type_name)
 
 
 @pytest.mark.parametrize(

@@ -78,7 +78,7 @@ def _examples(training: Training) -> Figure:
     figure = Figure(figsize=(3.2 * len(shown) + 0.6, 7), layout="constrained")
     panels = figure.subplots(3, len(shown), sharex="col", sharey="row", squeeze=False)
     for (forces, torques, prediction), (title, index) in zip(panels.T, shown.items(), strict=True):
-        example, curve = training.examples[index], best.beliefs[index]
+        example, curve = training.examples[index], best.curves[index]
         signal = example.signal
         used = description.classifier.grid.channels if description.classifier else signal.channels
         every = slice(None, None, max(len(signal.times) // _SHOWN_SAMPLES, 1))

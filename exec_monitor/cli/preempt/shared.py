@@ -8,10 +8,10 @@ import typer
 from exec_monitor.cli.options import check_finite
 from exec_monitor.cli.output import CommandError
 from exec_monitor.experience import default_store_path
-from exec_monitor.experience.csv_log.numbers import SECONDS_IN
 from exec_monitor.preemption.model import SavingEstimate
 from exec_monitor.preemption.model_store import MODEL_FOLDER, action_folder, preemption_root
 from exec_monitor.preemption.recordings import recordings_in
+from exec_monitor.tabular.numbers import SECONDS_IN
 
 
 def _check_unit(unit: str) -> str:

@@ -48,17 +48,26 @@ class PerceptionNode(MonitorNode):
     PARAMETERS: ClassVar = {
         "domain": DOMAIN_PARAMETER,
         "depth_topic": Parameter(
-            "camera/aligned_depth_to_color/image_raw", "Depth, aligned to the colour image"
+            "camera/aligned_depth_to_color/image_raw",
+            "The depth image, aligned to the colour image",
         ),
         "info_topic": Parameter("camera/color/camera_info", "The colour image's calibration"),
         "colour_topic": Parameter("camera/color/image_raw", "The image that `detector` reads"),
-        "detections_topic": Parameter("detections", "Boxes, where there is no `detector`"),
+        "detections_topic": Parameter(
+            "detections", "The topic of 2D boxes, read if there is no `detector`"
+        ),
         "detector": Parameter("", "An ONNX detector to run. Empty for `detections_topic`"),
-        "classes": Parameter("", "Names of the labels 0, 1 and so on, with commas between"),
+        "classes": Parameter("", "The names of the labels 0, 1 and so on, separated by commas"),
         "min_score": Parameter(0.5, "Boxes with a lower score are ignored", (0.0, 1.0)),
-        "look_time": Parameter(4.0, "Seconds to wait for a vote's ten frames", (0.1, 60.0)),
-        "camera_tilt": Parameter(TILT, "Roughly how many degrees it looks down", (-45.0, 90.0)),
-        "close_distance": Parameter(CLOSE_DISTANCE, "Metres, for `close_to`", (0.0, 100.0)),
+        "look_time": Parameter(
+            4.0, "Seconds to wait for the ten frames that decide a fact", (0.1, 60.0)
+        ),
+        "camera_tilt": Parameter(
+            TILT, "Roughly how many degrees the camera looks down", (-45.0, 90.0)
+        ),
+        "close_distance": Parameter(
+            CLOSE_DISTANCE, "The distance in metres within which `close_to` holds", (0.0, 100.0)
+        ),
     }
 
     def __init__(self) -> None:

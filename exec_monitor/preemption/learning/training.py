@@ -49,12 +49,12 @@ ShowProgress = Callable[[str], None]
 class MethodResult(NamedTuple):
     """One method's result in cross-validation.
 
-    `beliefs` has the predicted probability of failure over time for each attempt, and `trials` has
+    `curves` has the predicted probability of failure over time for each attempt, and `trials` has
     the decisions. Both come from a classifier and a rule that were fitted without that attempt.
     """
 
     method: str
-    beliefs: Sequence[FailureCurve]
+    curves: Sequence[FailureCurve]
     trials: Trials
     evidence: SavingEstimate
 

@@ -4,7 +4,7 @@ from py_trees.behaviour import Behaviour
 from py_trees.common import Status
 
 from exec_monitor.domain.conditions import parse_condition
-from exec_monitor.world_state.world import World as World
+from exec_monitor.world_state.world import World
 
 
 class Holds(Behaviour):
