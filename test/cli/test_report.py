@@ -62,4 +62,4 @@ def test_init_writes_a_domain_that_can_be_assessed_and_overwrites_nothing(store,
         "my_task": (),
     }
     assert json_output("assess", "my_task_", "--db", db, "--domain", path)["attempts"] == 6
-    assert "left as it is" in refusal("init", path, "--db", db)
+    assert "exists and was not changed" in refusal("init", path, "--db", db)
