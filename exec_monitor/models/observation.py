@@ -2,7 +2,7 @@
 
 import heapq
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from exec_monitor.domain import Domain
@@ -11,10 +11,11 @@ from exec_monitor.experience import Attempt, Outcome
 from exec_monitor.experience.failures import Failure, failure_of, server_outcome, timeout_in
 from exec_monitor.models.declarations import argument_values, precondition_held
 
-# Tells an action's attempts apart by their arguments, and by which alternative of the precondition
-# held. That of `put(cup, shelf)` is `(("0", "cup"), ("1", "shelf"))`.
+# Tells an action's attempts apart by their arguments, by which alternative of the precondition
+# held, and by their features. That of `put(cup, shelf)` is `(("0", "cup"), ("1", "shelf"))`.
 ContextKey = tuple[tuple[str, str], ...]
 
+_PRECONDITION = "precondition"
 _TIMEOUT_TOLERANCE = 1.001  # An error message rounds the timeout that it names.
 _ROUNDING_SECONDS = 1e-6
 # A simulated clock ticks at least this often, and runs at most this many times too slowly.
@@ -51,8 +52,8 @@ class Observation(NamedTuple):
         return self.start if self.sim_start is None else self.sim_start
 
     def matches(self, context_key: ContextKey) -> bool:
-        """Returns whether the attempt has every entry of the key. All match an empty key."""
-        return {*context_key} <= {*self.context_key}
+        """Returns whether the attempt is of the key's call. All match a key with no arguments."""
+        return {*call_key(context_key)} <= {*self.context_key}
 
 
 def observe(attempt: Attempt, domain: Domain) -> Observation:
@@ -86,13 +87,30 @@ def _had_shorter_timeout(attempt: Attempt, action: Action) -> bool:
 
 
 def make_context_key(
-    arguments: Sequence[str], action: Action | None, disjunct: int | None
+    arguments: Sequence[str],
+    action: Action | None,
+    disjunct: int | None,
+    features: Mapping[str, float] | None = None,
 ) -> ContextKey:
     """Returns a call's key. `disjunct` is the alternative of the precondition that holds."""
     key = tuple((str(index), value) for index, value in enumerate(arguments))
     if action and len(action.pre.disjuncts) > 1 and disjunct is not None:
-        return (*key, ("precondition", str(disjunct)))
+        key += ((_PRECONDITION, str(disjunct)),)
+    if features:
+        key += tuple((name, f"{x:.6g}") for name, x in sorted(features.items()) if is_feature(name))
     return key
+
+
+def is_feature(name: str) -> bool:
+    """Returns whether an entry of a key is a feature, and not a part of the call."""
+    return not (name.isdecimal() or name == _PRECONDITION)
+
+
+def call_key(context_key: ContextKey) -> ContextKey:
+    """Returns a key without its features."""
+    if not context_key or not is_feature(context_key[-1][0]):
+        return context_key
+    return tuple(entry for entry in context_key if not is_feature(entry[0]))
 
 
 def logged_context_key(attempt: Attempt, action: Action | None) -> ContextKey:
