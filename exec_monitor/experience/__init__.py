@@ -5,6 +5,7 @@
 - From action goals, live or in a bag: `protocol` reads the messages, `tracking` follows each
   `observed_goal`, `rules` gives its outcome, and `goal_log` makes its attempt. `logger` is the
   live logger's part.
+- Goals inside goals: `nesting` finds them, by the `nesting_evidence` on each robot's `timeline`.
 - From files: `importing` reads each through one of the `sources`, such as `csv_log` and `bags`.
 """
 

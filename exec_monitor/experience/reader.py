@@ -79,11 +79,12 @@ class Reader:
         action: str | None = None,
         arguments: Iterable[str] | None = None,
         up_to: int | None = None,
+        until: float | None = None,
     ) -> list[Attempt]:
         """Returns the latest attempts, oldest first.
 
-        They can be limited to an action, to its argument values, and to row numbers `up_to` one
-        that `extent` gave.
+        They can be limited to an action, to its argument values, to row numbers `up_to` one
+        that `extent` gave, and to those that had started by the calendar time `until`.
         """
         query = self._for_robot(_select(action))
         if arguments is not None:
@@ -91,6 +92,8 @@ class Reader:
         if up_to is not None:
             # The sum keeps SQLite on the index by time.
             query = query.where(_TABLE.c.number + 0 <= up_to)
+        if until is not None:
+            query = query.where(_TABLE.c.happened <= until)
         return self._latest(query, limit)
 
     def added_after(self, number: int, limit: int) -> list[Attempt]:

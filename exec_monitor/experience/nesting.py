@@ -1,0 +1,171 @@
+"""Recognises goals inside goals, such as the planning and the following within a navigation.
+
+It goes by the attempts' times alone, when they are read. `nesting_evidence` says how.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from exec_monitor.experience.attempt import Attempt, Outcome
+from exec_monitor.experience.nesting_evidence import Pair, nested_pairs
+from exec_monitor.experience.reader import Reader
+from exec_monitor.experience.timeline import Span, timelines
+
+# A store is judged by its latest attempts, and by older stretches for actions that those lack.
+SAMPLE, _STRETCH, _MAX_STRETCHES = 5_000, 500, 6
+_RELEARN_GROWTH, _RELEARN_ATTEMPTS = 0.1, 1_000
+_NEARLY_ALL = 0.95
+
+
+@dataclass
+class Tally:
+    """Counts one action's attempts, or their seconds: all that were seen, and the inner ones."""
+
+    seen: float = 0.0
+    inner: float = 0.0
+
+    def outer_part(self, total: float) -> float:
+        """Returns how much of a store's total is not inner. What was not seen is estimated."""
+        share = self.inner / self.seen if self.seen else 0.0
+        unseen = (total - self.seen) * (1 - share) * (share < _NEARLY_ALL)
+        return min(max(self.seen - self.inner + unseen, 0.0), total)
+
+
+@dataclass
+class InnerAction:
+    """Describes an action that runs inside others. `outers` counts its goals by their outer one."""
+
+    outers: Counter[str] = field(default_factory=Counter)
+    attempts: dict[Outcome, Tally] = field(default_factory=lambda: defaultdict(Tally))
+    seconds: dict[Outcome, Tally] = field(default_factory=lambda: defaultdict(Tally))
+
+    @property
+    def share(self) -> float:
+        """The share of its attempts that ran inside another goal."""
+        return self.outers.total() / sum(tally.seen for tally in self.attempts.values())
+
+    @property
+    def outer(self) -> str:
+        """The action that it most often runs inside."""
+        return self.outers.most_common(1)[0][0]
+
+    def outer_attempts(self, outcome: Outcome, total: int) -> int:
+        """Returns how many of its `total` attempts with an outcome were sent by themselves."""
+        return round(self._tally(self.attempts, outcome).outer_part(total))
+
+    def outer_seconds(self, outcome: Outcome, total: float) -> float:
+        """Returns how many of its `total` seconds with an outcome were in such attempts."""
+        return round(self._tally(self.seconds, outcome).outer_part(total), 3)
+
+    def _tally(self, tallies: Mapping[Outcome, Tally], outcome: Outcome) -> Tally:
+        tally = tallies.get(outcome)
+        return tally if tally and tally.seen else Tally(1e-9, 1e-9 * self.share)
+
+
+@dataclass(frozen=True)
+class Nesting:
+    """Tells which actions run inside which, and so which goals do."""
+
+    pairs: frozenset[Pair] = frozenset()
+    actions: Mapping[str, InnerAction] = field(default_factory=dict)
+
+    def is_inner(self, action: str) -> bool:
+        """Tells whether most of an action's goals run inside other goals."""
+        return action in self.actions and self.actions[action].share > 0.5
+
+    def inner_actions(self, action: str) -> frozenset[str]:
+        """Returns the actions that run inside an action's goals, at any depth."""
+        found = {action}
+        while new := {inner for outer, inner in self.pairs if outer in found} - found:
+            found |= new
+        return frozenset(found - {action})
+
+    def outer_goals(self, attempts: Iterable[Attempt]) -> dict[str, Attempt]:
+        """Returns the goal that each inner goal ran directly inside, by the inner goal's id."""
+        lines = timelines(attempts) if self.pairs else []
+        links = (link for line in lines for link in _links(line, self.pairs))
+        return {inner.attempt.id: outer.attempt for inner, outer in links if outer}
+
+    def inner_goals(self, attempts: Sequence[Attempt]) -> dict[str, list[Attempt]]:
+        """Returns the goals inside each outer goal, at any depth, by the outer goal's id."""
+        outer_of, inside = self.outer_goals(attempts), defaultdict(list)
+        for attempt in sorted(attempts, key=lambda attempt: attempt.start):
+            goal = attempt
+            while goal.id in outer_of:
+                goal = outer_of[goal.id]
+                inside[goal.id].append(attempt)
+        return dict(inside)
+
+
+def find_nesting(attempts: Iterable[Attempt]) -> Nesting:
+    """Learns from attempts which actions run inside which."""
+    return _learn(timelines(attempts), is_partial=False)
+
+
+class NestingCache:
+    """Learns a store's nesting from a sample of bounded size, and again once it has grown."""
+
+    def __init__(self, store: Reader) -> None:
+        self._store = store
+        self._nesting, self._count = Nesting(), 0
+
+    def read(self) -> Nesting:
+        """Returns the nesting of the store's actions."""
+        with self._store.snapshot():
+            count, old = self._store.extent().count, self._count
+            if abs(count - old) > min(_RELEARN_GROWTH * old, _RELEARN_ATTEMPTS):
+                lines = [line for stretch in self._sample() for line in timelines(stretch)]
+                self._nesting = _learn(lines, is_partial=count > SAMPLE)
+                self._count = count
+        return self._nesting
+
+    def _sample(self) -> list[list[Attempt]]:
+        store, totals = self._store, self._store.totals()
+        if len(totals) < 2:
+            return []
+        stretches = [store.recent(SAMPLE)]
+        ids, actions = ({getattr(a, name) for a in stretches[0]} for name in ("id", "action"))
+        for action in sorted(totals, key=lambda action: -totals[action].total()):
+            if len(stretches) <= _MAX_STRETCHES and action not in actions:
+                (last,) = store.recent(1, action=action)
+                around = store.recent(_STRETCH, until=last.happened + (last.duration or 0.0))
+                stretches.append([attempt for attempt in around if attempt.id not in ids])
+                ids.update(attempt.id for attempt in around)
+                actions.update(attempt.action for attempt in around)
+        return stretches
+
+
+def _learn(lines: Sequence[Sequence[Span]], *, is_partial: bool) -> Nesting:
+    """Learns from timelines. Partial ones may begin with goals whose outer goal is cut off."""
+    pairs = frozenset(nested_pairs(lines))
+    actions = {inner: InnerAction() for _, inner in pairs}
+    for line in lines if pairs else ():
+        links = list(_links(line, pairs))
+        first, outers = 0.0, [outer for _, outer in links if outer]
+        if is_partial and outers:
+            first = min(
+                min(outer.start for outer in outers),
+                line[0].start + max(outer.seconds for outer in outers),
+            )
+        for span, outer in links:
+            if span.start >= first and (action := actions.get(span.action)):
+                action.outers.update([outer.action] if outer else [])
+                for tallies, amount in ((action.attempts, 1), (action.seconds, span.seconds)):
+                    tally = tallies[span.attempt.outcome]
+                    tally.seen += amount
+                    tally.inner += amount * bool(outer)
+    return Nesting(pairs, actions)
+
+
+def _links(line: Sequence[Span], pairs: frozenset[Pair]) -> Iterator[tuple[Span, Span | None]]:
+    """Yields each goal with the goal that it ran directly inside, or None."""
+    # Goals that had ended before the logger started have no duration, and go by their order.
+    untimed: dict[str, Span] = {}
+    for span in line:
+        holders = span.holders
+        untimed.pop(span.action, None)
+        if span.attempt.duration is None:
+            holders = [*holders, *reversed(untimed.values())]
+            untimed[span.action] = span
+        yield span, next((each for each in holders if (each.action, span.action) in pairs), None)
