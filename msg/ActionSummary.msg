@@ -14,3 +14,5 @@ string[] drift                 # How it has lately changed
 string peer_warning            # Set if the robot is worse at it than the rest of its fleet
 string[] failed_by             # The failures that the server did not report, such as "12 timed out"
 string[] notes                 # How the counts were read
+string outer                   # The action inside whose goals it mostly runs; empty if it is only sent by itself
+float64 inner_share            # The share of its latest attempts that ran inside another goal

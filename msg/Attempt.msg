@@ -18,3 +18,6 @@ float64 duration -1.0          # Seconds; negative if unknown; a lower bound unl
 string outcome                 # One of the constants
 string error_code              # The action's own code; empty if it has none
 string error_msg
+string error_name              # The name of the code's constant, such as NO_VALID_PATH; empty if unknown
+NamedNumber[] features         # What the robot showed of the goal in its first second: goal_x, path_length
+NamedNumber[] measurements     # What is known only by the end: recoveries, end_x

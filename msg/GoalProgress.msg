@@ -7,5 +7,5 @@ bool is_estimated              # If not, the action has no timed success, and th
 float64 success_probability    # Given the time that it has run
 DurationEstimate time_left     # If it succeeds
 bool is_overdue                # Fewer than 2% of successes would have taken as long
-string feedback_field          # The field of the feedback that the figures use, if any
+string feedback_field          # The field of the feedback that says most about the time left, if any is used
 bool is_judged                 # Set if success_probability is from ft_classifier

@@ -1,0 +1,3 @@
+# One feature or measurement of an attempt.
+string name
+float64 value
