@@ -33,3 +33,5 @@ def sync(
     else:
         sent, received = counted(report.sent, "new attempt"), counted(report.received, "attempt")
         print(f"Sent {sent} to {database.name}, and received {received} of other robots.")
+        if database.warning:
+            print(database.warning)

@@ -5,7 +5,8 @@ import uuid
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from enum import Enum
-from typing import Any
+from numbers import Real
+from typing import Any, cast
 
 from exec_monitor.domain.calls import clean_text
 from exec_monitor.experience.errors import ExperienceError
@@ -14,6 +15,8 @@ MAX_TEXT = 500
 MAX_ENTRIES = 200
 # ROS counts seconds in 32 bits; unsigned, they last until 2106.
 MAX_SECONDS = 2.0**32
+# Far beyond any length or count on a robot, and small enough for models to square and sum.
+MAX_NUMBER = 1e15
 
 _ID_NAMESPACE = uuid.UUID("5d0f6c0e-7a55-4c43-9d5b-0b6a1f3c8e21")
 
@@ -47,6 +50,10 @@ class Attempt:
 
     `start` is on the robot's clock. Where that is simulated, `wall_start` is the calendar time,
     which keeps attempts in order across restarts of the simulator.
+
+    `features` are what the robot showed of the goal in its first second, such as `path_length`, so
+    a prediction may use them. `measurements` are known only by the end, such as `recoveries`.
+    `error_name` is the name of the constant whose value is `error_code`.
     """
 
     action: str
@@ -63,6 +70,9 @@ class Attempt:
     error_code: str = ""
     error_msg: str = ""
     feedback: Mapping[str, Any] = field(default_factory=dict)
+    error_name: str = ""
+    features: Mapping[str, float] = field(default_factory=dict)
+    measurements: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def happened(self) -> float:
@@ -70,7 +80,7 @@ class Attempt:
         return self.start if self.wall_start is None else self.wall_start
 
     def __post_init__(self) -> None:
-        for name in ("arguments", "conditions", "effects", "context"):
+        for name in ("arguments", "conditions", "effects", "context", "features", "measurements"):
             if len(getattr(self, name)) > MAX_ENTRIES:
                 raise ExperienceError(f"An attempt has at most {MAX_ENTRIES} entries in {name}.")
         normalised = {
@@ -87,6 +97,9 @@ class Attempt:
             "effects": tuple(map(_name, self.effects)),
             "error_code": clean_text(self.error_code[:MAX_TEXT]),
             "error_msg": clean_text(self.error_msg[:MAX_TEXT]),
+            "error_name": clean_text(self.error_name[:MAX_TEXT]),
+            "features": _numbers("feature", self.features),
+            "measurements": _numbers("measurement", self.measurements),
         }
         for name in ("id", "action"):
             if not normalised[name]:
@@ -109,6 +122,23 @@ def _name(text: str) -> str:
     if len(text) > MAX_TEXT:
         raise ExperienceError(f"{text[:40]!r}... is over {MAX_TEXT} characters. Shorten it.")
     return clean_text(text)
+
+
+def is_storable(value: object) -> bool:
+    """Tells whether a value can be a feature or a measurement."""
+    return isinstance(value, Real) and -MAX_NUMBER <= cast(float, value) <= MAX_NUMBER
+
+
+def _numbers(kind: str, values: Mapping[str, float]) -> dict[str, float]:
+    for name, value in values.items():
+        if not _name(name):
+            raise ExperienceError(f"A {kind} has no name. Give it one.")
+        if not is_storable(value):
+            raise ExperienceError(
+                f"The {kind} {name!r} is {value!r:.40}. Give a number within ±{MAX_NUMBER:g}, or "
+                "leave it out."
+            )
+    return {_name(name): float(value) for name, value in values.items()}
 
 
 def _outcome(value: str) -> Outcome:

@@ -9,7 +9,7 @@ import sqlalchemy as sa
 
 from exec_monitor.experience.errors import StoreError
 
-SCHEMA_VERSION = 5
+SCHEMA_VERSION = 6
 VERSION_TABLE = "exec_monitor_schema"
 
 
@@ -24,6 +24,9 @@ class _JsonText(sa.TypeDecorator[Any]):
 
 
 _JSON = sa.JSON().with_variant(_JsonText(), "postgresql")
+
+# SQLite uses a partial index only for a query that repeats its condition.
+HAS_POSITION = sa.text("""features LIKE '%_x"%'""")
 
 metadata = sa.MetaData()
 
@@ -49,9 +52,13 @@ attempts = sa.Table(
     sa.Column("error_code", sa.Text, nullable=False),
     sa.Column("error_msg", sa.Text, nullable=False),
     sa.Column("feedback", _JSON, nullable=False),
+    sa.Column("error_name", sa.Text, nullable=False, server_default=""),
+    sa.Column("features", _JSON, nullable=False, server_default="{}"),
+    sa.Column("measurements", _JSON, nullable=False, server_default="{}"),
     sa.Index("attempts_in_order", "happened", "start"),
     sa.Index("attempts_by_action", "action", "happened", "start"),
     sa.Index("attempts_by_call", "action", "argument_key", "happened", "start"),
+    sa.Index("attempts_with_position", "happened", "start", sqlite_where=HAS_POSITION),
     sqlite_autoincrement=True,
 )
 
@@ -142,6 +149,17 @@ task_runs = sa.Table(
     sa.Column("predicted_q95", sa.Double),
     sa.Column("prediction", sa.Text, nullable=False),
     sa.Column("steps", sa.JSON, nullable=False),
+)
+
+places = sa.Table(
+    "places",
+    metadata,
+    sa.Column("number", sa.Integer, primary_key=True),
+    sa.Column("name", sa.Text, nullable=False, unique=True),
+    sa.Column("x", sa.Double, nullable=False),
+    sa.Column("y", sa.Double, nullable=False),
+    sa.Index("places_by_position", "x", "y"),
+    sqlite_autoincrement=True,
 )
 
 

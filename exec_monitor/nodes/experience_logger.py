@@ -94,6 +94,7 @@ class ExperienceLogger(MonitorNode):
             health.values |= {"attempts_sent": self._sync.sent, "synced_at": self._sync.synced_at}
             if self._sync.problem:
                 health.warnings.append(f"{self._sync.problem} Attempts are sent once it is back.")
+            health.warnings += filter(None, [self._sync.warning])
         if writer.dropped:
             health.warnings.append("Attempts were dropped while the store could not be written.")
         if writer.problem:

@@ -2,6 +2,7 @@
 
 import gzip
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -13,6 +14,7 @@ from exec_monitor.domain.calls import Call
 from exec_monitor.domain.domain_schema import FORMAT_VERSION
 from exec_monitor.experience import Attempt, Outcome, Store
 from exec_monitor.experience.events import GoalRun, Recovery, Switch
+from exec_monitor.experience.importing import import_logs
 from exec_monitor.experience.schema import SCHEMA_VERSION
 from exec_monitor.preemption.model_store import ActionModelStore
 from exec_monitor.preemption.reading.examples import read_examples
@@ -46,6 +48,10 @@ ATTEMPTS = [
         error_msg="slipped",
     ),
 ]
+SINCE_VERSION_6 = [
+    replace(ATTEMPTS[0], features={"path_length": 7.5}, measurements={"recoveries": 2}),
+    replace(ATTEMPTS[1], error_name="SLIPPED"),
+]
 
 
 def test_nothing_public_has_gone_and_all_that_is_new_is_on_record():
@@ -58,7 +64,7 @@ def test_nothing_public_has_gone_and_all_that_is_new_is_on_record():
 def test_a_store_of_each_version_opens_whole(db, version):
     db.write_bytes(gzip.decompress((HERE / f"store-v{version}.db.gz").read_bytes()))
     with Store(db) as store:
-        assert list(store.attempts()) == ATTEMPTS
+        assert list(store.attempts()) == (SINCE_VERSION_6 if version >= 6 else ATTEMPTS)
         assert store.totals() == {"pick": {Outcome.SUCCEEDED: 1, Outcome.FAILED: 1}}
         assert store.seconds(Outcome.FAILED) == {"pick": 4.0}
         assert [each.to_plan for each in store.events(Switch)] == ["b"] * (version >= 2)
@@ -69,6 +75,12 @@ def test_a_store_of_each_version_opens_whole(db, version):
         assert runs == [(0.25, "it failed")] * (version >= 5)
         assert store.add([Attempt(action="pick", outcome=Outcome.LOST, start=0.0), *ATTEMPTS])
         assert store.extent().count == 3
+
+
+def test_an_export_of_version_1_imports_whole(db):
+    import_logs([HERE / "export-v1.csv"], db)
+    with Store(db) as store:
+        assert list(store.attempts()) == ATTEMPTS
 
 
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))

@@ -217,6 +217,9 @@ any_attempt = st.builds(
     context=st.dictionaries(text, text, max_size=2),
     error_code=text,
     error_msg=text,
+    error_name=text,
+    features=st.dictionaries(st.just("goal_x"), st.floats(-1e15, 1e15)),
+    measurements=st.dictionaries(st.just("recoveries"), st.integers(0, 20)),
     feedback=st.just({}) | st.just({"count": 1, "fields": {"x": [None, 1.5]}}),
 )
 

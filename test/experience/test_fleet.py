@@ -190,3 +190,44 @@ def test_a_fleet_of_a_newer_version_is_left_alone(robot, url):
     with pytest.raises(StoreError, match=r"version 99.*Upgrade"):
         synced(store, url)
     assert stored_in_fleet(url) == 1
+
+
+SEEN = {"features": {"goal_x": 1.5}, "measurements": {"recoveries": 2}, "error_name": "STUCK"}
+DROP_LATER_COLUMNS = "ALTER TABLE exec_monitor.attempts " + ", ".join(f"DROP {n}" for n in SEEN)
+
+
+def test_released_tables_are_read_as_they_are_and_gain_columns_at_a_sync(robot, url):
+    old, new = robot("old", "sf"), robot("new", "s", **SEEN)
+    synced(old, url)
+    query(url, DROP_LATER_COLUMNS)
+    with Fleet(url) as fleet:
+        assert list(fleet.attempts()) == list(old.attempts())
+    assert synced(new, url) == SyncReport(sent=1, received=2)
+    with Fleet(url, robot="new") as fleet:
+        assert (list(fleet.attempts()), fleet.warning) == (list(new.attempts()), "")
+    synced(old, url)
+    assert [each.features for each in old.peer_attempts("dock")] == [SEEN["features"]]
+
+
+def test_a_robot_with_the_released_program_can_still_write(robot, url):
+    synced(robot("new", "s", **SEEN), url)
+    released = "outcome, arguments, argument_key, conditions, effects, context, feedback, "
+    released += "error_code, error_msg, start, wall_start, happened, duration, action"
+    table = "exec_monitor.attempts"
+    query(url, f"INSERT INTO {table} (id, robot, {released}) SELECT 1, 2, {released} FROM {table}")
+    assert query(url, "SELECT number FROM exec_monitor.version") == [(1,)]
+    with Fleet(url, robot="2") as fleet:
+        assert [(each.features, each.error_name) for each in fleet.attempts()] == [({}, "")]
+
+
+def test_a_user_who_may_not_add_columns_syncs_without_them_and_is_told(robot, url, db):
+    synced(robot("old", "s"), url)
+    query(url, DROP_LATER_COLUMNS)
+    query(
+        url, f"CREATE USER guest PASSWORD '{PASSWORD}' IN ROLE pg_read_all_data, pg_write_all_data"
+    )
+    with Store(db, create=True) as store:
+        store.add(attempts("dock", "s", robot="new", **SEEN))
+    as_guest = url.replace("//fleet:", "//guest:")
+    assert "sent without error_name, features" in output("sync", "--with", as_guest, "--db", db)
+    assert stored_in_fleet(url) == 2

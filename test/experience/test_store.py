@@ -1,3 +1,4 @@
+import math
 import sqlite3
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
@@ -9,7 +10,7 @@ from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 from support.records import attempts
 
-from exec_monitor.experience import Outcome, Store, StoreError, schema
+from exec_monitor.experience import ExperienceError, Outcome, Store, StoreError, schema
 from exec_monitor.experience.logger import RETRY_SECONDS, StoreWriter
 
 
@@ -110,3 +111,10 @@ def test_the_writer_keeps_attempts_until_the_store_works(tmp_path):
     assert writer.flush(RETRY_SECONDS) == [attempt]
     assert (writer.problem, len(writer.waiting)) == ("", 0)
     writer.close()
+
+
+@pytest.mark.parametrize("kind", ["features", "measurements"])
+@pytest.mark.parametrize("value", [math.nan, -math.inf, 10**400, "3", None, [1.0]])
+def test_a_feature_or_a_measurement_must_be_a_finite_number(kind, value):
+    with pytest.raises(ExperienceError, match=r"'goal_x' is .* Give a number"):
+        attempts("dock", "s", **{kind: {"goal_x": value}})

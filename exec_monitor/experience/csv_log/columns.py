@@ -15,6 +15,7 @@ from exec_monitor.tabular.text import decode_western, fold, split_camel_case
 EXPORT_COLUMNS = (
     *("attempt_id", "robot", "action", "arguments", "start", "duration", "outcome"),
     *("error_code", "error_msg", "conditions", "effects", "context", "wall_start", "feedback"),
+    *("error_name", "features", "measurements"),
 )
 REQUIRED_ROLES = ("action", "outcome", "start")
 CONTEXT_ROLE = "context:"  # Followed by a name from `context_columns`.

@@ -146,6 +146,9 @@ class _Log:
             context=_named_values(row.get("context", "")) | _context_columns(row),
             wall_start=self._dates.parse(row["wall_start"]) if row.get("wall_start") else None,
             feedback=_json(row.get("feedback", ""), dict),
+            error_name=row.get("error_name", ""),
+            features=_json(row.get("features", ""), dict),
+            measurements=_json(row.get("measurements", ""), dict),
         )
 
     def assumptions(self) -> Iterator[str]:

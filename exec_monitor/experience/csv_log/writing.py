@@ -36,6 +36,9 @@ def write_csv(attempts: Iterable[Attempt], file: TextIO) -> int:
                 "context": _as_json(attempt.context),
                 "wall_start": "" if attempt.wall_start is None else as_date(attempt.wall_start),
                 "feedback": _as_json(attempt.feedback),
+                "error_name": as_text(attempt.error_name),
+                "features": _as_json(attempt.features),
+                "measurements": _as_json(attempt.measurements),
             }
         )
     return count

@@ -9,6 +9,7 @@ import sqlalchemy as sa
 
 from exec_monitor.domain.calls import clean_text
 from exec_monitor.experience import schema
+from exec_monitor.experience.attempt import Attempt
 from exec_monitor.experience.errors import StoreError
 from exec_monitor.experience.reader import Reader
 from exec_monitor.experience.urls import is_url
@@ -59,15 +60,24 @@ _COLUMNS = {
     **dict.fromkeys(("error_code", "error_msg"), "text"),
     **dict.fromkeys(("start", "wall_start", "happened", "duration"), "float8"),
 }
-_NAMES = ", ".join(_COLUMNS)
-_ARRAYS = ", ".join(f"%b::{kind}[]" for kind in _COLUMNS.values())
+# Text columns that the first tables lack. Each has a default, and the tables' version stays, so
+# robots with an older release go on syncing with the same database.
+_LATER_COLUMNS = {"error_name": "", "features": "{}", "measurements": "{}"}
+_ADD_COLUMNS = "SET LOCAL lock_timeout = '10s'; ALTER TABLE exec_monitor.attempts " + ", ".join(
+    f"ADD COLUMN IF NOT EXISTS {name} text NOT NULL DEFAULT '{default}'"
+    for name, default in _LATER_COLUMNS.items()
+)
+_LIST_COLUMNS = "SELECT * FROM exec_monitor.attempts LIMIT 0"
+_IS_OWNER = """
+SELECT pg_has_role(relowner, 'USAGE') FROM pg_class WHERE oid = 'exec_monitor.attempts'::regclass
+"""
 
 # Each parameter is one column as an array. Rows are locked in one order, so that robots which hold
 # the same attempts cannot deadlock.
-_ADD_ATTEMPTS = f"""
+_ADD_ATTEMPTS = """
 WITH added AS (
-  INSERT INTO exec_monitor.attempts ({_NAMES})
-  SELECT * FROM unnest({_ARRAYS}) AS sent ({_NAMES})
+  INSERT INTO exec_monitor.attempts ({names})
+  SELECT * FROM unnest({arrays}) AS sent ({names})
   ORDER BY id ON CONFLICT (id) DO NOTHING
   RETURNING robot, action, outcome, duration
 ), counted AS (
@@ -88,7 +98,7 @@ class Fleet(Reader):
     """
 
     def __init__(self, url: str, *, robot: str | None = None, create: bool = False) -> None:
-        """Connects. With `create`, it makes our tables if they are missing."""
+        """Connects. With `create`, it adds the tables and columns that are missing, if it may."""
         settings = _settings(url)
         import psycopg
 
@@ -102,17 +112,32 @@ class Fleet(Reader):
         place = f"{settings.get('host') or settings.get('service', '')}{f':{port}' if port else ''}"
         name = f"postgresql://{f'{user}@' if user else ''}{place}/{settings.get('dbname', '')}"
         super().__init__(engine, name, robot)
+        self._absent: set[str] = set()
         try:
             self._prepare(create=create)
         except BaseException:
             self.close()
             raise
 
+    @property
+    def warning(self) -> str:
+        """What the database cannot hold of an attempt, or an empty string."""
+        if not self._absent:
+            return ""
+        return (
+            f"{self.name}: Attempts are sent without {', '.join(sorted(self._absent))}. To add "
+            "those columns, sync once as the user who owns the fleet's tables."
+        )
+
     def add(self, rows: Sequence[Mapping[str, Any]]) -> int:
         """Stores a robot's rows, all or none. Returns how many were new."""
-        columns = tuple([row[name] for row in rows] for name in _COLUMNS)
+        kinds = _COLUMNS | {name: "text" for name in _LATER_COLUMNS if name not in self._absent}
+        statement = _ADD_ATTEMPTS.format(
+            names=", ".join(kinds), arrays=", ".join(f"%b::{kind}[]" for kind in kinds.values())
+        )
+        columns = tuple([row[name] for row in rows] for name in kinds)
         with self._transaction(write=True) as connection:
-            return int(connection.exec_driver_sql(_ADD_ATTEMPTS, [columns]).scalar_one())
+            return int(connection.exec_driver_sql(statement, [columns]).scalar_one())
 
     def has_all(self, ids: Collection[str]) -> bool:
         """Tells whether the database holds each of these attempts."""
@@ -133,6 +158,22 @@ class Fleet(Reader):
                 f"{self.name}: The fleet's tables have version {version}, and this release uses "
                 f"{_VERSION}. Upgrade exec_monitor."
             )
+        with self._transaction() as connection:
+            self._absent = _LATER_COLUMNS.keys() - connection.exec_driver_sql(_LIST_COLUMNS).keys()
+        if create and self._absent:
+            with self._transaction(write=True) as connection:
+                if connection.exec_driver_sql(_IS_OWNER).scalar_one():
+                    connection.exec_driver_sql(_ADD_COLUMNS)
+                    self._absent.clear()
+
+    def _read(self, query: sa.Select[Any]) -> Iterator[Attempt]:
+        columns = (
+            sa.literal_column(f"'{_LATER_COLUMNS[name]}'", column.type).label(name)
+            if name in self._absent
+            else column
+            for name, column in query.selected_columns.items()
+        )
+        return super()._read(query.with_only_columns(*columns))
 
     def _begin(self, connection: sa.Connection, *, write: bool) -> None:
         mode = "READ COMMITTED" if write else "REPEATABLE READ, READ ONLY"

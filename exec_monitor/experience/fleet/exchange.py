@@ -63,7 +63,8 @@ def sync(
         for action, record in fleet.records_without(own).items():
             progress(f"Receiving {action}")
             attempts = fleet.attempts_without(own, action)
-            yield action, record, [replace(each, feedback={}, context={}) for each in attempts]
+            lean = [replace(each, feedback={}, context={}, measurements={}) for each in attempts]
+            yield action, record, lean
 
     return SyncReport(sent, store.replace_peers(fleet.name, peers(), time.time()))
 
@@ -71,12 +72,13 @@ def sync(
 class BackgroundSync:
     """Syncs periodically on a thread of its own, so that a dead link delays nothing.
 
-    `problem` says why the latest try failed. A sync may be interrupted, so nothing waits for it.
+    `problem` says why the latest try failed, and `warning` what the fleet cannot hold. A sync may
+    be interrupted, so nothing waits for it.
     """
 
     def __init__(self, path: Path, url: str, robot: str, period: float) -> None:
         self.sent = 0
-        self.problem = ""
+        self.problem = self.warning = ""
         self.synced_at: float | None = None
         self._path, self._url, self._robot, self._period = path, url, robot, period
         self._stopping = threading.Event()
@@ -93,6 +95,7 @@ class BackgroundSync:
                 with Store(self._path) as store, Fleet(self._url, create=True) as fleet:
                     receive = not syncs % RECEIVE_EVERY
                     self.sent += sync(store, fleet, robot=self._robot, receive=receive).sent
+                    self.warning = fleet.warning
                 syncs += 1
                 self.problem, self.synced_at = "", time.time()
             except ExperienceError as error:
