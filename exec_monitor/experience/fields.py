@@ -2,11 +2,13 @@
 
 import math
 from collections import deque
-from collections.abc import Sized
+from collections.abc import Iterable, Sized
 from dataclasses import fields, is_dataclass
 from itertools import islice
 from numbers import Real
 from typing import Any, cast
+
+import numpy as np
 
 
 def read_field(message: object, path: str) -> Any:
@@ -24,13 +26,18 @@ def read_field(message: object, path: str) -> Any:
 
 
 def numeric_fields(message: object, limit: int) -> dict[str, float | None]:
-    """Returns up to `limit` numbers of a message, the least nested first. NaN and inf give None."""
+    """Returns up to `limit` numbers of a message, the least nested first. NaN and inf give None.
+
+    An array gives its length. One of floats also gives its largest magnitude, as `NAME.max_abs`.
+    """
     numbers: dict[str, float | None] = {}
     pending = deque([("", message)])
     while pending and len(numbers) < limit:
         path, value = pending.popleft()
         if isinstance(number := _plain(value), Real):
             numbers[path] = float(f"{float(number):.6g}") if math.isfinite(number) else None
+            if _is_float_array(value):
+                pending.appendleft((f"{path}.max_abs", float(np.abs(np.asarray(value)).max())))
         else:
             names = [name for name in _field_names(value) if name not in _NO_INFORMATION]
             pending += ((f"{path}.{name}".lstrip("."), getattr(value, name)) for name in names)
@@ -38,6 +45,10 @@ def numeric_fields(message: object, limit: int) -> dict[str, float | None]:
 
 
 _NO_INFORMATION = ("header", "structure_needs_at_least_one_member")
+
+
+def _is_float_array(value: Any) -> bool:
+    return isinstance(value, Iterable) and isinstance(next(iter(value), None), float | np.floating)
 
 
 def _field_names(value: Any) -> list[str]:

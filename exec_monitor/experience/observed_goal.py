@@ -1,6 +1,7 @@
 """Holds what an observer knows about one action goal: its times, its state and its feedback."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import Any
@@ -9,8 +10,9 @@ from exec_monitor.experience.clocks import Moment
 from exec_monitor.experience.fields import numeric_fields
 from exec_monitor.experience.protocol import GoalState
 
-MAX_FEEDBACK_SAMPLES = 16
-MAX_FEEDBACK_FIELDS = 12
+MAX_FEEDBACK_FIELDS = 16
+_MAX_NUMBERS_READ = 64
+_FIRST_SLOT_SECONDS, _SLOT_GROWTH = 0.1, 32
 # A stamp that is further than this from our time is taken to be from another clock.
 _MAX_STAMP_AGE = 86_400.0
 _MAX_STAMP_LEAD = 1.0
@@ -20,51 +22,75 @@ Decoder = Callable[[bytes], object | None]
 
 
 class FeedbackSampler:
-    """Summarises a goal's feedback in a size that does not depend on how much there was.
+    """Keeps a goal's first feedback message, and the last one in each slot of time.
 
-    It retains evenly spaced messages and the last one. Only those are ever decoded.
+    The slots are fixed in advance, so what is kept up to any moment does not depend on how long
+    the goal goes on. They widen with time: a minute has 96 of them, an hour 225 and a day 327.
+    Only the kept messages are ever decoded.
     """
 
     def __init__(self) -> None:
         self._count = 0
-        self._stride = 1
-        self._samples: list[tuple[float | None, bytes]] = []
-        self._last: tuple[float | None, bytes] = (None, b"")
+        self._messages: list[tuple[float | None, bytes]] = []
+        self._origin: float | None = None
+        self._slot = -1
 
     def add(self, time: float | None, message: bytes) -> None:
         """Takes one serialised feedback message."""
-        self._last = (time, message)
-        if self._count % self._stride == 0:
-            self._samples.append(self._last)
-            if len(self._samples) == MAX_FEEDBACK_SAMPLES:
-                self._samples = self._samples[::2]
-                self._stride *= 2
         self._count += 1
+        self._origin = time if self._origin is None else self._origin
+        slot = 0 if time is None or self._origin is None else _slot(time - self._origin)
+        if self._count == 1:
+            self._messages.append((time, message))
+        elif slot > self._slot:
+            self._messages.append((time, message))
+            self._slot = slot
+        else:
+            self._messages[-1] = (time, message)
+
+    def messages(self) -> Sequence[tuple[float | None, bytes]]:
+        """Returns the kept messages in order, each with its time. The first and latest are kept."""
+        return self._messages
 
     def latest(self, decode: Decoder | None) -> dict[str, float | None]:
         """Returns the numbers in the last message."""
-        return (
-            numeric_fields(decode(self._last[1]), MAX_FEEDBACK_FIELDS)
-            if decode and self._count
-            else {}
-        )
+        return _numbers(self._messages[-1][1], decode) if self._messages else {}
 
     def summary(self, start: float | None, decode: Decoder | None) -> dict[str, Any]:
-        """Returns the `count`, and each sample's `elapsed` seconds and numeric `fields`."""
+        """Returns the `count`, and each sample's `elapsed` seconds and numeric `fields`.
+
+        Of a message with many numbers, `fields` has those that vary. The others are stored once,
+        under `constant`, unless they are 0.
+        """
         if not self._count:
             return {}
-        samples = self._samples if self._samples[-1] is self._last else [*self._samples, self._last]
-        decoded = [
-            numeric_fields(decode and decode(raw), MAX_FEEDBACK_FIELDS) for _, raw in samples
-        ]
-        return {
+        decoded = [_numbers(raw, decode) for _, raw in self._messages]
+        names = dict.fromkeys(name for numbers in decoded for name in numbers)
+        fields = {name: [numbers.get(name) for numbers in decoded] for name in names}
+        summary: dict[str, Any] = {
             "count": self._count,
             "elapsed": [
                 None if time is None or start is None else round(max(time - start, 0.0), 3)
-                for time, _ in samples
+                for time, _ in self._messages
             ],
-            "fields": {name: [numbers.get(name) for numbers in decoded] for name in decoded[-1]},
+            "fields": fields,
         }
+        if len(fields) > MAX_FEEDBACK_FIELDS:
+            varying = [name for name, values in fields.items() if len(set(values)) > 1]
+            summary["fields"] = {name: fields[name] for name in varying[:MAX_FEEDBACK_FIELDS]}
+            summary["constant"] = {
+                name: first for name, (first, *_) in fields.items() if first and name not in varying
+            }
+        return summary
+
+
+def _slot(seconds: float) -> int:
+    """Numbers the slots of time, of which the one at t seconds is about 0.1 + t / 32 wide."""
+    return int(_SLOT_GROWTH * math.log1p(max(seconds, 0.0) / (_SLOT_GROWTH * _FIRST_SLOT_SECONDS)))
+
+
+def _numbers(message: bytes, decode: Decoder | None) -> dict[str, float | None]:
+    return numeric_fields(decode(message), _MAX_NUMBERS_READ) if decode else {}
 
 
 class Successor(Enum):

@@ -8,7 +8,6 @@ from support.records import goal_id
 from exec_monitor.experience import ExperienceError
 from exec_monitor.experience.clocks import Moment
 from exec_monitor.experience.goal_log import GoalLog
-from exec_monitor.experience.observed_goal import MAX_FEEDBACK_SAMPLES, FeedbackSampler
 from exec_monitor.experience.protocol import GoalState, read_status_list
 from exec_monitor.experience.result_requests import LONGEST_WAIT, REPLY_TIMEOUT, ResultRequests
 from exec_monitor.experience.rules import ActionName, Rules
@@ -186,17 +185,6 @@ def test_at_most_five_result_requests_are_ever_unanswered():
     assert requests.due(goals, REPLY_TIMEOUT + 2) == []
     requests.on_reply(ended[0].id, REPLY_TIMEOUT + 3)
     assert len(requests.due(goals, REPLY_TIMEOUT + 3)) == 2
-
-
-@given(st.integers(1, 5_000))
-def test_feedback_keeps_the_first_the_last_and_few_between(count):
-    sampler = FeedbackSampler()
-    for number in range(count):
-        sampler.add(float(number), b"")
-    summary = sampler.summary(0.0, None)
-    assert summary["count"] == count
-    assert min(count, MAX_FEEDBACK_SAMPLES // 2) <= len(summary["elapsed"]) <= MAX_FEEDBACK_SAMPLES
-    assert (summary["elapsed"][0], summary["elapsed"][-1]) == (0, count - 1)
 
 
 entries = st.tuples(

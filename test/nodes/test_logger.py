@@ -61,7 +61,8 @@ def test_feedback_is_summarised_within_a_bound(graph, skill):
 
     feedback = graph.stored(1)[0].feedback
     assert feedback["count"] == 100
-    assert len(feedback["elapsed"]) == len(feedback["fields"]["progress"]) <= 16
+    assert len(feedback["elapsed"]) == len(feedback["fields"]["progress"])
+    assert len(feedback["elapsed"]) <= 3 + 10 * feedback["elapsed"][-1]
     assert feedback["fields"]["progress"][0] == 0.01
     assert feedback["fields"]["progress"][-1] == 1.0
 
