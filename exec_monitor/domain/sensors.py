@@ -1,4 +1,4 @@
-"""The sensors of a domain file, which map fields of topics to facts."""
+"""The sensors of a domain file, and its `context`, which both read fields of topics."""
 
 import math
 from typing import Any, NamedTuple
@@ -24,3 +24,12 @@ class Sensor(NamedTuple):
         if value is None or (isinstance(value, float) and math.isnan(value)):
             return None
         return self.test.holds(value) if self.test else bool(value)
+
+
+class ContextField(NamedTuple):
+    """Maps one field of a topic to a name in each attempt's context. `lifetime` is a sensor's."""
+
+    name: str
+    topic: str
+    field: str
+    lifetime: float | None

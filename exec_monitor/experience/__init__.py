@@ -6,6 +6,7 @@
   `observed_goal`, `rules` gives its outcome, and `goal_log` makes its attempt. `logger` is the
   live logger's part.
 - Goals inside goals: `nesting` finds them, by the `nesting_evidence` on each robot's `timeline`.
+- What a goal is: `features` finds it in what the robot shows, and `topic_context` adds to it.
 - From files: `importing` reads each through one of the `sources`, such as `csv_log` and `bags`.
 """
 

@@ -1,17 +1,22 @@
 """Makes attempts from the ended goals of one action."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import Any
+from weakref import WeakKeyDictionary
 
 from exec_monitor.domain.calls import clean_text
-from exec_monitor.experience.attempt import MAX_TEXT, Attempt, Outcome, derived_id
+from exec_monitor.experience.attempt import MAX_ENTRIES, MAX_TEXT, Attempt, Outcome, derived_id
 from exec_monitor.experience.clocks import Moment
 from exec_monitor.experience.errors import ExperienceError
 from exec_monitor.experience.failures import Failure
+from exec_monitor.experience.features.collector import FeatureCollector
+from exec_monitor.experience.features.source import ActionInfo
 from exec_monitor.experience.observed_goal import Decoder, ObservedGoal
 from exec_monitor.experience.protocol import GoalState
 from exec_monitor.experience.rules import ActionName, ClassifiedOutcome, Rules
+from exec_monitor.experience.topic_context import TopicContext
 
 _CLIENT_FAILURES = {
     f.value: f for f in Failure if f not in (Failure.REPORTED, Failure.MISSING_EFFECT)
@@ -98,7 +103,8 @@ def named_values(entries: Iterable[Any]) -> dict[str, str]:
 class GoalLog:
     """Makes attempts from the goals of one action of one robot.
 
-    The observer fills in `type_name` and `decode_feedback` once it knows the action's type.
+    The observer fills in `type_name`, `decode_feedback` and `example_feedback` once it knows the
+    action's type. It gives `collector` the messages of the topics that `choose_topics` returns.
     """
 
     name: ActionName
@@ -106,6 +112,34 @@ class GoalLog:
     rules: Rules
     type_name: str = ""
     decode_feedback: Decoder | None = None
+    example_feedback: object | None = None
+    topic_context: TopicContext = field(default_factory=TopicContext)
+    collector: FeatureCollector = field(default_factory=FeatureCollector, init=False)
+    _context_at_start: WeakKeyDictionary[ObservedGoal, dict[str, str]] = field(
+        default_factory=WeakKeyDictionary, init=False
+    )
+
+    @property
+    def _info(self) -> ActionInfo:
+        return ActionInfo(self.name.full, self.type_name, self.example_feedback)
+
+    def choose_topics(self, topics: Mapping[str, str]) -> list[str]:
+        """Takes the topics that exist with their types, and returns those that show features."""
+        return self.collector.choose_topics(self._info, topics)
+
+    def on_start(self, goal: ObservedGoal, took_over: bool) -> None:
+        """Takes a goal that is seen as it starts. Only those get features and topics' context."""
+        self.collector.on_start(goal, took_over=took_over)
+        if values := self.topic_context.at(goal.first_seen.wall):
+            self._context_at_start[goal] = values
+
+    def features(self, goal: ObservedGoal) -> Mapping[str, float]:
+        """Returns a goal's features, running or ended. They fill in during its first second."""
+        return self.collector.features(self._info, goal, self.decode_feedback)
+
+    def notes(self) -> Iterator[str]:
+        """Yields what the robot does not show of this action's goals, and what that costs."""
+        return (f"{self.name.logged}: {note}" for note in self.collector.notes(self._info))
 
     def attempt(
         self, goal: ObservedGoal, context: GoalContext | None = None, preemption: str | None = None
@@ -127,6 +161,9 @@ class GoalLog:
             )
         seen = goal.first_seen
         only_result_ended_it = goal.state == GoalState.UNKNOWN and goal.result_state is not None
+        # The client's own values win, and come first if there are too many.
+        values = {**context.context, **self._context_at_start.get(goal, {}), **context.context}
+        has_succeeded = ending.outcome is Outcome.SUCCEEDED
         return Attempt(
             id=derived_id("goal", self.name.full, goal.id.hex(), goal.stamp_ns),
             robot=self.robot,
@@ -134,7 +171,7 @@ class GoalLog:
             arguments=context.arguments,
             conditions=context.conditions,
             effects=context.effects,
-            context=context.context,
+            context=dict(islice(values.items(), MAX_ENTRIES)),
             start=goal.start or seen.ros or 0.0,
             wall_start=seen.wall if seen.simulated else None,
             duration=None if only_result_ended_it else goal.duration,
@@ -142,4 +179,8 @@ class GoalLog:
             error_code=ending.error_code,
             error_msg=ending.error_msg,
             feedback=goal.feedback.summary(goal.start, self.decode_feedback),
+            features=self.features(goal),
+            measurements=self.collector.measurements(
+                self._info, goal, self.decode_feedback, has_succeeded=has_succeeded
+            ),
         )

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO
 
+from exec_monitor.domain.sensors import ContextField
 from exec_monitor.experience.attempt import restored
 from exec_monitor.experience.csv_log import CsvOptions
 from exec_monitor.experience.errors import ExperienceError
@@ -45,6 +46,7 @@ def import_logs(
     namespace: str = "/",
     rules: Rules | None = None,
     csv_options: CsvOptions | None = None,
+    context: Sequence[ContextField] = (),
     progress: Callable[[str], None] = lambda _: None,
 ) -> ImportReport:
     """Adds the attempts at the paths to a store.
@@ -57,6 +59,7 @@ def import_logs(
         namespace="/" + namespace.strip("/"),
         rules=rules or Rules(),
         csv=csv_options or CsvOptions(),
+        context=tuple(context),
     )
     with _spool() as spool:
         for file in files:

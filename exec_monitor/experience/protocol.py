@@ -12,6 +12,11 @@ from exec_monitor.experience.errors import ExperienceError
 STATUS_SUFFIX = "/_action/status"
 FEEDBACK_SUFFIX = "/_action/feedback"
 RESULT_SUFFIX = "/_action/get_result"
+# Where a service's introspection is on, its requests and replies are published.
+GOAL_EVENTS_SUFFIX = "/_action/send_goal/_service_event"
+RESULT_EVENTS_SUFFIX = RESULT_SUFFIX + "/_service_event"
+GOAL_EVENT_TYPE_SUFFIX = "_SendGoal_Event"
+RESULT_EVENT_TYPE_SUFFIX = "_GetResult_Event"
 FEEDBACK_TYPE_SUFFIX = "_FeedbackMessage"
 
 # Goal id, seconds and nanoseconds of its acceptance, and state.

@@ -1,7 +1,7 @@
 """Follows the goals of one action from outside, live or in a bag."""
 
 from collections import OrderedDict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from exec_monitor.experience.clocks import Moment
 from exec_monitor.experience.observed_goal import ObservedGoal, Successor
@@ -17,6 +17,8 @@ DISPLACED_WITHIN = 1.0
 _DISPLACED_IN_BURST_WITHIN = 0.25
 # A server that aborts the old goal before it executes the new one does so in the same callback.
 _AT_ONCE = 0.05
+# A status that is at most this old is news, and not a list that the server had kept.
+JUST_NOW = 0.25
 # A goal may be listed again, as by a second server, so a few lists' worth are remembered.
 _FEWEST_REMEMBERED, _MOST_REMEMBERED, _LISTS_REMEMBERED = 200, 2_000, 4
 
@@ -25,10 +27,14 @@ class GoalTracker:
     """Turns status lists, feedback and results into ended goals.
 
     `max_lag` is how far a new goal's stamp may lag the time when we first saw it. Past that,
-    our own time is used as its start.
+    our own time is used as its start. `on_start` is given each goal that is seen as it starts, and
+    whether another was running then.
     """
 
-    def __init__(self, *, max_lag: float) -> None:
+    def __init__(
+        self, *, max_lag: float, on_start: Callable[[ObservedGoal, bool], None] = lambda *_: None
+    ) -> None:
+        self._on_start = on_start
         self.goals: dict[bytes, ObservedGoal] = {}
         self._running: dict[bytes, ObservedGoal] = {}
         self._max_lag = max_lag
@@ -49,6 +55,7 @@ class GoalTracker:
         wanted = min(_LISTS_REMEMBERED * len(entries), _MOST_REMEMBERED)
         self._remembered = max(self._remembered, wanted)
 
+        was_busy = bool(self._running)
         new = [goal for entry in changed if (goal := self._add(entry, at))]
         ended = {
             self._running.pop(goal_id): GoalState(state)
@@ -60,6 +67,8 @@ class GoalTracker:
                 goal.last_running = at
         if new and new[-1] not in ended and not old:
             new[-1].max_lag = self._max_lag
+        if new and not old and (new[-1].max_lag or has_just_started(self._listed[new[-1].id], at)):
+            self._on_start(new[-1], was_busy)
 
         # A list is sent at each change, so it can date only one goal that was never seen running.
         unseen = {goal for goal in new if goal in ended}
@@ -150,6 +159,11 @@ class GoalTracker:
     def _has_preempted(self) -> bool:
         """Tells whether the server has replaced goals. One abort at a queued goal is no proof."""
         return self._displaced > 0 or self._yielded_to_queued > self._blocked_queued + 1
+
+
+def has_just_started(entry: StatusEntry, at: Moment) -> bool:
+    """Tells whether a goal's stamp shows that it was accepted only a moment before."""
+    return at.ros is not None and abs(at.ros - entry[1] - entry[2] / 1e9) <= JUST_NOW
 
 
 def _arrival(goal: ObservedGoal) -> tuple[float, int]:

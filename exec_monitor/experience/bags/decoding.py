@@ -7,6 +7,7 @@ from typing import Any
 
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
+from exec_monitor.experience import protocol
 from exec_monitor.experience.bags.storage import Topic
 
 _BLOCK_START = re.compile(r"^={20,}\s*\n(?:(?:MSG|SRV|ACTION): *(\S+)\s*\n)?", re.MULTILINE)
@@ -14,16 +15,22 @@ _SECTION_END = re.compile(r"^---\s*$", re.MULTILINE)
 
 # What the protocol wraps around the sections of an .action file.
 _FEEDBACK_WRAPPERS = {"Root": "uint8[16] goal_id\nFeedbackSection feedback"}
-_RESULT_WRAPPERS = {
-    "Root": "EventInfo info\nResultRequest[] request\nResultResponse[] response",
+_EVENT_WRAPPERS = {
+    "Root": "EventInfo info\nEventRequest[] request\nEventResponse[] response",
     "EventInfo": "uint8 event_type\nint32[2] stamp\nuint8[16] client_gid\nint64 sequence_number",
-    "ResultRequest": "uint8[16] goal_id",
-    "ResultResponse": "int8 status\nResultSection result",
+}
+_GOAL_WRAPPERS = _EVENT_WRAPPERS | {
+    "EventRequest": "uint8[16] goal_id\nGoalSection goal",
+    "EventResponse": "bool accepted\nint32[2] stamp",
+}
+_RESULT_WRAPPERS = _EVENT_WRAPPERS | {
+    "EventRequest": "uint8[16] goal_id",
+    "EventResponse": "int8 status\nResultSection result",
 }
 
 
 def decode(topic: Topic, data: bytes) -> Any:
-    """Returns the message, or None if the bag's schema is missing or does not fit it."""
+    """Returns the message, or None if its type is unknown or does not fit it."""
     try:
         decoder = _decoder(topic)
         return decoder and decoder(data)
@@ -32,18 +39,27 @@ def decode(topic: Topic, data: bytes) -> Any:
 
 
 @cache
+def _standard_types() -> Any:
+    return get_typestore(Stores.ROS2_HUMBLE)
+
+
+@cache
 def _decoder(topic: Topic) -> Callable[[bytes], object] | None:
     package = topic.type_name.partition("/")[0]
     first, *rest = _BLOCK_START.split(topic.definition)
     blocks = list(zip(rest[::2], rest[1::2], strict=True))
     root = first if first.strip() or not blocks else blocks.pop(0)[1]
-    if not root.strip():
-        return None
+    if not root.strip():  # Before Iron, SQLite bags have no schemas.
+        if topic.type_name not in _standard_types().types:
+            return None
+        return lambda data: _standard_types().deserialize_cdr(data, topic.type_name)
     own = {"Root": root}
     if len(sections := _SECTION_END.split(root)) == 3:
-        _, result, feedback = sections
+        goal, result, feedback = sections
         own = _FEEDBACK_WRAPPERS | {"FeedbackSection": feedback}
-        if topic.type_name.endswith("_Event"):
+        if topic.type_name.endswith(protocol.GOAL_EVENT_TYPE_SUFFIX):
+            own = _GOAL_WRAPPERS | {"GoalSection": goal}
+        elif topic.type_name.endswith("_Event"):
             own = _RESULT_WRAPPERS | {"ResultSection": result}
     blocks += [(f"{package}/msg/{name}", text) for name, text in own.items()]
 

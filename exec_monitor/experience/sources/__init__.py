@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Protocol
 
 from exec_monitor.common.registry import Registry
+from exec_monitor.domain.sensors import ContextField
 from exec_monitor.experience.attempt import Attempt
 from exec_monitor.experience.csv_log import CsvOptions
 from exec_monitor.experience.errors import ExperienceError
@@ -32,13 +33,15 @@ class Match(IntEnum):
 class SourceOptions:
     """What the user said about the logs. A source uses what applies to it.
 
-    `robot` is for attempts that name none. `namespace` starts with a slash.
+    `robot` is for attempts that name none. `namespace` starts with a slash. `context` is that
+    section of the domain file.
     """
 
     robot: str = ""
     namespace: str = "/"
     rules: Rules = field(default_factory=Rules)
     csv: CsvOptions = field(default_factory=CsvOptions)
+    context: tuple[ContextField, ...] = ()
 
 
 class AttemptSource(Protocol):

@@ -21,7 +21,12 @@ class Ros2BagSource:
     def read(self, path: Path, options: SourceOptions, note: Note) -> Iterable[Attempt]:
         """Yields one attempt for each goal."""
         return read_bag(
-            path, rules=options.rules, robot=options.robot, namespace=options.namespace, note=note
+            path,
+            rules=options.rules,
+            robot=options.robot,
+            namespace=options.namespace,
+            note=note,
+            context=options.context,
         )
 
 
