@@ -4,6 +4,7 @@
     db: ""
     robot: ""
     rules: ""
+    domain: ""
     request_results: true
     fleet: ""
     sync_period: 60.0

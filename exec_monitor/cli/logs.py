@@ -11,6 +11,7 @@ from exec_monitor.cli.files import replacing
 from exec_monitor.cli.options import AsJson, Db, Namespace, word_and_outcome
 from exec_monitor.cli.output import print_json, progress
 from exec_monitor.common.wording import counted
+from exec_monitor.domain import load_domain
 from exec_monitor.experience import Store, default_store_path
 from exec_monitor.experience.csv_log import CsvOptions, write_csv
 from exec_monitor.experience.importing import import_logs
@@ -33,6 +34,9 @@ def import_(
     robot: Annotated[str, typer.Option(help="The robot's name, where a log has none.")] = "",
     namespace: Namespace = "",
     rules: Annotated[Path | None, typer.Option(help="Bags: a file of outcome rules.")] = None,
+    domain: Annotated[
+        Path | None, typer.Option(help="Bags: a domain file, for its context section.")
+    ] = None,
     action_column: Annotated[str | None, _csv_option("the action's column.", "C")] = None,
     outcome_column: Annotated[str | None, _csv_option("the outcome's column.", "C")] = None,
     start_column: Annotated[str | None, _csv_option("the start's column.", "C")] = None,
@@ -82,6 +86,7 @@ def import_(
             namespace=namespace,
             rules=Rules(rules),
             csv_options=options,
+            context=load_domain(domain).context if domain else (),
             progress=show,
         )
     if as_json:

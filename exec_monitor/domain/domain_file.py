@@ -46,6 +46,7 @@ from exec_monitor.domain.scripts import (
     While,
     calls_in,
 )
+from exec_monitor.domain.sensors import ContextField
 from exec_monitor.domain.yaml_file import Location, YamlFile
 
 
@@ -59,13 +60,7 @@ def load_domain(path: str | Path) -> Domain:
         pddl_only = read_pddl(path)
         return Domain(pddl_actions(path, pddl_only), pddl=pddl_only)
     file = YamlFile(path)
-    if (version := file.top_level("version")) not in (None, FORMAT_VERSION, str(FORMAT_VERSION)):
-        raise file.error(
-            ("version",),
-            f"This release reads version {FORMAT_VERSION} of the format, and not {version!r}. "
-            "Upgrade exec_monitor.",
-        )
-    content = file.validate(DomainSection)
+    content = _validated(file)
     names = filter(None, (content.pddl.domain, content.pddl.problem)) if content.pddl else ()
     files = tuple(path.parent / Path(name).expanduser() for name in names)
     pddl = read_pddl(*files) if files else None
@@ -114,7 +109,28 @@ def load_domain(path: str | Path) -> Domain:
         pddl,
         tuple(read_tasks(file, content, pddl)),
         files,
+        _context(content),
     )
+
+
+def load_context(path: Path) -> tuple[ContextField, ...]:
+    """Reads only a domain file's `context`, which spares the logger its PDDL."""
+    return () if path.suffix.lower() == ".pddl" else _context(_validated(YamlFile(path)))
+
+
+def _validated(file: YamlFile) -> DomainSection:
+    if (version := file.top_level("version")) not in (None, FORMAT_VERSION, str(FORMAT_VERSION)):
+        raise file.error(
+            ("version",),
+            f"This release reads version {FORMAT_VERSION} of the format, and not {version!r}. "
+            "Upgrade exec_monitor.",
+        )
+    return file.validate(DomainSection)
+
+
+def _context(content: DomainSection) -> tuple[ContextField, ...]:
+    entries = content.context.items()
+    return tuple(ContextField(name, e.topic, e.field, e.lifetime) for name, e in entries)
 
 
 def _initial(pddl: Pddl | None, stated: Conjunction) -> Conjunction:

@@ -83,6 +83,12 @@ def _action_type(name: str) -> str:
     return name
 
 
+def _context_name(name: str) -> str:
+    if not 0 < len(name := clean_text(name)) <= 100:
+        raise ValueError("give a name of 1 to 100 characters, such as battery")
+    return name
+
+
 def _attempts(value: Any) -> float:
     if value == "unlimited":
         return math.inf
@@ -96,6 +102,7 @@ _Condition = Annotated[
     Condition, _from_text(lambda text: parse_condition(text) if text else ALWAYS)
 ]
 _Literals = Annotated[Conjunction, _from_text(lambda text: check_effect(parse_literals(text)))]
+_ContextName = Annotated[str, AfterValidator(_context_name)]
 _Chance = Annotated[float, Field(ge=0, le=1)]
 
 
@@ -252,6 +259,14 @@ class SensorSection(Comparison):
     lifetime: float | None = Field(default=None, gt=0)
 
 
+class ContextSection(Section):
+    """One entry of `context`: a value that is read from a topic as each goal starts."""
+
+    topic: Annotated[str, AfterValidator(_ros_name)]
+    field: str = "data"
+    lifetime: float | None = Field(default=None, gt=0)
+
+
 class PddlSection(Section):
     """The `pddl` section: the planning domain, and the problem with its objects and first facts."""
 
@@ -278,5 +293,6 @@ class DomainSection(Section):
     values: dict[str, Any] = Field(default_factory=dict)
     perception: PerceptionSection = PerceptionSection()
     sensors: dict[str, SensorSection] = Field(default_factory=dict)
+    context: dict[_ContextName, ContextSection] = Field(default_factory=dict, max_length=50)
     pddl: PddlSection | None = None
     tasks: list[TaskSection] = Field(default_factory=list)

@@ -10,7 +10,7 @@ from exec_monitor.domain.conditions import ALWAYS, Condition, Conjunction
 from exec_monitor.domain.goals import TaskGoal
 from exec_monitor.domain.pddl import Pddl
 from exec_monitor.domain.perception_config import PerceptionConfig
-from exec_monitor.domain.sensors import Sensor
+from exec_monitor.domain.sensors import ContextField, Sensor
 from exec_monitor.domain.sentences import SentenceTask
 
 
@@ -174,6 +174,7 @@ class Domain:
     pddl: Pddl | None = None
     tasks: tuple[SentenceTask, ...] = ()
     files: tuple[Path, ...] = ()  # The other files that it was read from, such as its PDDL.
+    context: tuple[ContextField, ...] = ()
 
     def made_by_actions(self) -> set[str]:
         """Returns the names of the facts that any action has an effect on."""

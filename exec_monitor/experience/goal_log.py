@@ -130,7 +130,7 @@ class GoalLog:
     def on_start(self, goal: ObservedGoal, took_over: bool) -> None:
         """Takes a goal that is seen as it starts. Only those get features and topics' context."""
         self.collector.on_start(goal, took_over=took_over)
-        if values := self.topic_context.at(goal.first_seen.wall):
+        if values := self.topic_context.at(goal.first_seen):
             self._context_at_start[goal] = values
 
     def features(self, goal: ObservedGoal) -> Mapping[str, float]:

@@ -11,6 +11,7 @@ import numpy as np
 from exec_monitor.domain.calls import clean_text
 from exec_monitor.domain.sensors import ContextField
 from exec_monitor.experience.attempt import MAX_TEXT
+from exec_monitor.experience.clocks import Moment
 from exec_monitor.experience.fields import read_field
 from exec_monitor.experience.observed_goal import Decoder
 
@@ -20,7 +21,7 @@ _HISTORY = 64
 
 class _Message(NamedTuple):
     sent: float
-    received: float
+    arrival: Moment
     data: bytes
     decode: Decoder
 
@@ -28,38 +29,42 @@ class _Message(NamedTuple):
 class TopicContext:
     """Holds the latest messages of some topics, and decodes one only when a goal starts.
 
-    Times are on the wall clock. `namespace` is where relative topics are.
+    `namespace` is where relative topics are.
     """
 
     def __init__(self, fields: Sequence[ContextField] = (), namespace: str = "/") -> None:
+        self._namespace = namespace.rstrip("/") + "/"
+        self._messages: dict[str, deque[_Message]] = {}
+        self.set_fields(fields)
+
+    def set_fields(self, fields: Sequence[ContextField]) -> None:
+        """Replaces the fields. The messages of the topics that stay are kept."""
         self.topics: dict[str, list[ContextField]] = {}
         for field in fields:
-            prefix = "" if field.topic.startswith("/") else namespace.rstrip("/") + "/"
+            prefix = "" if field.topic.startswith("/") else self._namespace
             self.topics.setdefault(prefix + field.topic, []).append(field)
-        self._messages = {topic: deque[_Message](maxlen=_HISTORY) for topic in self.topics}
+        self._messages = {t: self._messages.get(t, deque(maxlen=_HISTORY)) for t in self.topics}
         self._problems: dict[str, str] = {}
 
     def on_message(
-        self, topic: str, data: bytes, decode: Decoder, *, sent: float, received: float
+        self, topic: str, data: bytes, decode: Decoder, *, sent: float, arrival: Moment
     ) -> None:
-        """Takes a serialised message of any topic."""
-        if topic in self._messages:
-            # The sender's clock may be ahead of ours.
-            self._messages[topic].append(_Message(min(sent, received), received, data, decode))
+        """Takes a serialised message. `sent` is on the sender's wall clock, which may be ahead."""
+        self._messages[topic].append(_Message(min(sent, arrival.wall), arrival, data, decode))
 
-    def at(self, time: float) -> dict[str, str]:
-        """Returns the values that held at a recent time. Those that are unknown are left out."""
+    def at(self, moment: Moment) -> dict[str, str]:
+        """Returns the values that held at a recent moment. Those that are unknown are left out."""
         values = {}
         for topic, fields in self.topics.items():
-            last = next((m for m in reversed(self._messages[topic]) if m.sent <= time), None)
-            if last is None:
+            earlier = (each for each in reversed(self._messages[topic]) if each.sent <= moment.wall)
+            if (last := next(earlier, None)) is None:
                 continue
             message = last.decode(last.data)
             for name, _, path, lifetime in fields:
                 self._problems.pop(name, None)
                 if message is None:
                     self._problems[name] = f"the messages of {topic} cannot be read"
-                elif lifetime and time - last.received > lifetime:
+                elif lifetime and _seconds_between(last.arrival, moment) > lifetime:
                     self._problems[name] = f"{topic} was silent for over {lifetime:g} s"
                 elif (text := _as_text(read_field(message, path))) is None:
                     self._problems[name] = f"in {topic}, {path!r} is missing or NaN"
@@ -75,6 +80,12 @@ class TopicContext:
         """Yields why the latest goal lacked some of its context."""
         for name, problem in self._problems.items():
             yield f"The context {name!r} was left out: {problem}."
+
+
+def _seconds_between(first: Moment, second: Moment) -> float:
+    if first.ros is None or second.ros is None or first.era != second.era:
+        return second.wall - first.wall
+    return second.ros - first.ros
 
 
 def _as_text(value: Any) -> str | None:

@@ -21,6 +21,7 @@ from exec_monitor.ros.action_observer.logger_lock import LoggerLock
 from exec_monitor.ros.event_topics import EVENT_QOS, EVENT_TOPICS, event_record
 from exec_monitor.ros.node import (
     DB_PARAMETER,
+    DOMAIN_PARAMETER,
     RULES_PARAMETER,
     ConfigurationError,
     Health,
@@ -46,6 +47,7 @@ class ExperienceLogger(MonitorNode):
         "db": DB_PARAMETER,
         "robot": Parameter("", "The robot's name. Empty for the namespace, or else the host name"),
         "rules": RULES_PARAMETER,
+        "domain": DOMAIN_PARAMETER,
         "request_results": Parameter(True, "Ask servers for each goal's result"),
         "fleet": Parameter("", "A fleet's PostgreSQL URL, with no password. Empty for none"),
         "sync_period": Parameter(60.0, "Seconds between syncs with the fleet", (0.1, 86_400.0)),
@@ -56,7 +58,11 @@ class ExperienceLogger(MonitorNode):
         settings = self.settings
         self._robot = settings["robot"] or self.get_namespace().strip("/") or socket.gethostname()
         self._graph = GraphObserver(
-            self, Rules(settings["rules"]), self._robot, request_results=settings["request_results"]
+            self,
+            Rules(settings["rules"]),
+            self._robot,
+            request_results=settings["request_results"],
+            domain=settings["domain"],
         )
         self._writer = StoreWriter(self.store_path)
         self._writer.flush(time.monotonic())  # Creates the store.
@@ -85,6 +91,7 @@ class ExperienceLogger(MonitorNode):
         health.values = {
             "store": writer.path,
             "actions": ", ".join(sorted(self._graph.watchers)),
+            "feature_notes": " ".join(self._graph.notes()),
             "attempts_written": writer.written,
             "attempts_waiting": len(writer.waiting),
             "attempts_dropped": writer.dropped,

@@ -84,6 +84,8 @@ class _Generator:
                 {"say": "sweep the {place}", "types": {"place": "room"}, "goals": "swept(place)"}
             ],
             "sensors": {name: {"topic": name, **keys} for name, (keys, _) in sensors.items()},
+            # Context is only logged, and must change neither a prediction nor a run.
+            "context": {"load": {"topic": "payload", "field": "data", "lifetime": 5}},
             "perception": {
                 "facts": {"visible(thing)": "found(thing)"},
                 "labels": {"cup": "mug"},

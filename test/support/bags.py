@@ -28,7 +28,7 @@ def write_mcap(path, messages):
                     kind, "ros2msg" if schema else "unknown", schema.encode()
                 )
                 channels[topic] = writer.register_channel(topic, "cdr", known)
-            stamp = (EPOCH + seconds) * 10**9
+            stamp = EPOCH * 10**9 + round(seconds * 10**9)
             writer.add_message(channels[topic], stamp, data, stamp)
         writer.finish()
     return path

@@ -59,9 +59,11 @@ def read_bag(
 
     for message in read_messages(path, is_wanted):
         topic, decoder = message.topic.name, partial(decode, message.topic)
-        topic_context.on_message(
-            topic, message.data, decoder, sent=message.sent, received=message.received
-        )
+        if topic in topic_context.topics:
+            arrival = moment(message._replace(sent=message.received))
+            topic_context.on_message(
+                topic, message.data, decoder, sent=message.sent, arrival=arrival
+            )
         try:
             if topic == _CLOCK:
                 clock.tick(message.received, protocol.read_clock(message.data))

@@ -4,6 +4,7 @@ import math
 from collections import deque
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import chain
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -19,7 +20,7 @@ from exec_monitor.experience.features.source import (
     GoalStart,
     Timed,
 )
-from exec_monitor.experience.observed_goal import Decoder, ObservedGoal
+from exec_monitor.experience.observed_goal import Decoder, FeedbackSampler, ObservedGoal
 
 # Messages are handled in batches, so some of a goal's may come before its status, or after that
 # of later goals. This many of each source's messages, and of goals, are held ready for that.
@@ -41,6 +42,7 @@ class _Opening:
 
     start: Moment
     took_over: bool
+    previous_feedback: bytes | None
     heard: list[_Heard]
     features: dict[str, float] | None = None
 
@@ -65,6 +67,8 @@ class FeatureCollector:
         self._topics: dict[str, FeatureSource] = {}
         self._openings = WeakKeyDictionary[ObservedGoal, _Opening]()
         self._latest_openings = deque[_Opening](maxlen=_RECENT)
+        self._latest_feedback = FeedbackSampler()
+        self._previous_feedback: bytes | None = None
 
     def choose_topics(self, action: ActionInfo, topics: Mapping[str, str]) -> list[str]:
         """Takes the topics that exist with their types, and returns those that it wants to hear."""
@@ -86,11 +90,14 @@ class FeatureCollector:
 
     def on_start(self, goal: ObservedGoal, *, took_over: bool) -> None:
         """Takes a goal that was seen to start just now. Any other goal has no features."""
-        opening = self._openings[goal] = _Opening(goal.first_seen, took_over, [])
+        if messages := self._latest_feedback.messages():
+            self._previous_feedback = messages[-1][1]
+        self._latest_feedback = goal.feedback
+        opening = _Opening(goal.first_seen, took_over, self._previous_feedback, [])
+        self._openings[goal] = opening
         self._latest_openings.append(opening)
-        for messages in self._recent.values():
-            for heard in messages:
-                opening.offer(heard)
+        for heard in chain.from_iterable(self._recent.values()):
+            opening.offer(heard)
 
     def features(
         self, action: ActionInfo, goal: ObservedGoal, decode: Decoder | None
@@ -104,12 +111,14 @@ class FeatureCollector:
         ran = opening.elapsed(goal.end or goal.last_running)
         until = min(ran, FEATURE_SECONDS) if goal.end else FEATURE_SECONDS
         feedback = _feedback(goal, opening.start.ros, decode, until)
+        previous = decode(raw) if decode and (raw := opening.previous_feedback) else None
         found = Findings()
         for source in sources:
             heard = [Timed(opening.elapsed(at), v) for by, at, v in opening.heard if by is source]
             start = GoalStart(
                 goal.id,
                 feedback,
+                previous,
                 [each for each in heard if each.elapsed <= until],
                 has_topic=source in self._topics.values(),
                 is_complete=FEATURE_SECONDS <= ran < math.inf,

@@ -64,7 +64,7 @@ class PlannedPath(FeatureSource):
             found.has_path, found.path_length = True, path.length
             if not (found.start and found.start.frame == path.start.frame):
                 found.start = path.start
-        elif goal.has_topic and goal.is_complete and not found.follows_old_path:
+        elif goal.has_topic and goal.has_had_time_to_plan and not found.may_have_path:
             found.has_path = bool(found.has_path)
 
     def note(self, action: ActionInfo, *, has_topic: bool) -> str:
@@ -94,7 +94,7 @@ def _path_to_destination(goal: GoalStart, found: Findings) -> _Path | None:
 def _path_without_destination(goal: GoalStart, found: Findings) -> _Path | None:
     """Returns the first path that cannot be for the goal before, if it may set the destination."""
     paths = _paths_from_robot(goal, found)
-    if found.is_destination_requested or (found.has_path is False and not goal.took_over):
+    if found.is_destination_requested or found.has_path is False:
         return None
     if stated := found.destination:
         # Before Iron, Nav2 logs a goal in the goal's own frame. The feedback tells which is right.

@@ -53,15 +53,22 @@ class GoalStart(NamedTuple):
     """What one source is shown of a goal's first second. Nothing in it is from after the end.
 
     `heard` is from the source's own topics, and begins with a few messages from before the start.
-    `is_complete` is false until the goal has run for the whole second.
+    `is_complete` is false until the goal has run for the whole second. `previous_feedback` is the
+    last feedback message of the goal before, if there was one.
     """
 
     id: bytes
     feedback: Sequence[Timed]
+    previous_feedback: object | None
     heard: Sequence[Timed]
     has_topic: bool
     is_complete: bool
     took_over: bool  # Another goal of the action was running when this one came.
+
+    @property
+    def has_had_time_to_plan(self) -> bool:
+        """Whether to expect a path by now. After a takeover, a tree first ends what it is doing."""
+        return self.is_complete and not self.took_over
 
 
 class GoalRun(NamedTuple):
@@ -81,7 +88,7 @@ class Findings:
     is_destination_requested: bool = False  # It was read from the goal itself.
     path_length: float | None = None
     has_path: bool | None = None
-    follows_old_path: bool = False  # It took over, and the robot has not planned again yet.
+    may_have_path: bool = False  # The robot reports a distance, which may be along an old path.
     span: float | None = None
 
     def features(self) -> dict[str, float]:

@@ -50,6 +50,11 @@ class TripFeedback(FeatureSource):
             return
         found.start = reports[0].position
         # Nav2 reports the distance along the last goal's path until it has planned again.
+        previous = _report(Timed(0.0, goal.previous_feedback))
+        if previous and previous.position.distance(found.start) <= _NEW_PATH:
+            reports.insert(0, previous)
+        else:
+            found.may_have_path = bool(reports[-1].distance)
         for old, new in pairwise(reports):
             if old.distance is None or not new.distance:
                 continue
@@ -57,8 +62,7 @@ class TripFeedback(FeatureSource):
             if not old.distance or change > _NEW_PATH:
                 found.has_path, found.path_length = True, new.distance
                 return
-        found.follows_old_path = goal.took_over and reports[-1].distance != 0
-        if goal.is_complete and reports[-1].distance == 0 and self._has_seen_distance:
+        if goal.has_had_time_to_plan and reports[-1].distance == 0 and self._has_seen_distance:
             found.has_path = False
 
     def measure(self, action: ActionInfo, goal: GoalRun) -> dict[str, float]:

@@ -1,5 +1,6 @@
 """Observes the goals that any client sends to a robot's action servers.
 
-`GraphObserver` finds the actions, and `ActionObserver` subscribes to one of them. They only move
-messages: `exec_monitor.experience` interprets those, so that a bag gives the same attempts.
+`GraphObserver` finds the actions, and `ActionObserver` subscribes to one of them. `FeatureTopics`
+and `ContextTopics` subscribe to what else describes a goal. They all only move messages:
+`exec_monitor.experience` interprets those, so that a bag gives the same attempts.
 """

@@ -6,7 +6,6 @@ from typing import Any
 from action_msgs.msg import GoalStatusArray
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
-from rclpy.serialization import deserialize_message
 
 from exec_monitor.experience import protocol
 from exec_monitor.experience.clocks import Moment
@@ -15,6 +14,7 @@ from exec_monitor.experience.observed_goal import ObservedGoal
 from exec_monitor.experience.result_requests import ResultRequests
 from exec_monitor.experience.tracking import GoalTracker
 from exec_monitor.ros.action_graph import installed_action, served_type, status_qos
+from exec_monitor.ros.any_topic import decoded
 from exec_monitor.ros.polling import PolledClient, PolledSubscription, ReceivedMessage
 
 # DDS stamps a status on the server's own computer, so only a lost message makes a goal look older.
@@ -32,7 +32,7 @@ class ActionObserver:
 
     def __init__(self, node: Node, log: GoalLog, *, request_results: bool) -> None:
         self.log = log
-        self.tracker = GoalTracker(max_lag=_MAX_LAG)
+        self.tracker = GoalTracker(max_lag=_MAX_LAG, on_start=log.on_start)
         self.is_type_missing = False
         self._node = node
         self._request_results = request_results
@@ -121,14 +121,10 @@ class ActionObserver:
             self.is_type_missing = True
             return
         name, feedback_type = self.log.name.full, action.Impl.FeedbackMessage
-
-        def decode(data: bytes) -> object | None:
-            try:
-                return deserialize_message(data, feedback_type).feedback  # type: ignore[no-any-return]
-            except (RuntimeError, MemoryError, UnicodeError):
-                return None
-
-        self.log.decode_feedback = decode
+        self.log.decode_feedback = lambda raw: getattr(
+            decoded(raw, feedback_type), "feedback", None
+        )
+        self.log.example_feedback = action.Feedback()
         topic = name + protocol.FEEDBACK_SUFFIX
         self._feedback = PolledSubscription(
             self._node, feedback_type, topic, _FEEDBACK_QOS, raw=True

@@ -14,17 +14,25 @@ from exec_monitor.experience.observed_goal import ObservedGoal
 from exec_monitor.experience.rules import ActionName, Rules
 from exec_monitor.ros.action_graph import status_publishers
 from exec_monitor.ros.action_observer.action_observer import ActionObserver
+from exec_monitor.ros.action_observer.context_topics import ContextTopics
+from exec_monitor.ros.action_observer.feature_topics import FeatureTopics
 from exec_monitor.ros.polling import PolledSubscription, ReceivedMessage
 
 DISCOVERY_PERIOD = 0.2
+TOPIC_DISCOVERY_PERIOD = 1.0
 CLOCK_TIMEOUT = 3.0
 _CLOCK_QOS = QoSProfile(depth=2_000, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
 class GraphObserver:
-    """Discovers action servers, and runs one `ActionObserver` for each action that has one."""
+    """Discovers action servers, and runs one `ActionObserver` for each action that has one.
 
-    def __init__(self, node: Node, rules: Rules, robot: str, *, request_results: bool) -> None:
+    `domain` is the path of a domain file, for its `context` section.
+    """
+
+    def __init__(
+        self, node: Node, rules: Rules, robot: str, *, request_results: bool, domain: str = ""
+    ) -> None:
         self.watchers: dict[str, ActionObserver] = {}
         self._node = node
         self._rules = rules
@@ -33,7 +41,9 @@ class GraphObserver:
         self._clock = SimulatedClock()
         self._clock_subscription: PolledSubscription | None = None
         self._on_other_clock: dict[str, bool] = {}
-        self._next_discovery = 0.0
+        self._next_discovery = self._next_topic_discovery = 0.0
+        self._feature_topics = FeatureTopics(node)
+        self._context_topics = ContextTopics(node, domain)
 
     def poll(self, *, wait: bool = True) -> Iterator[tuple[GoalLog, ObservedGoal]]:
         """Yields the goals that are complete. With `wait` off, it does not wait for results."""
@@ -43,8 +53,12 @@ class GraphObserver:
         publishers = self._discover() if now >= self._next_discovery else {}
         for observer in self.watchers.values():
             observer.take_messages(now)
+        # After the status, so that whatever was sent before a goal's start or end is at hand.
+        self._feature_topics.take_messages()
         for tick in self._clock_subscription.take() if self._clock_subscription else ():
             self._clock.tick(tick.received, protocol.read_clock(tick.message))
+        self._context_topics.take_messages(self.moment)
+        self._feature_topics.update_logs(self._logs, self.moment)
         for name, observer in list(self.watchers.items()):
             observer.update_tracker(self.moment)
             if name in publishers:
@@ -57,6 +71,14 @@ class GraphObserver:
             if is_gone:
                 self.watchers.pop(name).close()
                 self._on_other_clock.pop(name, None)
+        if now >= self._next_topic_discovery:
+            self._next_topic_discovery = now + TOPIC_DISCOVERY_PERIOD
+            self._feature_topics.discover(self._logs)
+            self._context_topics.discover()
+
+    @property
+    def _logs(self) -> list[GoalLog]:
+        return [observer.log for observer in self.watchers.values()]
 
     @property
     def awaits_results(self) -> bool:
@@ -96,6 +118,13 @@ class GraphObserver:
                 yield f"The results of {name} do not fit the installed version of {kind}."
             if self._on_other_clock.get(name):
                 yield f"{name} stamps its goals on another clock. Check use_sim_time on both sides."
+        yield from self._context_topics.warnings()
+
+    def notes(self) -> Iterator[str]:
+        """Yields what the robot does not show of its goals. That is common, and no fault."""
+        yield from self._feature_topics.notes()
+        for log in self._logs:
+            yield from log.notes()
 
     def _follow_use_sim_time(self) -> None:
         if self._node.get_clock().ros_time_is_active:
@@ -114,7 +143,11 @@ class GraphObserver:
         )
         for name in sorted(found.keys() - self.watchers.keys()):
             self._node.get_logger().info(f"Watching {name}")
-            log = GoalLog(ActionName(name, namespace), self._robot, self._rules)
+            self._next_topic_discovery = 0.0
+            context = self._context_topics.context
+            log = GoalLog(
+                ActionName(name, namespace), self._robot, self._rules, topic_context=context
+            )
             self.watchers[name] = ActionObserver(
                 self._node, log, request_results=self._request_results
             )
