@@ -4,6 +4,23 @@ values:
                forearm_roll_joint, wrist_flex_joint, wrist_roll_joint]
   tucked: [1.32, 1.40, -0.2, 1.72, 0.0, 1.66, 0.0]
   over_table: [0.0, -0.6, 0.0, 0.6, 0.0, 1.57, 0.0]
+  # In radians. A controller with no tolerances reports success even if the arm has not moved.
+  path_tolerance:
+    - {name: shoulder_pan_joint, position: 0.2}
+    - {name: shoulder_lift_joint, position: 0.2}
+    - {name: upperarm_roll_joint, position: 0.2}
+    - {name: elbow_flex_joint, position: 0.2}
+    - {name: forearm_roll_joint, position: 0.2}
+    - {name: wrist_flex_joint, position: 0.2}
+    - {name: wrist_roll_joint, position: 0.2}
+  goal_tolerance:
+    - {name: shoulder_pan_joint, position: 0.05}
+    - {name: shoulder_lift_joint, position: 0.05}
+    - {name: upperarm_roll_joint, position: 0.05}
+    - {name: elbow_flex_joint, position: 0.05}
+    - {name: forearm_roll_joint, position: 0.05}
+    - {name: wrist_flex_joint, position: 0.05}
+    - {name: wrist_roll_joint, position: 0.05}
 
 actions:
   # Named as the logger names them, so that goals from any client count as their experience.
@@ -13,12 +30,18 @@ actions:
       trajectory:
         joint_names: [torso_lift_joint]
         points: [{positions: [$height], time_from_start: 5.0}]
+      path_tolerance: [{name: torso_lift_joint, position: 0.1}]
+      goal_tolerance: [{name: torso_lift_joint, position: 0.02}]
+      goal_time_tolerance: 2.0
   arm_controller/follow_joint_trajectory:
     parameters: [pose]
     goal:
       trajectory:
         joint_names: $values.arm_joints
         points: [{positions: $values.$pose, time_from_start: 5.0}]
+      path_tolerance: $values.path_tolerance
+      goal_tolerance: $values.goal_tolerance
+      goal_time_tolerance: 2.0
   head_controller/point_head:
     goal:
       target: {header: {frame_id: base_link}, point: {x: 1.0, z: 0.8}}

@@ -4,6 +4,21 @@ values:
   home: [0.0, -1.57, 1.57, -1.57, -1.57, 0.0]
   tray: [0.5, -1.3, 1.6, -1.87, -1.57, 0.0]
   fixture: [-0.5, -1.3, 1.6, -1.87, -1.57, 0.0]
+  # In radians. A controller with no tolerances reports success even if the arm has not moved.
+  path_tolerance:
+    - {name: shoulder_pan_joint, position: 0.2}
+    - {name: shoulder_lift_joint, position: 0.2}
+    - {name: elbow_joint, position: 0.2}
+    - {name: wrist_1_joint, position: 0.2}
+    - {name: wrist_2_joint, position: 0.2}
+    - {name: wrist_3_joint, position: 0.2}
+  goal_tolerance:
+    - {name: shoulder_pan_joint, position: 0.05}
+    - {name: shoulder_lift_joint, position: 0.05}
+    - {name: elbow_joint, position: 0.05}
+    - {name: wrist_1_joint, position: 0.05}
+    - {name: wrist_2_joint, position: 0.05}
+    - {name: wrist_3_joint, position: 0.05}
 
 actions:
   # Named as the logger names them, so that goals from any client count as their experience.
@@ -13,6 +28,9 @@ actions:
       trajectory:
         joint_names: $values.joints
         points: [{positions: $values.$pose, time_from_start: 5.0}]
+      path_tolerance: $values.path_tolerance
+      goal_tolerance: $values.goal_tolerance
+      goal_time_tolerance: 2.0
     timeout: 60
 
 scripts:

@@ -13,6 +13,7 @@ from py_trees.common import Status
 from exec_monitor.domain import DomainError
 from exec_monitor.experience import Outcome
 from exec_monitor.experience.clocks import Moment
+from exec_monitor.experience.error_names import error_label
 from exec_monitor.experience.failures import Failure, timeout_message
 from exec_monitor.experience.goal_log import GoalContext
 from exec_monitor.experience.observed_goal import ObservedGoal, Successor
@@ -230,9 +231,8 @@ class RunAction(Behaviour):
         if classified.outcome is Outcome.SUCCEEDED:
             self.feedback_message = "succeeded"
             return Status.SUCCESS
-        code = (
-            f" with error {classified.error_code}" if classified.error_code not in ("", "0") else ""
-        )
+        label = error_label(classified.error_code, classified.error_name)
+        code = f" with error {label}" if label else ""
         text = f" ({classified.error_msg})" if classified.error_msg else ""
         how = (
             "failed" if classified.outcome is Outcome.FAILED else f"was {classified.outcome.value}"

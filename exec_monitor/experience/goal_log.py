@@ -178,6 +178,7 @@ class GoalLog:
             outcome=ending.outcome,
             error_code=ending.error_code,
             error_msg=ending.error_msg,
+            error_name=ending.error_name,
             feedback=goal.feedback.summary(goal.start, self.decode_feedback),
             features=self.features(goal),
             measurements=self.collector.measurements(

@@ -12,6 +12,7 @@ from exec_monitor.domain.calls import clean_text
 from exec_monitor.domain.comparison import Comparison, OneOrMany
 from exec_monitor.domain.yaml_file import Section, YamlFile
 from exec_monitor.experience.attempt import MAX_TEXT, Outcome
+from exec_monitor.experience.error_names import constant_name
 from exec_monitor.experience.fields import read_field
 from exec_monitor.experience.observed_goal import ObservedGoal, Successor
 from exec_monitor.experience.protocol import GoalState
@@ -47,6 +48,7 @@ class _ActionRules(Section):
     preempts: bool | None = None
     error_code: str | None = None
     error_msg: str | None = None
+    error_names: dict[int, str] = Field(default_factory=dict)
     outcomes: list[_OutcomeRule] = Field(default_factory=list)
 
 
@@ -84,6 +86,7 @@ class ClassifiedOutcome:
     outcome: Outcome
     error_code: str = ""
     error_msg: str = ""
+    error_name: str = ""
 
 
 class Rules:
@@ -114,10 +117,12 @@ class Rules:
             status = "replaced"
         rules = (rule for entry in entries for rule in entry.outcomes)
         by_status = Outcome.FAILED if status == "aborted" else Outcome(status)
+        outcome = next((r.outcome for r in rules if r.applies(status, goal.result)), by_status)
         return ClassifiedOutcome(
-            next((rule.outcome for rule in rules if rule.applies(status, goal.result)), by_status),
+            outcome,
             _first_field(goal.result, [entry.error_code for entry in entries]),
             _first_field(goal.result, [entry.error_msg for entry in entries]),
+            "" if outcome is Outcome.SUCCEEDED else _error_name(goal.result, entries),
         )
 
     def preempts(self, name: ActionName, type_name: str) -> bool | None:
@@ -137,6 +142,17 @@ def _was_replaced(successor: Successor, preempts: bool | None) -> bool:
     if preempts is None:
         return successor is Successor.DISPLACING
     return preempts and successor is not Successor.NONE
+
+
+def _error_name(result: object, entries: list[_ActionRules]) -> str:
+    """Returns the name that the result's type, or else a rule, has for a code other than 0."""
+    paths = (entry.error_code for entry in entries if entry.error_code)
+    for path in paths:
+        if (code := read_field(result, path)) is not None:
+            listed = (entry.error_names[code] for entry in entries if code in entry.error_names)
+            name = constant_name(result, path) or next(listed, "")
+            return clean_text(name[:MAX_TEXT]) if code else ""
+    return ""
 
 
 def _first_field(result: object, paths: list[str | None]) -> str:

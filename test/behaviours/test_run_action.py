@@ -29,7 +29,7 @@ def test_a_goal_is_filled_in_sent_and_judged(graph):
     goal = skill.next_goal()
     assert goal.request.arguments == ["gear", "7"]
     skill.end(goal, "abort", error_code=3, error_msg="slipped")
-    assert leaf.end() == (Status.FAILURE, "it failed with error 3 (slipped)")
+    assert leaf.end() == (Status.FAILURE, "it failed with error 3, SKILL_FAILED (slipped)")
 
 
 def test_no_goal_is_sent_while_the_servers_replies_are_lost(graph):

@@ -117,6 +117,13 @@ def test_schemas_give_feedback_results_and_context(write, db, tmp_path):
     assert attempt.feedback == {"count": 1, "elapsed": [2.0], "fields": {"progress": [0.5]}}
 
 
+def test_the_schema_names_an_error_code(write, db):
+    failed = result_events(9, 2, SimulatedSkill.Result.NOT_POSSIBLE, SKILL_SCHEMA)
+    path = write(sorted([*recording(SKILL_SCHEMA), *failed], key=lambda message: message[0]))
+    attempt = imported(path, db)[2]
+    assert (attempt.error_code, attempt.error_name) == ("2", "NOT_POSSIBLE")
+
+
 def test_a_schema_that_cannot_be_read_costs_only_the_details(write, db):
     assert endings(imported(write(recording("module broken {")), db)) == EXPECTED
 

@@ -14,6 +14,7 @@ from support.records import ROOT
 
 from exec_monitor.action import ExecuteTask
 from exec_monitor.domain import load_domain
+from exec_monitor.domain.goal_template import fill_template
 from exec_monitor.domain.grounding import ground
 from exec_monitor.srv import Assess
 
@@ -79,6 +80,23 @@ def test_a_preset_names_only_parameters_that_exist_and_launches_its_own_files(na
         )
 
 
+@pytest.mark.parametrize("name", ["ur5", "fetch", "gazebo"])
+def test_every_joint_of_an_example_has_tolerances_so_that_a_frozen_arm_fails(name):
+    """Without them a controller reports success once the time is up, wherever the joints are."""
+    task, _, servers = PRESETS[name]
+    domain = load_domain(files(name)["domain"])
+    moves = [a.call for a in ground(task, domain).acts() if servers[a.call.name] == TRAJECTORY]
+    assert moves
+    for call in moves:
+        action = domain.actions[call.name]
+        arguments = dict(zip(action.parameters, call.arguments, strict=True))
+        goal = fill_template(action.binding.goal, arguments, domain.values)
+        assert goal["goal_time_tolerance"] > 0
+        for key in ("path_tolerance", "goal_tolerance"):
+            limited = [each["name"] for each in goal[key] if each["position"] > 0]
+            assert limited == goal["trajectory"]["joint_names"]
+
+
 @pytest.mark.parametrize("name", PRESETS)
 def test_a_preset_watches_its_servers_and_assesses_its_task(graph, name):
     task, topic, servers = PRESETS[name]
@@ -88,8 +106,8 @@ def test_a_preset_watches_its_servers_and_assesses_its_task(graph, name):
         sensor = graph.node.create_publisher(WrenchStamped, topic, 10)
         graph.node.create_timer(0.1, lambda: sensor.publish(WrenchStamped()), clock=graph.steady)
     start(graph, name, ["experience_logger", "assessor", *["ft_classifier"] * bool(topic)])
-    graph.until(lambda: all(f"{graph.namespace}/{server}" in graph.watched() for server in servers))
-    assert (f"{graph.namespace}/follow_path" in graph.watched()) == (name != "nav2")
+    watched = [f"{graph.namespace}/{server}" for server in (*servers, "follow_path")]
+    graph.until(lambda: all(server in graph.watched() for server in watched))
     for skill in skills:
         skill.run()
     graph.stored(len(skills))
