@@ -1,7 +1,7 @@
 """Counts each action's outcomes as steps, so that a timeout or a missing effect is a failure."""
 
-from collections import Counter
-from collections.abc import Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from statistics import median
 
@@ -9,10 +9,13 @@ from exec_monitor.common.wording import percent, span
 from exec_monitor.domain import Domain
 from exec_monitor.experience import Attempt, Outcome, Reader
 from exec_monitor.experience.failures import Failure, earliest_cancel, failure_of
+from exec_monitor.experience.nesting import MOSTLY, NEARLY_ALL, InnerAction, NestingCache
 from exec_monitor.experience.peers import PeerRecord
 from exec_monitor.models.learning.learner import ACTION_WINDOW
 
 MANY_CUT_OFF = 0.25
+MOSTLY_REPLACED = 0.75
+_SHOWN_ERRORS = 5
 _DESCRIPTIONS = {
     Failure.TIMED_OUT: "timed out",
     Failure.MISSING_EFFECT: "missed an effect",
@@ -33,7 +36,8 @@ class ActionRecord:
     """Counts one action's attempts by outcome.
 
     `timeout` is the domain's, and `client_timeout` is the time after which a client is seen to
-    cancel. `failed_by` counts the failures that no server reported, by kind.
+    cancel. `failed_by` counts the failures that no server reported, by kind. `inner` is set
+    if the action runs inside other goals.
     """
 
     action: str
@@ -42,6 +46,7 @@ class ActionRecord:
     stored: Counter[Outcome] = field(default_factory=Counter)
     failed_by: Counter[Failure] = field(default_factory=Counter)
     seconds_lost: float = 0.0
+    inner: InnerAction | None = None
     _reclassified: Counter[Outcome] = field(default_factory=Counter)  # Now failures.
     _reclassified_seconds: float = 0.0
     _last_number: int = 0
@@ -52,6 +57,33 @@ class ActionRecord:
         return (
             self.stored - self._reclassified + Counter({Outcome.FAILED: self._reclassified.total()})
         )
+
+    @property
+    def outer(self) -> str:
+        """Returns the action that it is listed under, which is empty unless it is mostly inner."""
+        return self.inner.outer if self.inner and self.inner.share > MOSTLY else ""
+
+    @property
+    def outer_outcomes(self) -> Counter[Outcome]:
+        """Returns `outcomes` without the attempts that ran inside other goals."""
+        if not self.inner:
+            return self.outcomes
+        counts = Counter[Outcome]()
+        for outcome, count in self.stored.items():
+            alone = self.inner.outer_attempts(outcome, count)
+            failed = round(self._reclassified[outcome] * alone / count)
+            counts[outcome] += alone - failed
+            counts[Outcome.FAILED] += failed
+        return counts
+
+    @property
+    def outer_seconds_lost(self) -> float:
+        """Returns `seconds_lost` without the time inside other goals, which is already theirs."""
+        if not self.inner:
+            return self.seconds_lost
+        failed = self.seconds_lost - self._reclassified_seconds
+        reclassified = self._reclassified_seconds * (1 - self.inner.share)
+        return self.inner.outer_seconds(Outcome.FAILED, failed) + reclassified
 
     def failure(self, attempt: Attempt) -> Failure | None:
         """Returns why one of the attempts counts as a failure, or None if it does not."""
@@ -72,8 +104,16 @@ class ActionRecord:
                 "as by a timeout, so those count as failures."
             )
         cut_off = sum(count for outcome, count in outcomes.items() if not outcome.is_decided)
-        if cut_off > MANY_CUT_OFF * outcomes.total():
+        if is_mostly_replaced(outcomes):
+            notes.append(replaced_note(self.action, outcomes))
+        elif cut_off > MANY_CUT_OFF * outcomes.total():
             notes.append(cut_off_note(self.action, cut_off / outcomes.total()))
+        if self.inner and self.inner.share < NEARLY_ALL:
+            outers = " or ".join(name for name, _ in self.inner.outers.most_common())
+            notes.append(
+                f"{percent(self.inner.share)} of the attempts of {self.action} ran inside "
+                f"{outers}. The rest were sent by themselves."
+            )
         return tuple(notes)
 
     def peer_warning(self, peers: PeerRecord | None) -> str:
@@ -103,6 +143,7 @@ class ActionRecords:
     def __init__(self, store: Reader, domain: Domain) -> None:
         self._store, self._domain = store, domain
         self._records: dict[str, ActionRecord] = {}
+        self.nesting = NestingCache(store)
 
     def read(self) -> dict[str, ActionRecord]:
         """Returns each action's record by name, for the store as it is now."""
@@ -110,7 +151,9 @@ class ActionRecords:
         with store.snapshot():
             totals, lost = store.totals(), store.seconds(Outcome.FAILED)
             self._records = {name: self._record(name, each) for name, each in totals.items()}
+            inner_actions = self.nesting.read().actions
             for name, record in self._records.items():
+                record.inner = inner_actions.get(name)
                 if record.stored != totals[name]:
                     record.update(store, totals[name], lost.get(name, 0.0))
         return self._records
@@ -144,6 +187,35 @@ def client_timeout_in(attempts: Sequence[Attempt]) -> float | None:
     successes = [seconds for outcome, seconds in timed if outcome is Outcome.SUCCEEDED]
     is_timeout = len(same) >= max(_MIN_CANCELS, len(cancels) / 2)
     return min(same) if is_timeout and successes and max(successes) <= max(same) else None
+
+
+def named_errors(attempts: Iterable[Attempt]) -> dict[str, Counter[str]]:
+    """Counts each action's failures by the names of their errors, where those are known."""
+    errors: dict[str, Counter[str]] = defaultdict(Counter)
+    for attempt in attempts:
+        if attempt.outcome is Outcome.FAILED and attempt.error_name:
+            errors[attempt.action][attempt.error_name] += 1
+    return dict(errors)
+
+
+def errors_note(action: str, errors: Counter[str]) -> str:
+    """Returns a note that lists an action's commonest errors."""
+    listed = ", ".join(f"{count:,} {name}" for name, count in errors.most_common(_SHOWN_ERRORS))
+    return f"The commonest recent errors of {action}: {listed}."
+
+
+def is_mostly_replaced(outcomes: Counter[Outcome]) -> bool:
+    """Tells whether an action's goals come in series, in which each replaces the one before."""
+    return outcomes[Outcome.REPLACED] > MOSTLY_REPLACED * outcomes.total()
+
+
+def replaced_note(action: str, outcomes: Counter[Outcome]) -> str:
+    """Returns the note for an action whose goals are mostly replaced."""
+    return (
+        f"{percent(outcomes[Outcome.REPLACED] / outcomes.total())} of the goals of {action} were "
+        "replaced by its next goal. Its chance is that of the last goal of such a series, and it "
+        "has no duration of its own."
+    )
 
 
 def cut_off_note(action: str, share: float) -> str:

@@ -26,6 +26,7 @@ from exec_monitor.domain.grounding import ground
 from exec_monitor.domain.scripts import Action
 from exec_monitor.domain.task import Task, is_one_attempt, nominal_acts
 from exec_monitor.experience import Outcome, Reader
+from exec_monitor.experience.nesting import NestingCache
 from exec_monitor.models.cache import ModelCache
 from exec_monitor.models.model import DEFAULT_MODEL, MODELS
 from exec_monitor.models.observation import make_context_key
@@ -41,6 +42,7 @@ class Assessor:
         self.store = store
         self.domain = domain or Domain()
         self._cache = ModelCache(store, self.domain)
+        self.nesting = NestingCache(store)
         self._predictors: dict[str, Predictor] = {}
         self.predictor = self._predictor_for(DEFAULT_MODEL)
         self.revision = 0
@@ -81,7 +83,7 @@ class Assessor:
                 *loop_notes(result.solution, is_sampled=result.method == "sampling"),
                 *result.notes,
                 *assumption_notes(assumed, self.domain),
-                *evidence_notes(task, probabilities, predictor, now),
+                *evidence_notes(task, probabilities, predictor, now, self.nesting),
                 *unchecked_notes(task, probabilities, predictor),
                 *spelling_notes(task, self.domain),
             )
@@ -121,10 +123,10 @@ class Assessor:
         return replace(answer, summary=summary)
 
     def recent_drift(self) -> list[str]:
-        """Returns warnings of drift, for the actions of the latest attempts."""
+        """Returns warnings of drift, for the outer actions of the latest attempts."""
         with self.store.snapshot():
             self.refresh()
-            actions = dict.fromkeys(self._cache.latest_actions)
+            actions = self.nesting.read().outer_actions(self._cache.latest_actions)
             return [text for name in actions for text in self.predictor.warnings(name)]
 
     def logged_names(self, task: Task) -> dict[str, str]:

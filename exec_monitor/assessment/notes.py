@@ -3,7 +3,12 @@
 from collections.abc import Iterator
 from difflib import get_close_matches
 
-from exec_monitor.assessment.action_records import MANY_CUT_OFF, cut_off_note
+from exec_monitor.assessment.action_records import (
+    MANY_CUT_OFF,
+    cut_off_note,
+    is_mostly_replaced,
+    replaced_note,
+)
 from exec_monitor.assessment.solution import Solution
 from exec_monitor.assessment.step_probabilities import StepProbabilities
 from exec_monitor.common.wording import counted, percent, span
@@ -13,6 +18,7 @@ from exec_monitor.domain.conditions import Conjunction
 from exec_monitor.domain.facts import union
 from exec_monitor.domain.task import Block, Jump, Task, walk
 from exec_monitor.experience import Outcome
+from exec_monitor.experience.nesting import NestingCache
 from exec_monitor.models.predictor import ActionCall, Predictor
 
 FEW_ATTEMPTS = 5
@@ -70,13 +76,18 @@ def unchecked_notes(
 
 
 def evidence_notes(
-    task: Task, probabilities: StepProbabilities, predictor: Predictor, now: float
+    task: Task,
+    probabilities: StepProbabilities,
+    predictor: Predictor,
+    now: float,
+    nesting: NestingCache,
 ) -> Iterator[str]:
     """Yields notes where the experience has drifted, or is lacking, sparse, censored or old."""
     calls = {act.call: probabilities.call_of(act) for act in task.acts()}
     names = list(dict.fromkeys(call.name for call in calls.values()))
+    drift = ((name, warning) for name in names for warning in predictor.warnings(name))
     for kind in (
-        [warning for name in names for warning in predictor.warnings(name)],
+        [warning for name, warning in drift if not nesting.read().is_inner(name)],
         [_lacking_note(label, call, predictor) for label, call in calls.items()],
         [_sparse_note(label, call, predictor) for label, call in calls.items()],
         [_censored_note(name, predictor) for name in names],
@@ -97,6 +108,8 @@ def _lacking_note(label: Call, call: ActionCall, predictor: Predictor) -> str:
     if duration and timeout and (median := duration.quantiles([0.5])[0]) > timeout:
         return f"{label} usually needs {span(median)}, and its timeout is {timeout:g} s. Raise it."
     outcomes = predictor.outcomes(call.name)
+    if is_mostly_replaced(outcomes):
+        return ""  # `_censored_note` explains it.
     if outcomes[Outcome.FAILED] and not outcomes[Outcome.SUCCEEDED]:
         return f"{call.name} has never succeeded: its chance is only a guess above 0."
     return "" if duration else f"{label} has no timed success, so its duration is unknown."
@@ -127,6 +140,8 @@ def _censored_note(name: str, predictor: Predictor) -> str:
             f"{percent(raised.share)} of the attempts of {name} ran into a shorter timeout "
             "than it has now. They are taken to end as longer attempts have."
         )
+    if is_mostly_replaced(outcomes):
+        return replaced_note(name, outcomes)
     share = 1 - predictor.decided_attempts(name) / outcomes.total()
     return cut_off_note(name, share) if share > MANY_CUT_OFF else ""
 

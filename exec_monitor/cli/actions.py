@@ -1,12 +1,20 @@
 """Implements `exec-monitor actions`."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
+from collections.abc import Mapping
+from itertools import starmap
 from typing import Any
 
-from exec_monitor.assessment.action_records import ActionRecord, ActionRecords
+from exec_monitor.assessment.action_records import (
+    ActionRecord,
+    ActionRecords,
+    errors_note,
+    named_errors,
+)
 from exec_monitor.cli.options import AsJson, DbOrUrl, DomainFile, Namespace, Robot, open_reader
 from exec_monitor.cli.output import print_json, print_notes, print_table
-from exec_monitor.common.wording import percent
+from exec_monitor.common.outline import indented, outline
+from exec_monitor.common.wording import counted, percent
 from exec_monitor.domain import Domain, load_domain
 from exec_monitor.experience import Outcome, Reader
 
@@ -18,6 +26,7 @@ _COUNTS = {
     "lost": Outcome.LOST,
 }
 _SHOWN_NOTES = 20
+_SEARCHED_FOR_ERRORS = 5_000
 
 
 def actions(
@@ -32,6 +41,7 @@ def actions(
     with open_reader(db, robot, namespace) as store, store.snapshot():
         records, peers = ActionRecords(store, declared).read(), store.peer_records()
         worse = worse_robots(store) if robot is None else {}
+        errors = named_errors(store.recent(_SEARCHED_FOR_ERRORS))
     rows: list[dict[str, Any]] = []
     notes = [
         f"{', '.join(each)}: worse at {action} than the others." for action, each in worse.items()
@@ -43,6 +53,10 @@ def actions(
         row["failed_by"] = {kind.value: count for kind, count in record.failed_by.most_common()}
         warning = record.peer_warning(peer)
         notes += filter(None, [warning, *record.notes()])
+        notes += [errors_note(action, errors[action])] if action in errors else []
+        row["error_names"] = dict(errors.get(action, Counter()).most_common())
+        row["outer"] = record.outer or None
+        row["inner_attempts"] = counts.total() - record.outer_outcomes.total()
         fleet = {
             "peer_attempts": peer.attempts if peer else 0,
             "peer_success": peer.mean if peer else None,
@@ -55,16 +69,7 @@ def actions(
     elif not rows:
         print("The store is empty. Start the nodes beside a robot, or import a log.")
     else:
-        names = "attempts", *_COUNTS
-        columns = {f">{name.capitalize()}": [row[name] for row in rows] for name in names}
-        columns[">Succeeded"] = [_share(row["successes"], row["failures"]) for row in rows]
-        if peers:
-            shares = (row["peer_success"] for row in rows)
-            columns[">Peers"] = ["-" if share is None else percent(share) for share in shares]
-        if any(kinds := [", ".join(records[row["action"]].describe_failures()) for row in rows]):
-            columns["Of the failures"] = kinds
-        cells = zip((row["action"] for row in rows), *columns.values(), strict=True)
-        print_table(["Action", *columns], cells)
+        _print_rows(rows, records, has_peers=bool(peers))
         print_notes(notes[:_SHOWN_NOTES])
         if len(notes) > _SHOWN_NOTES:
             print(f"... and {len(notes) - _SHOWN_NOTES} more; --json lists all.")
@@ -78,6 +83,27 @@ def worse_robots(store: Reader) -> dict[str, list[str]]:
         if others and others.outdoes(*record):
             found[action].append(robot)
     return dict(found)
+
+
+def _print_rows(
+    rows: list[dict[str, Any]], records: Mapping[str, ActionRecord], *, has_peers: bool
+) -> None:
+    by_name = {row["action"]: row for row in rows}
+    depths = outline(list(by_name), {row["action"]: row["outer"] for row in rows})
+    rows = [by_name[name] for name in depths]
+    names = "attempts", *_COUNTS
+    columns = {f">{name.capitalize()}": [row[name] for row in rows] for name in names}
+    columns[">Succeeded"] = [_share(row["successes"], row["failures"]) for row in rows]
+    if has_peers:
+        shares = (row["peer_success"] for row in rows)
+        columns[">Peers"] = ["-" if share is None else percent(share) for share in shares]
+    if any(kinds := [", ".join(records[name].describe_failures()) for name in depths]):
+        columns["Of the failures"] = kinds
+    cells = zip(starmap(indented, depths.items()), *columns.values(), strict=True)
+    print_table(["Action", *columns], cells)
+    if inner := sum(row["inner_attempts"] for row in rows):
+        outer = sum(row["attempts"] for row in rows) - inner
+        print(f"The robot was sent {counted(outer, 'goal')}, and {inner:,} more ran inside those.")
 
 
 def _share(successes: int, failures: int) -> str:

@@ -17,6 +17,7 @@ from exec_monitor.domain import load_domain
 from exec_monitor.domain.calls import Call
 from exec_monitor.domain.domain_schema import ACTION_TYPE, FORMAT_VERSION
 from exec_monitor.experience import Store, default_store_path
+from exec_monitor.experience.nesting import NestingCache
 from exec_monitor.experience.rules import Rules
 
 _RECENT_ATTEMPTS = 50  # An action's parameters are the commonest among this many attempts.
@@ -27,11 +28,13 @@ class _FoundAction(NamedTuple):
     """What the store or the ROS graph shows of one action.
 
     `example` has a value for each parameter, and `fields` has the type of each field of the goal.
+    `outer` is the action that it mostly runs inside, if any.
     """
 
     example: Mapping[str, str] = {}
     type_name: str = ""
     fields: Mapping[str, str] = {}
+    outer: str = ""
 
 
 def init(
@@ -57,7 +60,8 @@ def init(
     actions = _stored_actions(store) if db or store.exists() else {}
     if live or not (actions or db):
         for name, action in _served_actions(namespace, Rules(rules), listen).items():
-            actions[name] = action._replace(example=actions.get(name, action).example)
+            stored = actions.get(name, action)
+            actions[name] = action._replace(example=stored.example, outer=stored.outer)
     if not actions:
         raise CommandError("No action was found. Start the robot, and try 'exec-monitor doctor'.")
     script = "my_task"
@@ -67,20 +71,23 @@ def init(
         partial.write_text("\n".join([*_yaml_lines(actions, script), ""]), encoding="utf-8")
         if partial != path:
             load_domain(partial)
-    print(f"Wrote {counted(len(actions), 'action')} to {path}. Edit {script}, then assess it.")
+    count = sum(not action.outer for action in actions.values())
+    print(f"Wrote {counted(count, 'action')} to {path}. Edit {script}, then assess it.")
 
 
 def _stored_actions(db: Path) -> dict[str, _FoundAction]:
     actions = {}
     with Store(db) as store:
-        totals = store.totals()
+        totals, nesting = store.totals(), NestingCache(store).read()
         for name in sorted(totals, key=lambda name: -totals[name].total()):
             recent = [attempt.arguments for attempt in store.recent(_RECENT_ATTEMPTS, action=name)]
             ((usual, _),) = Counter(map(tuple, recent)).most_common(1)
             values = next(each for each in reversed(recent) if tuple(each) == usual)
             is_named = all(re.fullmatch(r"[A-Za-z_]\w*", key) for key in usual)
             keys = usual if is_named else [f"argument_{n + 1}" for n in range(len(usual))]
-            actions[name] = _FoundAction(dict(zip(keys, values.values(), strict=True)))
+            (top,) = nesting.outer_actions([name])
+            example = dict(zip(keys, values.values(), strict=True))
+            actions[name] = _FoundAction(example, outer=top if top != name else "")
     return actions
 
 
@@ -98,8 +105,11 @@ def _served_actions(namespace: str, rules: Rules, seconds: float) -> dict[str, _
 def _yaml_lines(actions: Mapping[str, _FoundAction], script: str) -> Iterator[str]:
     yield "# The manual's page on domain files has every key."
     yield f"version: {FORMAT_VERSION}\n\nactions:"
-    for name, action in sorted(actions.items()):
+    outer = {name: action for name, action in actions.items() if not action.outer} or actions
+    for name, action in sorted(outer.items()):
         yield f"  {_yaml_scalar(name)}:"
+        if inner := sorted(each for each in actions if actions[each].outer == name):
+            yield f"    # It runs these by itself: {', '.join(map(_yaml_scalar, inner))}"
         if action.example:
             yield f"    parameters: [{', '.join(map(_yaml_scalar, action.example))}]"
         if ACTION_TYPE.fullmatch(action.type_name):
@@ -108,7 +118,7 @@ def _yaml_lines(actions: Mapping[str, _FoundAction], script: str) -> Iterator[st
             yield "    # goal:  # Needed only for the executor to run it"
             yield from (f"    #   {field}:  # {kind}" for field, kind in action.fields.items())
     yield f"\nscripts:\n  {script}:  # An example: put in your own steps\n    steps:"
-    for name, action in list(actions.items())[:_EXAMPLE_STEPS]:
+    for name, action in list(outer.items())[:_EXAMPLE_STEPS]:
         values = tuple(value or "none" for value in action.example.values())
         yield f"      - {_yaml_scalar(str(Call(name, values)))}"
 

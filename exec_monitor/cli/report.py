@@ -2,20 +2,23 @@
 
 import time
 from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from exec_monitor.assessment.overview import OverviewCache
+from exec_monitor.assessment.overview import ActionSummary, OverviewCache
 from exec_monitor.cli.actions import worse_robots
 from exec_monitor.cli.files import replacing
 from exec_monitor.cli.options import DbOrUrl, DomainFile, Namespace, Robot, open_reader
 from exec_monitor.cli.output import CommandError, local_time, progress
+from exec_monitor.common.outline import outline
 from exec_monitor.common.resources import resource_path
 from exec_monitor.common.wording import counted, percent, span
 from exec_monitor.domain import Domain, load_domain
-from exec_monitor.experience import Attempt, Outcome
+from exec_monitor.experience import Attempt, Outcome, Reader
+from exec_monitor.experience.nesting import Nesting
 from exec_monitor.models import backtest
 from exec_monitor.models.model import DEFAULT_MODEL
 
@@ -40,31 +43,36 @@ def report(
             overview, records = cache.overview(), cache.records.read().values()
             if not (actions := overview.actions):
                 raise CommandError(f"{store.name}: There are no attempts to report on.")
-            recent = store.recent(BACKTESTED)
-            busy = sum(sum(store.seconds(outcome).values()) for outcome in Outcome)
+            recent, nesting = store.recent(BACKTESTED), cache.records.nesting.read()
+            busy = _working_seconds(store, nesting)
             robots = [robot] if robot else list(filter(None, store.robots()))
             laggards = worse_robots(store) if robot is None else {}
         show("Checking the predictions")
-        calibration = _calibration(recent, declared)
-    overall = sum((record.outcomes for record in records), Counter[Outcome]())
+        inner = nesting.outer_goals(recent)
+        calibration = _calibration([a for a in recent if a.id not in inner], declared)
+    overall = sum((record.outer_outcomes for record in records), Counter[Outcome]())
     successes, failures = overall[Outcome.SUCCEEDED], overall[Outcome.FAILED]
-    failing = [action for action in actions if action.failures]
+    outer = [action for action in actions if not action.outer]
+    failing = [action for action in outer if action.failures]
     # One failure in one attempt says little, so an action must be clearly poor to come first.
     surely_poor = sorted(failing, key=lambda action: action.success_interval[1])
-    timed = [action for action in actions if action.median_seconds is not None]
+    timed = [action for action in outer if action.median_seconds is not None]
     timed = [action for action in timed if action.successes >= FEWEST_TIMED] or timed
     page = _template().render(
         robots=robots,
         written=local_time(time.time()),
         latest=local_time(recent[-1].happened) if recent else "",
         attempts=overall.total(),
-        action_count=len(records),
+        action_count=sum(bool(record.outer_outcomes.total()) for record in records),
+        inner_attempts=sum(record.outcomes.total() for record in records) - overall.total(),
+        nested=_nested(actions),
         share=successes / (successes + failures) if successes + failures else None,
-        lost=sum(record.seconds_lost for record in records),
+        lost=sum(record.outer_seconds_lost for record in records),
         busy=busy,
+        outer_failures={each.action: each.outer_outcomes[Outcome.FAILED] for each in records},
         unreliable=surely_poor[:SHOWN],
         slowest=sorted(timed, key=lambda action: -(action.median_seconds or 0))[:SHOWN],
-        costly=sorted((a for a in failing if a.seconds_lost), key=lambda a: -a.seconds_lost)[
+        costly=sorted((a for a in actions if a.seconds_lost), key=lambda a: -a.seconds_lost)[
             :SHOWN
         ],
         drift=[text for action in actions for text in action.drift],
@@ -78,6 +86,21 @@ def report(
     with replacing(path) as file:
         file.write(page)
     print(f"Wrote {path}.")
+
+
+def _working_seconds(store: Reader, nesting: Nesting) -> float:
+    return sum(
+        nesting.actions[name].outer_seconds(outcome, total) if name in nesting.actions else total
+        for outcome in Outcome
+        for name, total in store.seconds(outcome).items()
+    )
+
+
+def _nested(actions: Sequence[ActionSummary]) -> list[tuple[ActionSummary, int]]:
+    """Returns the inner actions and their outer ones, each with its depth."""
+    parents = {action.action: action.outer for action in actions if action.outer}
+    shown = {a.action: a for a in actions if a.outer or a.action in parents.values()}
+    return [(shown[name], depth) for name, depth in outline(list(shown), parents).items()]
 
 
 def _calibration(attempts: list[Attempt], domain: Domain) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """The Actions tab: the logged statistics of each action."""
 
+import math
 from collections.abc import Collection
 from typing import Any
 
@@ -46,7 +47,8 @@ class ActionsView(TabView):
         actions = reply.actions if reply else []
         if reply is not self._reply:
             self._reply = reply
-            self.table.show_rows([_row(action) for action in actions])
+            outers = {action.action: action.outer for action in actions if action.outer}
+            self.table.show_rows([_row(action) for action in actions], outers)
         empty = "Nothing is logged yet. Use the robot as usual, or run 'exec-monitor import'."
         self._content.show_hint("" if actions else overview_hint(link, nodes) or empty)
         name = self.table.selected()[:1]
@@ -58,7 +60,7 @@ class ActionsView(TabView):
                 f"Durations of the latest successes of {selected.action}"
             )
             self._histogram.show_hint(
-                "" if selected.histogram_counts else "No success has a duration yet."
+                "" if selected.histogram_counts else "There are no durations to show."
             )
             self.plot.show_bars(selected.histogram_edges, selected.histogram_counts)
 
@@ -75,11 +77,13 @@ def _row(action: Any) -> Row:
         success = Cell(f"{percent(share)} ({percent(low)} to {percent(high)})", share)
     drift = [text.removeprefix(f"{action.action} has drifted: ") for text in action.drift]
     warnings = [*drift, *["worse than its peers"] * bool(action.peer_warning)]
+    # An inner goal's time is counted with its outer goal.
+    lost = action.seconds_lost or (math.nan if action.outer else 0.0)
     return (
         action.action,
         Cell(f"{action.attempts:,}", action.attempts),
         success,
-        *map(seconds_cell, (action.median_seconds, action.slow_seconds, action.seconds_lost)),
+        *map(seconds_cell, (action.median_seconds, action.slow_seconds, lost)),
         Cell(f"⚠ {' '.join(warnings)}" if warnings else "", len(warnings)),
         ", ".join(action.failed_by),
     )

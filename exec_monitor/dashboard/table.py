@@ -1,7 +1,7 @@
 """A table of plain text that can be sorted, and keeps its selection as rows change."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 from html import escape
 from typing import Any, NamedTuple
@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from python_qt_binding.QtCore import QAbstractTableModel, QSize, Qt
 from python_qt_binding.QtWidgets import QAbstractItemView, QHeaderView, QTableView
 
+from exec_monitor.common.outline import indented, outline
 from exec_monitor.common.wording import percent, span
 
 _ROLES, _ALIGN = Qt.ItemDataRole, Qt.AlignmentFlag
@@ -78,9 +79,9 @@ class TextTable(QTableView):  # type: ignore[misc]
             self.setSortingEnabled(True)
             self.sortByColumn(sort_by, Qt.SortOrder.DescendingOrder)
 
-    def show_rows(self, rows: Sequence[Row]) -> None:
-        """Replaces the rows."""
-        self._model.replace(rows)
+    def show_rows(self, rows: Sequence[Row], parents: Mapping[str, str] | None = None) -> None:
+        """Replaces the rows. One that has a parent stays indented under it, in any order."""
+        self._model.replace(rows, parents or {})
 
     def texts(self) -> list[list[str]]:
         """Returns the text of each row, in the order shown."""
@@ -115,12 +116,14 @@ class _TableModel(QAbstractTableModel):  # type: ignore[misc]
         super().__init__()
         self.rows: list[Row] = []
         self._unsorted: Sequence[Row] = []
+        self._parents: Mapping[str, str] = {}
+        self._depths: dict[str, int] = {}
         self._headings = headings
         self._order: tuple[int, bool] | None = None
 
-    def replace(self, rows: Sequence[Row]) -> None:
-        if rows != self._unsorted:
-            self._unsorted = rows
+    def replace(self, rows: Sequence[Row], parents: Mapping[str, str]) -> None:
+        if (rows, parents) != (self._unsorted, self._parents):
+            self._unsorted, self._parents = rows, parents
             self._sort_rows()
 
     def sort(self, column: int, order: Any = Qt.SortOrder.AscendingOrder) -> None:
@@ -140,6 +143,8 @@ class _TableModel(QAbstractTableModel):  # type: ignore[misc]
 
     def data(self, index: Any, role: int = _ROLES.DisplayRole) -> Any:
         text = text_of(self.rows[index.row()][index.column()])
+        if index.column() == 0:
+            text = indented(text, self._depths.get(text, 0))
         # Qt reads a tooltip as HTML.
         is_tooltip = role == _ROLES.ToolTipRole and len(text) > 40
         return (
@@ -157,6 +162,9 @@ class _TableModel(QAbstractTableModel):  # type: ignore[misc]
         if self._order:
             column, is_descending = self._order
             rows.sort(key=lambda row: _sort_key(row[column]), reverse=is_descending)
+        by_name = {text_of(row[0]): row for row in rows} if self._parents else {}
+        self._depths = outline(list(by_name), self._parents)
+        rows = [by_name[name] for name in self._depths] or rows
         if len(rows) == len(self.rows):
             self.layoutAboutToBeChanged.emit()
             self.rows = rows

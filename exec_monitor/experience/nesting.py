@@ -15,7 +15,7 @@ from exec_monitor.experience.timeline import Span, timelines
 # A store is judged by its latest attempts, and by older stretches for actions that those lack.
 SAMPLE, _STRETCH, _MAX_STRETCHES = 5_000, 500, 6
 _RELEARN_GROWTH, _RELEARN_ATTEMPTS = 0.1, 1_000
-_NEARLY_ALL = 0.95
+MOSTLY, NEARLY_ALL = 0.5, 0.95
 
 
 @dataclass
@@ -28,7 +28,7 @@ class Tally:
     def outer_part(self, total: float) -> float:
         """Returns how much of a store's total is not inner. What was not seen is estimated."""
         share = self.inner / self.seen if self.seen else 0.0
-        unseen = (total - self.seen) * (1 - share) * (share < _NEARLY_ALL)
+        unseen = (total - self.seen) * (1 - share) * (share < NEARLY_ALL)
         return min(max(self.seen - self.inner + unseen, 0.0), total)
 
 
@@ -72,7 +72,7 @@ class Nesting:
 
     def is_inner(self, action: str) -> bool:
         """Tells whether most of an action's goals run inside other goals."""
-        return action in self.actions and self.actions[action].share > 0.5
+        return action in self.actions and self.actions[action].share > MOSTLY
 
     def inner_actions(self, action: str) -> frozenset[str]:
         """Returns the actions that run inside an action's goals, at any depth."""
@@ -80,6 +80,16 @@ class Nesting:
         while new := {inner for outer, inner in self.pairs if outer in found} - found:
             found |= new
         return frozenset(found - {action})
+
+    def outer_actions(self, actions: Iterable[str]) -> list[str]:
+        """Returns the actions, once each, with each inner one replaced by what it runs inside."""
+        found = []
+        for action in dict.fromkeys(actions):
+            chain = [action]
+            while self.is_inner(chain[-1]) and self.actions[chain[-1]].outer not in chain:
+                chain.append(self.actions[chain[-1]].outer)
+            found.append(chain[-1])
+        return list(dict.fromkeys(found))
 
     def outer_goals(self, attempts: Iterable[Attempt]) -> dict[str, Attempt]:
         """Returns the goal that each inner goal ran directly inside, by the inner goal's id."""
@@ -155,7 +165,7 @@ def _learn(lines: Sequence[Sequence[Span]], *, is_partial: bool) -> Nesting:
                     tally = tallies[span.attempt.outcome]
                     tally.seen += amount
                     tally.inner += amount * bool(outer)
-    return Nesting(pairs, actions)
+    return Nesting(pairs, {name: action for name, action in actions.items() if action.outers})
 
 
 def _links(line: Sequence[Span], pairs: frozenset[Pair]) -> Iterator[tuple[Span, Span | None]]:

@@ -3,6 +3,7 @@
 from html.parser import HTMLParser
 
 from support.commands import json_output, output, refusal
+from support.nested_goals import Site
 from support.records import attempts
 
 from exec_monitor.domain import load_domain
@@ -40,6 +41,45 @@ def test_the_report_stands_alone_and_names_stay_text(store, db, tmp_path):
     assert "within|dock|60|100 s|3.3 min|" in page.sections["Slowest actions"]
     assert "its last 20 successes took 2 times as long" in page.sections["Drift"]
     assert "latest 121 attempts" in page.sections["Calibration: can the predictions be trusted?"]
+
+
+def nested_site(store):
+    """20 drives, of which 4 fail, and one turn by itself, which fails after 50 s."""
+    site = Site().drives(10)
+    site.add("turn", site.now, site.wait(50, 50), "failed")
+    site.wait(1, 2)
+    store.add(site.drives(10).attempts)
+    return site
+
+
+def test_the_reports_totals_count_outer_goals_and_inner_ones_come_under_them(store, db, tmp_path):
+    site = nested_site(store)
+    output("report", tmp_path / "report.html", "--db", db)
+    page = Page(tmp_path / "report.html")
+    outer = [a for a in site.attempts if a.id not in site.outer_of]
+    lost = sum(a.duration for a in outer if a.outcome == "failed")
+    share = lost / sum(a.duration for a in outer)
+    assert "|21|attempts of 2 actions|76%|" in page.sections[""]
+    assert f"|{lost:.0f} s|lost to failures: {share:.0%} of working time" in page.sections[""]
+    assert "100%|drive|20|4|80%|plan|" in page.sections["Goals inside goals"]
+    assert "Share|turn|1|50 s|" in page.sections["Time lost to failures"]
+    assert "plan" not in page.sections["Time lost to failures"] + page.sections["Slowest actions"]
+
+
+def test_actions_lists_inner_goals_under_their_outer_goal_and_init_leaves_them_out(
+    store, db, tmp_path
+):
+    nested_site(store)
+    lines = output("actions", "--db", db).splitlines()
+    assert [line[:8].strip() for line in lines[2:6]] == ["drive", "└ follow", "└ plan", "└ turn"]
+    assert lines[6].startswith("The robot was sent 21 goals")
+    assert "Note: The commonest recent errors of plan: 12 NO_WAY." in lines
+    drive, _, plan, turn = json_output("actions", "--db", db)
+    assert (drive["outer"], drive["inner_attempts"]) == (None, 0)
+    assert (turn["outer"], turn["attempts"], turn["inner_attempts"]) == ("drive", 9, 8)
+    assert plan["error_names"] == {"NO_WAY": 12}
+    output("init", tmp_path / "domain.yaml", "--db", db)
+    assert list(load_domain(tmp_path / "domain.yaml").actions) == ["drive"]
 
 
 def test_a_report_needs_attempts_but_no_success(store, db, tmp_path):

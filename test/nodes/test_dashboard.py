@@ -10,6 +10,7 @@ import pytest
 from support.commands import output, refusal
 from support.executor import Executor
 from support.graph import Skill
+from support.nested_goals import Site
 from support.records import attempts
 from support.sensor import Sensor
 
@@ -98,6 +99,17 @@ def test_with_nothing_running_each_view_says_what_to_do(screen):
     for view, node in zip(screen.dashboard.views, needed, strict=True):
         screen.open(view)
         screen.until(f"The {node} node is not running. Start it with")
+
+
+def test_inner_actions_stay_under_their_outer_action_in_any_order(graph, screen, store):
+    store.add(Site().drives(10).attempts + attempts("lift", "s" * 30))
+    graph.start("assessor")
+    table = screen.open(screen.dashboard.actions_view).table
+    names = [row[0] for row in screen.until(table.texts)]
+    assert names == ["lift", "drive", "plan", "follow", "turn"]
+    table.sortByColumn(0, Qt.SortOrder.AscendingOrder)
+    shown = [table.model().index(row, 0).data().strip() for row in range(5)]
+    assert shown == ["drive", "└ follow", "└ plan", "└ turn", "lift"]
 
 
 def test_actions_are_sorted_and_assessed_and_names_stay_text(graph, screen, store):

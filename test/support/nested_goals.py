@@ -37,7 +37,7 @@ class Site:
     def drive(self, *, fails=False, recovers=False, seconds=None, **fields):
         start, inner = self.now, []
         if fails or recovers:
-            error = {"error_code": "208", "error_msg": "no way"}
+            error = {"error_code": "208", "error_name": "NO_WAY"}
             inner += [self.step("plan", 0.01, "failed", **error), self.step("turn", 1.5)]
         if fails:
             inner.append(self.step("plan", 2.0, "failed", **error))
