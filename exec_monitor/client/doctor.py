@@ -12,6 +12,7 @@ from rosgraph_msgs.msg import Clock
 
 from exec_monitor.client.domain_check import graph_faults, sensor_notes
 from exec_monitor.client.monitor_client import MonitorClient
+from exec_monitor.client.presets import fitting_presets
 from exec_monitor.client.processes import NODES
 from exec_monitor.common.wording import counted
 from exec_monitor.domain import DomainError, load_domain
@@ -40,7 +41,7 @@ _ANY = QoSProfile(depth=5_000, reliability=ReliabilityPolicy.BEST_EFFORT)
 class Finding:
     """One line of the doctor's report.
 
-    `subject` is one of nodes, actions, types, domain, qos, wrench, clock and store.
+    `subject` is one of nodes, actions, types, preset, domain, qos, wrench, clock and store.
     """
 
     level: str
@@ -87,9 +88,14 @@ class Doctor:
         Unless the user gave `db`, a running logger's own report on its store is used instead. With
         no `domain`, that of the running executor is checked.
         """
-        checks = self._nodes(), self._actions(), self._domain(domain), self._qos(), self._wrench()
         return [
-            each for check in (*checks, self._time(), self._store(db, is_given)) for each in check
+            *self._nodes(),
+            *self._actions(),
+            *self._domain(domain),
+            *self._qos(),
+            *self._wrench(),
+            *self._time(),
+            *self._store(db, is_given),
         ]
 
     def _listen(self, seconds: float, until: Callable[[], bool] = lambda: False) -> None:
@@ -169,6 +175,7 @@ class Doctor:
     def _domain(self, path: Path | None) -> Iterator[Finding]:
         executor = self._monitor.get("executor")
         if not (name := path or (executor.values.get("domain") if executor else "")):
+            yield from self._presets()
             return
         if not (path or Path(name).is_file()):
             problem = f"The executor's {name} is not on this computer. Pass it with --domain."
@@ -185,6 +192,14 @@ class Doctor:
         yield from (Finding(WARNING, "domain", note) for note in sensor_notes(self._node, domain))
         if not faults:
             yield Finding(OK, "domain", f"{name} fits the servers.")
+
+    def _presets(self) -> Iterator[Finding]:
+        is_simulated = self._node.count_publishers("/clock") > 0
+        options = f" namespace:={self._namespace}" * (self._namespace != "/")
+        for name in fitting_presets(self.actions(), is_simulated=is_simulated):
+            command = f"ros2 launch exec_monitor {name}.launch.xml{options}"
+            command += " use_sim_time:=true" * is_simulated
+            yield Finding(OK, "preset", f"The {name} preset fits these servers: {command}")
 
     def _qos(self) -> Iterator[Finding]:
         for name in self.actions():

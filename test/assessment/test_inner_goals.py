@@ -10,23 +10,23 @@ from exec_monitor.assessment.overview import OverviewCache
 from exec_monitor.common.outline import outline
 
 
-def slower_planning(site):
-    """The log, with the last 40 plans taking three times as long."""
-    late = {a.id for a in [a for a in site.attempts if a.action == "plan"][-40:]}
-    return [replace(a, duration=3 * a.duration) if a.id in late else a for a in site.attempts]
+def worse_planning(site):
+    """The log, with the last 20 plans failing."""
+    late = {a.id for a in [a for a in site.attempts if a.action == "plan"][-20:]}
+    return [replace(a, outcome="failed") if a.id in late else a for a in site.attempts]
 
 
 @pytest.fixture
 def site():
-    site = Site().drives(10)
-    for _ in range(30):
-        site.drive(seconds=5)
+    site = Site()
+    for number in range(40):
+        site.drive(seconds=5, fails=number % 10 == 0)
         site.wait(1, 2)
     return site
 
 
 def test_inner_actions_have_no_lost_time_or_drift_of_their_own(store, site):
-    store.add(slower_planning(site))
+    store.add(worse_planning(site))
     actions = {each.action: each for each in OverviewCache(store).overview().actions}
     plan, drive = actions["plan"], actions["drive"]
     assert (plan.outer, plan.inner_share, plan.seconds_lost, plan.drift) == ("drive", 1, 0, ())
@@ -36,7 +36,7 @@ def test_inner_actions_have_no_lost_time_or_drift_of_their_own(store, site):
 
 
 def test_drift_is_reported_for_outer_goals_only(store, site):
-    store.add(slower_planning(site))
+    store.add(worse_planning(site))
     assessor = Assessor(store)
     assert not assessor.recent_drift()
     assert assessor.predictor.warnings("plan")

@@ -8,6 +8,7 @@ from rclpy.qos import qos_profile_sensor_data
 from rosgraph_msgs.msg import Clock
 from support.commands import EXEC_MONITOR, LISTEN_LONGER
 from support.graph import Skill, StatusTopic
+from support.records import ROOT
 from support.sensor import Sensor
 
 from exec_monitor.domain import load_domain
@@ -39,6 +40,14 @@ def test_a_healthy_robot_has_no_error(graph, skill):
     assert has(findings, "ok wrench", " Hz")
     assert has(findings, "ok store", str(graph.db))
     assert has(findings, "warning nodes", "Not running: assessor")
+
+
+def test_the_preset_that_fits_is_suggested_until_there_is_a_domain_file(graph):
+    Skill(graph, "navigate_to_pose")
+    Skill(graph, "joint_trajectory_controller/follow_joint_trajectory")
+    (suggestion,) = [each for each in examine(graph)[1] if each.startswith("ok preset")]
+    assert suggestion.endswith(f"exec_monitor nav2.launch.xml namespace:={graph.namespace}")
+    assert not has(examine(graph, "--domain", ROOT / "config/nav2/domain.yaml")[1], "ok preset")
 
 
 def test_an_empty_graph_and_a_store_that_cannot_be_written(graph, tmp_path):

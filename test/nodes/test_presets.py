@@ -13,6 +13,7 @@ from support.nodes import NODES
 from support.records import ROOT
 
 from exec_monitor.action import ExecuteTask
+from exec_monitor.client.presets import fitting_presets
 from exec_monitor.domain import load_domain
 from exec_monitor.domain.goal_template import fill_template
 from exec_monitor.domain.grounding import ground
@@ -78,6 +79,11 @@ def test_a_preset_names_only_parameters_that_exist_and_launches_its_own_files(na
         assert section["ros__parameters"].keys() <= (
             node.PARAMETERS.keys() if node else {"use_sim_time"}
         )
+
+
+@pytest.mark.parametrize("name", PRESETS)
+def test_a_presets_servers_suggest_it_and_no_other(name):
+    assert fitting_presets(PRESETS[name][2], is_simulated=True) == [name]
 
 
 @pytest.mark.parametrize("name", ["ur5", "fetch", "gazebo"])
