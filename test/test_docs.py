@@ -93,7 +93,14 @@ def workspace(tmp_path_factory):
     """A folder with the files that the manual's commands name, and a default store."""
     folder = tmp_path_factory.mktemp("workspace")
     with Store(folder / "exec_monitor/experience.db", create=True) as store:
-        for action in ("undock", "navigate_to_pose", "dock", "pick_up"):
+        for action in (
+            "undock",
+            "undock_robot",
+            "navigate_to_pose",
+            "dock",
+            "dock_robot",
+            "pick_up",
+        ):
             store.add(attempts(action, "sssf" * 5, robot="robot7", context={"battery": "1"}))
     (folder / "log.csv").write_text(examples("csv")[0])
     (folder / "monday_bag").mkdir()

@@ -29,6 +29,9 @@ def test_import_list_assess_and_export(log, db, tmp_path):
         "cancelled": 0,
         "replaced": 0,
         "lost": 1,
+        "inner_attempts": 0,
+        "outer": None,
+        "error_names": {},
     }
     alone = {"peer_attempts": 0, "peer_success": None, "is_worse_than_peers": False}
     assert json_output("actions", "--db", db) == [
