@@ -30,6 +30,7 @@ class AnyTopic:
         self.problem = ""
         self._node, self._depth, self._raw, self._best_effort = node, depth, raw, best_effort
         self._type: Any = None
+        self._is_refused = False
         self._subscription: PolledSubscription | None = None
 
     @property
@@ -39,6 +40,8 @@ class AnyTopic:
 
     def discover(self) -> bool:
         """Looks for publishers, and tells whether it has subscribed anew."""
+        if self._is_refused:
+            return False
         publishers = self._node.get_publishers_info_by_topic(self.name)
         message_type = _installed_message(publishers[0].topic_type) if publishers else None
         if message_type is None:
@@ -60,10 +63,14 @@ class AnyTopic:
             return False
         self.close()
         self._type, self.problem = message_type, ""
-        self._subscription = PolledSubscription(
-            self._node, message_type, self.name, qos, raw=self._raw
-        )
-        return True
+        try:
+            self._subscription = PolledSubscription(
+                self._node, message_type, self.name, qos, raw=self._raw
+            )
+        except RuntimeError:  # Asking again would only fill the log with DDS's errors.
+            self._is_refused = True
+            self.problem = f"DDS refuses a subscription to {self.name}. Check its type and rights."
+        return self.is_published
 
     def take(self) -> list[ReceivedMessage]:
         """Takes the messages that have arrived, oldest first."""

@@ -80,6 +80,9 @@ def attempt_message(attempt: Attempt) -> Any:
         outcome=attempt.outcome.value,
         error_code=attempt.error_code,
         error_msg=attempt.error_msg,
+        error_name=attempt.error_name,
+        features=_named_number_messages(attempt.features),
+        measurements=_named_number_messages(attempt.measurements),
     )
 
 
@@ -102,12 +105,19 @@ def recorded_attempt(message: Any, robot: str, now: Moment) -> Attempt:
         outcome=message.outcome.strip().lower(),
         error_code=message.error_code,
         error_msg=message.error_msg,
+        error_name=message.error_name,
+        features={entry.name: entry.value for entry in message.features},
+        measurements={entry.name: entry.value for entry in message.measurements},
     )
 
 
 def named_value_messages(values: Mapping[str, str]) -> list[Any]:
     """Arguments or context, for a message."""
     return [msg.NamedValue(name=name, value=value) for name, value in values.items()]
+
+
+def _named_number_messages(values: Mapping[str, float]) -> list[Any]:
+    return [msg.NamedNumber(name=name, value=value) for name, value in values.items()]
 
 
 def _global_id(given: str, robot: str) -> str:

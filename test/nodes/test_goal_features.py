@@ -1,6 +1,8 @@
 """Features and context, live. A skill under Nav2's name stands beside real paths and log lines."""
 
+import math
 import time
+from contextlib import closing
 
 import pytest
 from diagnostic_msgs.msg import DiagnosticStatus
@@ -9,14 +11,15 @@ from rcl_interfaces.msg import Log
 from rclpy.qos import DurabilityPolicy, QoSProfile, qos_profile_sensor_data
 from sensor_msgs.msg import BatteryState
 from std_msgs.msg import String
-from support.graph import Skill
+from support.graph import Graph, Skill
 from support.trips import begin_line, path
 from unique_identifier_msgs.msg import UUID
 
 from exec_monitor.action import SimulatedSkill
 from exec_monitor.experience.rules import Rules
-from exec_monitor.msg import GoalContext, NamedValue
+from exec_monitor.msg import Attempt, GoalContext, NamedNumber, NamedValue
 from exec_monitor.ros.action_observer.graph_observer import GraphObserver
+from exec_monitor.srv import Record
 
 TRIP = {"start_x": 1, "start_y": 1, "goal_x": 4, "goal_y": 5}
 
@@ -58,6 +61,22 @@ def test_trips_get_their_features_from_paths_and_the_log(graph):
     assert local_plans.get_subscription_count() == 0
 
 
+def test_a_recorded_attempt_keeps_its_numbers_and_is_published_with_them(graph):
+    graph.start("experience_logger")
+    numbers = [NamedNumber(name="height", value=0.7)]
+    attempt = Attempt(action="lift", outcome="failed", features=numbers, error_name="JAMMED")
+    attempt.measurements = [NamedNumber(name="peak_force", value=math.nan)]
+    refusal = graph.call(Record, "exec_monitor/record", attempt=attempt)
+    assert "measurement 'peak_force' is nan" in refusal.error_msg
+
+    attempt.measurements[0].value = 31.0
+    graph.call(Record, "exec_monitor/record", attempt=attempt)
+    (stored,), (heard,) = graph.stored(1), graph.until(lambda: graph.published)
+    assert (stored.features, stored.measurements) == ({"height": 0.7}, {"peak_force": 31})
+    assert (heard.features, heard.measurements) == (numbers, attempt.measurements)
+    assert heard.error_name == stored.error_name == "JAMMED"
+
+
 @pytest.fixture
 def observer(graph):
     """An observer in this process, which a timer polls."""
@@ -93,6 +112,19 @@ def test_only_the_topics_that_an_action_needs_are_subscribed_to(graph, observer)
     graph.until(wanted.get_subscription_count)
     assert not subscribed(graph) & {"/rosout", plans.topic_name, other.topic_name}
     assert "introspection" not in " ".join(observer.notes())
+
+
+def test_a_subscription_that_dds_refuses_is_noted_and_costs_nothing_else(graph, observer, db):
+    # DDS allows a process only one type for each topic.
+    graph.listen(String, "plan")
+    with closing(Graph(db)) as planner:
+        planner.node.create_publisher(Path, f"{graph.namespace}/plan", 1)
+        navigator = Skill(graph, "navigate_to_pose")
+        graph.until(lambda: "DDS refuses a subscription" in " ".join(observer.notes()))
+        assert "Without paths" in " ".join(observer.notes())
+        handle = navigator.begin()
+        graph.until(lambda: list(observer.running()))
+        navigator.end(handle)
 
 
 def test_context_comes_from_topics_and_follows_the_domain_file(graph, tmp_path):

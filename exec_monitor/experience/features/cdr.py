@@ -32,3 +32,15 @@ class CdrReader:
         """Returns the frame of the next `std_msgs/Header`."""
         self.numbers("I", 2)
         return self.text().lstrip("/")
+
+    def stamped_points(self, count: int) -> list[tuple[float, float]]:
+        """Returns the x and y of the next `geometry_msgs/PoseStamped` messages, and is quick."""
+        head, pose = struct.Struct(self._order + "8xI"), struct.Struct(self._order + "2d40x")
+        body, offset, points = self._body, self._offset + -self._offset % 4, []
+        for _ in range(count):
+            offset += head.size + head.unpack_from(body, offset)[0]  # The stamp and the frame.
+            offset += -offset % 8
+            points.append(pose.unpack_from(body, offset))
+            offset += pose.size
+        self._offset = offset
+        return points

@@ -3,6 +3,7 @@
 import math
 import re
 import struct
+from functools import lru_cache
 from itertools import pairwise, starmap
 from typing import NamedTuple
 
@@ -40,19 +41,7 @@ class PlannedPath(FeatureSource):
         return bool(_TOPIC.fullmatch(topic.removeprefix(action.namespace)))
 
     def read(self, message: bytes, decode: Decoder) -> _Path | None:
-        reader, points = CdrReader(message), []
-        try:
-            frame = reader.header()
-            for _ in range(reader.numbers("I")[0]):
-                reader.header()
-                points.append(reader.numbers("d", 7)[:2])
-        except struct.error:
-            return None
-        length = sum(starmap(math.dist, pairwise(points)))
-        if not points or not math.isfinite(length + sum(points[0])):
-            return None
-        first, last = (Position(x, y, frame) for x, y in (points[0], points[-1]))
-        return _Path(first, last, length)
+        return _read_path(message)
 
     def describe(self, action: ActionInfo, goal: GoalStart, found: Findings) -> None:
         path = _path_to_destination(goal, found)
@@ -71,6 +60,21 @@ class PlannedPath(FeatureSource):
         if has_topic:
             return ""
         return f"Without paths on {action.namespace}plan, their lengths come only from feedback."
+
+
+@lru_cache(maxsize=1)  # Several actions hear each message.
+def _read_path(message: bytes) -> _Path | None:
+    reader = CdrReader(message)
+    try:
+        frame = reader.header()
+        points = reader.stamped_points(reader.numbers("I")[0])
+    except struct.error:
+        return None
+    length = sum(starmap(math.dist, pairwise(points)))
+    if not points or not math.isfinite(length + sum(points[0])):
+        return None
+    first, last = (Position(x, y, frame) for x, y in (points[0], points[-1]))
+    return _Path(first, last, length)
 
 
 def _paths_from_robot(goal: GoalStart, found: Findings) -> list[_Path]:
@@ -97,7 +101,7 @@ def _path_without_destination(goal: GoalStart, found: Findings) -> _Path | None:
     if found.is_destination_requested or found.has_path is False:
         return None
     if stated := found.destination:
-        # Before Iron, Nav2 logs a goal in the goal's own frame. The feedback tells which is right.
+        # Before Jazzy, Nav2 logs a goal in the goal's own frame. The feedback tells which is right.
         followed = math.inf if found.path_length is None else found.path_length
         paths = [
             path
