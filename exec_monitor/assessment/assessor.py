@@ -16,6 +16,9 @@ from exec_monitor.assessment.notes import (
     spelling_notes,
     unchecked_notes,
 )
+from exec_monitor.assessment.places.itinerary import Itinerary
+from exec_monitor.assessment.places.notes import place_notes, trip_notes
+from exec_monitor.assessment.places.site import Site, SiteCache
 from exec_monitor.assessment.question import Question
 from exec_monitor.assessment.solving import solve
 from exec_monitor.assessment.step_probabilities import StepProbabilities
@@ -43,6 +46,7 @@ class Assessor:
         self.domain = domain or Domain()
         self._cache = ModelCache(store, self.domain)
         self.nesting = NestingCache(store)
+        self._sites = SiteCache(store, self.domain)
         self._predictors: dict[str, Predictor] = {}
         self.predictor = self._predictor_for(DEFAULT_MODEL)
         self.revision = 0
@@ -53,6 +57,11 @@ class Assessor:
     def totals(self) -> Mapping[str, Counter[Outcome]]:
         """Returns the count of each action's outcomes, as of the last `refresh`."""
         return self._cache.totals
+
+    @property
+    def site(self) -> Site:
+        """Returns the places and the latest trips, as of the last `refresh`."""
+        return self._sites.site
 
     def assess(
         self, question: Question | str, *, now: float | None = None, known: Iterable[str] = ()
@@ -75,21 +84,31 @@ class Assessor:
         with self.store.snapshot():
             self.refresh()
             names = self.logged_names(task)
+            itinerary = Itinerary(self.site, task, question.start_at)
+            itinerary.check(task.acts())
             probabilities = StepProbabilities(
-                predictor, names, now, seed=question.seed, running=running if is_mid_step else None
+                predictor,
+                names,
+                now,
+                itinerary,
+                seed=question.seed,
+                running=running if is_mid_step else None,
             )
             result = solve(task, probabilities, question)
             notes = (
                 *loop_notes(result.solution, is_sampled=result.method == "sampling"),
+                *place_notes(itinerary),
                 *result.notes,
                 *assumption_notes(assumed, self.domain),
                 *evidence_notes(task, probabilities, predictor, now, self.nesting),
                 *unchecked_notes(task, probabilities, predictor),
                 *spelling_notes(task, self.domain),
+                *trip_notes(itinerary),
             )
-            if is_mid_step:
-                first = next(nominal_acts(task.root, task.entry), None)
-                if first and (left := running(probabilities.call_of(first))) and left.is_overdue:
+            if is_mid_step and (first := next(nominal_acts(task.root, task.entry), None)):
+                features = itinerary.likeliest_features(first.call, first.action)
+                left = running(probabilities.call_of(first, None, features))
+                if left and left.is_overdue:
                     notes = (f"{first.call} is overdue.", *notes)
             traces = sampling.traces(task, probabilities, question.traces, question.seed)
 
@@ -138,6 +157,7 @@ class Assessor:
         """Learns what is new in the store. `assess` does this by itself."""
         with self.store.snapshot():
             changed = self._cache.refresh()
+            self._sites.refresh()
         self.revision += bool(changed)
         self._changed_in |= dict.fromkeys(changed, self.revision)
         for predictor in self._predictors.values():
@@ -149,16 +169,28 @@ class Assessor:
         return revision != self.revision and any(change > revision for change in changes)
 
     def time_left(
-        self, call: Call, elapsed: float, *, now: float, disjunct: int | None = None
+        self,
+        call: Call,
+        elapsed: float,
+        *,
+        now: float,
+        disjunct: int | None = None,
+        features: Mapping[str, float] | None = None,
     ) -> TimeLeft | None:
-        """Predicts a running attempt as of the last `refresh`. Returns None if it is untimed."""
+        """Predicts a running attempt as of the last `refresh`. Returns None if it is untimed.
+
+        `features` are what the robot has shown of it. Without any, a call that names a place is
+        taken for the trip there from where the robot last was.
+        """
         name = logged_name(call.name, self.totals)
         action = self.domain.actions.get(name) or Action(name)
         is_known = self.predictor.decided_attempts(name) or name in self._cache.peers
         if not is_known and action.prior.success is None:
             return None
-        action_call = ActionCall(name, action, make_context_key(call.arguments, action, disjunct))
-        return predict_time_left(self.predictor, action_call, now, elapsed)
+        itinerary = Itinerary(self.site)
+        features = features or itinerary.likeliest_features(call, action)
+        key = make_context_key(itinerary.arguments(call, action), action, disjunct, features)
+        return predict_time_left(self.predictor, ActionCall(name, action, key), now, elapsed)
 
     def _predictor_for(self, model: str) -> Predictor:
         if model not in self._predictors:
@@ -169,6 +201,6 @@ class Assessor:
         key = question.task, repr(question.what_if), known
         if self._last_task is None or self._last_task[0] != key:
             literals = tuple(literal for text in known for literal in parse_literals(text))
-            task = ground(question.task, self.domain, question.what_if, literals)
+            task = ground(question.task, self.domain, question.what_if, literals, is_question=True)
             self._last_task = key, with_assumptions(task, self.domain)
         return self._last_task[1]

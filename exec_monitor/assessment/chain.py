@@ -39,12 +39,16 @@ class FailurePath(NamedTuple):
 
 
 class Liveness(NamedTuple):
-    """Holds, as bit sets, the facts and the calls that may still be used from an instruction on."""
+    """Holds, as bit sets, the facts and the calls that may still be used from an instruction on.
+
+    `has_trips` says whether it may still matter where the robot is.
+    """
 
     read: int = 0
     required_true: int = 0
     required_false: int = 0
     calls: int = 0
+    has_trips: bool = False
 
     def __or__(self, other: "Liveness") -> "Liveness":
         return Liveness(*map(or_, self, other))
@@ -61,6 +65,7 @@ class Instruction:
     requirements: tuple[Requirement, ...] = ()
     act: Act | None = None
     changes: tuple[FactChange, ...] = ()
+    assumed: tuple[Act, ...] = ()  # The actions that are taken as done, which may move the robot.
     begins_attempt: bool = False  # Whether an attempt of a `preempt` step begins here.
     after_retreat: "Instruction | None" = None  # Where to go if that attempt had no goal accepted.
     branch: "tuple[GroundCondition, bool, Instruction] | None" = None
@@ -84,7 +89,8 @@ def _compile_task(task: Task, probabilities: StepProbabilities) -> Instruction:
         false = union(mask for mask, literal in literals if not literal.holds)
         read = true | false | (instruction.branch[0].reads if instruction.branch else 0)
         call = probabilities.bit(instruction.act) if instruction.act else 0
-        instruction.live = Liveness(read, true, false, call)
+        is_trip = instruction.act is not None and probabilities.is_trip(instruction.act)
+        instruction.live = Liveness(read, true, false, call, is_trip)
     while _propagate_liveness(compiler.instructions):
         pass
     return compiler.entry
@@ -115,7 +121,7 @@ class _Compiler:
         if isinstance(node, Act):
             first.requirements, first.act = node.requirements, node
         elif isinstance(node, Assume):
-            first.changes = node.changes
+            first.changes, first.assumed = node.changes, node.acts
         elif isinstance(node, Jump):
             first.branch = node.test, node.when, places[node.key][node.index]
         elif isinstance(node, Alternatives):
@@ -212,10 +218,7 @@ class Chain:
         self._moves_left = _MOVES_PER_STATE * max_states
         self._states_by_key: dict[tuple[Instruction, RunState], ChainState] = {}
         self.states: list[ChainState] = []
-        self.start = ChainState(
-            _compile_task(task, probabilities),
-            RunState(task.initial, is_mid_step=probabilities.is_mid_step),
-        )
+        self.start = ChainState(_compile_task(task, probabilities), probabilities.start(task))
         self.start.edges.append(Edge(self._advance(self.start.instruction, self.start.run)))
         for state in self.states:  # The list grows as new states are found.
             if act := state.instruction.act:
@@ -254,12 +257,8 @@ class Chain:
         """Adds an edge for each ending of the step, and each mix of the effects that matter."""
         instruction = state.instruction
         for ending in self._probabilities.endings(act, state.run):
-            branches = [
-                (
-                    state.run.after(self._probabilities.bit(act), ending.failure),
-                    tuple[EffectOutcome, ...](),
-                )
-            ]
+            ended = self._probabilities.after(act, ending, state.run)
+            branches = [(ended, tuple[EffectOutcome, ...]())]
             for group in ending.effect_groups:
                 touched = (effect.change.touched for effect in group)
                 if not any(
@@ -310,6 +309,8 @@ class Chain:
             else:
                 for change in instruction.changes:
                     run = run.changed(change, instruction.site)
+                if instruction.assumed:
+                    run = self._probabilities.assuming(instruction.assumed, run)
                 if instruction.begins_attempt:
                     run = run.beginning(instruction.site)
                 instruction = _successor(instruction, run)
@@ -321,7 +322,8 @@ class Chain:
         live = instruction.live
         unmet = ~run.facts & live.required_true | run.facts & live.required_false
         blamed = unmet if self._detail >= Detail.CAUSES else 0
-        key = instruction, run.reduced(live.read | self._always_tracked, blamed, live.calls)
+        tracked = live.read | self._always_tracked
+        key = instruction, run.reduced(tracked, blamed, live.calls, live.has_trips)
         if key not in self._states_by_key:
             if len(self.states) == self._max_states:
                 raise ChainTooLargeError

@@ -19,6 +19,7 @@ class Question:
     `deadline` is in seconds from now. `elapsed` is the seconds spent so far in the task or, with
     `what_if.from_step`, in that step. `model` names a model of outcomes and durations. `runs` is
     the number of runs when sampling, and `traces` is the number of sampled runs to return.
+    `start_at` names the place where the robot starts; by default that is where it last was.
     """
 
     task: str
@@ -30,6 +31,7 @@ class Question:
     runs: int = field(default=10_000, kw_only=True)
     seed: int = field(default=0, kw_only=True)
     traces: int = field(default=0, kw_only=True)
+    start_at: str = field(default="", kw_only=True)
 
     def __post_init__(self) -> None:
         if self.deadline is not None and not (math.isfinite(self.deadline) and self.deadline > 0):

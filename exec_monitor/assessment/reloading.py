@@ -9,6 +9,8 @@ from pathlib import Path
 from exec_monitor.assessment.answer import Assessment
 from exec_monitor.assessment.assessor import Assessor
 from exec_monitor.assessment.overview import Overview, OverviewCache
+from exec_monitor.assessment.places.site import Site
+from exec_monitor.assessment.places.site_map import SiteMap, site_map
 from exec_monitor.assessment.question import Question
 from exec_monitor.domain import Domain
 from exec_monitor.domain.reloading import ReloadingDomain, file_state
@@ -16,6 +18,7 @@ from exec_monitor.experience import Store
 
 _STORE_LOCK_SECONDS = 2.0
 _WAIT_FOR_FIRST_SECONDS = 0.2
+_MAPPED_PLACES = 1_000
 
 
 class ReloadingAssessor:
@@ -27,6 +30,7 @@ class ReloadingAssessor:
         self._store: tuple[object, Store] | None = None
         self._assessor: Assessor | None = None
         self._overview: tuple[Assessor, OverviewCache] | None = None
+        self._map: tuple[Site, SiteMap] | None = None
 
     def assessor(self) -> Assessor:
         """Returns an assessor on the store and the domain as they are now."""
@@ -45,6 +49,14 @@ class ReloadingAssessor:
         if self._overview is None or self._overview[0] is not assessor:
             self._overview = assessor, OverviewCache(assessor.store, assessor.domain)
         return self._overview[1].overview()
+
+    def site_map(self) -> SiteMap:
+        """Returns the map of the store's places as they are now."""
+        assessor = self.assessor()
+        assessor.refresh()
+        if self._map is None or self._map[0] is not assessor.site:
+            self._map = assessor.site, site_map(assessor.site, _MAPPED_PLACES)
+        return self._map[1]
 
     def close(self) -> None:
         """Closes the store."""
@@ -69,6 +81,11 @@ class AssessorPool:
         """Returns an overview of the store as it is now."""
         with self._any() as member:
             return member.overview()
+
+    def site_map(self) -> SiteMap:
+        """Returns the map of the store's places as they are now."""
+        with self._any() as member:
+            return member.site_map()
 
     def domain(self) -> Domain:
         """Returns the domain as it is now. Raises if it or the store cannot be read."""

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from exec_monitor.domain.facts import FactChange
 from exec_monitor.domain.task import Requirement, StepLocation
 from exec_monitor.experience.failures import Failure
+from exec_monitor.experience.places import Position
 from exec_monitor.models.model import MAX_STREAK, EarlierSteps
 
 # These are reasons for a `Stop`.
@@ -53,6 +54,7 @@ class RunState(NamedTuple):
     failed: int = 0
     is_mid_step: bool = False  # The next action is already running.
     not_moved: int = 0  # A bit for each attempt of a `preempt` in which no goal has been accepted.
+    position: Position | None = None  # Where the robot is, if that is known.
 
     def earlier_steps(self, call: int) -> EarlierSteps:
         """Returns what a model needs to know of the run before the call with this bit."""
@@ -63,11 +65,13 @@ class RunState(NamedTuple):
             self.has_succeeded, self.failures, self.last_failed == call, last_succeeded
         )
 
-    def after(self, call: int, failure: Failure | None) -> "RunState":
-        """Returns the state once a step has ended."""
-        facts, blame, has_succeeded, failures, _, succeeded, failed, _, not_moved = self
+    def after(self, call: int, failure: Failure | None, position: Position | None) -> "RunState":
+        """Returns the state once a step has ended, and left the robot at a position."""
+        facts, blame, has_succeeded, failures, _, succeeded, failed, _, not_moved, _ = self
         if failure is None:
-            return RunState(facts, blame, True, 0, 0, succeeded | call, failed & ~call)
+            return RunState(
+                facts, blame, True, 0, 0, succeeded | call, failed & ~call, position=position
+            )
         history = (
             has_succeeded,
             min(failures + 1, MAX_STREAK),
@@ -75,7 +79,8 @@ class RunState(NamedTuple):
             succeeded & ~call,
             failed | call,
         )
-        return RunState(facts, blame, *history, not_moved=0 if failure.had_goal else not_moved)
+        not_moved = 0 if failure.had_goal else not_moved
+        return RunState(facts, blame, *history, not_moved=not_moved, position=position)
 
     def beginning(self, attempt: StepLocation) -> "RunState":
         """Returns the state as an attempt of a `preempt` begins."""
@@ -94,20 +99,13 @@ class RunState(NamedTuple):
         blame = (*_within(self.blame, ~differing), Blame(differing, site, fault))
         return RunState(self.facts if fault in _NOT_APPLIED else facts, blame, *self[2:])
 
-    def reduced(self, facts: int, blamed: int, calls: int) -> "RunState":
+    def reduced(self, facts: int, blamed: int, calls: int, has_trips: bool) -> "RunState":
         """Drops what can no longer matter, so that runs with the same future have equal states."""
         blame = tuple(sorted(_within(self.blame, blamed), key=lambda entry: entry.facts))
+        rest = self.is_mid_step, self.not_moved, self.position if has_trips else None
         if not calls:
-            return RunState(
-                self.facts & facts, blame, is_mid_step=self.is_mid_step, not_moved=self.not_moved
-            )
-        history = (
-            self.last_failed & calls,
-            self.succeeded & calls,
-            self.failed & calls,
-            self.is_mid_step,
-            self.not_moved,
-        )
+            return RunState(self.facts & facts, blame, False, 0, 0, 0, 0, *rest)
+        history = self.last_failed & calls, self.succeeded & calls, self.failed & calls, *rest
         return RunState(self.facts & facts, blame, self.has_succeeded, self.failures, *history)
 
     def stop(self, required: Requirement, site: StepLocation) -> Stop | None:

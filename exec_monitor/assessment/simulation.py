@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from exec_monitor.assessment.answer import TraceStep
-from exec_monitor.assessment.run_state import SILENTLY_MISSED, RunState, Stop
+from exec_monitor.assessment.run_state import SILENTLY_MISSED, Stop
 from exec_monitor.assessment.solution import RunEnding
 from exec_monitor.assessment.step_effects import EffectOutcome
 from exec_monitor.assessment.step_probabilities import StepEnding, StepProbabilities
@@ -63,7 +63,7 @@ class Simulator:
     def run(self, column: int, *, traced: bool = False) -> SampledRun:
         """Samples one run, with the chances in one column of the probabilities."""
         self._column, self._traced = column, traced
-        self._state = RunState(self._task.initial, is_mid_step=self._probabilities.is_mid_step)
+        self._state = self._probabilities.start(self._task)
         self._seconds, self._moves = 0.0, 0
         self._ratios: dict[int, float] = {}
         self._trace: list[TraceStep] = []
@@ -119,6 +119,7 @@ class Simulator:
             result = self._alternatives(node, entry)
         elif isinstance(node, Assume):
             self._update_state(node, [(change, "") for change in node.changes])
+            self._state = self._probabilities.assuming(node.acts, self._state)
         elif (node.test.first_true(self._state.facts) is not None) == node.when:
             result = node
         if self._traced and node.site.call:
@@ -152,7 +153,7 @@ class Simulator:
 
     def _sample_ending(self, act: Act) -> StepEnding:
         ending = self._choose(self._probabilities.endings(act, self._state), act)
-        self._state = self._state.after(self._probabilities.bit(act), ending.failure)
+        self._state = self._probabilities.after(act, ending, self._state)
         return ending
 
     def _sample_duration(self, ending: StepEnding) -> float:

@@ -5,16 +5,17 @@ which that action fails half as often. The other columns are draws from the rate
 """
 
 import math
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
+from exec_monitor.assessment.places.itinerary import Features, Itinerary
 from exec_monitor.assessment.run_state import RunState, Stop
 from exec_monitor.assessment.step_effects import EffectOutcome, StepEffects
 from exec_monitor.domain.calls import Call
 from exec_monitor.domain.facts import union
-from exec_monitor.domain.task import Act, StepLocation
+from exec_monitor.domain.task import Act, StepLocation, Task
 from exec_monitor.experience.failures import Failure
 from exec_monitor.models.distribution import Distribution, Floats, Rate
 from exec_monitor.models.model import EarlierSteps
@@ -54,6 +55,7 @@ class StepProbabilities:
         predictor: Predictor,
         names: Mapping[str, str],
         now: float,
+        itinerary: Itinerary,
         *,
         seed: int = 0,
         draws: int = DRAWS,
@@ -63,6 +65,7 @@ class StepProbabilities:
         self.columns = 1 + len(self.improved) + draws
         self.draws = range(self.columns - max(draws, 1), self.columns)
         self.is_mid_step = running is not None
+        self.itinerary = itinerary
         self._running = running
         self._predictor = predictor
         self._names = names
@@ -74,9 +77,20 @@ class StepProbabilities:
         self._equivalents: dict[Act, tuple[Act, int]] = {}
         self._first_of_kind: dict[Hashable, Act] = {}
 
-    def call_of(self, act: Act, disjunct: int | None = None) -> ActionCall:
+    def start(self, task: Task) -> RunState:
+        """Returns the state in which a run of the task begins."""
+        return RunState(task.initial, is_mid_step=self.is_mid_step, position=self.itinerary.start)
+
+    def is_trip(self, act: Act) -> bool:
+        """Returns whether the step's endings may depend on where the robot is."""
+        return self.itinerary.leg(act.call, act.action) is not None
+
+    def call_of(
+        self, act: Act, disjunct: int | None = None, features: Features | None = None
+    ) -> ActionCall:
         """Returns the call as the predictor knows it."""
-        context_key = make_context_key(act.call.arguments, act.action, disjunct)
+        arguments = self.itinerary.arguments(act.call, act.action)
+        context_key = make_context_key(arguments, act.action, disjunct, features)
         return ActionCall(self._names[act.call.name], act.action, context_key)
 
     def bit(self, act: Act) -> int:
@@ -96,26 +110,41 @@ class StepProbabilities:
             equivalent = self._first_of_kind.setdefault((act.call, act.may_preempt, *lasting), act)
             self._equivalents[act] = equivalent, read
         equivalent, read = self._equivalents[act]
-        key = equivalent, disjunct, earlier_steps, state.is_mid_step, state.facts & read
+        origin = state.position if self.is_trip(act) else None
+        key = equivalent, disjunct, earlier_steps, state.is_mid_step, state.facts & read, origin
         if key not in self._cached_endings:
-            call = self.call_of(act, disjunct)
-            effects = StepEffects(self._predictor, act, call, state.facts, self._chances)
-            prediction = predict_step(
-                self._predictor,
-                call,
-                self._now,
-                earlier_steps,
-                extra_loss_chance=effects.extra_loss_chance(),
-                may_preempt=act.may_preempt,
-            )
-            if state.is_mid_step and self._running and (left := self._running(call)):
-                prediction = _mid_step(prediction, left)
-            self._cached_endings[key] = list(self._endings(call, prediction, effects))
+            self._cached_endings[key] = [
+                ending._replace(chance=share * ending.chance)
+                for share, features in self.itinerary.features(act.call, act.action, origin)
+                for ending in self._endings(
+                    act, self.call_of(act, disjunct, features), state, earlier_steps
+                )
+            ]
         return self._cached_endings[key]
 
+    def after(self, act: Act, ending: StepEnding, state: RunState) -> RunState:
+        """Returns the state once the step has ended in this way, but before its effects."""
+        position = self.itinerary.after(() if ending.failure else (act,), state.position)
+        return state.after(self.bit(act), ending.failure, position)
+
+    def assuming(self, acts: Iterable[Act], state: RunState) -> RunState:
+        """Returns the state with the robot where these steps would have taken it."""
+        return state._replace(position=self.itinerary.after(acts, state.position))
+
     def _endings(
-        self, call: ActionCall, prediction: StepPrediction, effects: StepEffects
+        self, act: Act, call: ActionCall, state: RunState, earlier_steps: EarlierSteps
     ) -> Iterator[StepEnding]:
+        effects = StepEffects(self._predictor, act, call, state.facts, self._chances)
+        prediction = predict_step(
+            self._predictor,
+            call,
+            self._now,
+            earlier_steps,
+            extra_loss_chance=effects.extra_loss_chance(),
+            may_preempt=act.may_preempt,
+        )
+        if state.is_mid_step and self._running and (left := self._running(call)):
+            prediction = _mid_step(prediction, left)
         success = self._chances(prediction.rate, call, "outcome")
         failures = [(kind, (1 - success) * share) for kind, share in prediction.failures.items()]
         for failure, chance in [(None, success), *failures]:

@@ -20,6 +20,7 @@ from exec_monitor.cli import (
     explain,
     init,
     logs,
+    places,
     plan,
     preempt,
     recoveries,
@@ -58,6 +59,7 @@ app.command("assess")(assess.assess)
 app.command("explain")(explain.explain)
 app.command("backtest")(backtest.backtest)
 app.command("actions")(actions.actions)
+app.command("places")(places.places)
 app.command("report")(report.report)
 app.command("runs")(runs.runs)
 app.command("switches")(switches.switches)

@@ -18,6 +18,7 @@ from exec_monitor.cli.options import (
     Plot,
     Robot,
     TaskText,
+    check_text,
     live_client,
     open_reader,
 )
@@ -40,6 +41,14 @@ def assess(
     elapsed: Annotated[
         float, typer.Option(help="Seconds spent in the task, or in --from-step.")
     ] = 0.0,
+    start_at: Annotated[
+        str,
+        typer.Option(
+            help="The place where the robot starts. The default is where it last was.",
+            metavar="PLACE",
+            callback=check_text,
+        ),
+    ] = "",
     state: Annotated[
         str, typer.Option(help="Facts that differ at the start.", metavar="FACTS")
     ] = "",
@@ -79,6 +88,7 @@ def assess(
         runs=runs,
         seed=seed,
         traces=traces,
+        start_at=start_at,
     )
     if live:
         with live_client(namespace, db or robot, domain) as client:

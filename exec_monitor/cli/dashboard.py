@@ -13,7 +13,7 @@ from exec_monitor.cli.options import Namespace, require_ros
 from exec_monitor.cli.output import CommandError
 from exec_monitor.common.extras import require_extra
 
-VIEWS = ("now", "actions", "assess", "insertion", "events", "runs")
+VIEWS = ("now", "actions", "assess", "insertion", "events", "runs", "map")
 
 
 def dashboard(

@@ -50,7 +50,7 @@ def check_text(text: str | None) -> str | None:
 def _check_not_url(path: Path | None) -> Path | None:
     if is_url(path):
         raise CommandError(
-            "For this command --db must be a file. Only actions, assess and report take a "
+            "For this command --db must be a file. Only actions, assess, places and report take a "
             "fleet's URL."
         )
     return path

@@ -13,6 +13,7 @@ from exec_monitor.cli.actions import worse_robots
 from exec_monitor.cli.files import replacing
 from exec_monitor.cli.options import DbOrUrl, DomainFile, Namespace, Robot, open_reader
 from exec_monitor.cli.output import CommandError, local_time, progress
+from exec_monitor.cli.report_map import map_section
 from exec_monitor.common.outline import outline
 from exec_monitor.common.resources import resource_path
 from exec_monitor.common.wording import counted, percent, span
@@ -45,6 +46,7 @@ def report(
                 raise CommandError(f"{store.name}: There are no attempts to report on.")
             recent, nesting = store.recent(BACKTESTED), cache.records.nesting.read()
             busy = _working_seconds(store, nesting)
+            places = map_section(store, declared)
             robots = [robot] if robot else list(filter(None, store.robots()))
             laggards = worse_robots(store) if robot is None else {}
         show("Checking the predictions")
@@ -60,6 +62,7 @@ def report(
     timed = [action for action in timed if action.successes >= FEWEST_TIMED] or timed
     page = _template().render(
         robots=robots,
+        map=places,
         written=local_time(time.time()),
         latest=local_time(recent[-1].happened) if recent else "",
         attempts=overall.total(),

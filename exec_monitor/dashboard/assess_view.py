@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from python_qt_binding.QtWidgets import QDoubleSpinBox, QLineEdit, QWidget
+from python_qt_binding.QtWidgets import QComboBox, QDoubleSpinBox, QLineEdit, QWidget
 
 from exec_monitor.assessment.run_state import REPORTED
 from exec_monitor.common.wording import percent
@@ -39,6 +39,7 @@ class _Form(NamedTuple):
     task: str
     deadline: float
     facts: str
+    start_at: str
 
 
 class _SentRequest(NamedTuple):
@@ -57,7 +58,7 @@ class AssessView(TabView):
     """
 
     TITLE = "Assess"
-    WANTS_OVERVIEW = True
+    WANTS_OVERVIEW = WANTS_PLACES = True
 
     def __init__(self) -> None:
         super().__init__()
@@ -65,6 +66,7 @@ class AssessView(TabView):
         self.assess_button = button("Assess", self.ask)
         self.facts.setPlaceholderText("What if these facts hold: lid_open and not holding(gear)")
         self.task.setPlaceholderText("A script call, or actions with ';' between them")
+        self.start_at = PlaceBox("Start where it last was")
         self.deadline.setRange(0, 1e6)
         self.deadline.setDecimals(0)
         self.deadline.setPrefix("Within ")
@@ -84,7 +86,7 @@ class AssessView(TabView):
         self._answer = TitledBox("", stack(None, self.summary, (details, 1), self.why, self._notes))
         stack(
             self,
-            side_by_side((self.task, 1), self.deadline, self.assess_button),
+            side_by_side((self.task, 1), self.start_at, self.deadline, self.assess_button),
             side_by_side((self.facts, 1), self.run_panel.run),
             self.run_panel,
             (self._answer, 1),
@@ -97,6 +99,7 @@ class AssessView(TabView):
         self._is_explained = True
         self.task.returnPressed.connect(self.ask)
         self.facts.returnPressed.connect(self.ask)
+        self.start_at.lineEdit().returnPressed.connect(self.ask)
 
     def ask(self) -> None:
         """Requests an assessment of the task as it is typed."""
@@ -112,8 +115,14 @@ class AssessView(TabView):
         if form := self._unsent:
             self._unsent = None
             self._sent = _SentRequest(form, link, time.monotonic(), _last_task(link))
-            what_if = WhatIf(state=form.facts)
-            assess.ask(task=form.task, deadline=form.deadline, what_if=what_if, percentiles=True)
+            assess.ask(
+                task=form.task,
+                deadline=form.deadline,
+                what_if=WhatIf(state=form.facts),
+                percentiles=True,
+                start_at=form.start_at,
+            )
+        self.start_at.offer(link.places.reply)
         no_assessor = missing_node_hint("assessor", nodes)
         if self._sent and assess.reply and not assess.is_waiting:
             self._answer.show_hint("")
@@ -129,7 +138,8 @@ class AssessView(TabView):
         super().hideEvent(event)
 
     def _form(self) -> _Form:
-        return _Form(self.task.text().strip(), self.deadline.value(), self.facts.text().strip())
+        task, facts, start_at = self.task.text(), self.facts.text(), self.start_at.currentText()
+        return _Form(task.strip(), self.deadline.value(), facts.strip(), start_at.strip())
 
     def _runnable_task(self) -> RunnableTask | str:
         """Returns the task that may be run, or a sentence that says why none may."""
@@ -138,13 +148,16 @@ class AssessView(TabView):
             return "To run a task, assess it first."
         if sent.form != self._form():
             return "The task or its settings have changed. To run it, assess it again."
+        if sent.form.start_at:
+            return "A task runs from where the robot is. To run it, assess it with no start."
         link = sent.link
         if link.tasks.running:
             return "Another task can be run once this one has ended."
         if sent.last_task is not _last_task(link) or time.monotonic() > sent.time + FRESH_SECONDS:
             return "The assessment may be out of date. To run the task, assess it again."
         is_assessed = bool(link.assess.reply) and not link.assess.is_waiting
-        return link.tasks.obstacle or RunnableTask(link, *sent.form, is_assessed)
+        task, deadline, facts, _ = sent.form
+        return link.tasks.obstacle or RunnableTask(link, task, deadline, facts, is_assessed)
 
     def _show_answer(self, link: RobotLink, form: _Form) -> None:
         explain = link.explain
@@ -181,13 +194,37 @@ def _last_task(link: RobotLink) -> object:
 
 def _hint(link: RobotLink) -> str:
     known = link.overview.reply.actions[:3] if link.overview.reply else []
-    example = "; ".join(action.action for action in known) or "undock; navigate_to_pose; dock"
+    example = "; ".join(action.action for action in known) or "undock_robot; navigate_to_pose"
     return f"Type a task and press Enter. For example: {example}"
 
 
 def _row(risk: Any) -> Row:
     reason = risk.causes[0].reason if risk.causes else REPORTED
     return risk.position, risk.step, percent(risk.probability), percent(risk.share), reason
+
+
+class PlaceBox(QComboBox):  # type: ignore[misc]
+    """Takes the name of a place, and offers the known ones. It is hidden until there are any."""
+
+    def __init__(self, placeholder: str) -> None:
+        super().__init__()
+        self.setEditable(True)
+        self.setInsertPolicy(QComboBox.InsertPolicy.NoInsert)
+        self.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+        self.setMinimumContentsLength(len(placeholder) - 6)
+        self.lineEdit().setPlaceholderText(placeholder)
+        self._names: list[str] = []
+        self.hide()
+
+    def offer(self, reply: Any) -> None:
+        """Lists the places in a reply of `Places.srv`, and keeps what the user has typed."""
+        names = sorted(place.name for place in reply.places) if reply else []
+        if names != self._names and not self.view().isVisible():
+            self._names, typed = names, self.currentText()
+            self.clear()
+            self.addItems(["", *names])
+            self.setEditText(typed)
+        self.setVisible(bool(names or self.currentText()))
 
 
 class FactsPanel(TitledBox):

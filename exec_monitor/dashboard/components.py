@@ -51,11 +51,11 @@ class TitledBox(QWidget):  # type: ignore[misc]
 class TabView(QWidget):  # type: ignore[misc]
     """One tab of the dashboard. Only the visible tab is refreshed.
 
-    `WANTS_SENSOR` and `WANTS_OVERVIEW` say what to fetch from the robot while the tab is visible.
+    The `WANTS_` flags say what to fetch from the robot while the tab is visible.
     """
 
     TITLE = ""
-    WANTS_SENSOR = WANTS_OVERVIEW = False
+    WANTS_SENSOR = WANTS_OVERVIEW = WANTS_PLACES = False
 
     def refresh(self, link: RobotLink, nodes: Collection[str]) -> None:
         """Shows the latest data. `nodes` are the names of the monitor's live nodes."""

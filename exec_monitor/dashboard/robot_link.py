@@ -25,7 +25,7 @@ from exec_monitor.ros.polling import PolledSubscription
 
 SHOWN_SECONDS = 30.0  # How much of the sensor and the verdicts is plotted.
 _STALE_SECONDS = 3.0
-_OVERVIEW_PERIOD = 2.0
+_SUMMARY_PERIOD = 2.0
 _MAX_POINTS = 2_000
 _SAMPLES_A_POLL = 10
 # Best effort, so that a slow display or link can never hold up the robot's nodes.
@@ -68,13 +68,14 @@ class RobotLink:
         }
         self._latest: dict[str, tuple[Any, float]] = {}
         self._sensor: tuple[str, PolledSubscription | None] = "", None
-        self._overview_due = 0.0
         query = partial(ServiceQuery, node, namespace)
         self.overview = query(srv.Overview, "overview", "assessor", 30.0)
+        self.places = query(srv.Places, "places", "assessor", 30.0)
+        self._due = dict.fromkeys((self.overview, self.places), 0.0)
         self.assess = query(srv.Assess, "assess", "assessor", 60.0)
         self.explain = query(srv.Explain, "explain", "assessor", TIME_LIMIT + 10)
         self.answer = query(srv.Answer, "answer", "executor", 10.0)
-        self._queries = self.overview, self.assess, self.explain, self.answer
+        self._queries = self.overview, self.places, self.assess, self.explain, self.answer
         self.tasks = TaskClient(node, namespace)
 
     def latest(self, topic: str) -> Any:
@@ -86,8 +87,15 @@ class RobotLink:
         message, heard = self._latest.get(topic, (None, 0.0))
         return message if time.monotonic() < heard + _STALE_SECONDS else None
 
-    def poll(self, nodes: Collection[str], *, wants_sensor: bool, wants_overview: bool) -> None:
-        """Takes what has come. The sensor and the overview are fetched only when shown."""
+    def poll(
+        self,
+        nodes: Collection[str],
+        *,
+        wants_sensor: bool,
+        wants_overview: bool,
+        wants_places: bool,
+    ) -> None:
+        """Takes what has come. The sensor and the summaries are fetched only when shown."""
         self.tasks.poll()
         now = time.monotonic()
         for topic, subscription in self._subscriptions.items():
@@ -101,10 +109,11 @@ class RobotLink:
                     self._add_utilities(message)
         status = self.latest("preemption")
         self._poll_sensor(status.topic if status and wants_sensor else "")
-        if self.overview.is_waiting:
-            self._overview_due = now + _OVERVIEW_PERIOD
-        elif wants_overview and "assessor" in nodes and now >= self._overview_due:
-            self.overview.ask()
+        for summary, is_wanted in ((self.overview, wants_overview), (self.places, wants_places)):
+            if summary.is_waiting:
+                self._due[summary] = now + _SUMMARY_PERIOD
+            elif is_wanted and "assessor" in nodes and now >= self._due[summary]:
+                summary.ask()
         for query in self._queries:
             query.poll(nodes)
 

@@ -18,6 +18,7 @@ from exec_monitor.dashboard.assess_view import AssessView
 from exec_monitor.dashboard.components import TextLabel, button, side_by_side, stack
 from exec_monitor.dashboard.events_view import EventsView, open_request
 from exec_monitor.dashboard.insertion_view import InsertionView
+from exec_monitor.dashboard.map_view import MapView
 from exec_monitor.dashboard.now_view import NowView
 from exec_monitor.dashboard.robot_link import RobotLink
 from exec_monitor.dashboard.runs_view import RunsView
@@ -45,7 +46,7 @@ class Dashboard(QWidget):  # type: ignore[misc]
         self.robots.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToContents)
         self.now, self.actions_view, self.assess = NowView(), ActionsView(), AssessView()
         self.insertion, self.events, self.runs = InsertionView(), EventsView(), RunsView()
-        self.task_bar = TaskBar()
+        self.map, self.task_bar = MapView(), TaskBar()
         # A saved perspective holds a view's index, so a new view goes last.
         self.views = (
             self.now,
@@ -54,6 +55,7 @@ class Dashboard(QWidget):  # type: ignore[misc]
             self.insertion,
             self.events,
             self.runs,
+            self.map,
         )
         for view in self.views:
             self.tabs.addTab(view, view.TITLE)
@@ -143,6 +145,7 @@ class Dashboard(QWidget):  # type: ignore[misc]
             nodes,
             wants_sensor=is_visible and view.WANTS_SENSOR,
             wants_overview=is_visible and view.WANTS_OVERVIEW,
+            wants_places=is_visible and view.WANTS_PLACES,
         )
         self.task_bar.refresh(self.link.tasks)
         needs_help = bool(open_request(self.link, nodes))

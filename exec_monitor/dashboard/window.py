@@ -34,7 +34,8 @@ def show_window(namespace: str | None, view: str, task: str, screenshot: Path | 
     def follow() -> None:
         waited, link = time.monotonic() - began, dashboard.link
         is_asking = link.assess.is_waiting or link.explain.is_waiting
-        is_waiting = is_asking or (link.overview.is_waiting and not link.overview.reply)
+        summaries = link.overview, link.places
+        is_waiting = is_asking or any(each.is_waiting and not each.reply for each in summaries)
         if unasked and "assessor" in dashboard.nodes:
             unasked.clear()
             dashboard.assess.ask()

@@ -26,6 +26,8 @@ from exec_monitor.domain.task import (
     Requirement,
     StepLocation,
     Task,
+    acts_done,
+    nodes_before,
     nominal_changes,
 )
 
@@ -52,18 +54,25 @@ class WhatIf:
 
 
 def ground(
-    task: str, domain: Domain, what_if: WhatIf | None = None, known: Conjunction = ()
+    task: str,
+    domain: Domain,
+    what_if: WhatIf | None = None,
+    known: Conjunction = (),
+    *,
+    is_question: bool = False,
 ) -> Task:
     """Expands the text of a task into its ground tree, or raises `DomainError`.
 
-    The `known` facts override the domain's initial ones.
+    The `known` facts override the domain's initial ones. A task that `is_question` will not be
+    run, so it may leave out the arguments that no condition needs, or give a place to an action
+    that has no parameter.
     """
     what_if, calls = what_if or WhatIf(), parse_task(task)
     facts = FactTable(sensor.fact for sensor in domain.sensors)
     stated = check_effect(parse_literals(what_if.state))
     check_pddl_names((fact for fact, _ in stated), domain)
     facts.change(domain.initial)
-    root = _Grounder(domain, facts, what_if).root(calls)
+    root = _Grounder(domain, facts, what_if, is_question).root(calls)
     names = {fact.name for fact in facts}
     for fact, _ in stated:
         if fact.name not in names:
@@ -72,13 +81,14 @@ def ground(
     facts.change(stated)
     if facts.has_wildcards:
         # Only now are all the facts known that a `*` can match.
-        root = _Grounder(domain, facts, what_if).root(calls)
+        root = _Grounder(domain, facts, what_if, is_question).root(calls)
 
     entry = _path_to(root, what_if.from_step) if what_if.from_step else ()
     if entry is None:
         raise _no_such_step(what_if.from_step)
     initial, given = facts.change(domain.initial).applied(0), 0
-    for change in (facts.known(known), *_effects_before(root, entry), facts.change(stated)):
+    earlier = (change for node in nodes_before(root, entry) for change in nominal_changes(node))
+    for change in (facts.known(known), *earlier, facts.change(stated)):
         initial, given = change.applied(initial), given | change.touched
     return Task(root, facts, initial, entry, given)
 
@@ -116,7 +126,10 @@ class _Scope:
 class _Grounder:
     """Builds the ground tree of one task."""
 
-    def __init__(self, domain: Domain, facts: FactTable, what_if: WhatIf) -> None:
+    def __init__(
+        self, domain: Domain, facts: FactTable, what_if: WhatIf, is_question: bool
+    ) -> None:
+        self._is_question = is_question
         self._domain = domain
         self._facts = facts
         self._what_if = what_if
@@ -159,9 +172,9 @@ class _Grounder:
                 self._node(calls[0], scope, key) if len(calls) == 1 else self._block(calls, scope)
             )
         node = self._node(step, scope, key)
-        return (
-            Assume(site, tuple(nominal_changes(node))) if self._match(what_if.done, site) else node
-        )
+        if self._match(what_if.done, site):
+            return Assume(site, tuple(nominal_changes(node)), acts=tuple(acts_done(node)))
+        return node
 
     def _match(self, names: Sequence[str], site: StepLocation) -> str | None:
         """Returns the first of the names that refers to this step, and marks them as used."""
@@ -240,7 +253,9 @@ class _Grounder:
         if declared := self._domain.actions.get(
             call.name.removeprefix("/")
         ) or self._domain.actions.get(call.name):
-            action, values = declared, _bind_parameters(call, declared.parameters)
+            if not (self._is_question and _may_be_asked(call, declared)):
+                check_arguments(call, declared.parameters)
+            action, values = declared, dict(zip(declared.parameters, call.arguments, strict=False))
 
         def changes(effect: Effect) -> tuple[FactChange, ...]:
             disjuncts = effect.condition.bind(values).disjuncts
@@ -313,6 +328,17 @@ def _bind_parameters(call: Call, parameters: tuple[str, ...]) -> dict[str, str]:
     return dict(zip(parameters, call.arguments, strict=True))
 
 
+def _may_be_asked(call: Call, action: Action) -> bool:
+    """Returns whether a question may make a call with these arguments, though a task may not."""
+    if len(call.arguments) > len(action.parameters):
+        return len(call.arguments) == 1
+    literals = (
+        x for test in (action.pre, action.operating) for each in test.disjuncts for x in each
+    )
+    needed = {word for literal in literals for word in literal.fact.arguments}
+    return needed.isdisjoint(action.parameters[len(call.arguments) :])
+
+
 def _is_removed(node: Node) -> bool:
     if isinstance(node, Block):
         return bool(node.nodes) and all(map(_is_removed, node.nodes))
@@ -340,12 +366,3 @@ def _path_to(node: Node, name: str) -> tuple[int, ...] | None:
         if (rest := _path_to(inner, name)) is not None:
             return (index, *rest)
     return None
-
-
-def _effects_before(node: Node, entry: tuple[int, ...]) -> list[FactChange]:
-    """Returns the effects of the steps that come before the entry."""
-    if not entry or not isinstance(node, Block | Alternatives):
-        return []
-    earlier = node.nodes[: entry[0]] if isinstance(node, Block) else ()
-    changes = [change for inner in earlier for change in nominal_changes(inner)]
-    return changes + _effects_before(node.nodes[entry[0]], entry[1:])

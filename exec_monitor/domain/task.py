@@ -57,11 +57,15 @@ class Act:
 
 @dataclass(frozen=True, eq=False)
 class Assume:
-    """A step that is assumed to be done. It has its effects, and takes no time."""
+    """A step that is assumed to be done. It has its effects, and takes no time.
+
+    `acts` are the actions that it stands for.
+    """
 
     site: StepLocation
     changes: tuple[FactChange, ...]
     is_removed: bool = False
+    acts: tuple[Act, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -172,7 +176,7 @@ def nominal_changes(node: Node) -> Iterator[FactChange]:
             yield from node.changes
         case Alternatives():
             yield from nominal_changes(node.nodes[0])
-        case Block() if not any(isinstance(n, Block) and n.is_branch for n in (node, *node.nodes)):
+        case Block() if not _is_conditional(node):
             for inner in node.nodes:
                 yield from nominal_changes(inner)
             yield node.success
@@ -191,6 +195,31 @@ def nominal_acts(node: Node, entry: tuple[int, ...] = ()) -> Iterator[Act]:
             yield from nominal_acts(inner, () if index else entry[1:])
             if isinstance(node, Alternatives) or (isinstance(inner, Block) and inner.is_branch):
                 break
+
+
+def acts_done(node: Node) -> Iterator[Act]:
+    """Yields the actions that have surely run once a node has succeeded with no mishap."""
+    match node:
+        case Act():
+            yield node
+        case Assume():
+            yield from node.acts
+        case Alternatives():
+            yield from acts_done(node.nodes[0])
+        case Block() if not _is_conditional(node):
+            for inner in node.nodes:
+                yield from acts_done(inner)
+
+
+def nodes_before(node: Node, entry: tuple[int, ...]) -> Iterator[Node]:
+    """Yields the steps that come before the entry."""
+    if entry and isinstance(node, Block | Alternatives):
+        yield from node.nodes[: entry[0]] if isinstance(node, Block) else ()
+        yield from nodes_before(node.nodes[entry[0]], entry[1:])
+
+
+def _is_conditional(block: Block) -> bool:
+    return any(isinstance(node, Block) and node.is_branch for node in (block, *block.nodes))
 
 
 def is_one_attempt(task: Task) -> bool:

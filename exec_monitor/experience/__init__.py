@@ -1,6 +1,7 @@
 """Gathers a robot's attempts, and stores them.
 
 - What is stored: `attempt`, `failures`, and the executor's `events`.
+- `places` clusters the positions in attempts, and `place_table` stores the clusters.
 - Where: `store` on a robot and `fleet` for many. Both answer the queries of `reader`.
 - From action goals, live or in a bag: `protocol` reads the messages, `tracking` follows each
   `observed_goal`, `rules` gives its outcome, and `goal_log` makes its attempt. `logger` is the

@@ -1,7 +1,7 @@
 """Defines the queries that a robot's store and a fleet's database both answer."""
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import fields
 from typing import Any, NamedTuple, TypeVar
@@ -12,6 +12,7 @@ from exec_monitor.experience import schema
 from exec_monitor.experience.attempt import Attempt, Outcome, restored
 from exec_monitor.experience.events import GoalRun, Recovery, Switch, TaskRun
 from exec_monitor.experience.peers import PeerRecord
+from exec_monitor.experience.places import Position
 
 EventT = TypeVar("EventT", Switch, Recovery, GoalRun)
 ReaderT = TypeVar("ReaderT", bound="Reader")
@@ -113,6 +114,26 @@ class Reader:
             self._for_robot(_select(action)).where(_TABLE.c.number > after, is_wanted)
         )
 
+    def trips(self, limit: int, *, after: int = 0) -> list[Attempt]:
+        """Returns the latest attempts that have a position, oldest first and without feedback.
+
+        With `after`, they are the latest of those that were stored after that row number.
+        """
+        query = self._for_robot(select_trips())
+        if not after:
+            return self._latest(query, limit)
+        # The sum keeps SQLite off the index by time, since few rows are new.
+        query = query.where(_TABLE.c.number > after).order_by((_TABLE.c.happened + 0).desc())
+        return list(self._read(query.limit(limit)))[::-1]
+
+    def places(self) -> dict[str, Position]:
+        """Returns the position of each stored place, by name. A fleet stores none."""
+        return {}
+
+    def places_revision(self) -> int:
+        """Returns a number that changes whenever a place is founded or renamed."""
+        return 0
+
     def events(self, kind: type[EventT], limit: int | None = None) -> list[EventT]:
         """Returns the executor's latest events of one kind, oldest first. A fleet has none."""
         return []
@@ -191,8 +212,7 @@ class Reader:
 
     def _read(self, query: sa.Select[Any]) -> Iterator[Attempt]:
         with self._transaction() as connection:
-            for row in connection.execute(query):
-                yield restored(zip(_NAMES, row, strict=True))
+            yield from map(attempt_in, connection.execute(query))
 
     @contextmanager
     def _transaction(self, *, write: bool = False) -> Iterator[sa.Connection]:
@@ -215,6 +235,18 @@ class Reader:
 def argument_key(values: Iterable[str]) -> str:
     """Returns a key that is equal for attempts with the same argument values."""
     return "\n".join(sorted(values))
+
+
+def select_trips() -> sa.Select[Any]:
+    """Returns a query for the attempts that have a position. It leaves their feedback empty."""
+    empty = sa.literal_column("'{}'", _TABLE.c.feedback.type).label("feedback")
+    columns = (empty if name == "feedback" else _TABLE.c[name] for name in _NAMES)
+    return sa.select(*columns).where(schema.HAS_POSITION)
+
+
+def attempt_in(row: Sequence[Any]) -> Attempt:
+    """Returns the attempt in a row that has a column for each of its fields."""
+    return restored(zip(_NAMES, row, strict=True))
 
 
 def _select(action: str | None) -> sa.Select[Any]:

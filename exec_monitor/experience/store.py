@@ -4,7 +4,7 @@ import json
 import sqlite3
 import tempfile
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict
 from itertools import islice
@@ -20,6 +20,8 @@ from exec_monitor.experience.attempt import Attempt
 from exec_monitor.experience.errors import StoreError
 from exec_monitor.experience.events import Event, GoalRun, Recovery, StepRun, Switch, TaskRun
 from exec_monitor.experience.peers import PeerRecord
+from exec_monitor.experience.place_table import founding_places, name_places, read_places
+from exec_monitor.experience.places import Position
 from exec_monitor.experience.reader import EventT, Reader, argument_key
 from exec_monitor.experience.urls import is_url
 
@@ -32,6 +34,7 @@ _IMPORT_CACHE_KB = 64_000
 _TABLE, _FLEETS, _PEERS = schema.attempts, schema.fleets, schema.peers
 _RUNS = schema.task_runs
 _ADD = insert(_TABLE).on_conflict_do_nothing(index_elements=["id"])
+_LAST_PLACE = sa.select(sa.func.max(schema.places.c.number))
 _FIXES = {
     "locked": "Another program is writing to it; try again when that ends.",
     "not a database": "Give the path of a store.",
@@ -91,16 +94,30 @@ class Store(Reader):
     def add(self, attempts: Iterable[Attempt]) -> list[str]:
         """Stores all the attempts or none, skipping known ids. Returns the ids that were new."""
         added, statement = list[str](), _ADD.returning(_TABLE.c.id)
-        with self._transaction(write=True) as connection:
+        with self._transaction(write=True) as connection, founding_places(connection):
             for batch in _batches(attempts):
                 added += connection.scalars(statement, batch)
         return added
 
     def add_many(self, attempts: Iterable[Attempt]) -> int:
         """Stores attempts as `add` does, but in bounded memory. Returns how many were new."""
-        with self._transaction(write=True) as connection:
+        with self._transaction(write=True) as connection, founding_places(connection):
             connection.exec_driver_sql(f"PRAGMA cache_size = -{_IMPORT_CACHE_KB}")
             return sum(connection.execute(_ADD, batch).rowcount for batch in _batches(attempts))
+
+    def places(self) -> dict[str, Position]:
+        """Returns the position of each place, by name."""
+        with self._transaction() as connection:
+            return read_places(connection)
+
+    def places_revision(self) -> int:
+        """Returns a number that changes whenever a place is founded or renamed."""
+        return int(self._rows(_LAST_PLACE)[0][0] or 0)
+
+    def name_places(self, names: Mapping[Position, str]) -> None:
+        """Gives all the places at these positions their new names, or none of them."""
+        with self._transaction(write=True) as connection:
+            name_places(connection, names)
 
     def add_events(self, events: Iterable[Event]) -> None:
         """Stores the executor's events, skipping known ids. A task run replaces its old record."""

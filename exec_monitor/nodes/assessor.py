@@ -1,4 +1,4 @@
-"""Runs the node that serves `assess`, `explain` and `overview`."""
+"""Runs the node that serves `assess`, `explain`, `overview` and `places`."""
 
 import time
 from dataclasses import replace
@@ -56,6 +56,7 @@ class AssessorNode(MonitorNode):
         self.serve(srv.Assess, "exec_monitor/assess", self._assess, _ERRORS)
         self.serve(srv.Explain, "exec_monitor/explain", self._explain, _ERRORS)
         self.serve(srv.Overview, "exec_monitor/overview", self._overview, _ERRORS)
+        self.serve(srv.Places, "exec_monitor/places", self._places, _ERRORS)
         self.get_logger().info(f"Answering from {self.store_path}")
 
     def health(self) -> Health:
@@ -96,6 +97,9 @@ class AssessorNode(MonitorNode):
 
     async def _overview(self, _request: Any) -> Any:
         return fill_message(srv.Overview.Response(), await self._workers.run(self._pool.overview))
+
+    async def _places(self, _request: Any) -> Any:
+        return fill_message(srv.Places.Response(), await self._workers.run(self._pool.site_map))
 
     async def _explain(self, request: Any) -> Any:
         require_extra("explain")

@@ -10,6 +10,7 @@ import numpy as np
 
 from exec_monitor.assessment import AssessmentError, Assessor, exact, sampling
 from exec_monitor.assessment.chain import Chain, ChainTooLargeError, Detail
+from exec_monitor.assessment.places.itinerary import Itinerary
 from exec_monitor.assessment.solution import PERCENTS
 from exec_monitor.assessment.step_probabilities import StepProbabilities
 from exec_monitor.domain.calls import Call
@@ -126,8 +127,10 @@ class LearnedModel:
 
         Unless `first_succeeds` is None, the first step ends at once with that outcome.
         """
-        key, now = (name, task.initial, task.entry, first_succeeds), self._clock()
-        cached, assessor = self._cache.get(key), self._assessor
+        assessor, now = self._assessor, self._clock()
+        start = Itinerary(assessor.site, task).start
+        key = name, task.initial, task.entry, first_succeeds, start
+        cached = self._cache.get(key)
         if cached and self._refreshes_left:
             is_old = now - cached.solved_at > _MAX_AGE_SECONDS
             if is_old or assessor.has_changed(cached.actions, cached.revision):
@@ -146,6 +149,7 @@ class LearnedModel:
                     assessor.predictor,
                     names,
                     now,
+                    Itinerary(assessor.site, task),
                     draws=0,
                     running=first_step and (lambda _: first_step),
                 )

@@ -8,12 +8,13 @@ import pytest
 from diagnostic_msgs.msg import DiagnosticStatus
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.task import Future
+from support import floor
 from support.commands import EXEC_MONITOR, json_output, refusal
 from support.records import attempts
 
 from exec_monitor.assessment.explain_worker import TIME_LIMIT
 from exec_monitor.experience import Store
-from exec_monitor.srv import Assess, Explain
+from exec_monitor.srv import Assess, Explain, Places
 from fixtures.fetch_robot import FetchRobot
 
 Reply = Assess.Response
@@ -149,3 +150,23 @@ def test_an_endless_script_is_answered_and_drift_reaches_diagnostics(graph, stor
         assert ask(graph, "spin", method=method).endless_probability == 1
     store.add(attempts("move", "s" * 50, 10.0) + attempts("move", "s" * 10, 20.0))
     graph.until(lambda: "move has drifted" in graph.complaint("assessor"))
+
+
+def test_a_trip_starts_at_the_place_in_the_request(graph, store):
+    store.add(floor.shift())
+    floor.name_floor(store)
+    graph.start("assessor")
+    reply = graph.call(Places, "exec_monitor/places")
+    assert {place.name for place in reply.places} == {*floor.FLOOR, "closet"}
+    assert list(reply.robot_position) == [0.25, 0.0]
+
+    task = f"{floor.ACTION}(lab)"
+    assert ask(graph, task, start_at="store").notes[-1].startswith("From store to lab, 6 of 6")
+    assert ask(graph, task).notes[0].startswith("The robot starts at home")
+    unknown = ask(graph, task, start_at="stor")
+    assert unknown.error_code == Reply.INVALID_REQUEST
+    assert "Did you mean 'store'" in unknown.error_msg
+    live = json_output(
+        "assess", task, "--start-at", "desk", "--live", "--namespace", graph.namespace
+    )
+    assert live["notes"][-1].startswith("From desk to lab")

@@ -7,6 +7,7 @@ import subprocess
 import sys
 
 import pytest
+from support import floor
 from support.commands import output, refusal
 from support.executor import Executor
 from support.graph import Skill
@@ -95,7 +96,7 @@ def screen(graph, application):
 
 def test_with_nothing_running_each_view_says_what_to_do(screen):
     screen.until("No monitor was found in this namespace")
-    needed = "plan_monitor", "assessor", "assessor", "ft_classifier", "assessor", "assessor"
+    needed = "plan_monitor", "assessor", "assessor", "ft_classifier", *["assessor"] * 3
     for view, node in zip(screen.dashboard.views, needed, strict=True):
         screen.open(view)
         screen.until(f"The {node} node is not running. Start it with")
@@ -402,3 +403,26 @@ def test_rqt_lists_and_loads_the_plugin(graph, tmp_path):
         graph.until(lambda: graph.node.count_subscribers("/exec_monitor/task_outline"))
     finally:
         window.kill()  # It takes no notice of SIGTERM.
+
+
+def test_the_map_shows_places_and_a_trip_is_assessed_from_one(graph, screen, store):
+    home, desk, lab, _ = floor.FLOOR.values()
+    graph.start("assessor")
+    view = screen.open(screen.dashboard.map)
+    screen.until("No attempt has a position yet")
+    store.add([floor.stalled(desk, lab, 3.0, 4.0, 100.0), *floor.shift()])
+    store.name_places({home: "home", desk: "desk", lab: MARKUP})
+    screen.until(f"Routes to {MARKUP}")
+    assert view.places.texts()[-1] == ["x-2_y6", "0 of 3", "-", "✗ never reached: NO_VALID_PATH"]
+    assert view.routes.texts()[0] == ["desk", "6 of 7", "17 s", "8.0 m"]
+    (stall,) = (mark for mark in view.canvas.drawing.marks if mark.kind == "stall")
+    pixel = view.canvas.grab().toImage().pixelColor(int(stall.x + stall.radius / 2), int(stall.y))
+    assert pixel.red() > pixel.green() > pixel.blue()
+
+    view = screen.open(screen.dashboard.assess)
+    screen.until(view.start_at.isVisible)
+    view.start_at.setCurrentIndex(view.start_at.findText("desk"))
+    QTest.keyClicks(view.task, f"{floor.ACTION}(home)\r")
+    screen.until("From desk to home, 6 of 6 trips arrived")
+    screen.until("A task runs from where the robot is")
+    assert not view.run_panel.run.isEnabled()
