@@ -40,8 +40,10 @@ def explain(
         print_json(asdict(answer))
         return
     print(answer.summary)
+    if answer.errors:
+        print("", *answer.errors, sep="\n")
     for factor in answer.factors:
-        print(f"\n{factor.action} (p = {factor.p_value:.1g})")
+        print(f"\n{'A symptom of ' * factor.is_symptom}{factor.action} (p = {factor.p_value:.1g})")
         print_table(
             [factor.name.lstrip(">"), ">Fails", ">Attempts"],
             ((x.value, percent(x.failure_rate), f"{x.attempts:,}") for x in factor.levels),

@@ -168,7 +168,9 @@ class AssessView(TabView):
         if not (self._is_explained or explain.is_waiting):
             explain.ask(task=form.task)
             self._is_explained = True
-        explanation = explain.reply.summary if explain.reply else explain.problem
+        explanation = explain.problem
+        if explain.reply:
+            explanation = "\n".join([explain.reply.summary, *explain.reply.errors[:_SHOWN_NOTES]])
         self.why.show_text(f"Why: {'looking at the log...' if explain.is_waiting else explanation}")
 
     def _show_assessment(self, reply: Any, form: _Form) -> None:

@@ -23,6 +23,7 @@ NOT_LOGGED = "not logged"
 MAX_LEVELS = 12
 MIN_LEVEL_SIZE = 5
 _MAX_NAMES = 200
+_MAX_LISTED = 3
 # This is the chance of reporting any factor at all when failures are pure chance.
 SIGNIFICANCE_LEVEL = 0.01
 MAX_VARIABLES = 10
@@ -72,6 +73,11 @@ def tabulate(
                 time.localtime(attempt.happened).tm_hour // 3 * 3 for attempt in attempts
             )
             columns[name] = [f"{hour:02}:00 to {hour + 3:02}:00" for hour in first_hours]
+    return levelled(columns)
+
+
+def levelled(columns: Mapping[str, Sequence[str | None]]) -> dict[str, list[str]]:
+    """Returns each of the columns that varies, with its values merged into a few levels."""
     levels = {name: _discretised(values) for name, values in columns.items()}
     return {name: column for name, column in levels.items() if _varies(column)}
 
@@ -85,8 +91,8 @@ def _varies(column: list[str]) -> bool:
     return sum(count >= MIN_LEVEL_SIZE for count in Counter(column).values()) > 1
 
 
-def _discretised(values: list[str | None]) -> list[str]:
-    """Cuts numbers into thirds or quarters, and merges rare values into "other"."""
+def _discretised(values: Sequence[str | None]) -> list[str]:
+    """Cuts numbers into thirds or quarters, and merges rare values into one level."""
     counts = Counter(value for value in values if value)
     numbers = {value: _number(value) for value in counts}
     numeric = [number for value in values if value and (number := numbers[value]) is not None]
@@ -103,7 +109,9 @@ def _discretised(values: list[str | None]) -> list[str]:
         level = {v: names[np.searchsorted(cuts, n)] for v, n in numbers.items() if n is not None}
     else:
         common = {v for v, count in counts.most_common(MAX_LEVELS - 1) if count >= MIN_LEVEL_SIZE}
-        level = {value: value if value in common else "other" for value in counts}
+        rare = [value for value, _ in counts.most_common() if value not in common]
+        merged = " or ".join(rare) if len(rare) <= _MAX_LISTED else "other"
+        level = {value: value if value in common else merged for value in counts}
     return [level.get(value or "", NOT_LOGGED) for value in values]
 
 
@@ -134,6 +142,7 @@ class Factor:
     p_value: float
     levels: tuple[FactorLevel, ...]
     related: tuple[str, ...]
+    is_symptom: bool = False
 
 
 def find_factors(
@@ -174,6 +183,32 @@ def find_factors(
                     related=tuple(c for c in associated if c in neighbours and c not in parents),
                 )
             )
+    return factors
+
+
+def find_factors_among(
+    action: str,
+    table: Mapping[str, Sequence[str]],
+    partial: Mapping[str, Sequence[str | None]],
+    failed: Sequence[bool],
+    *,
+    tests: int,
+) -> list[Factor]:
+    """Returns the factors among a table and further columns, which may have gaps.
+
+    Each of those is tested only where it is known, since a gap may follow from the failure: a goal
+    with no path has no path length.
+    """
+    everywhere = tuple(range(len(failed)))
+    known = dict.fromkeys(table, everywhere)
+    known |= {name: tuple(i for i in everywhere if partial[name][i]) for name in partial}
+    factors: list[Factor] = []
+    for rows in filter(None, dict.fromkeys(known.values())):
+        whole = (name for name in partial if set(rows) <= set(known[name]))
+        columns = {name: [column[i] for i in rows] for name, column in table.items()}
+        columns |= levelled({name: [partial[name][i] for i in rows] for name in whole})
+        found = find_factors(action, columns, [failed[i] for i in rows], tests=tests)
+        factors += (factor for factor in found if known[factor.name] == rows)
     return factors
 
 
