@@ -25,9 +25,12 @@ class Tally:
     seen: float = 0.0
     inner: float = 0.0
 
-    def outer_part(self, total: float) -> float:
-        """Returns how much of a store's total is not inner. What was not seen is estimated."""
-        share = self.inner / self.seen if self.seen else 0.0
+    def outer_part(self, total: float, usual_share: float) -> float:
+        """Returns how much of a store's total is not inner.
+
+        What was not seen is taken to be like what was, or else to have the `usual_share` inside.
+        """
+        share = self.inner / self.seen if self.seen else usual_share
         unseen = (total - self.seen) * (1 - share) * (share < NEARLY_ALL)
         return min(max(self.seen - self.inner + unseen, 0.0), total)
 
@@ -52,15 +55,11 @@ class InnerAction:
 
     def outer_attempts(self, outcome: Outcome, total: int) -> int:
         """Returns how many of its `total` attempts with an outcome were sent by themselves."""
-        return round(self._tally(self.attempts, outcome).outer_part(total))
+        return round(self.attempts.get(outcome, Tally()).outer_part(total, self.share))
 
     def outer_seconds(self, outcome: Outcome, total: float) -> float:
         """Returns how many of its `total` seconds with an outcome were in such attempts."""
-        return round(self._tally(self.seconds, outcome).outer_part(total), 3)
-
-    def _tally(self, tallies: Mapping[Outcome, Tally], outcome: Outcome) -> Tally:
-        tally = tallies.get(outcome)
-        return tally if tally and tally.seen else Tally(1e-9, 1e-9 * self.share)
+        return round(self.seconds.get(outcome, Tally()).outer_part(total, self.share), 3)
 
 
 @dataclass(frozen=True)
@@ -135,7 +134,7 @@ class NestingCache:
         if len(totals) < 2:
             return []
         stretches = [store.recent(SAMPLE)]
-        ids, actions = ({getattr(a, name) for a in stretches[0]} for name in ("id", "action"))
+        ids, actions = {a.id for a in stretches[0]}, {a.action for a in stretches[0]}
         for action in sorted(totals, key=lambda action: -totals[action].total()):
             if len(stretches) <= _MAX_STRETCHES and action not in actions:
                 (last,) = store.recent(1, action=action)
