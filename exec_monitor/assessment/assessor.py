@@ -84,7 +84,7 @@ class Assessor:
         with self.store.snapshot():
             self.refresh()
             names = self.logged_names(task)
-            itinerary = Itinerary(self.site, task, question.start_at)
+            itinerary = Itinerary(self.site, task, question.start_at, self.nesting)
             itinerary.check(task.acts())
             probabilities = StepProbabilities(
                 predictor,

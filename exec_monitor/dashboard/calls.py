@@ -24,7 +24,11 @@ class ServiceQuery:
         self._service, self._server, self._timeout = service, server, timeout
         prefix = namespace.rstrip("/")
         probe = ListParameters, f"{prefix}/{server}/list_parameters"
-        self._client = ServiceClient(node, service, f"{prefix}/exec_monitor/{name}", probe)
+        full_name = f"{prefix}/exec_monitor/{name}"
+        # DDS may match a new server's services one by one, so the surest probe is the service
+        # itself. An empty assessment is refused at once.
+        probe = (service, full_name) if name == "assess" else probe
+        self._client = ServiceClient(node, service, full_name, probe)
         self._call: ServiceCall | None = None
 
     @property

@@ -128,7 +128,8 @@ class LearnedModel:
         Unless `first_succeeds` is None, the first step ends at once with that outcome.
         """
         assessor, now = self._assessor, self._clock()
-        start = Itinerary(assessor.site, task).start
+        itinerary = Itinerary(assessor.site, task)
+        start = itinerary.start if itinerary.has_trips(task) else None
         key = name, task.initial, task.entry, first_succeeds, start
         cached = self._cache.get(key)
         if cached and self._refreshes_left:
@@ -149,7 +150,7 @@ class LearnedModel:
                     assessor.predictor,
                     names,
                     now,
-                    Itinerary(assessor.site, task),
+                    Itinerary(assessor.site, task, nesting=assessor.nesting),
                     draws=0,
                     running=first_step and (lambda _: first_step),
                 )

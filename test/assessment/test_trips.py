@@ -15,8 +15,10 @@ from exec_monitor.assessment.places.site import SiteCache
 from exec_monitor.domain import Domain, DomainError, WhatIf, load_domain
 from exec_monitor.domain.calls import Call
 from exec_monitor.domain.grounding import ground
+from exec_monitor.experience import Attempt, Outcome
 from exec_monitor.experience.places import Position
 from exec_monitor.models import plugins
+from exec_monitor.utility import LearnedModel, RunningPlan
 
 HOME, DESK, LAB, STORE = FLOOR.values()
 ODOMETER = """
@@ -125,6 +127,31 @@ def test_the_default_start_is_where_the_robot_last_was(floor):
     assert "starts at x3_y5," in notes(assessor, route("desk"))
 
 
+def test_an_action_with_trips_inside_leaves_the_robot_anywhere(floor):
+    for number in range(30):
+        start = 1.6e9 + 1_000 * number + number**2
+        outer = Attempt(action="patrol", outcome=Outcome.SUCCEEDED, start=start, duration=24.03)
+        there, back = trip(HOME, DESK, start=start + 0.01), trip(DESK, HOME, start=start + 17.02)
+        floor.add([outer, there, back])
+    assert metres(Assessor(floor), f"patrol; {route('desk')}") == pytest.approx(100 + 100)
+
+
+def test_a_plans_outlook_follows_the_robot(floor):
+    assessor = Assessor(floor)
+    assessor.predictor = assessor._predictor_for("odometer")
+    model, plan = LearnedModel(assessor), route("desk", "lab")
+
+    def ends_within(seconds, running=None):
+        model.begin_tick()
+        outlook = model.outlook(plan, frozenset(), running)
+        return [round(outlook.chance_within(seconds + slack)) for slack in (-0.5, 0.5)] == [0, 1]
+
+    assert ends_within(3 + 8)
+    assert ends_within(2 + 8, RunningPlan(0, (0,), step_elapsed=1.0))
+    floor.add([trip(HOME, LAB)])
+    assert ends_within(8 + 8)
+
+
 def test_several_robots_have_no_default_start(floor):
     floor.add(tour("home", "desk", robot="a") + tour("home", "lab", robot="b"))
     assert "several robots, so the answer is for any start" in notes(Assessor(floor), route("lab"))
@@ -199,6 +226,8 @@ def test_logged_arguments_and_fixed_goals_are_places_too(floor):
     assert metres(assessor, route("r101"), start_at="desk") == pytest.approx(8)
     assert metres(assessor, route("desk"), start_at="r101") == pytest.approx(8)
     assert metres(assessor, f"go_home; {route('desk')}", start_at="desk") == pytest.approx(3 + 3)
+    floor.add(tour("desk", "home"))
+    assert "To home, from anywhere" in notes(assessor, "go_home")
     assert "(r102) names no place" in notes(assessor, route("r102"))
     with pytest.raises(AssessmentError, match="Did you mean 'desk'"):
         assessor.assess(route("dsek"))

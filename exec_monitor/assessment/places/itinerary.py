@@ -5,40 +5,49 @@ from typing import NamedTuple
 
 from exec_monitor.assessment.places.named_values import tables_of
 from exec_monitor.assessment.places.site import Site
-from exec_monitor.common.errors import AssessmentError
 from exec_monitor.domain.calls import Call, check_arguments, clean_text
 from exec_monitor.domain.errors import nearest_names
 from exec_monitor.domain.scripts import Action
 from exec_monitor.domain.task import Act, Task, acts_done, nodes_before
+from exec_monitor.experience.nesting import NestingCache
 from exec_monitor.experience.places import ROBOT_RADIUS, Position
 
 Features = dict[str, float]
 
 
 class Leg(NamedTuple):
-    """Describes a call of an action that makes trips. Its `destination` may be unknown.
+    """Describes a call of an action that moves the robot. Its `destination` may be unknown.
 
     `arguments` are those that the model should be given. If `is_located`, it is given positions.
+    Unless `is_named`, the destination is only where the logged trips of the call have gone.
     """
 
     destination: Position | None
     arguments: tuple[str, ...]
     is_located: bool
+    is_named: bool = False
 
 
 class Itinerary:
     """Follows the robot through a task.
 
     It is at a trip's destination after a success, and is taken to be at its start after a failure.
-    Other actions leave it where it is.
+    Other actions leave it where it is, unless they have trips inside them.
     """
 
-    def __init__(self, site: Site, task: Task | None = None, start_at: str = "") -> None:
+    def __init__(
+        self,
+        site: Site,
+        task: Task | None = None,
+        start_at: str = "",
+        nesting: NestingCache | None = None,
+    ) -> None:
         """Starts at a named place, or after the steps before the task's entry if those are trips.
 
         Otherwise it starts where the robot last was.
         """
         self.site, self.start_at = site, clean_text(start_at)
+        self._nesting = nesting.read() if nesting and site.trips else None
         # Each trip that a solver has asked about, as its origin and its call.
         self.asked: dict[tuple[Position | None, Call], Leg] = {}
         self._legs: dict[Call, Leg | None] = {}
@@ -56,6 +65,10 @@ class Itinerary:
         if call not in self._legs:
             self._legs[call] = self._leg(call, action)
         return self._legs[call]
+
+    def has_trips(self, task: Task) -> bool:
+        """Returns whether it may matter to a task where the robot starts."""
+        return bool(self.site.trips) and any(self.leg(act.call, act.action) for act in task.acts())
 
     def arguments(self, call: Call, action: Action) -> tuple[str, ...]:
         """Returns the arguments of a call that a model should be given."""
@@ -76,6 +89,8 @@ class Itinerary:
         leg = self.leg(call, action)
         if not (leg and leg.is_located):
             return [(1.0, {})]
+        if origin == leg.destination and not leg.is_named:
+            origin = None  # The question is about the usual trip, not about staying put.
         self.asked[origin, call] = leg
         if not leg.destination:
             return [(1.0, {})]
@@ -92,23 +107,26 @@ class Itinerary:
         return max(self.features(call, action, self.start), key=lambda entry: entry[0])[1]
 
     def check(self, acts: Iterable[Act]) -> None:
-        """Raises if an argument must be a place and is none."""
+        """Raises if an argument must be a place and is none.
+
+        That includes an argument for an action with no parameter, which only a trip may have.
+        """
         for act in acts:
             call, action = act.call, act.action
             leg, is_declared = self.leg(call, action), action.name in self.site.domain.actions
-            if leg and leg.is_located and not leg.destination:
+            is_located = leg is not None and leg.is_located
+            if is_located and not (leg and leg.destination):
                 for name in call.arguments:
                     if self._must_be_place(name, call, action):
-                        raise AssessmentError(
-                            f"{name!r} is not a known place.{self.site.hint(name)}"
-                        )
-            if is_declared and len(call.arguments) > len(action.parameters) and not leg:
+                        self.site.require(name)
+            if is_declared and len(call.arguments) > len(action.parameters) and not is_located:
                 check_arguments(call, action.parameters)
 
     def _leg(self, call: Call, action: Action) -> Leg | None:
-        site, name, arguments = self.site, call.name.removeprefix("/"), call.arguments
+        site, name, arguments = self.site, call.name, call.arguments
         if not (logged := site.logged_calls(name)):
-            return None
+            inner = self._nesting.inner_actions(name.removeprefix("/")) if self._nesting else ()
+            return Leg(None, arguments, False) if any(map(site.logged_calls, inner)) else None
         places = list(filter(None, map(site.find, arguments)))
         if len(places) > 1 and any(logged):
             # Only its arguments can tell which is the start, and the model has learned those.
@@ -117,13 +135,13 @@ class Itinerary:
         # A name that no attempt was logged with would make a well-known trip look new.
         is_new = arguments not in logged and (len(arguments) == 1 or not any(logged))
         is_dropped = destination and is_new and not (action.success or action.failure)
-        return Leg(destination, () if is_dropped else arguments, True)
+        return Leg(destination, () if is_dropped else arguments, True, len(places) == 1)
 
     def _must_be_place(self, name: str, call: Call, action: Action) -> bool:
         site = self.site
-        logged = site.logged_calls(call.name.removeprefix("/"))
+        logged = site.logged_calls(call.name)
         values = {value for arguments in logged for value in arguments}
-        if name in values or site.find(name):
+        if name in values:
             return False
         if action.parameters:
             tables = list(tables_of(action, site.domain))

@@ -61,7 +61,7 @@ class Site:
         self.domain, self.is_complete = domain, is_complete
         self.stored, self.declared = stored, declared_places(domain)
         self._places = Places(stored)
-        # A fleet's database has no table of places.
+        # A store has founded these already, but a fleet's database has no table of places.
         self._places.add_destinations(attempts)
         self._places.add_starts(attempts if not stored else ())
         self.names = {position: name for name, position in self._places.positions.items()}
@@ -74,7 +74,7 @@ class Site:
             if trip.destination:
                 action = trip.attempt.action
                 values = argument_values(trip.attempt.arguments, domain.actions.get(action))
-                calls = self._calls.setdefault(action, defaultdict(Counter))
+                calls = self._calls.setdefault(action.removeprefix("/"), defaultdict(Counter))
                 calls[tuple(values.values())][trip.destination] += 1
 
     @cached_property
@@ -127,9 +127,9 @@ class Site:
         """Returns what `find` does, but raises for an unknown name."""
         if position := self.find(name):
             return position
-        raise AssessmentError(f"{name!r} is not a known place.{self.hint(name)}")
+        raise AssessmentError(f"{name!r} is not a known place.{self._hint(name)}")
 
-    def hint(self, name: str) -> str:
+    def _hint(self, name: str) -> str:
         """Returns a sentence that offers names in place of an unknown one."""
         names = list(dict.fromkeys(self._known_names()))
         if not names:
@@ -139,13 +139,13 @@ class Site:
             f" The places are {listed}. 'exec-monitor places' lists and renames them."
         )
 
-    def logged_calls(self, action: str) -> Mapping[tuple[str, ...], object]:
-        """Returns the arguments of an action's trips. It is empty if the action makes none."""
-        return self._calls.get(action, {})
+    def logged_calls(self, action: str) -> Mapping[tuple[str, ...], Counter[Position]]:
+        """Returns the destinations of an action's trips by their arguments, if it makes any."""
+        return self._calls.get(action.removeprefix("/"), {})
 
     def usual_destination(self, action: str, arguments: tuple[str, ...]) -> Position | None:
         """Returns the place to which a logged call has nearly always gone, if there is one."""
-        counts = self._calls.get(action, {}).get(arguments)
+        counts = self.logged_calls(action).get(arguments)
         if not counts or (not arguments and counts.total() < _MIN_TRIPS_WITHOUT_ARGUMENTS):
             return None
         place, count = counts.most_common(1)[0]
