@@ -70,8 +70,10 @@ def name_places(connection: sa.Connection, names: Mapping[Position, str]) -> Non
 
 def _checked_name(text: str, position: Position) -> str:
     name = clean_text(text)
-    if not 0 < len(name) <= MAX_TEXT:
-        raise ExperienceError(f"Give the place {position.name} a name of 1 to {MAX_TEXT} letters.")
+    if not (0 < len(name) <= MAX_TEXT and name.isprintable()):
+        raise ExperienceError(
+            f"Give the place {position.name} a name of 1 to {MAX_TEXT} printable characters."
+        )
     if name != position.name and position_named(name):
         raise ExperienceError(f"{name!r} spells another position than {position.name}. Use a word.")
     return name

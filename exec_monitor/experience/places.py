@@ -16,7 +16,7 @@ from exec_monitor.experience.attempt import Attempt, Outcome
 GOAL_RADIUS, ROBOT_RADIUS = 0.5, 0.75
 # A trip that starts this close to where the last one ended takes up from there.
 _RESUMING_RADIUS = 1.0
-_NUMBER = r"(-?[0-9]{1,16}(?:\.[0-9]+)?)"
+_NUMBER = r"(-?[0-9]{1,9}(?:\.[0-9]+)?)"
 _POSITION_NAME = re.compile(f"x{_NUMBER}_y{_NUMBER}")
 
 

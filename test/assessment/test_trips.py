@@ -172,7 +172,7 @@ def test_notes_give_the_evidence_for_a_trip(floor):
     assert "From home to store is a trip never made" in never
     assert "from the known trips between places" in never
     nowhere = notes(assessor, route("x20_y8"))
-    assert "No trip has reached x20_y8" in nowhere
+    assert "No trip has tried x20_y8" in nowhere
     assert "8.0 m away" in nowhere
     assert "from the straight line" in nowhere
     floor.add(attempts("wave", "s"))
@@ -200,6 +200,8 @@ def test_an_unknown_place_is_refused_with_the_nearest_names(floor):
         assessor.assess(route("dsek"))
     with pytest.raises(AssessmentError, match=r"'qqq' is not .* The places are .*closet"):
         assessor.assess(Question(route("desk"), start_at="qqq"))
+    with pytest.raises(AssessmentError, match="names several places"):
+        assessor.assess(route("desk, lab"))
 
 
 def test_with_no_positions_arguments_are_as_free_as_ever(store):
@@ -246,7 +248,7 @@ actions:
 """)
     assert metres(assessor, route("bench"), start_at="x3_y0") == pytest.approx(8)
     assert metres(assessor, route("store"), start_at="bench") == pytest.approx(9)
-    assert "No trip has reached far" in notes(assessor, route("far"))
+    assert "No trip has tried far" in notes(assessor, route("far"))
     clash = notes(assessor, route("desk"))
     assert "desk is at x0_y0.1 in the domain file, and at x3_y0 in the store" in clash
     with pytest.raises(AssessmentError, match="'grasp' is not a known place"):

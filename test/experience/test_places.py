@@ -80,6 +80,7 @@ def test_thousands_of_goals_are_clustered_across_batches(store):
     [
         (" \x1b[0m", "a name of 1 to 500"),
         ("a" * 501, "a name of 1 to 500"),
+        ("caf\udce9", "printable characters"),
         ("x3_y8", "spells another position"),
         ("lab", "already the name of the place x3_y8"),
     ],

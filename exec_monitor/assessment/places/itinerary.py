@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from exec_monitor.assessment.places.named_values import tables_of
 from exec_monitor.assessment.places.site import Site
+from exec_monitor.common.errors import AssessmentError
 from exec_monitor.domain.calls import Call, check_arguments, clean_text
 from exec_monitor.domain.errors import nearest_names
 from exec_monitor.domain.scripts import Action
@@ -119,6 +120,11 @@ class Itinerary:
                 for name in call.arguments:
                     if self._must_be_place(name, call, action):
                         self.site.require(name)
+                if not is_declared and sum(map(bool, map(self.site.find, call.arguments))) > 1:
+                    raise AssessmentError(
+                        f"'{call}' names several places. Give each step one destination, and say "
+                        "where the robot starts with --start-at."
+                    )
             if is_declared and len(call.arguments) > len(action.parameters) and not is_located:
                 check_arguments(call, action.parameters)
 

@@ -71,8 +71,8 @@ def _destination_note(site: Site, place: Position) -> str:
     )
     if not decided:
         metres = min((math.dist(place, each) for each in site.reached), default=None)
-        nearest = f" The nearest place that one has is {metres:.1f} m away." if metres else ""
-        return f"No trip{lately} has reached {name} or failed to: it may be out of reach.{nearest}"
+        nearest = f" The nearest place reached is {metres:.1f} m away." if metres else ""
+        return f"No trip{lately} has tried {name}, so it may be out of reach.{nearest}"
     if any(trip.outcome is Outcome.SUCCEEDED for trip in decided):
         return ""
     error = commonest_error(decided)
