@@ -11,10 +11,10 @@ from exec_monitor.experience import Attempt, Outcome, Reader
 from exec_monitor.experience.failures import Failure, earliest_cancel, failure_of
 from exec_monitor.experience.nesting import MOSTLY, NEARLY_ALL, InnerAction, NestingCache
 from exec_monitor.experience.peers import PeerRecord
-from exec_monitor.models.learning.learner import ACTION_WINDOW
+from exec_monitor.models.learning.history import ACTION_WINDOW
+from exec_monitor.models.step_history import is_mostly_replaced
 
 MANY_CUT_OFF = 0.25
-MOSTLY_REPLACED = 0.75
 _SHOWN_ERRORS = 5
 _DESCRIPTIONS = {
     Failure.TIMED_OUT: "timed out",
@@ -202,11 +202,6 @@ def errors_note(action: str, errors: Counter[str]) -> str:
     """Returns a note that lists an action's commonest errors."""
     listed = ", ".join(f"{count:,} {name}" for name, count in errors.most_common(_SHOWN_ERRORS))
     return f"The commonest recent errors of {action}: {listed}."
-
-
-def is_mostly_replaced(outcomes: Counter[Outcome]) -> bool:
-    """Tells whether an action's goals come in series, in which each replaces the one before."""
-    return outcomes[Outcome.REPLACED] > MOSTLY_REPLACED * outcomes.total()
 
 
 def replaced_note(action: str, outcomes: Counter[Outcome]) -> str:

@@ -6,7 +6,6 @@ from difflib import get_close_matches
 from exec_monitor.assessment.action_records import (
     MANY_CUT_OFF,
     cut_off_note,
-    is_mostly_replaced,
     replaced_note,
 )
 from exec_monitor.assessment.solution import Solution
@@ -20,6 +19,7 @@ from exec_monitor.domain.task import Block, Jump, Task, walk
 from exec_monitor.experience import Outcome
 from exec_monitor.experience.nesting import NestingCache
 from exec_monitor.models.predictor import ActionCall, Predictor
+from exec_monitor.models.step_history import is_mostly_replaced
 
 FEW_ATTEMPTS = 5
 FLEET_NOTED_UNDER = 50

@@ -9,7 +9,6 @@ from exec_monitor.assessment.action_records import (
     ActionRecord,
     ActionRecords,
     errors_note,
-    is_mostly_replaced,
     named_errors,
 )
 from exec_monitor.assessment.incidents import Incident, decisions, failures
@@ -18,9 +17,10 @@ from exec_monitor.domain import Domain
 from exec_monitor.experience import Outcome, Reader
 from exec_monitor.experience.events import TaskRun
 from exec_monitor.experience.peers import PeerRecord
-from exec_monitor.models.drift import drift_warnings
-from exec_monitor.models.learning.learner import ACTION_WINDOW
+from exec_monitor.models.drift import drift_in
+from exec_monitor.models.learning.history import ACTION_WINDOW
 from exec_monitor.models.observation import observe
+from exec_monitor.models.step_history import is_mostly_replaced
 
 MAX_ACTIONS, MAX_INCIDENTS = 1_000, 200
 MAX_TASKS, MAX_RUNS, MAX_STEPS, SUMMARISED_RUNS = 200, 100, 50, 5_000
@@ -129,7 +129,7 @@ class OverviewCache:
             histogram_counts=tuple(counts),
             seconds_lost=record.outer_seconds_lost,
             # An inner goal changes with what its outer goal asks, and that is no fault.
-            drift=() if record.outer else tuple(drift_warnings(action, decided)),
+            drift=() if record.outer else tuple(drift_in(action, decided)),
             peer_warning=record.peer_warning(peers),
             failed_by=record.describe_failures(),
             notes=(*record.notes(), *starmap(errors_note, named_errors(attempts).items())),

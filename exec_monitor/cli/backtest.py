@@ -15,12 +15,15 @@ from exec_monitor.common.wording import counted
 from exec_monitor.domain import load_domain
 from exec_monitor.experience import Store, default_store_path
 from exec_monitor.experience.csv_log.writing import as_date, as_text
+from exec_monitor.experience.nesting import NestingCache
 from exec_monitor.models import backtest as backtesting
 from exec_monitor.models.model import DEFAULT_MODEL, model_names
 
 _HEADER = ("action", "start", "outcome", "duration", "p_success", "q05", "q25", "q50", "q75", "q95")
 _SCORES = {
     "brier": ("Brier score of success", "{:.4f}", "0"),
+    "brier_first_tries": ("  of first tries", "{:.4f}", "0"),
+    "brier_retries": ("  of retries", "{:.4f}", "0"),
     "pinball": ("Pinball loss of duration", "{:.3g} s", "0 s"),
     "coverage": ("Durations inside 5% to 95%", "{:.1%}", "90%"),
 }
@@ -43,18 +46,24 @@ def backtest(
         for result in backtesting.backtest(store.attempts(), declared):
             results.append(result)
             show(f"Predicted {len(results):,} of {count:,} attempts")
+        nesting = NestingCache(store).read()
+    # Inner goals are many and short, and would drown the goals that somebody asked for.
+    scored = [each for each in results if not nesting.is_inner(each.observation.action)]
     if predictions:
         _write_predictions(results, predictions)
     if plot:
         from exec_monitor.cli.plots import plot_backtest
 
-        plot_backtest(results, plot)
+        plot_backtest(scored, plot)
 
-    scores = {name: asdict(backtesting.score(results, name)) for name in model_names()}
+    scores = {name: asdict(backtesting.score(scored, name)) for name in model_names()}
     if as_json:
         print_json({"attempts": len(results)} | scores)
         return
-    print(f"{counted(len(results), 'attempt')}, each predicted from those that had ended.\n")
+    print(f"{counted(len(results), 'attempt')}, each predicted from those that had ended.")
+    if inner := len(results) - len(scored):
+        print(f"{inner:,} are of actions that run inside other goals, and are not scored.")
+    print()
     print_table(
         ["", *(f">{name.capitalize()}" for name in scores), ">Ideal"],
         (

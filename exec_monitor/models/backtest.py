@@ -1,5 +1,6 @@
 """Predicts each attempt of a log from those that had ended before it began, and scores that."""
 
+import math
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -18,9 +19,10 @@ from exec_monitor.models.model import (
     checked_success_rate,
     model_names,
 )
-from exec_monitor.models.observation import Observation, observe, starts_and_ends
+from exec_monitor.models.observation import Observation, call_key, observe, starts_and_ends
 
 _FALLBACK_WINDOW = 500
+_SAME_DESTINATION = 0.5  # Metres.
 
 
 class AttemptPrediction(NamedTuple):
@@ -43,11 +45,14 @@ class Scores:
 
     `brier` is the mean of (chance - outcome) ** 2, and `pinball` is the mean pinball loss; lower is
     better. `coverage` is the share of durations inside the 5% to 95% interval, and should be 0.9.
+    A retry repeats the robot's last attempt, which had failed. Retries are often easy to predict.
     """
 
     brier: float | None
     pinball: float | None
     coverage: float | None
+    brier_first_tries: float | None
+    brier_retries: float | None
 
 
 def backtest(
@@ -80,7 +85,7 @@ def _predict(
     chance = checked_success_rate(model, query).mean
     duration = model.success_duration(action, key)
     if duration is None and fallback:
-        duration = Distribution.of(np.array(fallback))
+        duration = Distribution.of(fallback)
     return AttemptPrediction(chance, tuple(duration.quantiles().tolist()) if duration else None)
 
 
@@ -112,12 +117,33 @@ def duration_errors(results: Sequence[PredictedAttempt], model: str) -> Floats:
     return np.array(errors, dtype=float).reshape(-1, len(QUANTILES))
 
 
+def brier_score(results: Sequence[PredictedAttempt], model: str) -> float | None:
+    """Returns the model's Brier score, or None if no attempt succeeded or failed."""
+    pairs = outcome_pairs(results, model)
+    return float(np.mean((pairs[:, 0] - pairs[:, 1]) ** 2)) if len(pairs) else None
+
+
 def score(results: Sequence[PredictedAttempt], model: str) -> Scores:
-    """Scores the predictions of the model with this name."""
-    pairs, errors = outcome_pairs(results, model), duration_errors(results, model)
-    brier = float(np.mean((pairs[:, 0] - pairs[:, 1]) ** 2)) if len(pairs) else None
-    if not len(errors):
-        return Scores(brier, None, None)
-    # The tolerance is for an action that always takes the same time, or none.
-    covered = (errors[:, 0] >= -1.01 * MIN_SECONDS) & (errors[:, -1] <= 1e-9)
-    return Scores(brier, pinball_loss(errors), float(covered.mean()))
+    """Scores the predictions of the model with this name. `results` must come oldest first."""
+    errors, pinball, coverage = duration_errors(results, model), None, None
+    if len(errors):
+        # The tolerance is for an action that always takes the same time, or none.
+        covered = (errors[:, 0] >= -1.01 * MIN_SECONDS) & (errors[:, -1] <= 1e-9)
+        pinball, coverage = pinball_loss(errors), float(covered.mean())
+    by_retry: dict[bool, list[PredictedAttempt]] = {False: [], True: []}
+    latest: dict[str, Observation] = {}
+    for result in results:
+        attempt = result.observation
+        last, latest[attempt.robot] = latest.get(attempt.robot), attempt
+        by_retry[last is not None and _is_retry(attempt, last)].append(result)
+    first_tries, retries = (brier_score(each, model) for each in by_retry.values())
+    return Scores(brier_score(results, model), pinball, coverage, first_tries, retries)
+
+
+def _is_retry(attempt: Observation, last: Observation) -> bool:
+    pair = attempt, last
+    if not last.failure or len({(x.action, call_key(x.context_key)) for x in pair}) > 1:
+        return False
+    keys = (dict(each.context_key) for each in pair)
+    destinations = ([float(key.get(f"goal_{axis}", 0)) for axis in "xy"] for key in keys)
+    return math.dist(*destinations) < _SAME_DESTINATION

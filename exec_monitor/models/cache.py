@@ -1,25 +1,27 @@
 """Keeps what has been learned from a store up to date, by reading only what is new."""
 
-from collections import Counter, deque
+from collections import Counter, defaultdict, deque
 from collections.abc import Iterable, Sequence
 
 from exec_monitor.domain import Domain
 from exec_monitor.experience import Attempt, Outcome, Reader
 from exec_monitor.experience.peers import PeerRecord
 from exec_monitor.models.drift import DRIFT_WINDOW, drift_warnings
-from exec_monitor.models.learning.learner import (
-    ACTION_WINDOW,
-    ROBOT_WINDOW,
-    ActionHistory,
-    Learner,
-)
+from exec_monitor.models.learning.duration_log import CALL_WINDOW
+from exec_monitor.models.learning.history import ACTION_WINDOW, ActionHistory
+from exec_monitor.models.learning.learner import ROBOT_WINDOW, Learner
 from exec_monitor.models.model import OutcomeModel
-from exec_monitor.models.observation import in_order_of_ending, observe
+from exec_monitor.models.observation import (
+    ContextKey,
+    Observation,
+    call_key,
+    in_order_of_ending,
+    observe,
+)
 
 # Attempts are stored as they end, so a long one may come after others that began later.
 _MAX_LATENESS = 3_600.0
-_CALL_WINDOW = 60
-_MAX_CALL_HISTORIES = 1_000
+_MAX_LOOKED_UP = 1_000
 
 
 class ModelCache:
@@ -40,9 +42,8 @@ class ModelCache:
         self._count = 0
         self._last_number = 0
         self._latest_start = 0.0
-        self._has_learned_all = True
         self._recent: dict[str, deque[Attempt]] = {}
-        self._call_histories: dict[tuple[str, tuple[str, ...]], ActionHistory] = {}
+        self._looked_up: set[tuple[str, tuple[str, ...]]] = set()  # Calls, by their arguments.
         self._models: dict[type[OutcomeModel], OutcomeModel] = {}
 
     def refresh(self) -> set[str]:
@@ -56,9 +57,7 @@ class ModelCache:
         if (count, last_number) != (self._count, self._last_number):
             changed |= self._learn_new_attempts(count)
             self._count, self._last_number = count, last_number
-        if changed:
-            histories = self._call_histories.items()
-            self._call_histories = {key: each for key, each in histories if key[0] not in changed}
+            self._looked_up = {call for call in self._looked_up if call[0] not in changed}
         return changed
 
     def trained_model(self, model_class: type[OutcomeModel]) -> OutcomeModel:
@@ -73,13 +72,13 @@ class ModelCache:
     def recent_attempts(self, action: str) -> Sequence[Attempt]:
         """Returns the action's latest attempts.
 
-        If the learner has not seen the whole store, its history of the action is rebuilt from these
-        and from the totals of the older ones.
+        If the learner has not seen them all, its history of the action is rebuilt from these and
+        from the totals of the older ones.
         """
         if action not in self._recent:
             recent = self.store.recent(ACTION_WINDOW, action=action, up_to=self._last_number)
             self._recent[action] = deque(recent, maxlen=ACTION_WINDOW)
-            if not self._has_learned_all:
+            if self.learner.actions[action].learned < len(recent):
                 older = _counts(self._outcomes_before(action, recent))
                 self.learner.actions[action] = self._history_of(recent, older)
         return self._recent[action]
@@ -93,11 +92,15 @@ class ModelCache:
 
     def history(self, action: str, arguments: tuple[str, ...]) -> ActionHistory:
         """Returns the action's history, reaching further back for a call that has become rare."""
-        if len(self._call_histories) > _MAX_CALL_HISTORIES:
-            self._call_histories.clear()
-        if (action, arguments) not in self._call_histories:
-            self._call_histories[action, arguments] = self._call_history(action, arguments)
-        return self._call_histories[action, arguments]
+        is_truncated = len(self.recent_attempts(action)) == ACTION_WINDOW
+        history = self.learner.actions[action]
+        if arguments and is_truncated and (action, arguments) not in self._looked_up:
+            if len(self._looked_up) > _MAX_LOOKED_UP:
+                self._looked_up.clear()
+            self._looked_up.add((action, arguments))
+            for call, observations in self._stored_calls(action, arguments).items():
+                self.learner.relearn_call(history, call, observations)
+        return history
 
     def peer_history(self, action: str) -> ActionHistory:
         """Returns a history of the action's latest attempts on the fleet's other robots."""
@@ -106,7 +109,7 @@ class ModelCache:
     def warnings(self, action: str) -> list[str]:
         """Returns warnings that the action has drifted, or goes worse than on the other robots."""
         self.recent_attempts(action)
-        warnings = list(drift_warnings(action, list(self.learner.actions[action].decided)))
+        warnings = list(drift_warnings(action, self.learner.actions[action]))
         if peers := self.peers.get(action):
             own = self.totals.get(action, Counter())
             warnings.append(peers.warning(action, own[Outcome.SUCCEEDED], own[Outcome.FAILED]))
@@ -125,7 +128,6 @@ class ModelCache:
             new = self.store.recent(ROBOT_WINDOW)
             self.learner = Learner(self._counts_before(new))
             self._recent, self._models, self._latest_start = {}, {}, 0.0
-            self._has_learned_all = len(new) == count
         for observation in in_order_of_ending(new, self.domain):
             self.learner.learn(observation)
             for model in self._models.values():
@@ -137,20 +139,18 @@ class ModelCache:
                 self._recent[attempt.action].append(attempt)
         return changed
 
-    def _call_history(self, action: str, arguments: tuple[str, ...]) -> ActionHistory:
-        recent = self.recent_attempts(action)
-        of_action = self.learner.actions[action]
-        wanted = sorted(arguments)
-        own = sum(sorted(attempt.arguments.values()) == wanted for attempt in recent)
-        if not arguments or len(recent) < ACTION_WINDOW or own >= _CALL_WINDOW:
-            return of_action
-        older = self.store.recent(
-            _CALL_WINDOW, action=action, arguments=arguments, up_to=self._last_number
+    def _stored_calls(
+        self, action: str, arguments: tuple[str, ...]
+    ) -> dict[ContextKey, list[Observation]]:
+        """Returns the latest attempts that have these arguments, in any order, by their call."""
+        attempts = self.store.recent(
+            CALL_WINDOW, action=action, arguments=arguments, up_to=self._last_number
         )
-        if len(older) <= own:
-            return of_action
-        merged = {attempt.id: attempt for attempt in (*older, *list(recent)[_CALL_WINDOW:])}
-        return self._history_of(sorted(merged.values(), key=lambda attempt: attempt.happened))
+        calls = defaultdict(list)
+        for observation in in_order_of_ending(attempts, self.domain):
+            if call := call_key(observation.context_key):
+                calls[call].append(observation)
+        return calls
 
     def _history_of(
         self, attempts: Iterable[Attempt], older: tuple[int, int] = (0, 0)

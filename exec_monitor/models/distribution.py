@@ -8,7 +8,7 @@ from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.float64]
 
@@ -47,7 +47,7 @@ class Rate(NamedTuple):
         weight = self.weight + attempts
         prior_share = self.weight / weight
         mean = self.mean * prior_share + successes / weight
-        return Rate(mean, weight, 0.0, self.shared * prior_share)
+        return Rate(mean, weight, self.borrowed * prior_share, self.shared * prior_share)
 
 
 CERTAIN = Rate(1.0, math.inf)
@@ -61,11 +61,12 @@ class Distribution:
     weights: Floats
 
     @classmethod
-    def of(cls, seconds: Floats, weights: Floats | None = None) -> "Distribution":
+    def of(cls, seconds: ArrayLike, weights: ArrayLike | None = None) -> "Distribution":
         """Makes a distribution from values in any order, and weights of any total."""
-        order = np.argsort(seconds)
-        weights = np.ones(len(seconds)) if weights is None else weights[order]
-        return cls(seconds[order], weights / weights.sum())
+        values = np.asarray(seconds, dtype=float)
+        order = np.argsort(values)
+        masses = np.ones(len(values)) if weights is None else np.asarray(weights, float)[order]
+        return cls(values[order], masses / masses.sum())
 
     @classmethod
     def exactly(cls, seconds: float) -> "Distribution":

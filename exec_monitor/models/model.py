@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, ClassVar, NamedTuple, Protocol
 from exec_monitor.common.errors import AssessmentError
 from exec_monitor.common.registry import Registry
 from exec_monitor.models.distribution import Distribution, Rate
-from exec_monitor.models.learning.rates import RateEstimator
-from exec_monitor.models.observation import ContextKey, Observation
+from exec_monitor.models.learning.calls import CallRates
+from exec_monitor.models.learning.population import Population
+from exec_monitor.models.observation import ContextKey, Observation, call_key
 
 if TYPE_CHECKING:
     from exec_monitor.models.cache import ModelCache
@@ -76,10 +77,10 @@ class OutcomeModel(Protocol):
         self, observed: Sequence[tuple[ContextKey, bool]], context_key: ContextKey, prior: Rate
     ) -> Rate:
         """Returns the chance that an effect occurs, from whether it did in each attempt."""
-        estimator = RateEstimator()
+        rates, population = CallRates(), Population(prior)
         for key, has_occurred in observed:
-            estimator.learn(key, has_occurred, prior)
-        return estimator.rate(context_key, prior)
+            rates.learn(call_key(key), has_occurred, population)
+        return rates.rate(call_key(context_key), population)
 
     @classmethod
     def from_store(cls, cache: "ModelCache", action: str) -> "OutcomeModel":

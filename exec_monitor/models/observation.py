@@ -2,7 +2,7 @@
 
 import heapq
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from exec_monitor.domain import Domain
@@ -117,7 +117,17 @@ def logged_context_key(attempt: Attempt, action: Action | None) -> ContextKey:
     """Returns a logged attempt's key."""
     values = argument_values(attempt.arguments, action)
     disjunct = precondition_held(attempt, action, values) if action else None
-    return make_context_key(list(values.values()), action, disjunct)
+    return make_context_key(list(values.values()), action, disjunct, attempt.features)
+
+
+def feature_names(context_key: ContextKey) -> tuple[str, ...]:
+    """Returns the names of a key's features."""
+    return tuple(name for name, _ in context_key[len(call_key(context_key)) :])
+
+
+def only_entries(context_key: ContextKey, names: Container[str]) -> ContextKey:
+    """Returns the entries of a key that have these names."""
+    return tuple(entry for entry in context_key if entry[0] in names)
 
 
 def arguments_in(context_key: ContextKey) -> tuple[str, ...]:

@@ -15,10 +15,11 @@ from exec_monitor.models.cache import ModelCache
 from exec_monitor.models.declarations import observed_effect
 from exec_monitor.models.distribution import CERTAIN, Distribution, Rate, normal_scores
 from exec_monitor.models.feedback_model import FeedbackModel, best_feedback_model
-from exec_monitor.models.learning.learner import ActionHistory
+from exec_monitor.models.learning.history import ActionHistory
+from exec_monitor.models.learning.population import Population
 from exec_monitor.models.model import EarlierSteps, OutcomeModel, RateQuery, checked_success_rate
-from exec_monitor.models.observation import ContextKey, arguments_in, logged_context_key
-from exec_monitor.models.step_history import StepHistory
+from exec_monitor.models.observation import ContextKey, arguments_in, call_key, logged_context_key
+from exec_monitor.models.step_history import StepHistory, is_mostly_replaced
 
 # An effect with no stated probability is expected to occur, but observations soon outweigh that.
 _EFFECT_PRIOR = Rate(0.95, 1.0)
@@ -107,15 +108,10 @@ class Predictor:
         return outcomes[Outcome.SUCCEEDED] + outcomes[Outcome.FAILED]
 
     def own_attempts(self, call: ActionCall) -> int:
-        """Counts the action's latest successes and failures that have the call's context key."""
-
-        def count() -> int:
-            decided = self.cache.history(call.name, call.arguments).decided
-            return sum(observation.matches(call.context_key) for observation in decided)
-
-        if not call.context_key:
+        """Counts the latest successes and failures of this very call, whatever their features."""
+        if not (key := call_key(call.context_key)):
             return self.decided_attempts(call.name)
-        return self._cached(call.name, ("own", call.context_key), count)
+        return self.cache.history(call.name, call.arguments).attempts_of(key)
 
     def warnings(self, name: str) -> list[str]:
         """Returns warnings that the action has drifted, or goes worse than on the other robots."""
@@ -137,7 +133,7 @@ class Predictor:
         def compute() -> Distribution | None:
             prior = call.action.prior
             count = self.cache.totals.get(call.name, Counter())[Outcome.SUCCEEDED]
-            if _has_fixed_duration(prior):
+            if _has_fixed_duration(prior) or is_mostly_replaced(self.outcomes(call.name)):
                 return _with_stated_duration(None, count, prior)
             learned = self._model(call).success_duration(call.name, call.context_key)
             if fleet := self._fleet_duration(call):
@@ -194,10 +190,9 @@ class Predictor:
 
     def _fleet_rate(self, call: ActionCall) -> Rate:
         of_action = Rate(self.cache.peers[call.name].mean, self._fleet_weight(call))
-        if not call.context_key:
+        if not (key := call_key(call.context_key)):
             return of_action
-        rates = self._peer_history(call).rates
-        of_call = rates.rate(call.context_key, of_action._replace(weight=1.0))
+        of_call = self._peer_history(call).rates.rate(key, Population(of_action._replace(weight=1)))
         return of_action._replace(mean=of_call.mean)
 
     def _fleet_duration(self, call: ActionCall) -> Distribution | None:
@@ -217,7 +212,8 @@ class Predictor:
             if attempt.outcome is outcome
         ]
         observed = [(logged_context_key(a, action), c) for a, c in choices if c is not None]
-        own = Counter(choice for key, choice in observed if key == call.context_key)
+        own_key = call_key(call.context_key)
+        own = Counter(choice for key, choice in observed if call_key(key) == own_key)
         frequencies = own or Counter(choice for _, choice in observed)
         counts = [frequencies[choice] + 0.5 for choice in range(missing)]
         shares = tuple(count / sum(counts) for count in counts)

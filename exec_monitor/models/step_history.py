@@ -10,11 +10,13 @@ import numpy as np
 from exec_monitor.domain import Domain
 from exec_monitor.domain.calls import Call
 from exec_monitor.domain.conditions import Literal
-from exec_monitor.experience import Attempt
+from exec_monitor.experience import Attempt, Outcome
 from exec_monitor.experience.failures import Failure
 from exec_monitor.models.declarations import logged_literals
 from exec_monitor.models.distribution import Distribution, Rate
-from exec_monitor.models.observation import ContextKey, Observation, observe
+from exec_monitor.models.observation import ContextKey, Observation, call_key, observe
+
+_MOSTLY = 0.75
 
 
 class RaisedTimeout(NamedTuple):
@@ -47,6 +49,7 @@ class StepHistory:
 
     def of_call(self, context_key: ContextKey) -> CallSummary:
         """Returns one call's counts. They are cached, as a running goal needs them on each tick."""
+        context_key = call_key(context_key)
         if context_key not in self._calls:
             own = [each for _, each in self._attempts if each.matches(context_key)]
             decided = [each for each in own if each.outcome.is_decided] or self._decided
@@ -135,6 +138,14 @@ class StepHistory:
 
     def _readings(self, texts: Sequence[str]) -> dict[Call, bool]:
         return {fact: holds for fact, holds in logged_literals(texts) if fact in self._sensed}
+
+
+def is_mostly_replaced(outcomes: Counter[Outcome]) -> bool:
+    """Tells whether an action's goals come in series, in which each replaces the one before.
+
+    Its successes are then only the last pieces of longer runs, and time nothing.
+    """
+    return outcomes[Outcome.REPLACED] > _MOSTLY * outcomes.total()
 
 
 def _raised_timeout(attempts: Sequence[Observation]) -> RaisedTimeout | None:

@@ -52,7 +52,9 @@ def test_drift_is_reported_for_outer_goals_only(store, site):
 
 def test_an_action_whose_goals_replace_each_other_says_so(store, site):
     store.add(site.attempts)
-    (note,) = [note for note in Assessor(store).assess("follow").notes if "follow" in note]
+    answer = Assessor(store).assess("follow")
+    assert answer.duration is None
+    (note,) = [note for note in answer.notes if "follow" in note]
     assert "replaced by its next goal" in note
 
 

@@ -12,7 +12,8 @@ from exec_monitor.assessment.overview import OverviewCache
 from exec_monitor.domain import Domain, WhatIf
 from exec_monitor.experience import Outcome
 from exec_monitor.experience.failures import Failure, timeout_message
-from exec_monitor.models.learning.learner import ACTION_WINDOW, ROBOT_WINDOW
+from exec_monitor.models.learning.history import ACTION_WINDOW
+from exec_monitor.models.learning.learner import ROBOT_WINDOW
 
 SENSOR = """
 sensors: {lid_open: {topic: lid}}

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from exec_monitor.models.distribution import Floats, Rate, clip_chance, logistic, logit
-from exec_monitor.models.observation import Observation, had_ended
+from exec_monitor.models.observation import ContextKey, Observation, had_ended
 
 # The two time scales, in seconds, over which an outcome loses half of its influence.
 _SHORT, _LONG = 30.0, 3_600.0
@@ -63,9 +63,9 @@ class RecentOutcomeLog:
         self._length = length
         self._entries: list[tuple[Observation, RecentOutcomes]] = []
 
-    def add(self, observation: Observation, expected: float) -> None:
-        """Adds the next success or failure to end, with the chance that was expected for it."""
-        call = observation.action, observation.context_key
+    def add(self, observation: Observation, expected: float, key: ContextKey = ()) -> None:
+        """Adds the next success or failure to end, with its expected chance and its call's key."""
+        call = observation.action, key
         self.latest = self.latest.after(call, observation.end, observation.succeeded, expected)
         self._entries.append((observation, self.latest))
         del self._entries[: -self._length]

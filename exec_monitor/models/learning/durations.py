@@ -1,8 +1,8 @@
-"""Predicts an action's duration from its recent durations and the spread that all actions show.
+"""Makes the distribution of a duration from recent durations and the spread that all actions show.
 
-The prediction is a mixture of the action's own durations, the k-th latest with a weight of
-DECAY ** k, and of the pooled residuals around their median, with a weight of POOLED_WEIGHT. All of
-it is in log seconds, where long and short actions vary alike.
+It is a mixture of those durations, the k-th latest with a weight of DECAY ** k, and of the pooled
+residuals around their median, with a weight of POOLED_WEIGHT. All of it is in log seconds, where
+long and short actions vary alike.
 """
 
 import math
@@ -21,14 +21,13 @@ from exec_monitor.models.observation import ContextKey
 MIN_SECONDS = 1e-4
 DECAY = 0.97
 POOLED_WEIGHT = 5.0
-BORROWED_WEIGHT = 3.0  # That of all other calls together, for a call with durations of its own.
 BEFORE_SHIFT_WEIGHT = 0.1
 MIN_SHIFT = math.log(1.15)
 MIN_SEGMENT = 5  # The fewest values on each side of a change point.
 MEDIAN_WINDOW = 15
+MAX_LOG_SECONDS = math.log(1e9)  # A line may be extended to any number.
 _BANDWIDTH = 0.1
 _KERNEL_POINTS = 5
-_SHARED_ENTRY_WEIGHT = 20.0
 # About one series in a hundred with no shift exceeds this standardised rank sum.
 _RANK_THRESHOLD = 3.7
 _RESIDUAL_POINTS = 100
@@ -48,7 +47,21 @@ class DurationSample(NamedTuple):
 
     log_seconds: float
     context_key: ContextKey
+    start: float
     is_censored: bool = False
+
+
+class Shift(NamedTuple):
+    """Holds a change of an action's durations, in log seconds."""
+
+    start: float  # That of the first attempt after the change.
+    attempts: int  # How many have been timed since.
+    amount: float
+    residual: float  # How much longer those took than their keys were thought to take.
+
+    def is_after(self, samples: Sequence[DurationSample]) -> NDArray[np.bool_]:
+        """Returns, for each sample, whether the change came after it."""
+        return np.array([sample.start < self.start for sample in samples])
 
 
 class PooledResiduals:
@@ -87,54 +100,53 @@ def _even_quantiles(residuals: Sequence[float]) -> Floats:
     return np.asarray(np.interp(even_shares(_RESIDUAL_POINTS), even_shares(len(ordered)), ordered))
 
 
-def predict_duration(
+def from_samples(
     samples: Sequence[DurationSample],
-    context_key: ContextKey,
-    pooled: PooledResiduals,
-    *,
-    chance: float = 1.0,
-) -> Distribution | None:
-    """Returns the next attempt's seconds, or None if no attempt was timed to its end.
+    logs: Floats,
+    shift: Shift | None,
+    tails: Floats,
+    chance: float,
+) -> Distribution:
+    """Returns the next attempt's seconds, from samples of which some ran to their end.
 
-    `chance` is how likely a censored attempt was to have the same outcome as the other samples.
+    `logs` are the log seconds that the samples stand for, and `tails` are equally likely residuals.
+    `chance` is how likely a censored attempt was to have the same ending as the others.
     """
     is_censored = np.array([sample.is_censored for sample in samples])
-    if is_censored.all():
-        return None
-    logs = np.array([sample.log_seconds for sample in samples])
-    is_own = np.array([not context_key or sample.context_key == context_key for sample in samples])
-    weights = np.empty(len(logs))
-    for group in (is_own, ~is_own):
-        age = np.cumsum((group & ~is_censored)[::-1])[::-1]
-        weights[group] = DECAY ** age[group]
-    if shift := duration_shift(samples):
-        index, amount = shift
-        logs[:index] += amount
-        weights[:index] *= BEFORE_SHIFT_WEIGHT
-    if not is_own.all():
-        _borrow_from_other_calls(samples, context_key, logs, weights, is_own, ~is_censored)
-
-    values, masses = _smoothed(logs[~is_censored], weights[~is_censored], pooled)
+    weights = DECAY ** np.cumsum(~is_censored[::-1])[::-1]
+    if shift:
+        is_older = shift.is_after(samples)
+        logs = logs + shift.amount * is_older
+        weights[is_older] *= BEFORE_SHIFT_WEIGHT
+    values, masses = _smoothed(logs[~is_censored], weights[~is_censored], tails)
     if is_censored.any():
         values, masses = _kaplan_meier(
             values, masses, logs[is_censored], chance * weights[is_censored]
         )
-    return Distribution.of(np.exp(values), masses)
+    return Distribution.of(np.exp(np.minimum(values, MAX_LOG_SECONDS)), masses)
 
 
-def duration_shift(samples: Sequence[DurationSample]) -> tuple[int, float] | None:
-    """Returns the index from which the durations have changed, and the log of the factor."""
-    indexes = [index for index, sample in enumerate(samples) if not sample.is_censored]
-    complete = [samples[index] for index in indexes]
-    if not complete:
-        return None
-    medians, overall = _medians(complete), median(sample.log_seconds for sample in complete)
-    residuals = np.array([s.log_seconds - medians.get(s.context_key, overall) for s in complete])
+def around(middle: float, variance: float, pooled: PooledResiduals) -> Distribution:
+    """Returns the seconds of a call whose median, in log seconds, is known with this variance."""
+    residuals = pooled.for_sample_size(MEDIAN_WINDOW)[1::4]
+    logs = middle + np.add.outer(math.sqrt(variance) * normal_scores(15), residuals).ravel()
+    return Distribution.of(np.exp(np.minimum(logs, MAX_LOG_SECONDS)))
+
+
+def heavy_tails(variance: float) -> Floats:
+    """Returns equally likely residuals of a logistic distribution with this variance."""
+    shares = even_shares(_RESIDUAL_POINTS)
+    return np.asarray(math.sqrt(3 * variance) / math.pi * np.log(shares / (1 - shares)))
+
+
+def find_shift(samples: Sequence[DurationSample], residuals: Floats) -> Shift | None:
+    """Returns the change in the residuals of samples that ran to their end, if there is one."""
     point = shift_point(residuals)
     if point is None:
         return None
-    shift = float(np.median(residuals[point:]) - np.median(residuals[:point]))
-    return (indexes[point], shift) if abs(shift) > MIN_SHIFT else None
+    before, after = float(np.median(residuals[:point])), float(np.median(residuals[point:]))
+    shift = Shift(samples[point].start, len(samples) - point, after - before, after)
+    return shift if abs(shift.amount) > MIN_SHIFT else None
 
 
 def shift_point(values: Floats) -> int | None:
@@ -152,50 +164,10 @@ def shift_point(values: Floats) -> int | None:
     return int(before[best]) if scores[best] > _RANK_THRESHOLD * deviation > 0 else None
 
 
-def _medians(samples: Sequence[DurationSample]) -> dict[ContextKey, float]:
-    """Returns the median of each context key that has at least three samples."""
-    groups: dict[ContextKey, list[float]] = {}
-    for sample in samples:
-        groups.setdefault(sample.context_key, []).append(sample.log_seconds)
-    return {key: median(logs) for key, logs in groups.items() if len(logs) >= 3}
-
-
-def _borrow_from_other_calls(
-    samples: Sequence[DurationSample],
-    context_key: ContextKey,
-    logs: Floats,
-    weights: Floats,
-    is_own: NDArray[np.bool_],
-    is_complete: NDArray[np.bool_],
-) -> None:
-    """Changes `logs` and `weights` so that other calls' samples stand in for a few of this call."""
-    is_other = ~is_own
-    own_logs = logs[is_own & is_complete]
-    if len(own_logs):
-        # They give only their spread: each moves from its own median, if it has one, to this one.
-        complete = [
-            samples[i]._replace(log_seconds=logs[i]) for i in np.flatnonzero(is_complete).tolist()
-        ]
-        medians, own_median = _medians(complete), float(np.median(own_logs))
-        for index in np.flatnonzero(is_other).tolist():
-            logs[index] += own_median - medians.get(samples[index].context_key, own_median)
-    else:
-        # Calls that share more arguments with this one weigh more.
-        weights *= [
-            _SHARED_ENTRY_WEIGHT ** min(len({*context_key} & {*sample.context_key}), 10)
-            for sample in samples
-        ]
-    is_borrowed = is_other & is_complete
-    if is_borrowed.any():
-        total = min(BORROWED_WEIGHT if len(own_logs) else 1 / (1 - DECAY), is_borrowed.sum())
-        weights[is_other] *= total / weights[is_borrowed].sum()
-
-
-def _smoothed(logs: Floats, weights: Floats, pooled: PooledResiduals) -> tuple[Floats, Floats]:
-    """Returns a kernel density estimate mixed with the pooled residuals, as values and masses."""
+def _smoothed(logs: Floats, weights: Floats, residuals: Floats) -> tuple[Floats, Floats]:
+    """Returns a kernel density estimate mixed with the residuals, as values and masses."""
     low, middle, high = Distribution.of(logs, weights).quantiles([0.25, 0.5, 0.75])
     kernel = _BANDWIDTH * (high - low) * weights.sum() ** -0.2 * normal_scores(_KERNEL_POINTS)
-    residuals = pooled.for_sample_size(len(logs))
     # One duration gives a median, and says nothing of the spread around it.
     weights = weights * (1 - 1 / len(logs))
     return (

@@ -49,10 +49,17 @@ class Population(NamedTuple):
     typical_share: float = 0.0
     volatility: float = 1.0
 
+    @classmethod
+    def around(cls, typical: Rate, volatility: float) -> "Population":
+        """Returns the prior under which the rate is surely drawn from `typical`."""
+        return cls(_vague(typical), typical, 1.0, volatility)
+
     def posterior(self, successes: float, attempts: float) -> Rate:
         """Returns the rate of an action that has these counts, if that rate has never changed."""
         if self.typical is None:
             return self.vague.updated(successes, attempts)
+        if self.typical_share == 1:
+            return self.typical.updated(successes, attempts)
         share = logistic(
             logit(self.typical_share)
             + log_marginal_likelihood(self.typical, successes, attempts)
@@ -71,8 +78,11 @@ def fit_population(actions: Iterable[ActionCounts]) -> Population:
         return Population(volatility=volatility)
     share = len(tried) / (len(tried) + _PSEUDO_ACTIONS)
     typical = _typical_rate(Counter((a.successes, a.attempts) for a in tried), share)
-    vague = Rate(typical.mean, min(typical.weight, _VAGUE_WEIGHT))
-    return Population(vague, typical, share, volatility)
+    return Population(_vague(typical), typical, share, volatility)
+
+
+def _vague(typical: Rate) -> Rate:
+    return Rate(typical.mean, min(typical.weight, _VAGUE_WEIGHT))
 
 
 def beta_mixture(probabilities: Sequence[float], rates: Sequence[Rate]) -> Rate:

@@ -2,13 +2,14 @@
 
 from exec_monitor.models.cache import ModelCache
 from exec_monitor.models.distribution import Distribution, Rate
-from exec_monitor.models.learning.learner import ActionHistory, Learner
+from exec_monitor.models.learning.history import ActionHistory
+from exec_monitor.models.learning.learner import Learner
 from exec_monitor.models.model import OutcomeModel, RateQuery
 from exec_monitor.models.observation import ContextKey, Observation, arguments_in
 
 
 class HierarchicalModel(OutcomeModel):
-    """Shares evidence between actions and between arguments, and follows bursts and drift."""
+    """Shares evidence between actions, arguments and features, and follows bursts and drift."""
 
     uses_earlier_steps = True
 

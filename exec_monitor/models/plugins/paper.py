@@ -10,15 +10,15 @@ from exec_monitor.experience import Outcome
 from exec_monitor.models.cache import ModelCache
 from exec_monitor.models.distribution import Distribution, Floats, Rate, normal_scores
 from exec_monitor.models.model import OutcomeModel, RateQuery
-from exec_monitor.models.observation import ContextKey, Observation, observe
+from exec_monitor.models.observation import ContextKey, Observation, call_key, observe
 
 _POINTS = 400
 
 
 class PaperModel(OutcomeModel):
-    """Counts outcomes for each action and context key, and takes the frequencies as exact.
+    """Counts outcomes for each action and call, and takes the frequencies as exact.
 
-    A context key with no attempts gets the counts of its action. An action with no attempts gets
+    A call with no attempts gets the counts of its action. An action with no attempts gets
     the rate of all actions, and no duration.
     """
 
@@ -55,7 +55,8 @@ class PaperModel(OutcomeModel):
     def effect_rate(
         self, observed: Sequence[tuple[ContextKey, bool]], context_key: ContextKey, prior: Rate
     ) -> Rate:
-        own = [has_occurred for key, has_occurred in observed if key == context_key]
+        call = call_key(context_key)
+        own = [has_occurred for key, has_occurred in observed if call_key(key) == call]
         counted = own or [has_occurred for _, has_occurred in observed]
         return Rate(sum(counted) / len(counted), math.inf)
 
@@ -83,7 +84,8 @@ class PaperModel(OutcomeModel):
 
 def _groups(action: str, context_key: ContextKey) -> list[object]:
     """Lists the groups that an attempt counts in, narrowest first. None is all attempts."""
-    return [(action, context_key), action, None] if context_key else [action, None]
+    call = call_key(context_key)
+    return [(action, call), action, None] if call else [action, None]
 
 
 MODEL = PaperModel
