@@ -1,9 +1,10 @@
 """Measures predictions for one action whose goals differ: Nav2's trips, and logs with arguments."""
 
-from benchmarks.nav2 import arguments, start
+from benchmarks.nav2 import arguments, in_flight, start
 
 PARTS = {
     "start": start.sites,
+    "in_flight": in_flight.measure,
     "strands": arguments.strands,
     "care_home": arguments.care_home,
     "barn": arguments.barn,

@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from exec_monitor.cli.files import replacing
+from exec_monitor.cli.in_flight import InFlight, print_in_flight, write_in_flight
 from exec_monitor.cli.options import AsJson, Db, DomainFile, Namespace, Plot
 from exec_monitor.cli.output import CommandError, print_json, print_table, progress
 from exec_monitor.common.wording import counted
@@ -33,6 +34,7 @@ def backtest(
     db: Db = None,
     domain: DomainFile = None,
     predictions: Annotated[Path | None, typer.Option(help="Write each prediction as CSV.")] = None,
+    in_flight: InFlight = None,
     plot: Plot = None,
     namespace: Namespace = "",
     as_json: AsJson = False,
@@ -46,7 +48,11 @@ def backtest(
         for result in backtesting.backtest(store.attempts(), declared):
             results.append(result)
             show(f"Predicted {len(results):,} of {count:,} attempts")
-        nesting = NestingCache(store).read()
+        nesting, extra = NestingCache(store).read(), {}
+        if in_flight:
+            extra["in_flight"] = write_in_flight(
+                store.attempts(), declared, nesting, in_flight, show
+            )
     # Inner goals are many and short, and would drown the goals that somebody asked for.
     scored = [each for each in results if not nesting.is_inner(each.observation.action)]
     if predictions:
@@ -58,7 +64,7 @@ def backtest(
 
     scores = {name: asdict(backtesting.score(scored, name)) for name in model_names()}
     if as_json:
-        print_json({"attempts": len(results)} | scores)
+        print_json({"attempts": len(results)} | scores | extra)
         return
     print(f"{counted(len(results), 'attempt')}, each predicted from those that had ended.")
     if inner := len(results) - len(scored):
@@ -75,6 +81,8 @@ def backtest(
             for key, (title, form, ideal) in _SCORES.items()
         ),
     )
+    if extra:
+        print_in_flight(extra["in_flight"])
 
 
 def _write_predictions(results: Sequence[backtesting.PredictedAttempt], path: Path) -> None:

@@ -140,8 +140,12 @@ class ObservedGoal:
 
     def elapsed(self, now: Moment) -> float:
         """Returns the seconds that the goal is known to have run, which are never negative."""
+        return self.seconds_at(now.ros)
+
+    def seconds_at(self, time: float | None) -> float:
+        """Returns `elapsed` for a time on our clock, such as that of a feedback message."""
         start = self.first_seen.ros if self.start is None else self.start
-        return 0.0 if start is None or now.ros is None else max(now.ros - start, 0.0)
+        return 0.0 if start is None or time is None else max(time - start, 0.0)
 
     @property
     def duration(self) -> float | None:

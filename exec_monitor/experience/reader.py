@@ -81,11 +81,13 @@ class Reader:
         arguments: Iterable[str] | None = None,
         up_to: int | None = None,
         until: float | None = None,
+        since: float | None = None,
+        outcome: Outcome | None = None,
     ) -> list[Attempt]:
         """Returns the latest attempts, oldest first.
 
-        They can be limited to an action, to its argument values, to row numbers `up_to` one
-        that `extent` gave, and to those that had started by the calendar time `until`.
+        They can be limited to an action, to its argument values, to an outcome, to row numbers
+        `up_to` one that `extent` gave, and to starts between the times `since` and `until`.
         """
         query = self._for_robot(_select(action))
         if arguments is not None:
@@ -95,6 +97,10 @@ class Reader:
             query = query.where(_TABLE.c.number + 0 <= up_to)
         if until is not None:
             query = query.where(_TABLE.c.happened <= until)
+        if since is not None:
+            query = query.where(_TABLE.c.happened >= since)
+        if outcome is not None:
+            query = query.where(_TABLE.c.outcome == outcome.value)
         return self._latest(query, limit)
 
     def added_after(self, number: int, limit: int) -> list[Attempt]:

@@ -14,7 +14,6 @@ from exec_monitor.experience.failures import Failure, failure_of
 from exec_monitor.models.cache import ModelCache
 from exec_monitor.models.declarations import observed_effect
 from exec_monitor.models.distribution import CERTAIN, Distribution, Rate, normal_scores
-from exec_monitor.models.feedback_model import FeedbackModel, best_feedback_model
 from exec_monitor.models.learning.history import ActionHistory
 from exec_monitor.models.learning.population import Population
 from exec_monitor.models.model import EarlierSteps, OutcomeModel, RateQuery, checked_success_rate
@@ -77,7 +76,6 @@ class Predictor:
         self.cache = cache
         self._model_class = model_class
         self._results: dict[str, dict[Hashable, Any]] = {}
-        self._feedback_models: dict[str, tuple[float, FeedbackModel | None]] = {}
 
     def invalidate(self, names: set[str]) -> None:
         """Drops the cached results of actions that have new attempts."""
@@ -155,18 +153,6 @@ class Predictor:
             return model.failure_duration(call.name, call.context_key, last_succeeded, success)
 
         return self._cached(call.name, ("failure", call.context_key, last_succeeded), compute)
-
-    def feedback_model(self, name: str) -> FeedbackModel | None:
-        """Returns the best model of the action's feedback, if any helps.
-
-        It is chosen anew as the attempts grow by a tenth, and at least every 25 attempts.
-        """
-        count = self.decided_attempts(name)
-        refit_at, model = self._feedback_models.get(name, (0.0, None))
-        if count >= refit_at:
-            model = best_feedback_model(self.cache.recent_attempts(name))
-            self._feedback_models[name] = count + min(max(count / 10, 1), 25), model
-        return model
 
     def effects(self, call: ActionCall, outcome: Outcome) -> list[EffectPrediction]:
         """Predicts each of the groups of effects that the action declares for this outcome."""

@@ -23,6 +23,16 @@ class TimeLeft(NamedTuple):
     if_failure: Distribution
     is_overdue: bool = False
 
+    @property
+    def mean(self) -> float:
+        """The expected seconds until it ends, either way."""
+        return self.chance * self.if_success.mean + (1 - self.chance) * self.if_failure.mean
+
+    @property
+    def median(self) -> float:
+        """The median seconds left in a success."""
+        return float(self.if_success.quantiles([0.5])[0])
+
     def with_timeout(self, timeout: float | None, elapsed: float) -> "TimeLeft":
         """Returns the prediction for a step that fails when its timeout runs out."""
         if timeout is None:
@@ -57,6 +67,18 @@ def after_waiting(start: TimeLeft, seconds: float) -> TimeLeft:
         if_failure,
         is_overdue,
     )
+
+
+def should_give_up(running: TimeLeft, fresh: TimeLeft) -> bool:
+    """Tells whether a fresh attempt is expected to lead to a success sooner than going on.
+
+    A failure counts for no longer than fresh attempts need, since it can still be given up later.
+    """
+    if not fresh.chance:
+        return False
+    afresh, failure = fresh.mean / fresh.chance, running.if_failure
+    if_it_fails = float(np.minimum(failure.seconds, afresh) @ failure.weights) + afresh
+    return running.chance * running.if_success.mean + (1 - running.chance) * if_it_fails > afresh
 
 
 def _still_running(

@@ -13,6 +13,7 @@ from exec_monitor.experience.goal_log import GoalContext, GoalLog
 from exec_monitor.experience.observed_goal import ObservedGoal
 from exec_monitor.experience.rules import Rules
 from exec_monitor.models.distribution import QUANTILES
+from exec_monitor.models.in_flight.past_goal import Feedback
 from exec_monitor.ros.action_observer.annotations import GoalContexts, Verdicts
 from exec_monitor.ros.action_observer.graph_observer import GraphObserver
 from exec_monitor.ros.conversions import fill_message
@@ -28,7 +29,7 @@ from exec_monitor.ros.node import (
 )
 from exec_monitor.utility import RunningPlan, TaskSituation
 from exec_monitor.utility.monitor import DEFAULT_HOLD, DEFAULT_MARGIN
-from exec_monitor.utility.progress import ProgressEstimate
+from exec_monitor.utility.progress import GoalNews, ProgressEstimate
 from exec_monitor.utility.service import PLAN_MODELS, ExecutorTask, PlanMonitorService, RunningGoal
 
 _STALE_SECONDS = 1.0  # The executor's task gets no more advice after this much silence.
@@ -128,7 +129,7 @@ class PlanMonitorNode(MonitorNode):
             action=context.action or log.name.logged,
             context=context,
             elapsed=elapsed,
-            feedback=partial(goal.feedback.latest, log.decode_feedback),
+            news=GoalNews(partial(_latest_feedback, log, goal), log.features(goal), goal.start),
             failure_probability=self._verdicts.failure_probability(goal.id),
         )
 
@@ -145,6 +146,12 @@ class PlanMonitorNode(MonitorNode):
             advise_only=self.settings["advise_only"],
         )
         self._utilities.publish(fill_message(message, advice))
+
+
+def _latest_feedback(log: GoalLog, goal: ObservedGoal) -> Feedback | None:
+    if not (messages := goal.feedback.messages()):
+        return None
+    return Feedback(goal.seconds_at(messages[-1][0]), goal.feedback.latest(log.decode_feedback))
 
 
 def _executor_task(state: Any) -> ExecutorTask:
@@ -164,7 +171,11 @@ def _progress_message(goal: RunningGoal, estimate: ProgressEstimate | None) -> A
     message = msg.GoalProgress(action=goal.action, elapsed=goal.elapsed)
     message.goal_id.uuid = list(goal.id)
     if estimate:
-        time_left, message.feedback_field, message.is_judged = estimate
+        time_left = estimate.time_left
+        message.feedback_field, message.is_judged = (
+            estimate.feedback_field,
+            estimate.uses_classifier,
+        )
         message.is_estimated, message.is_overdue = True, time_left.is_overdue
         message.success_probability = time_left.chance
         message.time_left.mean = time_left.if_success.mean

@@ -1,7 +1,7 @@
 """The work of the `plan_monitor` node, without ROS: time left for goals, and advice for tasks."""
 
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ from exec_monitor.models.declarations import argument_values
 from exec_monitor.utility.chi_square import ChiSquareModel
 from exec_monitor.utility.learned import LearnedModel
 from exec_monitor.utility.monitor import Advice, PlanMonitor
-from exec_monitor.utility.progress import ProgressEstimate, ProgressEstimator
+from exec_monitor.utility.progress import GoalNews, ProgressEstimate, ProgressEstimator
 from exec_monitor.utility.situation import PlanModel, TaskSituation
 
 PLAN_MODELS: dict[str, Callable[[Assessor], PlanModel]] = {
@@ -31,7 +31,7 @@ class RunningGoal(NamedTuple):
     action: str
     context: GoalContext
     elapsed: float
-    feedback: Callable[[], Mapping[str, float | None]]  # Decodes the latest message on demand.
+    news: GoalNews
     failure_probability: float | None  # From the force-torque classifier, if it watches the goal.
 
 
@@ -101,7 +101,7 @@ class PlanMonitorService:
 def _estimate_goal(estimator: ProgressEstimator, goal: RunningGoal) -> ProgressEstimate | None:
     action = estimator.assessor.domain.actions.get(goal.action)
     call = Call(goal.action, tuple(argument_values(goal.context.arguments, action).values()))
-    estimate = estimator.estimate(goal.id, call, goal.elapsed, time.time(), goal.feedback)
+    estimate = estimator.estimate(goal.id, call, goal.elapsed, time.time(), goal.news)
     if estimate is None:
         return None
     estimate = estimate.with_classifier(goal.failure_probability)

@@ -5,6 +5,8 @@ import pytest
 from support.commands import json_output
 from support.executor import Executor
 from support.feedback import with_feedback
+from support.flights import goal as past_goal
+from support.flights import inner
 from support.graph import Skill
 from support.records import attempts
 
@@ -122,3 +124,26 @@ def test_noisy_feedback_from_a_stuck_goal_leads_to_a_switch(graph, store, tmp_pa
     result = robot.result(task)
     assert result.error_code == ExecuteTask.Result.NONE
     assert (result.plan, result.switches) == ("go_round", 1)
+
+
+def test_failures_of_inner_goals_lower_the_outer_goals_chance(graph, store):
+    rng = np.random.default_rng(0)
+    for number, succeeded in enumerate(rng.permutation(40) >= 10):
+        outer = past_goal(number, rng.uniform(60, 90), succeeded)
+        plans = (inner(outer, "plan", 0.1 + 7 * n, 0.3, succeeded) for n in range(7))
+        store.add([outer, *plans])
+    drive, plan = Skill(graph, "drive"), Skill(graph, "plan")
+    graph.start("experience_logger")
+    graph.start("plan_monitor")
+    messages = graph.listen(Progress, "exec_monitor/progress")
+
+    def chances():
+        goals = (goal for message in messages for goal in message.goals)
+        return [g.success_probability for g in goals if g.action == "drive" and g.is_estimated]
+
+    graph.until(lambda: graph.node.count_subscribers("plan/_action/feedback") >= 2)
+    handle = drive.begin()
+    assert graph.until(chances)[0] > 0.6
+    plan.end(plan.begin(), "abort")
+    graph.until(lambda: chances()[-1] < 0.3)
+    drive.end(handle)

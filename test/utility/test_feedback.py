@@ -7,13 +7,16 @@ from operator import truediv
 import numpy as np
 import pytest
 from support.feedback import with_feedback
+from support.flights import trip, trips
 from support.records import attempts
 
 from exec_monitor.assessment import Assessor
 from exec_monitor.domain.calls import Call
 from exec_monitor.domain.goals import plans_for
+from exec_monitor.models.in_flight.backtest import backtest_in_flight
+from exec_monitor.models.in_flight.past_goal import Feedback, stored_feedback
 from exec_monitor.utility import LearnedModel, PlanMonitor, RunningPlan, TaskSituation
-from exec_monitor.utility.progress import ProgressEstimator
+from exec_monitor.utility.progress import GoalNews, ProgressEstimator
 
 DOMAIN = """
 actions:
@@ -59,11 +62,15 @@ def assessor(assessor_for, store):
     return trained
 
 
+def heard(elapsed, **numbers):
+    return GoalNews(lambda: Feedback(elapsed, numbers))
+
+
 def follow(assessor, seconds, distance):
     """Returns a goal's estimates by time, ten for each second."""
     estimator = ProgressEstimator(assessor)
     return {
-        t: estimator.estimate("goal", Call("move"), t, 0, lambda t=t: {"distance": distance(t)})
+        t: estimator.estimate("goal", Call("move"), t, 0, heard(t, distance=distance(t)))
         for t in (np.arange(round(10 * seconds)) / 10).tolist()
     }
 
@@ -154,7 +161,7 @@ def drives(store, signal):
     assessor.refresh()
     estimator = ProgressEstimator(assessor)
     return lambda elapsed, value: estimator.estimate(
-        "goal", Call("drive"), elapsed, 0, lambda: {"left": value}
+        "goal", Call("drive"), elapsed, 0, heard(elapsed, left=value)
     )
 
 
@@ -187,7 +194,7 @@ def test_a_short_call_that_stalls_is_not_allowed_the_time_of_a_long_one(assessor
     def overdue(target, done):
         estimator, call = ProgressEstimator(assessor), Call("move", (target,))
         estimates = [
-            estimator.estimate("goal", call, t, 0, lambda t=t: {"done": done(t)}) for t in range(45)
+            estimator.estimate("goal", call, t, 0, heard(t, done=done(t))) for t in range(45)
         ]
         assert estimates[-1].feedback_field == "done"
         return [estimate.time_left.is_overdue for estimate in estimates]
@@ -195,3 +202,56 @@ def test_a_short_call_that_stalls_is_not_allowed_the_time_of_a_long_one(assessor
     stalled = overdue("near", lambda t: min(t / 20, 0.3))
     assert (stalled[20], stalled[38]) == (False, True)
     assert not any(overdue("far", lambda t: t / 50))
+
+
+def test_a_goal_whose_feedback_stops_becomes_overdue(assessor):
+    estimator = ProgressEstimator(assessor)
+
+    def left(t):
+        last = min(t, 0.8)
+        return estimator.estimate("goal", Call("move"), t, 0, heard(last, distance=2 - last))
+
+    early, soon, late = (left(t).time_left for t in (0.8, 1.1, 12))
+    assert soon.median == pytest.approx(0.9, abs=0.15)
+    assert (early.is_overdue, soon.is_overdue, late.is_overdue) == (False, False, True)
+    assert late.chance < 0.3
+
+
+@pytest.mark.parametrize("news", [GoalNews(), heard(1.0)])
+def test_without_readable_feedback_the_clock_answers(assessor, news):
+    estimate = ProgressEstimator(assessor).estimate("goal", Call("move"), 1.0, 0, news)
+    assert estimate.is_from_clock_alone
+    assert estimate.time_left.median == assessor.time_left(Call("move"), 1.0, now=0).median
+
+
+def test_a_goal_that_is_first_heard_late_has_not_stalled(assessor):
+    late = ProgressEstimator(assessor).estimate("goal", Call("move"), 30, 0, heard(30, distance=5))
+    assert not late.time_left.is_overdue
+    assert late.time_left.median == pytest.approx(5, rel=0.1)
+
+
+def test_the_monitor_gives_the_backtests_figures(store):
+    *earlier, last = [*trips(20), trip(20, 8, stops_at=3, stops_for=12)]
+    store.add(earlier)
+    assessor = Assessor(store)
+    assessor.refresh()
+    estimator, feedback = ProgressEstimator(assessor), stored_feedback(last)
+    tested = [s for s in backtest_in_flight([*earlier, last]) if s.observation.start == last.start]
+    for second in tested:
+        for message in (m for m in feedback if 0 <= second.elapsed - m.elapsed < 1):
+            now, news = last.start + second.elapsed, GoalNews(lambda m=message: m)
+            live = estimator.estimate("goal", Call("drive"), second.elapsed, now, news).time_left
+        assert live.chance == pytest.approx(second.estimate.chance, abs=0.02)
+        assert live.median == pytest.approx(second.estimate.quantiles[1], rel=0.02)
+    assert len(tested) == 27
+
+
+def test_new_attempts_are_learned_while_the_monitor_runs(store):
+    assessor, log = Assessor(store), [trip(number, 3 + number % 4) for number in range(14)]
+    estimator, fields = ProgressEstimator(assessor), []
+    for number, attempt in enumerate(log):
+        store.add([attempt])
+        assessor.refresh()
+        estimate = estimator.estimate(number, Call("drive"), 1, 0, heard(1, metres_left=5))
+        fields.append(estimate.feedback_field)
+    assert fields == [""] * 8 + ["metres_left"] * 6
