@@ -76,33 +76,39 @@ class Simulator:
         return SampledRun(ending, self._seconds, self._ratios, self._trace, self._moves)
 
     def simulate(self, step: Act | Block, entry: tuple[int, ...]) -> _Result:
-        """Samples one execution of an action or a script. The comments are Algorithm 1's lines.
+        """Samples one execution of an action or a script, and returns its failure or None.
 
-        As in the paper's section III-D, an effect that is silently missing does not fail its step,
-        but the first later step that needs it. `entry` is where in a script to start.
+        The comments give Algorithm 1's lines. As in the paper's section III-D, an effect that is
+        silently missing does not fail its step, but the first later step that needs it. `entry` is
+        where in a script to start.
         """
-        result: _Result
-        if result := self._unmet_precondition(step, entry):  # 8-11
-            return result
-        if isinstance(step, Act):  # 12
-            ending = self._sample_ending(step)  # 15
-            self._seconds += self._sample_duration(ending)  # 13-14
-            result = ending.stop(step.site)  # 16-18
-            effects = self._sample_effects(step, ending)  # 15
-        else:
-            index = entry[0] if entry else 0
-            while index < len(step.nodes) and not result:  # 20, 24-26
-                result = self._visit(step.nodes[index], entry[1:])  # 21-23
-                index, entry = index + 1, ()
-                if isinstance(result, Jump):  # The paper's "IF condition GOTO n".
-                    if result.key is not step.key:
-                        return result
-                    index, result = result.index, None
-            if step.goal and not result:  # We check the success conditions; the paper asserts them.
-                result = self._state.stop(step.goal, step.site)
-            effects = [(step.failure if result else step.success, "")]  # 28-30
-        self._update_state(step, effects)  # 32
-        return result  # 33
+        if unmet := self._unmet_precondition(step, entry):  # Lines 8-11: it cannot start.
+            return unmet
+        failure: _Result
+        if isinstance(step, Act):  # Lines 12-18: draw the outcome, the duration and the effects.
+            ending = self._sample_ending(step)
+            self._seconds += self._sample_duration(ending)
+            failure, effects = ending.stop(step.site), self._sample_effects(step, ending)
+        else:  # Lines 20-30: simulate each step, and take the script's own effects.
+            failure = self._simulate_steps(step, entry)
+            if isinstance(failure, Jump):  # It leads into an enclosing script, which goes on.
+                return failure
+            effects = [(step.failure if failure else step.success, "")]
+        self._update_state(step, effects)  # Line 32.
+        return failure
+
+    def _simulate_steps(self, script: Block, entry: tuple[int, ...]) -> _Result:
+        """Runs a script's steps until one fails. A `Jump` is the paper's "IF condition GOTO n"."""
+        index = entry[0] if entry else 0
+        while index < len(script.nodes):
+            result = self._visit(script.nodes[index], entry[1:])
+            index, entry = index + 1, ()
+            if isinstance(result, Jump) and result.key is script.key:
+                index = result.index
+            elif result:
+                return result
+        # We check the success conditions, which the paper asserts.
+        return self._state.stop(script.goal, script.site) if script.goal else None
 
     def _visit(self, node: Node, entry: tuple[int, ...]) -> _Result:
         """Runs any node, including the kinds that the paper lacks, and adds it to the trace."""

@@ -41,14 +41,14 @@ class AbortDecision(NamedTuple):
 def preemptive_policy(
     curve: FailureCurve, abort_above: Floats | float, success_below: float
 ) -> AbortDecision:
-    """Applies the paper's policy: the first confident class counts, and a negative one aborts."""
-    is_negative = curve.probabilities > abort_above
-    is_positive = curve.probabilities < success_below
-    confident = np.flatnonzero(is_negative | is_positive)
+    """Applies the paper's policy: the first confident class counts, and that of failure aborts."""
+    predicts_failure = curve.probabilities > abort_above
+    predicts_success = curve.probabilities < success_below
+    confident = np.flatnonzero(predicts_failure | predicts_success)
     if not len(confident):
         return AbortDecision()  # Not classified, so the attempt runs to its end.
     first = confident[0]
-    if is_negative[first]:
+    if predicts_failure[first]:
         return AbortDecision(abort_time=float(curve.times[first]))
     return AbortDecision(predicts_success=True)
 

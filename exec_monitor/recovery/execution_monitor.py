@@ -94,7 +94,7 @@ class ExecutionMonitor:
                     return
                 await self._take_option(option)
             elif failure := await robot.follow_plan():  # Lines 2-4 and 8: check, and continue.
-                # Line 10 ends the task here. We look again, and next choose a recovery option.
+                # The paper gives up here (line 10). We look again, and then choose a recovery.
                 session.record_failure(failure, robot.elapsed)
                 await self._observe_again()
             else:

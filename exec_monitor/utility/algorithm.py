@@ -1,4 +1,4 @@
-"""The plan-switching algorithm of Ziparo et al. (2010), without our additions.
+"""The plan-switching algorithm of Ziparo et al. (2010).
 
 `PlanMonitor.tick` is one pass of the paper's loop. It computes the utilities (equation 4), calls
 `select_plan`, and then decides whether the switch should wait. See docs/methods/switching.md.
