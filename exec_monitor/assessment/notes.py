@@ -127,7 +127,7 @@ def _sparse_note(label: Call, call: ActionCall, predictor: Predictor) -> str:
     if not attempts:
         return f"{label} has never run: its figures are the domain file's prior."
     if own < min(FEW_ATTEMPTS, attempts):
-        return f"{label} has {counted(own, 'attempt')} of its own, and borrows from others."
+        return f"{label} has {counted(own, 'attempt')} of its own, and may borrow from others."
     return f"{label} has only {counted(own, 'attempt')}." if own < FEW_ATTEMPTS else ""
 
 

@@ -17,6 +17,7 @@ from exec_monitor.domain import Domain
 from exec_monitor.experience import Outcome, Reader
 from exec_monitor.experience.events import TaskRun
 from exec_monitor.experience.peers import PeerRecord
+from exec_monitor.models.distribution import wilson_interval
 from exec_monitor.models.drift import drift_in
 from exec_monitor.models.learning.history import ACTION_WINDOW
 from exec_monitor.models.observation import observe
@@ -26,7 +27,6 @@ MAX_ACTIONS, MAX_INCIDENTS = 1_000, 200
 MAX_TASKS, MAX_RUNS, MAX_STEPS, SUMMARISED_RUNS = 200, 100, 50, 5_000
 _SEARCHED_FOR_FAILURES = 2_000
 _BINS = 16
-_Z_90 = 1.645
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -122,7 +122,7 @@ class OverviewCache:
             attempts=totals.total(),
             successes=successes,
             failures=failed,
-            success_interval=_wilson_interval(successes, successes + failed),
+            success_interval=wilson_interval(successes, successes + failed),
             median_seconds=median,
             slow_seconds=slow,
             histogram_edges=tuple(edges),
@@ -136,14 +136,3 @@ class OverviewCache:
             outer=record.outer,
             inner_share=record.inner.share if record.inner else 0.0,
         )
-
-
-def _wilson_interval(successes: int, count: int) -> tuple[float, float]:
-    """Returns Wilson's 90% score interval for a share of successes."""
-    if not count:
-        return 0.0, 1.0
-    middle = successes + _Z_90**2 / 2
-    half_width = _Z_90 * (successes * (count - successes) / count + _Z_90**2 / 4) ** 0.5
-    total = count + _Z_90**2
-    low, high = (middle - half_width) / total, (middle + half_width) / total
-    return low if successes else 0.0, high if successes < count else 1.0

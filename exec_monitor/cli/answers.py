@@ -34,7 +34,7 @@ def _print_failures(failures: Sequence[StepRisk]) -> None:
     shown = failures[:SHOWN_STEPS]
     print()
     print_table(
-        ["Step", "Call", ">Stops here", ">Share of risk", ">Attempts"],
+        ["Step", "Call", ">Stops here", ">Share of risk", ">Action's attempts"],
         (
             (r.position, r.step, percent(r.probability), percent(r.share), f"{r.attempts:,}")
             for r in shown

@@ -13,6 +13,7 @@ from exec_monitor.cli.options import require_ros
 from exec_monitor.cli.output import CommandError, print_table, progress
 from exec_monitor.common.extras import require_extra
 from exec_monitor.common.wording import counted, percent
+from exec_monitor.models.distribution import wilson_interval
 
 if TYPE_CHECKING:
     from exec_monitor.demo.fetchit import PredictedAndActual
@@ -137,7 +138,6 @@ def _comparison_rows(comparison: "PredictedAndActual") -> list[tuple[str, str, s
     predicted, actual = comparison.predicted, comparison.actual
     seconds = [run.seconds for run in actual if not run.failed_step]
     expected = predicted.duration
-    low, high = map(percent, predicted.success_interval)
     risks: dict[str, float] = {}
     for risk in predicted.failures:
         risks[risk.step] = risks.get(risk.step, 0.0) + risk.probability
@@ -145,8 +145,8 @@ def _comparison_rows(comparison: "PredictedAndActual") -> list[tuple[str, str, s
     return [
         (
             "Success",
-            f"{percent(predicted.success_probability)} ({low} to {high})",
-            percent(len(seconds) / len(actual)),
+            _format_share(predicted.success_probability, predicted.success_interval),
+            _format_share(len(seconds) / len(actual), wilson_interval(len(seconds), len(actual))),
         ),
         (
             "Seconds, median (5% to 95%)",
@@ -158,6 +158,10 @@ def _comparison_rows(comparison: "PredictedAndActual") -> list[tuple[str, str, s
             for step in sorted(risks, key=lambda step: -risks[step])[:2]
         ),
     ]
+
+
+def _format_share(share: float, interval: tuple[float, float]) -> str:
+    return f"{percent(share)} ({percent(interval[0])} to {percent(interval[1])})"
 
 
 def _format_quantiles(low: float, median: float, high: float) -> str:

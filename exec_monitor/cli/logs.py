@@ -29,7 +29,10 @@ def _csv_option(text: str, metavar: str, *choices: str) -> Any:
 
 
 def import_(
-    paths: Annotated[list[Path], typer.Argument(help="Bags and CSV logs.", metavar="PATH...")],
+    paths: Annotated[
+        list[Path],
+        typer.Argument(help="Bags, CSV logs, or the logs of a source of your own.", metavar="PATH"),
+    ],
     db: Db = None,
     robot: Annotated[str, typer.Option(help="The robot's name, where a log has none.")] = "",
     namespace: Namespace = "",

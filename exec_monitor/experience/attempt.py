@@ -91,8 +91,8 @@ class Attempt:
             "start": _seconds("start", self.start),
             "duration": _seconds("duration", self.duration),
             "wall_start": _seconds("wall_start", self.wall_start),
-            "arguments": {_name(key): _name(value) for key, value in self.arguments.items()},
-            "context": {_name(key): _name(value) for key, value in self.context.items()},
+            "arguments": _texts("arguments", self.arguments),
+            "context": _texts("context", self.context),
             "conditions": tuple(map(_name, self.conditions)),
             "effects": tuple(map(_name, self.effects)),
             "error_code": clean_text(self.error_code[:MAX_TEXT]),
@@ -122,6 +122,16 @@ def _name(text: str) -> str:
     if len(text) > MAX_TEXT:
         raise ExperienceError(f"{text[:40]!r}... is over {MAX_TEXT} characters. Shorten it.")
     return clean_text(text)
+
+
+def _texts(field_name: str, values: Mapping[str, str]) -> dict[str, str]:
+    try:
+        return {_name(name): _name(text) for name, text in values.items()}
+    except (AttributeError, TypeError):
+        raise ExperienceError(
+            f"An attempt's {field_name} must map names to text, as {{'door': 'lab'}} does. "
+            f"It is {values!r:.60}."
+        ) from None
 
 
 def is_storable(value: object) -> bool:

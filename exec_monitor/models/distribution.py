@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 Floats = NDArray[np.float64]
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
+_Z_90 = 1.645
 
 
 class Rate(NamedTuple):
@@ -113,6 +114,17 @@ def pinball_loss(errors: Floats) -> float:
     """
     shares = np.array(QUANTILES)
     return float(np.maximum(shares * errors, (shares - 1) * errors).mean())
+
+
+def wilson_interval(successes: int, count: int) -> tuple[float, float]:
+    """Returns Wilson's 90% score interval for a share of successes."""
+    if not count:
+        return 0.0, 1.0
+    middle = successes + _Z_90**2 / 2
+    half_width = _Z_90 * (successes * (count - successes) / count + _Z_90**2 / 4) ** 0.5
+    total = count + _Z_90**2
+    low, high = (middle - half_width) / total, (middle + half_width) / total
+    return low if successes else 0.0, high if successes < count else 1.0
 
 
 def clip_chance(chance: float) -> float:

@@ -207,7 +207,7 @@ def test_an_unknown_place_is_refused_with_the_nearest_names(floor):
 def test_with_no_positions_arguments_are_as_free_as_ever(store):
     store.add(attempts(ACTION, "sssf"))
     assessor = Assessor(store)
-    assert "borrows from others" in notes(assessor, route("anywhere"))
+    assert "may borrow from others" in notes(assessor, route("anywhere"))
     with pytest.raises(AssessmentError, match="No attempt in the store has a destination"):
         assessor.assess(Question(ACTION, start_at="home"))
 

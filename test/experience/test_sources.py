@@ -8,7 +8,7 @@ from support.records import ROOT
 from typer.testing import CliRunner
 
 from exec_monitor.cli import app
-from exec_monitor.experience import ExperienceError, Store, sources
+from exec_monitor.experience import Attempt, ExperienceError, Store, sources
 from exec_monitor.experience.sources import SourceOptions, read_attempts
 
 PAGE = dict(re.findall(r"```(\w+)\n(.*?)```", (ROOT / "docs/add-a-source.md").read_text(), re.S))
@@ -81,3 +81,9 @@ def test_the_command_line_starts_without_loading_a_source():
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert "exec_monitor.cli.logs" in loaded
     assert not [name for name in loaded if "experience.sources." in name or name == "rosbags"]
+
+
+@pytest.mark.parametrize("fields", [{"arguments": ["lab"]}, {"context": {"battery": 0.4}}])
+def test_a_field_of_the_wrong_type_is_named(fields):
+    with pytest.raises(ExperienceError, match=f"{next(iter(fields))} must map names to text"):
+        Attempt(action="open", outcome="failed", start=1.0, **fields)
