@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from itertools import pairwise
+from itertools import compress, pairwise
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +13,7 @@ from benchmarks.nav2.start import MODELS, named_scores
 from benchmarks.strands import edge_ends, real_attempts
 from exec_monitor.experience import Attempt, Outcome
 from exec_monitor.models.backtest import PredictedAttempt, backtest, brier_score
+from exec_monitor.models.observation import had_ended
 
 _PAUSE = 1.0  # Between the attempts of a log that has no start times.
 _SMOOTHINGS = (1.0, 2.0, 4.0, 10.0)
@@ -26,11 +27,17 @@ def strands(data: Path, scratch: Path) -> dict[str, float]:
         for each in real_attempts(data, scratch)
     ]
     results, figures = _compared(attempts, "strands")
-    after = [later for earlier, later in pairwise(results) if earlier.observation.succeeded]
-    for model, suffix in MODELS.items():
-        figures[f"strands_brier_after_success{suffix}"] = brier_score(after, model) or 0.0
-    follows_success = [False, *(each.outcome is Outcome.SUCCEEDED for each in attempts[:-1])]
-    figures["strands_brier_after_success_table"] = _best_table(attempts, follows_success, streaks=3)
+    # Starts are rounded, so a success may seem not to have ended. Only the table then sees it.
+    pairs = list(pairwise(each.observation for each in results))
+    subsets = {
+        "after_success": [False, *(earlier.succeeded for earlier, _ in pairs)],
+        "after_seen_success": [False, *(a.succeeded and had_ended(a, b) for a, b in pairs)],
+    }
+    for name, is_scored in subsets.items():
+        scored = list(compress(results, is_scored))
+        for model, suffix in MODELS.items():
+            figures[f"strands_brier_{name}{suffix}"] = brier_score(scored, model) or 0.0
+        figures[f"strands_brier_{name}_table"] = _best_table(attempts, is_scored, streaks=3)
     return figures
 
 
