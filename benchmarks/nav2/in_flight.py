@@ -55,7 +55,7 @@ def _cost(attempts: Sequence[Attempt], scratch: Path) -> dict[str, float]:
         "estimate_ms": 1e3 * float(np.mean(ours[1:])),
         "estimate_ms_clock": 1e3 * float(np.mean(by_clock[1:])),
         "longest_estimate_ms": 1e3 * max(ours[1:]),
-        "first_estimate_ms": 1e3 * ours[0],
+        "catching_up_ms": 1e3 * ours[0],
     }
 
 

@@ -1,6 +1,8 @@
 """Estimates the chance and the time left of each goal that is running."""
 
+import math
 from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from exec_monitor.assessment import Assessor
@@ -49,19 +51,27 @@ class GoalNews(NamedTuple):
     start: float | None = None
 
 
-class _Followed(NamedTuple):
-    """A goal's prediction at the start, the question that it answers, and the goal's flight."""
+@dataclass
+class _Followed:
+    """A goal's prediction at the start, with the call and the features that it is for."""
 
-    question: tuple[Call, Mapping[str, float] | None]
+    call: Call
+    features: Mapping[str, float] | None
     start: TimeLeft
-    flight: Flight | None
+    flight: Flight | None = None
+    awaits_model: bool = True
 
 
 class ProgressEstimator:
-    """Follows the running goals, with the in-flight model where that beats the clock."""
+    """Follows the running goals, with the in-flight model where that beats the clock.
 
-    def __init__(self, assessor: Assessor) -> None:
+    One estimate spends about `learning_seconds` on past goals. Until all are learned, the clock
+    answers.
+    """
+
+    def __init__(self, assessor: Assessor, learning_seconds: float = math.inf) -> None:
         self.assessor = assessor
+        self._learning_seconds = learning_seconds
         self._models = StoreModels(assessor.predictor.cache, assessor.nesting)
         self._goals: dict[Hashable, _Followed] = {}
 
@@ -72,7 +82,7 @@ class ProgressEstimator:
         followed = self._follow(goal, call, now - elapsed, news.features)
         if followed is None:
             return None
-        if (flight := followed.flight) is None:
+        if (flight := self._flight(followed)) is None:
             return ProgressEstimate(after_waiting(followed.start, elapsed))
         if (feedback := news.feedback()) and feedback != flight.feedback:
             flight.hear(feedback)
@@ -82,9 +92,8 @@ class ProgressEstimator:
         left = flight.predict(elapsed, failures)
         if not flight.is_informed:
             return ProgressEstimate(left)
-        return ProgressEstimate(
-            left, model.field, uses_inner_goals=bool(model.reader.inner_actions)
-        )
+        has_inner_goals = bool(model.reader.inner_actions)
+        return ProgressEstimate(left, model.field, uses_inner_goals=has_inner_goals)
 
     def keep_only(self, goals: set[Hashable]) -> None:
         """Forgets every goal but these."""
@@ -95,16 +104,21 @@ class ProgressEstimator:
     ) -> _Followed | None:
         """Predicts a goal's start, and again when its arguments or features become known."""
         known = self._goals.get(goal)
-        if known and known.question == (call, features):
+        if known and (known.call, known.features) == (call, features):
             return known
         start = self.assessor.time_left(call, 0.0, now=began, features=features)
         if start is None:
             return None
-        if known and known.flight and known.question[0].name == call.name:
-            flight: Flight | None = known.flight
+        followed = self._goals[goal] = _Followed(call, features, start)
+        if known and known.flight and known.call.name == call.name:
+            followed.flight, followed.awaits_model = known.flight, False
             known.flight.start = start
-        else:
-            model = self._models.model(logged_name(call.name, self.assessor.totals))
-            flight = Flight(model, start) if model else None
-        self._goals[goal] = _Followed((call, features), start, flight)
-        return self._goals[goal]
+        return followed
+
+    def _flight(self, goal: _Followed) -> Flight | None:
+        """Returns the goal's flight. It keeps the model that it began with."""
+        name = logged_name(goal.call.name, self.assessor.totals)
+        if goal.awaits_model and self._models.catch_up(name, self._learning_seconds):
+            model, goal.awaits_model = self._models.model(name), False
+            goal.flight = Flight(model, goal.start) if model else None
+        return goal.flight

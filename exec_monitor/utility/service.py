@@ -22,6 +22,7 @@ PLAN_MODELS: dict[str, Callable[[Assessor], PlanModel]] = {
     "chi_square": ChiSquareModel,
 }
 _MAX_SECONDS_BETWEEN_REFRESHES = 15.0
+_LEARNING_SECONDS = 0.05  # Of one tick, so that catching up on a store does not stop the advice.
 
 
 class RunningGoal(NamedTuple):
@@ -70,7 +71,7 @@ class PlanMonitorService:
         """
         assessor = self._assessor()
         if self._estimator is None or self._estimator.assessor is not assessor:
-            self._estimator, self._refresh_by = ProgressEstimator(assessor), 0.0
+            self._estimator, self._refresh_by = ProgressEstimator(assessor, _LEARNING_SECONDS), 0.0
         if has_spare_cpu or time.monotonic() > self._refresh_by:
             assessor.refresh()
             self._refresh_by = time.monotonic() + _MAX_SECONDS_BETWEEN_REFRESHES

@@ -255,3 +255,13 @@ def test_new_attempts_are_learned_while_the_monitor_runs(store):
         estimate = estimator.estimate(number, Call("drive"), 1, 0, heard(1, metres_left=5))
         fields.append(estimate.feedback_field)
     assert fields == [""] * 8 + ["metres_left"] * 6
+
+
+def test_the_clock_answers_while_a_store_is_learned_a_little_on_each_tick(assessor):
+    estimator = ProgressEstimator(assessor, learning_seconds=0.0)
+    estimates = [
+        estimator.estimate("goal", Call("move"), t, 0, heard(t, distance=9 - t))
+        for t in (np.arange(61) / 10).tolist()
+    ]
+    assert [each.feedback_field for each in estimates] == [""] * 59 + ["distance"] * 2
+    assert estimates[-1].time_left.median == pytest.approx(3, rel=0.1)

@@ -1,5 +1,6 @@
 """Keeps the in-flight models of a store's actions up to date, for goals that are running now."""
 
+import time
 from collections.abc import Sequence
 from functools import partial
 from itertools import islice, takewhile
@@ -26,19 +27,23 @@ class StoreModels:
         self._nesting = nesting
         self._replays: dict[str, _Replay] = {}
 
-    def model(self, action: str) -> InFlightModel | None:
-        """Returns the action's model, or None if nothing beats the clock."""
-        attempts = self._cache.recent_attempts(action)
-        if action not in self._replays or self._replays[action].attempts is not attempts:
+    def catch_up(self, action: str, seconds: float) -> bool:
+        """Learns the action's new attempts for about that long. Returns whether none is left."""
+        attempts, replay = self._cache.recent_attempts(action), self._replays.get(action)
+        if replay is None or replay.attempts is not attempts:
+            self._replays.pop(action, None)
             if len(attempts) < MIN_SUCCESSES or not (
                 any(attempt.feedback.get("fields") for attempt in attempts)
                 or self._nesting.read().inner_actions(action)
             ):
-                return None
-            self._replays[action] = _Replay(attempts)
-        replay = self._replays[action]
-        replay.catch_up(self._cache)
-        return replay.learner.model(partial(self._past_failures, action))
+                return True
+            replay = self._replays[action] = _Replay(attempts)
+        return replay.catch_up(self._cache, time.monotonic() + seconds)
+
+    def model(self, action: str) -> InFlightModel | None:
+        """Returns the action's model as of `catch_up`, or None if nothing beats the clock."""
+        replay = self._replays.get(action)
+        return replay.learner.model(partial(self._past_failures, action)) if replay else None
 
     def inner_failures(
         self, model: InFlightModel, start: float, elapsed: float
@@ -80,10 +85,13 @@ class _Replay:
         self._model = MODELS[DEFAULT_MODEL]()
         self._last: Attempt | None = None
 
-    def catch_up(self, cache: ModelCache) -> None:
+    def catch_up(self, cache: ModelCache, until: float) -> bool:
         new = takewhile(lambda attempt: attempt is not self._last, reversed(self.attempts))
         for attempt in list(islice(new, WINDOW))[::-1]:
             goal = observe(attempt, cache.domain)
             self.learner.learn(attempt, goal, predict_start(self._model, goal))
             self._model.learn(goal)
             self._last = attempt
+            if time.monotonic() >= until:
+                break
+        return self._last is self.attempts[-1]
