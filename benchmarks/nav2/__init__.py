@@ -1,6 +1,6 @@
 """Measures predictions for one action whose goals differ: Nav2's trips, and logs with arguments."""
 
-from benchmarks.nav2 import arguments, in_flight, start
+from benchmarks.nav2 import arguments, in_flight, start, trips
 
 PARTS = {
     "start": start.sites,
@@ -8,4 +8,6 @@ PARTS = {
     "strands": arguments.strands,
     "care_home": arguments.care_home,
     "barn": arguments.barn,
+    "never_made": trips.never_made,
+    "trip_growth": trips.growth,
 }

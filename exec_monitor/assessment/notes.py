@@ -85,11 +85,17 @@ def evidence_notes(
     """Yields notes where the experience has drifted, or is lacking, sparse, censored or old."""
     calls = {act.call: probabilities.call_of(act) for act in task.acts()}
     names = list(dict.fromkeys(call.name for call in calls.values()))
+    # A trip to a named place has a note of its own, which counts by position and not by argument.
+    trips = {label for (_, label), leg in probabilities.itinerary.asked.items() if leg.is_named}
+    counted_calls = {
+        label: call._replace(context_key=()) if label in trips else call
+        for label, call in calls.items()
+    }
     drift = ((name, warning) for name in names for warning in predictor.warnings(name))
     for kind in (
         [warning for name, warning in drift if not nesting.read().is_inner(name)],
         [_lacking_note(label, call, predictor) for label, call in calls.items()],
-        [_sparse_note(label, call, predictor) for label, call in calls.items()],
+        [_sparse_note(label, call, predictor) for label, call in counted_calls.items()],
         [_censored_note(name, predictor) for name in names],
     ):
         notes = list(filter(None, kind))

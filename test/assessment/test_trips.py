@@ -255,6 +255,13 @@ actions:
         assessor.assess(route("grasp"))
 
 
+def test_a_trip_is_counted_by_its_positions_also_if_its_action_has_effects(floor, assessor_for):
+    assessor = assessor_for("actions: {navigate_to_pose: {parameters: [p], success: at(p)}}")
+    said = notes(assessor, route("desk"), start_at="home")
+    assert "From home to desk, 6 of 6" in said
+    assert "of its own" not in said
+
+
 def test_a_question_may_leave_out_an_argument_that_a_task_may_not(floor, assessor_for):
     nav2 = load_domain(ROOT / "config/nav2/domain.yaml")
     assert f"{ACTION} names no place" in notes(Assessor(floor, nav2), ACTION)
@@ -296,3 +303,16 @@ def test_only_the_latest_trips_are_kept_and_only_new_ones_are_read(store):
     store.add(tour("home", "lab"))
     cache.refresh()
     assert [each.destination for each in cache.site.trips] == [LAB, DESK, HOME, LAB]
+
+
+def test_the_default_model_tells_near_from_far_and_from_impossible(floor):
+    def answer(start, destination):
+        return Assessor(floor).assess(Question(route(destination), start_at=start))
+
+    near, far, new = answer("home", "desk"), answer("lab", "store"), answer("home", "store")
+    assert (near.duration.q50, far.duration.q50) == pytest.approx((7, 19), rel=0.1)
+    assert min(near.success_probability, far.success_probability) > 0.85
+    assert answer("home", "closet").success_probability < 0.3
+    # Its parts take 41 s, and nothing shows whether there is a short cut.
+    assert 30 < new.duration.q50 < 41 < new.duration.q95
+    assert new.duration.q95 / new.duration.q05 > far.duration.q95 / far.duration.q05

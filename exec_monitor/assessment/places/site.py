@@ -61,9 +61,9 @@ class Site:
         self.domain, self.is_complete = domain, is_complete
         self.stored, self.declared = stored, declared_places(domain)
         self._places = Places(stored)
-        # A store has founded these already, but a fleet's database has no table of places.
-        self._places.add_destinations(attempts)
-        self._places.add_starts(attempts if not stored else ())
+        if not stored:  # A fleet's database has no table of places.
+            self._places.add_destinations(attempts)
+            self._places.add_starts(attempts)
         self.names = {position: name for name, position in self._places.positions.items()}
         self._take_declared_names()
         self.trips = [self._trip(attempt) for attempt in attempts]
