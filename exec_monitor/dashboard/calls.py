@@ -16,19 +16,31 @@ class ServiceQuery:
     """Holds the latest `reply` of one service for the display, or the `problem` in words."""
 
     def __init__(
-        self, node: Node, namespace: str, service: Any, name: str, server: str, timeout: float
+        self,
+        node: Node,
+        namespace: str,
+        service: Any,
+        name: str,
+        server: str,
+        timeout: float,
+        *,
+        refuses_empty: bool = False,
+        resend_after: float = math.inf,
     ) -> None:
-        """`server` is the name of the node that offers the service."""
+        """`server` is the name of the node that offers the service.
+
+        DDS matches a new server's services one by one, so a request can be lost after another
+        service has answered. One that `refuses_empty` requests at once is therefore its own probe,
+        and a request that is harmless to repeat should have a `resend_after`.
+        """
         self.reply: Any = None
         self.problem = ""
-        self._service, self._server, self._timeout = service, server, timeout
+        self._service, self._server = service, server
+        self._timeout, self._resend_after = timeout, resend_after
         prefix = namespace.rstrip("/")
-        probe = ListParameters, f"{prefix}/{server}/list_parameters"
-        full_name = f"{prefix}/exec_monitor/{name}"
-        # DDS may match a new server's services one by one, so the surest probe is the service
-        # itself. An empty assessment is refused at once.
-        probe = (service, full_name) if name == "assess" else probe
-        self._client = ServiceClient(node, service, full_name, probe)
+        own = service, f"{prefix}/exec_monitor/{name}"
+        probe = own if refuses_empty else (ListParameters, f"{prefix}/{server}/list_parameters")
+        self._client = ServiceClient(node, *own, probe)
         self._call: ServiceCall | None = None
 
     @property
@@ -44,7 +56,7 @@ class ServiceQuery:
             self._service.Request(**fields),
             timeout=self._timeout,
             find_timeout=_FIND_SECONDS,
-            resend_after=math.inf,
+            resend_after=self._resend_after,
         )
 
     def forget(self) -> None:

@@ -69,12 +69,12 @@ class RobotLink:
         self._latest: dict[str, tuple[Any, float]] = {}
         self._sensor: tuple[str, PolledSubscription | None] = "", None
         query = partial(ServiceQuery, node, namespace)
-        self.overview = query(srv.Overview, "overview", "assessor", 30.0)
-        self.places = query(srv.Places, "places", "assessor", 30.0)
+        self.overview = query(srv.Overview, "overview", "assessor", 30.0, resend_after=10.0)
+        self.places = query(srv.Places, "places", "assessor", 30.0, resend_after=10.0)
         self._due = dict.fromkeys((self.overview, self.places), 0.0)
-        self.assess = query(srv.Assess, "assess", "assessor", 60.0)
+        self.assess = query(srv.Assess, "assess", "assessor", 60.0, refuses_empty=True)
         self.explain = query(srv.Explain, "explain", "assessor", TIME_LIMIT + 10)
-        self.answer = query(srv.Answer, "answer", "executor", 10.0)
+        self.answer = query(srv.Answer, "answer", "executor", 10.0, refuses_empty=True)
         self._queries = self.overview, self.places, self.assess, self.explain, self.answer
         self.tasks = TaskClient(node, namespace)
 
