@@ -22,6 +22,7 @@ _SAMPLES_FOR_OWN_MEDIAN = 3
 _WITHIN_CALL_VARIANCE = 0.02  # Roughly, that of one call's log seconds.
 _MIN_VARIANCE = 1e-5
 _MAX_OVER_LONGEST = 2.0
+_ORDINARY_DEVIATIONS = 2.0
 
 _Names = tuple[str, ...]
 
@@ -116,7 +117,9 @@ class DurationLog:
         if shift:
             residuals += shift.amount * shift.is_after(samples) - shift.residual
             level, shift = shift.residual, shift._replace(amount=0.0)
-        ordinary = np.clip(residuals, -np.sqrt(variances), np.sqrt(variances))
+        # What lies beyond the ordinary error is a mishap, which is no larger for an unknown key.
+        limits = _ORDINARY_DEVIATIONS * np.sqrt(variances)
+        ordinary = np.clip(residuals, -limits, limits)
         logs = target.mean + level + residuals + ordinary * (scales - 1)
         tails = durations.heavy_tails(target.variance)
         seconds = durations.from_samples(samples, logs, shift, tails, chance)
