@@ -5,7 +5,8 @@ The CSV beside the bag is what the client saw. It only scores the answers.
 
 import csv
 import math
-from statistics import median
+from itertools import pairwise
+from statistics import mean, median
 
 import pytest
 from support.commands import json_output, output
@@ -115,3 +116,12 @@ def test_the_map_shows_where_the_wheels_stop(office, truth, tmp_path):
     assert spot.failures == len(stuck)
     output("report", tmp_path / "report.html", "--db", office)
     assert f">{spot.attempts} stalls here</text>" in (tmp_path / "report.html").read_text()
+
+
+def test_a_question_with_no_place_is_not_flattered_by_the_inner_goals(office, truth):
+    ended = [row for row in truth if row["status"] == "SUCCEEDED" or row["error_code"] != "0"]
+    outcomes = [row["status"] == "SUCCEEDED" for row in ended]
+    after_success = [later for earlier, later in pairwise(outcomes) if earlier]
+    answer = json_output("assess", "navigate_to_pose", "--db", office)
+    assert outcomes[-1]
+    assert answer["success_probability"] == pytest.approx(mean(after_success), abs=0.03)

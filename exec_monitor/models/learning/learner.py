@@ -112,7 +112,10 @@ class Learner:
         bursts, earlier, prior = self._burst_model(), query.earlier_steps, self._prior
         if query.prior:
             prior = Population(query.prior, volatility=prior.volatility)
-        uses_features = bool(feature_names(query.context_key) and history.features)
+        # An empty key uses them too. Bursts are learned from all actions, mostly from inner goals,
+        # and the regression over features corrects their effect for this one.
+        is_only_call = query.context_key and not feature_names(query.context_key)
+        uses_features = bool(history.features and not is_only_call)
         key = () if uses_features else call_key(query.context_key)
         call, usual = (query.action, key), self._usual_log_odds(history, prior)
         prior, estimator = history.rates.prior(key, prior), history.rates.estimator(key)
