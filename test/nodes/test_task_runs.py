@@ -5,6 +5,7 @@ from rclpy.action import GoalResponse
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_msgs.msg import Bool
 from support.executor import Executor
+from support.floor import shift
 from support.records import attempts
 
 from exec_monitor.experience import Outcome, Store
@@ -141,3 +142,21 @@ def test_a_live_question_starts_from_what_the_sensor_reads(graph, store, tmp_pat
     lid.publish(Bool(data=True))
     graph.until(lambda: ask().success_probability > 0.5)
     assert ask().assumed == []
+
+
+def test_the_robot_is_sent_to_a_declared_place_and_never_to_a_learned_one(graph, tmp_path):
+    domain = """
+values: {desk: {x: 3, y: 0, name: desk}}
+actions:
+  navigate_to_pose: {server: skill, parameters: [place], goal: {arguments: [$values.$place.name]}}
+"""
+    with Store(graph.db, create=True) as store:
+        store.add(shift())
+    robot = Executor(graph, tmp_path, domain)
+    for unsendable in ("navigate_to_pose(x12_y8)", "navigate_to_pose"):
+        assert robot.result(robot.send(task=unsendable)).error_code
+    assert not robot.skill.arrived
+
+    task = robot.send(task="navigate_to_pose(desk)")
+    robot.step("desk")
+    assert not robot.result(task).error_code
