@@ -11,7 +11,7 @@ import typer
 from exec_monitor.cli.files import replacing
 from exec_monitor.cli.in_flight import InFlight, print_in_flight, write_in_flight
 from exec_monitor.cli.options import AsJson, Db, DomainFile, Namespace, Plot
-from exec_monitor.cli.output import CommandError, print_json, print_table, progress
+from exec_monitor.cli.output import CommandError, print_json, print_scores, progress
 from exec_monitor.common.wording import counted
 from exec_monitor.domain import load_domain
 from exec_monitor.experience import Store, default_store_path
@@ -70,17 +70,7 @@ def backtest(
     if inner := len(results) - len(scored):
         print(f"{inner:,} are of actions that run inside other goals, and are not scored.")
     print()
-    print_table(
-        ["", *(f">{name.capitalize()}" for name in scores), ">Ideal"],
-        (
-            (
-                title,
-                *("-" if s[key] is None else form.format(s[key]) for s in scores.values()),
-                ideal,
-            )
-            for key, (title, form, ideal) in _SCORES.items()
-        ),
-    )
+    print_scores(_SCORES, {name.capitalize(): each for name, each in scores.items()})
     if extra:
         print_in_flight(extra["in_flight"])
 

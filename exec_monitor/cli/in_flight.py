@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from exec_monitor.cli.files import replacing
-from exec_monitor.cli.output import print_table
+from exec_monitor.cli.output import print_scores
 from exec_monitor.common.wording import counted
 from exec_monitor.domain import Domain
 from exec_monitor.experience import Attempt
@@ -71,20 +71,7 @@ def write_in_flight(
 def print_in_flight(scores: Mapping[str, Any]) -> None:
     """Prints what `write_in_flight` returned."""
     print(f"\n{counted(scores['seconds'], 'second')} in flight, not counting inner goals.\n")
-    print_table(
-        ["", ">In flight", ">Clock alone", ">Ideal"],
-        (
-            (
-                title,
-                *(
-                    "-" if s[key] is None else form.format(s[key])
-                    for s in (scores, scores["clock"])
-                ),
-                ideal,
-            )
-            for key, (title, form, ideal) in _SCORES.items()
-        ),
-    )
+    print_scores(_SCORES, {"In flight": scores, "Clock alone": scores["clock"]})
 
 
 def _row(second: PredictedSecond) -> list[object]:

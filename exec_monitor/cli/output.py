@@ -1,7 +1,7 @@
 """Prints the commands' output: tables and progress for people, and JSON for programs."""
 
 import json
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import datetime
 
@@ -45,6 +45,23 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> No
     if not console.is_terminal:
         console.width = _PIPE_WIDTH
     console.print(table)
+
+
+def print_scores(
+    rows: Mapping[str, tuple[str, str, str]], columns: Mapping[str, Mapping[str, float | None]]
+) -> None:
+    """Prints a column of scores for each model. `rows` has each score's title, format and ideal."""
+    print_table(
+        ["", *(f">{name}" for name in columns), ">Ideal"],
+        (
+            (
+                title,
+                *("-" if s[key] is None else form.format(s[key]) for s in columns.values()),
+                ideal,
+            )
+            for key, (title, form, ideal) in rows.items()
+        ),
+    )
 
 
 def print_notes(notes: Iterable[str]) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 
 from exec_monitor.domain import Domain
 from exec_monitor.experience import Attempt
+from exec_monitor.experience.places import GOAL_RADIUS
 from exec_monitor.models.distribution import QUANTILES, Distribution, Floats, pinball_loss
 from exec_monitor.models.learning.durations import MIN_SECONDS
 from exec_monitor.models.model import (
@@ -22,7 +23,6 @@ from exec_monitor.models.model import (
 from exec_monitor.models.observation import Observation, call_key, observe, starts_and_ends
 
 _FALLBACK_WINDOW = 500
-_SAME_DESTINATION = 0.5  # Metres.
 
 
 class AttemptPrediction(NamedTuple):
@@ -146,4 +146,4 @@ def _is_retry(attempt: Observation, last: Observation) -> bool:
         return False
     keys = (dict(each.context_key) for each in pair)
     destinations = ([float(key.get(f"goal_{axis}", 0)) for axis in "xy"] for key in keys)
-    return math.dist(*destinations) < _SAME_DESTINATION
+    return math.dist(*destinations) < GOAL_RADIUS

@@ -5,9 +5,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from exec_monitor.experience import Attempt, Outcome
+from exec_monitor.experience.attempt import MAX_NUMBER
 from exec_monitor.models.observation import Observation
-
-_MAX_MAGNITUDE = 1e15
 
 
 class Feedback(NamedTuple):
@@ -74,4 +73,4 @@ def stored_feedback(attempt: Attempt) -> list[Feedback]:
 
 
 def _is_number(value: Any) -> bool:
-    return isinstance(value, int | float) and abs(value) < _MAX_MAGNITUDE
+    return isinstance(value, int | float) and abs(value) < MAX_NUMBER
