@@ -128,8 +128,8 @@ class LearnedModel:
         Unless `first_succeeds` is None, the first step ends at once with that outcome.
         """
         assessor, now = self._assessor, self._clock()
-        itinerary = Itinerary(assessor.site, task)
-        start = itinerary.start if itinerary.has_trips(task) else None
+        itinerary = Itinerary(assessor.site, task) if assessor.site.trips else None
+        start = itinerary.start if itinerary and itinerary.has_trips(task) else None
         key = name, task.initial, task.entry, first_succeeds, start
         cached = self._cache.get(key)
         if cached and self._refreshes_left:

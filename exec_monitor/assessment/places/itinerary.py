@@ -69,7 +69,7 @@ class Itinerary:
 
     def has_trips(self, task: Task) -> bool:
         """Returns whether it may matter to a task where the robot starts."""
-        return bool(self.site.trips) and any(self.leg(act.call, act.action) for act in task.acts())
+        return any(self.leg(act.call, act.action) for act in task.acts())
 
     def arguments(self, call: Call, action: Action) -> tuple[str, ...]:
         """Returns the arguments of a call that a model should be given."""

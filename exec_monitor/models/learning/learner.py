@@ -95,9 +95,10 @@ class Learner:
         """Returns a history of one action, without changing what all actions have in common."""
         history = ActionHistory(*older)
         for observation in observations:
-            usual = self._usual_log_odds(history, self._prior)
+            has_features = bool(feature_names(observation.context_key))
+            usual = self._usual_log_odds(history, self._prior) if has_features else 0.0
             base_rate = history.learn(observation, self._prior)
-            if base_rate is not None and feature_names(observation.context_key):
+            if base_rate is not None and has_features:
                 history.features.learn(observation, logit(base_rate) - usual)
         return history
 
@@ -117,7 +118,8 @@ class Learner:
         is_only_call = query.context_key and not feature_names(query.context_key)
         uses_features = bool(history.features and not is_only_call)
         key = () if uses_features else call_key(query.context_key)
-        call, usual = (query.action, key), self._usual_log_odds(history, prior)
+        call = query.action, key
+        usual = self._usual_log_odds(history, prior) if uses_features else 0.0
         prior, estimator = history.rates.prior(key, prior), history.rates.estimator(key)
 
         def adjusted(base: Rate, own: RecentOutcomes, robot: RecentOutcomes) -> Rate:
