@@ -37,7 +37,7 @@ def step_risks(solution: Solution, decided_attempts: Callable[[str], int]) -> tu
     total = sum(sum(causes.values()) for causes in stops.values())
     risks = [
         StepRisk(
-            step=str(site.call),
+            step=site.name,
             position=site.number,
             within=tuple(map(str, site.within)),
             probability=sum(causes.values()),
@@ -45,7 +45,7 @@ def step_risks(solution: Solution, decided_attempts: Callable[[str], int]) -> tu
             attempts=decided_attempts(site.call.name) if site.call else 0,
             causes=tuple(
                 FailureCause(
-                    step=str(stop.cause.call or stop.cause.number),
+                    step=stop.cause.name,
                     position=stop.cause.number,
                     probability=chance,
                     reason=stop.reason,

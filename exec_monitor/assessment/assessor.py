@@ -27,7 +27,7 @@ from exec_monitor.domain.calls import Call
 from exec_monitor.domain.conditions import Conjunction, parse_literals
 from exec_monitor.domain.grounding import ground
 from exec_monitor.domain.scripts import Action
-from exec_monitor.domain.task import Task, is_one_attempt, nominal_acts
+from exec_monitor.domain.task import Task, begins_with_action, is_one_attempt, nominal_acts
 from exec_monitor.experience import Outcome, Reader
 from exec_monitor.experience.nesting import NestingCache
 from exec_monitor.models.cache import ModelCache
@@ -75,11 +75,13 @@ class Assessor:
         task, assumed = self._ground(question, tuple(known))
         predictor = self._predictor_for(question.model)
         now = time.time() if now is None else now
-        is_mid_step = question.elapsed and (question.what_if.from_step or is_one_attempt(task))
+        is_mid_step = question.elapsed and (
+            begins_with_action(task) if question.what_if.from_step else is_one_attempt(task)
+        )
 
-        def running(call: ActionCall) -> TimeLeft | None:
+        def running(call: ActionCall, timeout: float | None) -> TimeLeft | None:
             left = predict_time_left(predictor, call, now, question.elapsed)
-            return left and left.with_timeout(call.action.binding.timeout, question.elapsed)
+            return left and left.with_timeout(timeout, question.elapsed)
 
         with self.store.snapshot():
             self.refresh()
@@ -107,7 +109,7 @@ class Assessor:
             )
             if is_mid_step and (first := next(nominal_acts(task.root, task.entry), None)):
                 features = itinerary.likeliest_features(first.call, first.action)
-                left = running(probabilities.call_of(first, None, features))
+                left = running(probabilities.call_of(first, None, features), first.time_limit)
                 if left and left.is_overdue:
                     notes = (f"{first.call} is overdue.", *notes)
             traces = sampling.traces(task, probabilities, question.traces, question.seed)

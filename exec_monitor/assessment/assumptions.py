@@ -6,7 +6,7 @@ from dataclasses import replace
 from exec_monitor.domain import Domain
 from exec_monitor.domain.conditions import Conjunction, Literal
 from exec_monitor.domain.facts import GroundCondition, union
-from exec_monitor.domain.task import Act, Alternatives, Assume, Block, Jump, Node, Task
+from exec_monitor.domain.task import Act, Assume, Block, Jump, Node, Task, children
 
 
 def with_assumptions(task: Task, domain: Domain) -> tuple[Task, Conjunction]:
@@ -52,10 +52,11 @@ def _in_order(node: Node, entry: tuple[int, ...]) -> Iterator[tuple[GroundCondit
             yield union(change.touched for change in node.changes), False
         case Jump():
             yield node.test, False
-        case Block() | Alternatives():
+        case _:
             if isinstance(node, Block) and node.pre and not entry:
                 yield node.pre.test, True
-            for index, inner in enumerate(dict.fromkeys(node.nodes[entry[0] if entry else 0 :])):
+            rest = children(node)[entry[0] if entry else 0 :]
+            for index, inner in enumerate(dict.fromkeys(rest)):
                 yield from _in_order(inner, () if index else entry[1:])
             if isinstance(node, Block) and node.goal:
                 yield node.goal.test, True

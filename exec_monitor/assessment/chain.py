@@ -1,7 +1,7 @@
 """Builds the absorbing Markov chain of a task.
 
 The task's tree is first compiled to a flat list of instructions. A state of the chain is an
-instruction that attempts an action, together with the part of the `RunState` that can still matter.
+instruction that takes time, together with the part of the `RunState` that can still matter.
 """
 
 from collections import defaultdict
@@ -11,20 +11,24 @@ from enum import IntEnum
 from operator import or_
 from typing import NamedTuple
 
-from exec_monitor.assessment.run_state import UNEXPLAINED, RunState, Stop
+from exec_monitor.assessment.run_state import UNEXPLAINED, RunState, Stop, stop_of
 from exec_monitor.assessment.solution import RunEnding
 from exec_monitor.assessment.step_effects import EffectOutcome
 from exec_monitor.assessment.step_probabilities import StepEnding, StepProbabilities
+from exec_monitor.domain.controls import Turn
 from exec_monitor.domain.facts import FactChange, GroundCondition, union
 from exec_monitor.domain.task import (
     Act,
     Alternatives,
     Assume,
+    Block,
+    Control,
     Jump,
     Node,
     Requirement,
     StepLocation,
     Task,
+    Wait,
 )
 
 _EDGES_PER_STATE = 8
@@ -54,6 +58,17 @@ class Liveness(NamedTuple):
         return Liveness(*map(or_, self, other))
 
 
+class Dispatch(NamedTuple):
+    """Asks a control node's rule for its move: as the node begins, or as a child has ended.
+
+    `starts` are the first instructions of its children.
+    """
+
+    node: Control
+    starts: "list[Instruction]"
+    has_begun: bool
+
+
 @dataclass(eq=False)
 class Instruction:
     """Describes one step of a compiled task.
@@ -64,6 +79,8 @@ class Instruction:
 
     requirements: tuple[Requirement, ...] = ()
     act: Act | None = None
+    wait: Wait | None = None
+    dispatch: Dispatch | None = None
     changes: tuple[FactChange, ...] = ()
     assumed: tuple[Act, ...] = ()  # The actions that are taken as done, which may move the robot.
     begins_attempt: bool = False  # Whether an attempt of a `preempt` step begins here.
@@ -74,6 +91,10 @@ class Instruction:
     on_failure: FailurePath = field(default_factory=FailurePath)
     order: int = 0
     live: Liveness = field(default_factory=Liveness)
+
+
+class ChainTooLargeError(Exception):
+    """Reports that a task is beyond the exact solver's limits."""
 
 
 def _compile_task(task: Task, probabilities: StepProbabilities) -> Instruction:
@@ -122,6 +143,16 @@ class _Compiler:
             first.requirements, first.act = node.requirements, node
         elif isinstance(node, Assume):
             first.changes, first.assumed = node.changes, node.acts
+        elif isinstance(node, Wait):
+            first.wait = node
+        elif isinstance(node, Control):
+            starts, returned = [Instruction() for _ in node.nodes], Instruction()
+            for index, inner in enumerate(node.nodes):
+                handled = FailurePath((), returned)
+                self.add(inner, starts[index], returned, handled, places, inner_entry(index))
+            self._place(returned, node.site, after, on_failure)
+            first.dispatch = Dispatch(node, starts, False)
+            returned.dispatch = Dispatch(node, starts, True)
         elif isinstance(node, Jump):
             first.branch = node.test, node.when, places[node.key][node.index]
         elif isinstance(node, Alternatives):
@@ -133,7 +164,7 @@ class _Compiler:
                 self.add(
                     option, starts[index], after, failure_paths[index], places, inner_entry(index)
                 )
-        else:
+        elif isinstance(node, Block):
             starts = [Instruction() for _ in range(len(node.nodes) + 1)]
             first.requirements, first.next = (node.pre,) if node.pre else (), starts[0]
             first.begins_attempt = node.watched is not None and node.watched.may_preempt
@@ -150,6 +181,8 @@ class _Compiler:
             last = starts[-1]
             self._place(last, node.site, after, on_failure)
             last.requirements, last.changes = (node.goal,) if node.goal else (), (node.success,)
+        else:  # What runs beside a timer or another branch depends on the time, which no state has.
+            raise ChainTooLargeError
 
     def _place(
         self,
@@ -168,15 +201,13 @@ def _propagate_liveness(instructions: list[Instruction]) -> bool:
     has_changed = False
     for instruction in reversed(instructions):
         before = instruction.live
-        target = instruction.branch[2] if instruction.branch else None
-        for later in filter(None, (instruction.next, instruction.on_failure.handler, target)):
+        targets = [instruction.next, instruction.on_failure.handler]
+        targets += instruction.branch[2:] if instruction.branch else ()
+        targets += instruction.dispatch.starts if instruction.dispatch else ()
+        for later in filter(None, targets):
             instruction.live |= later.live
         has_changed |= before != instruction.live
     return has_changed
-
-
-class ChainTooLargeError(Exception):
-    """Reports that a task is beyond the exact solver's limits."""
 
 
 class Detail(IntEnum):
@@ -197,7 +228,7 @@ class Edge(NamedTuple):
 
 @dataclass(eq=False)
 class ChainState:
-    """Represents a run that is about to attempt an action."""
+    """Represents a run that is about to attempt an action, or to wait."""
 
     instruction: Instruction
     run: RunState
@@ -223,6 +254,9 @@ class Chain:
         for state in self.states:  # The list grows as new states are found.
             if act := state.instruction.act:
                 self._expand(state, act)
+            elif wait := state.instruction.wait:
+                target = self._advance(state.instruction.next, state.run)
+                state.edges.append(Edge(target, probabilities.waiting(wait)))
         self.states.sort(key=lambda state: state.instruction.order)
 
         can_end = self.leading_to(
@@ -286,12 +320,15 @@ class Chain:
     ) -> ChainState | RunEnding | None:
         """Follows the instructions that leave nothing to chance. With `stop`, the first fails."""
         visited = set()
+        handled: Stop | None = None  # The failure that has just been passed to a handler.
         while instruction:
             self._moves_left -= 1
             if self._moves_left < 0:
                 raise ChainTooLargeError
             if not stop:
-                if (place := (instruction, run.facts, run.not_moved)) in visited:
+                if (
+                    place := (instruction, run.facts, run.not_moved, run.controls, handled)
+                ) in visited:
                     return None
                 visited.add(place)
                 stops = (
@@ -303,9 +340,14 @@ class Chain:
                     run = run.changed(change, site)
                 if instruction.on_failure.handler is None:
                     break
-                instruction, stop = instruction.on_failure.handler, None
-            elif instruction.act:
+                instruction, handled, stop = instruction.on_failure.handler, stop, None
+                continue
+            if instruction.act or instruction.wait:
                 return self._state(instruction, run)
+            if instruction.dispatch:
+                instruction, run, stop = _dispatched(
+                    instruction, instruction.dispatch, run, handled
+                )
             else:
                 for change in instruction.changes:
                     run = run.changed(change, instruction.site)
@@ -314,6 +356,7 @@ class Chain:
                 if instruction.begins_attempt:
                     run = run.beginning(instruction.site)
                 instruction = _successor(instruction, run)
+            handled = None
         if stop and stop.is_unmet and self._detail is Detail.STOPS:
             stop = Stop(stop.site, stop.site, UNEXPLAINED, True)
         return RunEnding(stop, run.facts & self._always_tracked)
@@ -330,6 +373,21 @@ class Chain:
             self._states_by_key[key] = ChainState(*key)
             self.states.append(self._states_by_key[key])
         return self._states_by_key[key]
+
+
+def _dispatched(
+    instruction: Instruction, dispatch: Dispatch, run: RunState, child_stop: Stop | None
+) -> tuple[Instruction | None, RunState, Stop | None]:
+    """Makes a control node's move. With a `Stop`, the instruction that is returned has failed."""
+    node, cause = dispatch.node, None
+    if dispatch.has_begun:
+        run, move, cause = run.returning(node, child_stop)
+    else:
+        run, move = run.entering(node)
+    if isinstance(move, Turn):
+        return dispatch.starts[move.child], run, None
+    stop = stop_of(node, move, cause)
+    return instruction if stop else instruction.next, run, stop
 
 
 def _successor(instruction: Instruction, run: RunState) -> Instruction | None:

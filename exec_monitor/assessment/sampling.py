@@ -11,12 +11,12 @@ from exec_monitor.assessment.simulation import SampledRun, Simulator
 from exec_monitor.assessment.solution import INTERVAL, PERCENTS, RunEnding, Solution, TimeToSuccess
 from exec_monitor.assessment.step_probabilities import DRAWS, StepProbabilities
 from exec_monitor.common.errors import AssessmentError
-from exec_monitor.domain.task import Alternatives, Block, Jump, Task, walk
+from exec_monitor.domain.task import Alternatives, Block, Control, Jump, Task, walk
 from exec_monitor.models.distribution import Floats, Rate
 
 # Sampling stops early once it has made this many moves for each run asked for.
 MOVES_PER_RUN = 60
-_MIN_MOVES = 30_000
+_MIN_MOVES, _MAX_MOVES = 30_000, 1_000_000
 _MIN_SURVIVORS = 20
 MAX_TRACE_STEPS = 1_000
 
@@ -91,8 +91,10 @@ def traces(
 
 
 def _simulator(task: Task, probabilities: StepProbabilities, seed: int) -> Simulator:
-    """Returns a simulator that abandons a run as endless only if the task has a loop."""
-    return Simulator(task, probabilities, seed, max_moves=_MIN_MOVES if _has_loop(task) else 10**9)
+    """Returns a simulator that soon abandons a run as endless if the task has a loop."""
+    return Simulator(
+        task, probabilities, seed, max_moves=_MIN_MOVES if _has_loop(task) else _MAX_MOVES
+    )
 
 
 def _has_loop(task: Task) -> bool:
@@ -100,8 +102,10 @@ def _has_loop(task: Task) -> bool:
     order = {node: index for index, node in enumerate(nodes)}
     blocks = {node.key: node.nodes for node in nodes if isinstance(node, Block)}
     jumps = [(node, blocks[node.key][node.index :][:1]) for node in nodes if isinstance(node, Jump)]
-    return any(isinstance(node, Alternatives) and node.repeats for node in nodes) or any(
-        order[target] <= order[jump] for jump, targets in jumps for target in targets
+    return (
+        any(isinstance(node, Alternatives) and node.repeats for node in nodes)
+        or any(isinstance(x, Control) and x.rule.is_endless and x.site.kind for x in nodes)
+        or any(order[target] <= order[jump] for jump, targets in jumps for target in targets)
     )
 
 

@@ -12,7 +12,7 @@ from exec_monitor.assessment.solution import RunEnding, Solution
 from exec_monitor.assessment.step_probabilities import StepProbabilities
 from exec_monitor.common.errors import AssessmentError
 from exec_monitor.common.wording import counted
-from exec_monitor.domain.task import StepLocation, Task
+from exec_monitor.domain.task import Parallel, StepLocation, Task, Timeout, walk
 
 MAX_STATES = 20_000
 MAX_DETAILED_STATES = 2_000
@@ -53,6 +53,12 @@ def solve(task: Task, probabilities: StepProbabilities, question: Question) -> S
         note = f"The {what} are from {counted(sampled.size, 'sampled run')}."
         return SolverResult(_with_causes(solution, sampled), "exact", sampled.endings, (note,))
     if question.method == "exact":
+        timed = (node.site for node in walk(task.root) if isinstance(node, Parallel | Timeout))
+        if site := next(timed, None):
+            raise AssessmentError(
+                f"How step {site.number} ends depends on timing, which only sampling can follow. "
+                "Use the method 'auto' or 'sampling'."
+            )
         raise AssessmentError(
             f"The task has over {MAX_STATES:,} states, or loops too tangled to solve exactly. "
             "Use the method 'auto' or 'sampling'."

@@ -4,7 +4,13 @@ import math
 from collections.abc import Callable, Hashable, Iterator
 from typing import NamedTuple
 
-from exec_monitor.assessment.run_state import REPORTED, SENSOR_CHANGED, SILENTLY_MISSED, STEP_FAILED
+from exec_monitor.assessment.run_state import (
+    REPORTED,
+    SENSOR_CHANGED,
+    SILENTLY_MISSED,
+    STEP_FAILED,
+    TIMED_OUT,
+)
 from exec_monitor.domain.calls import Call
 from exec_monitor.domain.conditions import Literal
 from exec_monitor.domain.facts import FactChange, GroundCondition, union
@@ -16,7 +22,7 @@ from exec_monitor.models.predictor import ActionCall, EffectPrediction, Predicto
 
 _REASONS = {
     Failure.REPORTED: REPORTED,
-    Failure.TIMED_OUT: "it times out",
+    Failure.TIMED_OUT: TIMED_OUT,
     Failure.MISSING_EFFECT: "it reports success, but an effect is missing",
     Failure.CONDITION_LOST: "its operating condition is lost",
     Failure.PREEMPTED: "it is preempted",

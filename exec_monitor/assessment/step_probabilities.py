@@ -15,13 +15,13 @@ from exec_monitor.assessment.run_state import RunState, Stop
 from exec_monitor.assessment.step_effects import EffectOutcome, StepEffects
 from exec_monitor.domain.calls import Call
 from exec_monitor.domain.facts import union
-from exec_monitor.domain.task import Act, StepLocation, Task
+from exec_monitor.domain.task import Act, Control, Node, StepLocation, Task, Wait, children
 from exec_monitor.experience.failures import Failure
 from exec_monitor.models.distribution import Distribution, Floats, Rate
 from exec_monitor.models.model import EarlierSteps
 from exec_monitor.models.observation import make_context_key
 from exec_monitor.models.predictor import ActionCall, Predictor
-from exec_monitor.models.step_prediction import StepPrediction, predict_step
+from exec_monitor.models.step_prediction import StepPrediction, predict_step, with_timeout
 from exec_monitor.models.time_left import TimeLeft
 
 DRAWS = 1_000
@@ -47,7 +47,8 @@ class StepProbabilities:
     """Predicts the endings of a task's steps, and caches them.
 
     `names` gives each action's name in the store. With no `draws`, there is only column 0.
-    `running` predicts the rest of the task's first action, if that has already begun.
+    `running` predicts the rest of the task's first action, if that has already begun. It is also
+    given the step's time limit.
     """
 
     def __init__(
@@ -59,7 +60,7 @@ class StepProbabilities:
         *,
         seed: int = 0,
         draws: int = DRAWS,
-        running: Callable[[ActionCall], TimeLeft | None] | None = None,
+        running: Callable[[ActionCall, float | None], TimeLeft | None] | None = None,
     ) -> None:
         self.improved = list(dict.fromkeys(names.values()))[: MAX_IMPROVED if draws else 0]
         self.columns = 1 + len(self.improved) + draws
@@ -79,7 +80,13 @@ class StepProbabilities:
 
     def start(self, task: Task) -> RunState:
         """Returns the state in which a run of the task begins."""
-        return RunState(task.initial, is_mid_step=self.is_mid_step, position=self.itinerary.start)
+        state = RunState(task.initial, is_mid_step=self.is_mid_step, position=self.itinerary.start)
+        node: Node = task.root
+        for index in task.entry:
+            if isinstance(node, Control):
+                state, _ = state.entering(node, index)
+            node = children(node)[index]
+        return state
 
     def is_trip(self, act: Act) -> bool:
         """Returns whether the step's endings may depend on where the robot is."""
@@ -107,7 +114,8 @@ class StepProbabilities:
         if act not in self._equivalents:
             lasting = act.lasting
             read = union(act.facts.sensed.values()) | union(r.test.reads for r in lasting)
-            equivalent = self._first_of_kind.setdefault((act.call, act.may_preempt, *lasting), act)
+            kind = act.call, act.action.name, act.may_preempt, act.timeout, *lasting
+            equivalent = self._first_of_kind.setdefault(kind, act)
             self._equivalents[act] = equivalent, read
         equivalent, read = self._equivalents[act]
         origin = state.position if self.is_trip(act) else None
@@ -121,6 +129,24 @@ class StepProbabilities:
                 )
             ]
         return self._cached_endings[key]
+
+    def waiting(self, wait: Wait) -> StepEnding:
+        """Returns the one ending of a wait."""
+        if wait not in self._cached_endings:
+            duration = Distribution.exactly(wait.seconds)
+            self._cached_endings[wait] = [StepEnding(None, "", np.ones(self.columns), [], duration)]
+        return self._cached_endings[wait][0]
+
+    def halted(self, act: Act, state: RunState) -> StepEnding:
+        """Returns how the step ends if it is halted, which is as if it had timed out."""
+        key = "halted", act, state.facts
+        if key not in self._cached_endings:
+            call, failure = self.call_of(act, act.pre.first_true(state.facts)), Failure.TIMED_OUT
+            effects = StepEffects(self._predictor, act, call, state.facts, self._chances)
+            _, reason, groups = effects.variants_of(failure)[0]
+            ending = StepEnding(failure, reason, np.ones(self.columns), groups, None)
+            self._cached_endings[key] = [ending]
+        return self._cached_endings[key][0]
 
     def after(self, act: Act, ending: StepEnding, state: RunState) -> RunState:
         """Returns the state once the step has ended in this way, but before its effects."""
@@ -143,7 +169,9 @@ class StepProbabilities:
             extra_loss_chance=effects.extra_loss_chance(),
             may_preempt=act.may_preempt,
         )
-        if state.is_mid_step and self._running and (left := self._running(call)):
+        if act.timeout:
+            prediction = with_timeout(prediction, act.timeout)
+        if state.is_mid_step and self._running and (left := self._running(call, act.time_limit)):
             prediction = _mid_step(prediction, left)
         success = self._chances(prediction.rate, call, "outcome")
         failures = [(kind, (1 - success) * share) for kind, share in prediction.failures.items()]

@@ -9,6 +9,7 @@ from py_trees.composites import Composite
 
 from exec_monitor.behaviours.act_step import ActStep, TaskContext
 from exec_monitor.behaviours.classifier_client import ClassifierClient, VerdictListener
+from exec_monitor.domain import DomainError
 from exec_monitor.domain.task import Act, Alternatives, Assume, Block, Jump, Node
 
 
@@ -18,6 +19,8 @@ def behaviour_for(node: Node, task: TaskContext) -> Behaviour:
         return ActStep(node, task)
     if isinstance(node, Assume | Jump):
         return _ControlStep(node, task)
+    if not isinstance(node, Block | Alternatives):
+        raise DomainError(f"The executor cannot run a step of the kind {node.site.kind!r}.")
     children = [behaviour_for(inner, task) for inner in node.nodes]
     if isinstance(node, Block):
         return (_PreemptibleSequence if node.watched else _Sequence)(node, task, children)

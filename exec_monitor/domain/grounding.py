@@ -12,6 +12,7 @@ from exec_monitor.domain.conditions import (
     check_effect,
     parse_literals,
 )
+from exec_monitor.domain.controls import Loop
 from exec_monitor.domain.errors import DomainError, suggestion
 from exec_monitor.domain.facts import FactChange, FactTable
 from exec_monitor.domain.scripts import Action, Domain, Effect, Script, Step, Steps
@@ -20,13 +21,18 @@ from exec_monitor.domain.task import (
     Alternatives,
     Assume,
     Block,
+    Control,
     Jump,
     Node,
+    Parallel,
     PreemptionWatch,
     Requirement,
     StepLocation,
     Task,
+    Timeout,
+    Wait,
     acts_done,
+    children,
     nodes_before,
     nominal_changes,
 )
@@ -110,6 +116,9 @@ class _Scope:
     def site(self) -> StepLocation:
         return StepLocation(self.position, None, self.within)
 
+    def site_of(self, kind: str, call: Call | None = None, label: str = "") -> StepLocation:
+        return StepLocation(self.position, call, self.within, kind, label)
+
     def at(self, number: int) -> "_Scope":
         return _Scope(
             (*self.position, number),
@@ -157,12 +166,9 @@ class _Grounder:
         self._count_steps(1)
         if len(scope.position) > MAX_NESTING:
             raise DomainError(f"The task nests over {MAX_NESTING} deep. Flatten its scripts.")
-        if isinstance(step, Call):
-            step = step.bind(scope.values)
         if not self._has_edits or scope.is_replacement:
             return self._node(step, scope, key)
-        site = StepLocation(scope.position, step if isinstance(step, Call) else None, scope.within)
-        what_if = self._what_if
+        what_if, site = self._what_if, self._site(step, scope)
         if self._match(what_if.remove, site):
             return Assume(site, (), is_removed=True)
         if name := self._match(list(what_if.replace), site):
@@ -176,6 +182,15 @@ class _Grounder:
             return Assume(site, tuple(nominal_changes(node)), acts=tuple(acts_done(node)))
         return node
 
+    def _site(self, step: Step, scope: _Scope) -> StepLocation:
+        """Returns the location by which a what-if change may name a step."""
+        if isinstance(step, scripts.Timeout):
+            return self._site(step.step, scope)
+        if isinstance(step, Call):
+            kind = "script" if step.name in self._domain.scripts else "action"
+            return scope.site_of(kind, step.bind(scope.values))
+        return scope.site_of(type(step).__name__.lower())
+
     def _match(self, names: Sequence[str], site: StepLocation) -> str | None:
         """Returns the first of the names that refers to this step, and marks them as used."""
         chosen = [name for name in names if _is_named(site, name)]
@@ -183,32 +198,50 @@ class _Grounder:
         return chosen[0] if chosen else None
 
     def _node(self, step: Step, scope: _Scope, key: object) -> Node:
-        site = scope.site
         match step:
             case Call():
-                script = self._domain.scripts.get(step.name)
-                return self._script(step, script, scope) if script else self._act(step, scope)
+                call, script = step.bind(scope.values), self._domain.scripts.get(step.name)
+                return self._script(call, script, scope) if script else self._act(call, scope)
             case scripts.Label():
-                return Assume(site, ())
+                return Assume(scope.site, ())
             case scripts.Goto(target=target):
                 place = (key, target - 1) if isinstance(target, int) else scope.labels[target]
                 return self._jump(step.condition, True, *place, scope)
             case scripts.If() | scripts.While():
                 return self._conditional(step, scope)
+            case scripts.Preempt():
+                return self._preempt(step, scope)
+        site = self._site(step, scope)
+        match step:
             case scripts.Retry(attempts=attempts):
                 before = self._size
                 body = self._block(step.steps, scope)
                 self._count_steps((self._size - before) * ((attempts or 1) - 1))
                 return Alternatives(site, (body,) * (attempts or 1), repeats=attempts is None)
-            case scripts.Preempt():
-                return self._preempt(step, scope)
+            case scripts.Wait():
+                return Wait(site, step.seconds)
+            case scripts.Repeat():
+                return Control(site, (self._block(step.steps, scope),), Loop(step.times))
+            case scripts.Timeout():
+                inner = self._node(step.step, scope, key)
+                return limited(inner, step.seconds, scope.site_of("timeout"))
+            case scripts.Parallel():
+                branches = self._options(step.branches, scope, key)
+                needed = min(step.successes, len(branches))
+                return Parallel(site, branches, needed, len(branches) - needed + 1)
+        return Alternatives(site, self._options(step.options, scope, key))
+
+    def _options(self, lists: Sequence[Steps], scope: _Scope, key: object) -> tuple[Node, ...]:
+        """Grounds the options of a fallback, or the branches of a parallel step."""
         options = [
             self._step(steps[0], scope.at(number), key)
             if len(steps) == 1 and isinstance(steps[0], Call)
-            else self._block(steps, scope.at(number))
-            for number, steps in enumerate(step.options, start=1)
+            else replace(
+                self._block(steps, scope.at(number)), site=scope.at(number).site_of("steps")
+            )
+            for number, steps in enumerate(lists, start=1)
         ]
-        return Alternatives(site, tuple([o for o in options if not _is_removed(o)] or options))
+        return tuple([option for option in options if not _is_removed(option)] or options)
 
     def _preempt(self, step: scripts.Preempt, scope: _Scope) -> Node:
         """Expands a `preempt` step into nested alternatives.
@@ -216,11 +249,11 @@ class _Grounder:
         Each attempt's alternative is the retreat followed by the remaining attempts, so a failed
         retreat ends the step.
         """
-        node: Node = replace(
+        node: Block | Alternatives = replace(
             self._block(step.steps, scope), watched=PreemptionWatch(step.name, False)
         )
         if step.attempts == 1:
-            return node
+            return replace(node, site=scope.site_of("preempt"))
         before = self._size
         body = self._block(step.steps, replace(scope, may_preempt=True, is_interruptible=True))
         retreat = replace(self._block(step.retreat, scope, len(step.steps) + 1), is_retreat=True)
@@ -228,7 +261,7 @@ class _Grounder:
         for _ in range(step.attempts - 1):
             attempt = replace(body, watched=PreemptionWatch(step.name, may_preempt=True))
             node = Alternatives(scope.site, (attempt, Block(scope.site, (retreat, node), object())))
-        return node
+        return replace(node, site=scope.site_of("preempt"))
 
     def _conditional(self, step: scripts.If | scripts.While, scope: _Scope) -> Block:
         """Expands `if` and `while` into jumps."""
@@ -242,7 +275,7 @@ class _Grounder:
             self._jump(ALWAYS, True, key, 0 if is_loop else 4, scope),
             self._block(second, scope, first=len(first) + 1),
         )
-        return Block(scope.site, nodes, key)
+        return Block(scope.site_of("while" if is_loop else "if"), nodes, key)
 
     def _jump(self, condition: Condition, when: bool, key: object, index: int, at: _Scope) -> Jump:
         return Jump(at.site, self._facts.test(condition.bind(at.values)), when, key, index)
@@ -265,7 +298,7 @@ class _Grounder:
         operating = self._facts.test(action.operating.bind(values))
         own = Requirement(pre, "precondition"), Requirement(operating, "operating condition", True)
         return Act(
-            StepLocation(scope.position, call, scope.within),
+            scope.site_of("action", call),
             call,
             action,
             pre,
@@ -297,7 +330,7 @@ class _Grounder:
             goal, asserted = Condition((checked,)), facts.change(check_effect(unchecked))
         return replace(
             self._block(script.steps, inside),
-            site=StepLocation(scope.position, call, scope.within),
+            site=scope.site_of("script", call),
             pre=Requirement(facts.test(script.pre.bind(values)), "precondition"),
             goal=Requirement(facts.test(goal), "success condition"),
             is_interruptible=script.is_interruptible,
@@ -311,6 +344,13 @@ class _Grounder:
             raise DomainError(
                 f"The task has over {MAX_STEPS:,} steps, counting each retry. Split it."
             )
+
+
+def limited(node: Node, seconds: float, site: StepLocation) -> Node:
+    """Returns a node with a timeout. An action keeps it as its own, which can be solved exactly."""
+    if isinstance(node, Act):
+        return replace(node, timeout=min(seconds, node.timeout or seconds))
+    return Timeout(site, (node,), seconds)
 
 
 def check_pddl_names(calls: Iterable[Call], domain: Domain) -> None:
@@ -362,7 +402,7 @@ def _no_such_step(name: str) -> DomainError:
 def _path_to(node: Node, name: str) -> tuple[int, ...] | None:
     if _is_named(node.site, name):
         return ()
-    for index, inner in enumerate(node.nodes if isinstance(node, Block | Alternatives) else ()):
+    for index, inner in enumerate(children(node)):
         if (rest := _path_to(inner, name)) is not None:
             return (index, *rest)
     return None

@@ -137,7 +137,51 @@ class Preempt:
     name: str
 
 
-Step = Call | Label | Goto | If | While | Retry | Fallback | Preempt
+@dataclass(frozen=True)
+class Wait:
+    """A step that does nothing for a time, and then succeeds."""
+
+    seconds: float
+
+
+@dataclass(frozen=True)
+class Repeat:
+    """A step that runs its steps `times` times (None: no limit), and fails if they ever do."""
+
+    steps: "Steps"
+    times: int | None
+
+
+@dataclass(frozen=True)
+class Parallel:
+    """A step that runs its branches at once, until `successes` of them have succeeded or cannot."""
+
+    branches: tuple["Steps", ...]
+    successes: int
+
+
+@dataclass(frozen=True)
+class Timeout:
+    """A step that is halted, and fails, if it has not ended in time."""
+
+    step: "Step"
+    seconds: float
+
+
+Step = (
+    Call
+    | Label
+    | Goto
+    | If
+    | While
+    | Retry
+    | Fallback
+    | Preempt
+    | Wait
+    | Repeat
+    | Parallel
+    | Timeout
+)
 Steps = tuple[Step, ...]
 
 
@@ -194,12 +238,16 @@ def steps_in(steps: Steps) -> Iterator[Step]:
         match step:
             case If():
                 yield from steps_in(step.then + step.otherwise)
-            case While() | Retry():
+            case While() | Retry() | Repeat():
                 yield from steps_in(step.steps)
             case Preempt():
                 yield from steps_in(step.steps + step.retreat)
             case Fallback():
                 yield from steps_in(sum(step.options, ()))
+            case Parallel():
+                yield from steps_in(sum(step.branches, ()))
+            case Timeout():
+                yield from steps_in((step.step,))
 
 
 def calls_in(steps: Steps) -> Iterator[Call]:

@@ -1,26 +1,38 @@
 """A ground task: a tree with its scripts expanded and its arguments filled in."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from exec_monitor.domain.calls import Call
+from exec_monitor.domain.controls import Rule
 from exec_monitor.domain.errors import DomainError
 from exec_monitor.domain.facts import FactChange, FactTable, GroundCondition, union
 from exec_monitor.domain.scripts import Action
 
 
 class StepLocation(NamedTuple):
-    """The place of a step in a task. The position (2, 1) is the first step inside the second."""
+    """The place of a step in a task. The position (2, 1) is the first step inside the second.
+
+    `kind` is what the step is written as, such as "action", "retry" or "RecoveryNode". It is empty
+    for a node that grounding added. `label` is a node's name in a tree file.
+    """
 
     position: tuple[int, ...]
     call: Call | None = None
     within: tuple[Call, ...] = ()
+    kind: str = ""
+    label: str = ""
 
     @property
     def number(self) -> str:
         """The position as people write it: `2.1`."""
         return ".".join(map(str, self.position))
+
+    @property
+    def name(self) -> str:
+        """What messages call the step."""
+        return str(self.call or self.label or self.kind or self.number)
 
 
 class Requirement(NamedTuple):
@@ -36,7 +48,8 @@ class Act:
     """A leaf of the tree, which makes one attempt of an action.
 
     `success` and `failure` hold the groups of effects, each as one change for each of its
-    alternatives. `facts` is the table of the whole task.
+    alternatives. `facts` is the table of the whole task. `timeout` is the step's own, which applies
+    beside the action's.
     """
 
     site: StepLocation
@@ -48,6 +61,12 @@ class Act:
     failure: tuple[tuple[FactChange, ...], ...]
     facts: FactTable
     may_preempt: bool
+    timeout: float | None = None
+
+    @property
+    def time_limit(self) -> float | None:
+        """The shorter of the step's timeout and the action's."""
+        return min(filter(None, (self.timeout, self.action.binding.timeout)), default=None)
 
     @property
     def lasting(self) -> list[Requirement]:
@@ -118,7 +137,58 @@ class Alternatives:
     repeats: bool = False
 
 
-Node = Act | Assume | Jump | Block | Alternatives
+@dataclass(frozen=True, eq=False)
+class Wait:
+    """A leaf that does nothing for a time, and then succeeds."""
+
+    site: StepLocation
+    seconds: float
+
+
+@dataclass(frozen=True, eq=False)
+class Control:
+    """A node whose rule says which of its nodes runs next, and how it ends."""
+
+    site: StepLocation
+    nodes: tuple["Node", ...]
+    rule: Rule
+
+
+@dataclass(frozen=True, eq=False)
+class Timeout:
+    """A node that halts its one node, and fails, if that has not ended in time."""
+
+    site: StepLocation
+    nodes: tuple["Node"]
+    seconds: float
+
+
+@dataclass(frozen=True, eq=False)
+class Parallel:
+    """A node that starts its nodes in order, and runs them at once.
+
+    It ends as soon as `successes` of them have succeeded, or `failures` have failed, and halts the
+    rest. If it `waits_for_all`, it halts none.
+    """
+
+    site: StepLocation
+    nodes: tuple["Node", ...]
+    successes: int
+    failures: int
+    waits_for_all: bool = False
+
+    def verdict(self, succeeded: int, failed: int) -> bool | None:
+        """Returns whether it has succeeded once so many nodes have ended; None if it goes on."""
+        if self.waits_for_all and succeeded + failed < len(self.nodes):
+            return None
+        if succeeded >= self.successes:
+            return True
+        is_lost = failed >= self.failures or len(self.nodes) - failed < self.successes
+        return False if is_lost else None
+
+
+Composite = Block | Alternatives | Control | Timeout | Parallel
+Node = Act | Assume | Jump | Wait | Composite
 
 
 @dataclass(frozen=True)
@@ -127,6 +197,7 @@ class Task:
 
     `given` has the bits of the facts that are known or stated, and not merely assumed. `entry` is
     the path of indexes to the node at which a run starts, and is empty for the beginning.
+    `assumptions` says what was assumed of each node that cannot be followed exactly.
     """
 
     root: Block
@@ -134,6 +205,7 @@ class Task:
     initial: int
     entry: tuple[int, ...] = ()
     given: int = 0
+    assumptions: Mapping[StepLocation, str] = field(default_factory=dict)
 
     def acts(self) -> list[Act]:
         """Returns every call of an action, in the order in which they are written."""
@@ -146,7 +218,7 @@ class Task:
         """
         node: Node = self.root
         for index in self.entry:
-            if not isinstance(node, Block | Alternatives) or index >= len(node.nodes):
+            if not isinstance(node, Composite) or index >= len(node.nodes):
                 raise DomainError(
                     "The running step is not in the plan. Is the domain file the same?"
                 )
@@ -154,12 +226,19 @@ class Task:
         return node
 
 
-def walk(node: Node) -> Iterator[Node]:
-    """Yields a node and all the nodes inside it. The steps of a retry come only once."""
-    yield node
-    if isinstance(node, Block | Alternatives):
-        for inner in dict.fromkeys(node.nodes):
-            yield from walk(inner)
+def children(node: Node) -> tuple[Node, ...]:
+    """Returns the nodes directly inside a node, as an `entry` counts them."""
+    return node.nodes if isinstance(node, Composite) else ()
+
+
+def walk(root: Node) -> Iterator[Node]:
+    """Yields a node and all the nodes inside it, each once, in the order of the script."""
+    pending, seen = [root], set()
+    while pending:
+        if (node := pending.pop()) not in seen:
+            seen.add(node)
+            yield node
+            pending += reversed(children(node))
 
 
 def acts_in(node: Node) -> list[Act]:
@@ -174,12 +253,10 @@ def nominal_changes(node: Node) -> Iterator[FactChange]:
             yield from (alternatives[0] for alternatives in node.success)
         case Assume():
             yield from node.changes
-        case Alternatives():
-            yield from nominal_changes(node.nodes[0])
-        case Block() if not _is_conditional(node):
-            for inner in node.nodes:
-                yield from nominal_changes(inner)
-            yield node.success
+    for inner in _sure_children(node):
+        yield from nominal_changes(inner)
+    if isinstance(node, Block) and not _is_conditional(node):
+        yield node.success
 
 
 def nominal_acts(node: Node, entry: tuple[int, ...] = ()) -> Iterator[Act]:
@@ -189,11 +266,11 @@ def nominal_acts(node: Node, entry: tuple[int, ...] = ()) -> Iterator[Act]:
     """
     if isinstance(node, Act):
         yield node
-    elif isinstance(node, Block | Alternatives):
-        first = entry[0] if entry else 0
-        for index, inner in enumerate(node.nodes[first:]):
-            yield from nominal_acts(inner, () if index else entry[1:])
-            if isinstance(node, Alternatives) or (isinstance(inner, Block) and inner.is_branch):
+    elif isinstance(node, Composite):
+        for index in _nominal_children(node, entry[0] if entry else None):
+            inner = node.nodes[index]
+            yield from nominal_acts(inner, entry[1:] if entry[:1] == (index,) else ())
+            if isinstance(inner, Block) and inner.is_branch:
                 break
 
 
@@ -204,16 +281,33 @@ def acts_done(node: Node) -> Iterator[Act]:
             yield node
         case Assume():
             yield from node.acts
+    for inner in _sure_children(node):
+        yield from acts_done(inner)
+
+
+def _nominal_children(node: Composite, first: int | None = None) -> list[int]:
+    """Returns the indexes of the nodes that run if all succeed, from the start or from `first`."""
+    match node:
         case Alternatives():
-            yield from acts_done(node.nodes[0])
-        case Block() if not _is_conditional(node):
-            for inner in node.nodes:
-                yield from acts_done(inner)
+            return [first or 0]
+        case Control():
+            return list(node.rule.nominal_children(first))
+        case Parallel():
+            return sorted(range(len(node.nodes)), key=lambda index: index != first)
+    return list(range(first or 0, len(node.nodes)))
+
+
+def _sure_children(node: Node) -> list[Node]:
+    """Returns the nodes that run to their end if all succeed, whatever the facts and the timing."""
+    is_race = isinstance(node, Parallel) and node.successes < len(node.nodes)
+    if not isinstance(node, Composite) or (isinstance(node, Block) and _is_conditional(node)):
+        return []
+    return [] if is_race else [node.nodes[index] for index in _nominal_children(node)]
 
 
 def nodes_before(node: Node, entry: tuple[int, ...]) -> Iterator[Node]:
     """Yields the steps that come before the entry."""
-    if entry and isinstance(node, Block | Alternatives):
+    if entry and isinstance(node, Composite):
         yield from node.nodes[: entry[0]] if isinstance(node, Block) else ()
         yield from nodes_before(node.nodes[entry[0]], entry[1:])
 
@@ -224,8 +318,16 @@ def _is_conditional(block: Block) -> bool:
 
 def is_one_attempt(task: Task) -> bool:
     """Returns whether the task makes just one attempt of one action."""
-    repeats = any(isinstance(node, Alternatives | Jump) for node in walk(task.root))
-    return len(task.acts()) == 1 and not repeats
+    is_plain = all(isinstance(node, Act | Assume | Block) for node in walk(task.root))
+    return len(task.acts()) == 1 and is_plain
+
+
+def begins_with_action(task: Task) -> bool:
+    """Returns whether the time spent so far at the task's entry was surely spent in one action."""
+    timed = (
+        x for x in walk(task.node_at_entry()) if isinstance(x, Act | Wait | Timeout | Parallel)
+    )
+    return isinstance(next(timed, None), Act | None)
 
 
 def can_start(node: Node, facts: int) -> bool:
@@ -238,6 +340,10 @@ def can_start(node: Node, facts: int) -> bool:
         case Block():
             is_met = node.pre is None or node.pre.test.first_true(facts) is not None
             return is_met and all(can_start(inner, facts) for inner in node.nodes[:1])
+        case Control() | Timeout():
+            return all(can_start(node.nodes[i], facts) for i in _nominal_children(node)[:1])
+        case Parallel():
+            return sum(can_start(inner, facts) for inner in node.nodes) >= node.successes
     return True
 
 

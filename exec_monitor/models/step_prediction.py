@@ -17,6 +17,7 @@ from exec_monitor.models.time_left import TimeLeft, after_waiting
 
 # A learned duration has no sure lower limit, so any timeout might be met.
 _MIN_CHANCE_IN_TIME = 0.002
+_ROUNDING = 1e-12
 _INSTANT = Distribution.exactly(0.0)
 
 
@@ -84,6 +85,27 @@ def predict_step(
     shares = {kind: chance / total for kind, chance in chances.items() if chance > 0}
     shares = shares or {Failure.REPORTED: 1.0}
     return StepPrediction(rate, shares, {kind: duration(kind) for kind in (None, *shares)})
+
+
+def with_timeout(prediction: StepPrediction, timeout: float) -> StepPrediction:
+    """Returns a prediction in which every ending that would come too late is a timeout."""
+    rate, shares, durations = prediction
+
+    def in_time(kind: Failure | None) -> float:
+        return duration.share_within(timeout) if (duration := durations[kind]) else 1.0
+
+    chances = {kind: (1 - rate.mean) * share * in_time(kind) for kind, share in shares.items()}
+    rate = rate._replace(mean=rate.mean * in_time(None))
+    limited = {kind: each and each.within(timeout) for kind, each in durations.items()}
+    if (late := 1 - rate.mean - sum(chances.values())) > _ROUNDING:
+        earlier = chances.get(Failure.TIMED_OUT, 0.0)
+        chances[Failure.TIMED_OUT] = earlier + late
+        limited[Failure.TIMED_OUT] = Distribution.exactly(timeout).mixed(
+            late, limited.get(Failure.TIMED_OUT), earlier
+        )
+    total = sum(chances.values())
+    shares = {kind: chance / total for kind, chance in chances.items() if chance > 0} or shares
+    return StepPrediction(rate, shares, limited)
 
 
 def predict_time_left(

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator
 
 from exec_monitor.domain import Domain
 from exec_monitor.domain.calls import Call
-from exec_monitor.domain.task import Act, Alternatives, Block, Node, Task, can_start
+from exec_monitor.domain.task import Act, Node, Task, can_start, children
 from exec_monitor.world_state.effects import expected_before
 
 Entry = tuple[int, ...]
@@ -56,6 +56,5 @@ def _establishes(act: Act, dependent: Act, facts: int) -> bool:
 def _acts(node: Node, path: Entry) -> Iterator[tuple[Entry, Act]]:
     if isinstance(node, Act):
         yield path, node
-    elif isinstance(node, Block | Alternatives):
-        for index, inner in enumerate(node.nodes):
-            yield from _acts(inner, (*path, index))
+    for index, inner in enumerate(children(node)):
+        yield from _acts(inner, (*path, index))

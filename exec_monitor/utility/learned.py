@@ -119,7 +119,7 @@ class LearnedModel:
         )
         if step is None:
             raise AssessmentError(f"{act.call} has no timed success, so its duration is unknown.")
-        step = step.with_timeout(act.action.binding.timeout, running.step_elapsed)
+        step = step.with_timeout(act.time_limit, running.step_elapsed)
         return MidStepOutlook(step, after_success, after_failure)
 
     def _curve(self, name: str, task: Task, first_succeeds: bool | None) -> SuccessCurve:
@@ -152,7 +152,7 @@ class LearnedModel:
                     now,
                     Itinerary(assessor.site, task, nesting=assessor.nesting),
                     draws=0,
-                    running=first_step and (lambda _: first_step),
+                    running=first_step and (lambda *_: first_step),
                 )
                 curve = _solve(name, task, probabilities)
             cached = self._cache[key] = _CachedCurve(
