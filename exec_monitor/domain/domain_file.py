@@ -36,13 +36,17 @@ from exec_monitor.domain.scripts import (
     Goto,
     If,
     Label,
+    Parallel,
     Preempt,
     Prior,
+    Repeat,
     Retry,
     Script,
     StatedChiSquare,
     Step,
     Steps,
+    Timeout,
+    Wait,
     While,
     calls_in,
 )
@@ -207,7 +211,7 @@ class _StepReader:
                     )
                 labels |= {section.label}
         return tuple(
-            self._step(section, (*at, index), labels, len(sections))
+            _with_timeout(self._step(section, (*at, index), labels, len(sections)), section)
             for index, section in enumerate(sections)
         )
 
@@ -218,6 +222,10 @@ class _StepReader:
     def _step(self, section: StepSection, at: Location, labels: frozenset[str], count: int) -> Step:
         def inner(sections: list[StepSection], *keys: str | int) -> Steps:
             return self.steps(sections, (*at, *keys), labels)
+
+        def closed(sections: list[StepSection], *keys: str | int) -> Steps:
+            """Reads steps that no jump may leave, since that would leave them with no outcome."""
+            return self.steps(sections, (*at, *keys), frozenset())
 
         if section.call is not None:
             return self._call(section.call, at)
@@ -230,16 +238,21 @@ class _StepReader:
         if section.do:
             return While(section.while_, inner(section.do, "do"))
         if section.preempt:
-            # A jump out of an attempt would leave it with no outcome.
-            steps = self.steps(section.preempt, (*at, "preempt"), frozenset())
+            steps = closed(section.preempt, "preempt")
             first = next((call.name for call in calls_in(steps)), None)
             if first is None:
                 raise self._file.error(at, "There is no action to preempt. Add a call.")
             name = section.name.strip(" /") or first
             return Preempt(steps, inner(section.retreat, "retreat"), int(section.attempts), name)
         if section.retry:
-            attempts = None if section.attempts == math.inf else int(section.attempts)
-            return Retry(inner(section.retry, "retry"), attempts)
+            return Retry(inner(section.retry, "retry"), _limit(section.attempts))
+        if section.wait is not None:
+            return Wait(section.wait)
+        if section.repeat:
+            return Repeat(closed(section.repeat, "repeat"), _limit(section.times))
+        if section.parallel:
+            branches = tuple(closed(s, "parallel", i) for i, s in enumerate(section.parallel))
+            return Parallel(branches, section.successes or len(branches))
         return Fallback(tuple(inner(s, "fallback", i) for i, s in enumerate(section.fallback)))
 
     def _call(self, text: str, at: Location) -> Call:
@@ -268,7 +281,17 @@ class _StepReader:
         hint = suggestion(target, labels) or (
             f" Name a label in this list or one around it, or a step from 1 to {count}."
         )
+        if closed := [key for key in at[3:] if key in ("preempt", "repeat", "parallel")]:
+            hint += f" No jump may leave the steps of a {closed[-1]!r}."
         raise self._file.error((*at, "goto"), f"There is no {target!r} to go to.{hint}")
+
+
+def _with_timeout(step: Step, section: StepSection) -> Step:
+    return step if section.timeout is None else Timeout(step, section.timeout)
+
+
+def _limit(count: float) -> int | None:
+    return None if count == math.inf else int(count)
 
 
 def _check_for_recursion(file: YamlFile, scripts: dict[str, Script]) -> None:

@@ -24,10 +24,12 @@ from exec_monitor.domain.yaml_file import Section
 FORMAT_VERSION = 1
 MAX_EFFECTS = 32
 MAX_PREEMPTED_ATTEMPTS = 20
+MAX_SECONDS = 1e7
 ROS_NAME = re.compile(r"/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
 ACTION_TYPE = re.compile(r"([a-z][a-z0-9_]*)/action/([A-Z]\w*)", re.ASCII)
 
-# The keys that may stand together in one step, and those of them that may be left out.
+# The keys that may stand together in one step, and those of them that may be left out. Any step
+# that takes time may also have a `timeout`.
 _STEP_FORMS: tuple[tuple[set[str], set[str]], ...] = (
     ({"call"}, set()),
     ({"label"}, set()),
@@ -37,6 +39,9 @@ _STEP_FORMS: tuple[tuple[set[str], set[str]], ...] = (
     ({"retry", "attempts"}, set()),
     ({"fallback"}, set()),
     ({"preempt", "attempts", "retreat", "name"}, {"retreat", "name"}),
+    ({"wait"}, set()),
+    ({"repeat", "times"}, set()),
+    ({"parallel", "successes"}, {"successes"}),
 )
 
 
@@ -89,12 +94,18 @@ def _context_name(name: str) -> str:
     return name
 
 
-def _attempts(value: Any) -> float:
+def _count(value: Any) -> float:
     if value == "unlimited":
         return math.inf
     if type(value) is not int or value < 1:
         raise ValueError("give a whole number from 1, or 'unlimited'")
     return value
+
+
+def _seconds(value: Any) -> float:
+    if type(value) not in (int, float) or not 0 <= value <= MAX_SECONDS:
+        raise ValueError(f"give a number of seconds from 0 to {MAX_SECONDS:,.0f}, with no unit")
+    return float(value)
 
 
 _Parameters = Annotated[list[str], AfterValidator(_distinct)]
@@ -104,6 +115,8 @@ _Condition = Annotated[
 _Literals = Annotated[Conjunction, _from_text(lambda text: check_effect(parse_literals(text)))]
 _ContextName = Annotated[str, AfterValidator(_context_name)]
 _Chance = Annotated[float, Field(ge=0, le=1)]
+_Count = Annotated[float, PlainValidator(_count)]
+_Seconds = Annotated[float, PlainValidator(_seconds)]
 
 
 class EffectSection(Section):
@@ -125,8 +138,8 @@ class PriorSection(Section):
     """An action's `prior`: what the user believes before there is any experience."""
 
     success: _Chance | None = None
-    duration: float | None = Field(default=None, gt=0, le=1e7)
-    spread: float | None = Field(default=None, ge=0, le=1e7)
+    duration: float | None = Field(default=None, gt=0, le=MAX_SECONDS)
+    spread: float | None = Field(default=None, ge=0, le=MAX_SECONDS)
     weight: float = Field(default=5.0, ge=0.1, le=1e6)
     fixed: bool = False
 
@@ -170,11 +183,17 @@ class StepSection(Section):
     while_: _Condition = Field(ALWAYS, alias="while")
     do: "StepSections" = Field(default_factory=list)
     retry: "StepSections" = Field(default_factory=list)
-    attempts: Annotated[float, PlainValidator(_attempts)] = 1
+    attempts: _Count = 1
     fallback: list["StepSections"] = Field(default_factory=list, min_length=1)
     preempt: "StepSections" = Field(default_factory=list)
     retreat: "StepSections" = Field(default_factory=list)
     name: str = Field("", max_length=200)
+    wait: _Seconds | None = None
+    repeat: "StepSections" = Field(default_factory=list)
+    times: _Count = 1
+    parallel: list["StepSections"] = Field(default_factory=list, min_length=1)
+    successes: int | None = Field(default=None, ge=1, strict=True)
+    timeout: _Seconds | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -183,12 +202,22 @@ class StepSection(Section):
 
     @model_validator(mode="after")
     def _check_form(self) -> "StepSection":
-        given = self.model_fields_set
+        given = self.model_fields_set - {"timeout"}
         if not any(keys - optional <= given <= keys for keys, optional in _STEP_FORMS):
             raise ValueError(
                 "a step is a call, or has 'label', 'goto' (with 'if'), 'if' with 'then' (and "
-                "'else'), 'while' with 'do', 'retry' with 'attempts', 'fallback', or 'preempt' "
-                "with 'attempts' (and 'retreat' and 'name')"
+                "'else'), 'while' with 'do', 'retry' with 'attempts', 'fallback', 'preempt' "
+                "with 'attempts' (and 'retreat' and 'name'), 'wait', 'repeat' with 'times', or "
+                "'parallel' (with 'successes'). A 'timeout' stands beside those keys, as in "
+                "{call: dock, timeout: 20}"
+            )
+        if self.timeout is not None and given & {"label", "goto"}:
+            raise ValueError("a 'label' or a 'goto' takes no time. Remove its 'timeout'")
+        if self.timeout == 0:
+            raise ValueError("give a 'timeout' above 0, or leave it out for no limit")
+        if self.successes and self.successes > len(self.parallel):
+            raise ValueError(
+                f"'successes' is more than the number of branches. Give 1 to {len(self.parallel)}"
             )
         if self.preempt and self.attempts > MAX_PREEMPTED_ATTEMPTS:
             raise ValueError(f"give 'preempt' at most {MAX_PREEMPTED_ATTEMPTS} attempts")

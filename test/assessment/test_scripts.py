@@ -139,6 +139,40 @@ def test_a_script_that_can_loop_for_ever_is_reported(assessor_for, steps, endles
     assert all("loop for ever" in answer.notes[0] for answer in (exact, sampled))
 
 
+@pytest.mark.parametrize(
+    ("steps", "chance", "seconds"),
+    [
+        ("[{wait: 5}, wave, {wait: 0}]", 0.5, 6),
+        ("{repeat: [wave, {wait: 2}], times: 3}", 1 / 8, 9),
+        (
+            "{retry: {repeat: wave, times: 2}, attempts: 2}",
+            7 / 16,
+            (2 / 4 + 3 / 8 + 4 / 16) * 16 / 7,
+        ),
+        ("{call: pick_up(caddy), timeout: 11}", 0.9, 10),
+        ("{call: pick_up(caddy), timeout: 9}", 0, None),
+        ("{fallback: [{call: drop, timeout: 0.5}, wave]}", 0.5, 1.5),
+        ("{fallback: [{wait: 9, timeout: 4}, drop]}", 1, 5),
+        ("{fallback: [{repeat: drop, times: unlimited, timeout: 4.5}, wave]}", 0.5, 5.5),
+        ("{retry: wave, attempts: unlimited, timeout: 2.5}", 3 / 4, 4 / 3),
+        ("[{if: not up(arm), then: [drop, {goto: z}], timeout: 5}, wave, {label: z}]", 1, 1),
+        ("{parallel: [pick_up(caddy), [wave, wave]]}", 0.9 / 4, 10),
+        ("{parallel: [wave, {wait: 7}], successes: 1}", 1, (1 + 7) / 2),
+        ("{parallel: [wave, {wait: 7}, move_to(x)], successes: 2}", 7 / 8, (3.5 + 7.5) * 8 / 7),
+        ("{fallback: [{parallel: [wave, {wait: 7}]}, drop]}", 1, (7 + 2) / 2),
+        ("{parallel: [wave, move_to(x)], successes: 1, timeout: 15}", 0.5, 1),
+    ],
+)
+def test_waits_repeats_timeouts_and_parallel_steps(assessor_for, steps, chance, seconds):
+    assessor = assessor_for(f"{CADDY}  job: {{steps: {steps}}}")
+    for method in ("auto", "sampling"):
+        answer = assessor.assess(Question("job", method=method, runs=3_000))
+        tolerance = 1e-6 if answer.method == "exact" else 0.03
+        assert answer.success_probability == pytest.approx(chance, abs=tolerance)
+        mean = answer.duration and answer.duration.mean
+        assert mean == (seconds and pytest.approx(seconds, rel=2 * tolerance))
+
+
 def test_a_scripts_own_conditions(ask):
     script = """  job:
     pre: reachable(caddy)
