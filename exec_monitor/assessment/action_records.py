@@ -37,7 +37,7 @@ class ActionRecord:
 
     `timeout` is the domain's, and `client_timeout` is the time after which a client is seen to
     cancel. `failed_by` counts the failures that no server reported, by kind. `inner` is set
-    if the action runs inside other goals.
+    if the action runs inside other goals, and `is_leaf` if it is one of the nesting's `leaves`.
     """
 
     action: str
@@ -47,6 +47,7 @@ class ActionRecord:
     failed_by: Counter[Failure] = field(default_factory=Counter)
     seconds_lost: float = 0.0
     inner: InnerAction | None = None
+    is_leaf: bool = False
     _reclassified: Counter[Outcome] = field(default_factory=Counter)  # Now failures.
     _reclassified_seconds: float = 0.0
     _last_number: int = 0
@@ -66,6 +67,8 @@ class ActionRecord:
     @property
     def outer_outcomes(self) -> Counter[Outcome]:
         """Returns `outcomes` without the attempts that ran inside other goals."""
+        if self.is_leaf:
+            return Counter()
         if not self.inner:
             return self.outcomes
         counts = Counter[Outcome]()
@@ -79,6 +82,8 @@ class ActionRecord:
     @property
     def outer_seconds_lost(self) -> float:
         """Returns `seconds_lost` without the time inside other goals, which is already theirs."""
+        if self.is_leaf:
+            return 0.0
         if not self.inner:
             return self.seconds_lost
         failed = self.seconds_lost - self._reclassified_seconds
@@ -151,9 +156,9 @@ class ActionRecords:
         with store.snapshot():
             totals, lost = store.totals(), store.seconds(Outcome.FAILED)
             self._records = {name: self._record(name, each) for name, each in totals.items()}
-            inner_actions = self.nesting.read().actions
+            nesting = self.nesting.read()
             for name, record in self._records.items():
-                record.inner = inner_actions.get(name)
+                record.inner, record.is_leaf = nesting.actions.get(name), name in nesting.leaves
                 if record.stored != totals[name]:
                     record.update(store, totals[name], lost.get(name, 0.0))
         return self._records
@@ -174,8 +179,11 @@ class ActionRecords:
 
 
 def client_timeout_in(attempts: Sequence[Attempt]) -> float | None:
-    """Returns the seconds after which most cancels come, if no success takes longer."""
-    timed = [(attempt.outcome, attempt.duration) for attempt in attempts if attempt.duration]
+    """Returns the seconds after which most cancels come, if no success takes longer.
+
+    A tree's leaf has none, for it may always be halted because another has ended.
+    """
+    timed = [(a.outcome, a.duration) for a in attempts if a.duration and not a.is_leaf]
     cancels = [seconds for outcome, seconds in timed if outcome is Outcome.CANCELLED]
     if not cancels or (typical := median(cancels)) < _MIN_CLIENT_TIMEOUT:
         return None

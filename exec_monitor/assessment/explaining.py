@@ -77,7 +77,7 @@ def explain(
         if len(actions) > MAX_ACTIONS:
             notes.append(f"Only the {MAX_ACTIONS} actions with the most failures were examined.")
         decided = {name: steps(name) for name in actions[:MAX_ACTIONS]}
-        latest, places = store.recent(MAX_ROBOT_ATTEMPTS), store.places()
+        latest, places = store.recent(MAX_ROBOT_ATTEMPTS, leaves=False), store.places()
         nesting = NestingCache(store).read()
     inside = {attempt.id: list[Attempt]() for attempt in latest} | nesting.inner_goals(latest)
     inner_ids = {goal.id for goals in inside.values() for goal in goals}

@@ -27,6 +27,7 @@ MAX_ACTIONS, MAX_INCIDENTS = 1_000, 200
 MAX_TASKS, MAX_RUNS, MAX_STEPS, SUMMARISED_RUNS = 200, 100, 50, 5_000
 _SEARCHED_FOR_FAILURES = 2_000
 _BINS = 16
+_LEAF_NOTE = "{} is a leaf of a behaviour tree, and counts in no total."
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -83,11 +84,11 @@ class OverviewCache:
             records, peers = self.records.read(), store.peer_records()
             for action in sorted(records, key=lambda n: -records[n].stored.total())[:MAX_ACTIONS]:
                 record, peer = records[action], peers.get(action)
-                key = record.stored, peer, record.inner
+                key = record.stored, peer, record.inner, record.is_leaf
                 is_same = action in old and old[action][0] == key
                 summaries[action] = old[action] if is_same else (key, self._summary(record, peer))
             if (extent := store.extent()) != self._failures[0]:
-                attempts = store.recent(_SEARCHED_FOR_FAILURES)
+                attempts = self.records.nesting.recent(_SEARCHED_FOR_FAILURES)
                 nesting = self.records.nesting.read()
                 self._failures = extent, list(failures(attempts, records, nesting))
             incidents = [*self._failures[1], *decisions(store, MAX_INCIDENTS)]
@@ -129,10 +130,14 @@ class OverviewCache:
             histogram_counts=tuple(counts),
             seconds_lost=record.outer_seconds_lost,
             # An inner goal changes with what its outer goal asks, and that is no fault.
-            drift=() if record.outer else tuple(drift_in(action, decided)),
+            drift=() if record.outer or record.is_leaf else tuple(drift_in(action, decided)),
             peer_warning=record.peer_warning(peers),
             failed_by=record.describe_failures(),
-            notes=(*record.notes(), *starmap(errors_note, named_errors(attempts).items())),
+            notes=(
+                *[_LEAF_NOTE.format(action)] * record.is_leaf,
+                *record.notes(),
+                *starmap(errors_note, named_errors(attempts).items()),
+            ),
             outer=record.outer,
             inner_share=record.inner.share if record.inner else 0.0,
         )

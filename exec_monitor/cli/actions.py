@@ -25,6 +25,7 @@ _COUNTS = {
     "replaced": Outcome.REPLACED,
     "lost": Outcome.LOST,
 }
+_LEAVES_NOTE = "These leaves count in no total. A condition that does not hold shows as a failure."
 _SHOWN_NOTES = 20
 _SEARCHED_FOR_ERRORS = 5_000
 
@@ -41,7 +42,7 @@ def actions(
     with open_reader(db, robot, namespace) as store, store.snapshot():
         records, peers = ActionRecords(store, declared).read(), store.peer_records()
         worse = worse_robots(store) if robot is None else {}
-        errors = named_errors(store.recent(_SEARCHED_FOR_ERRORS))
+        errors = named_errors(store.recent(_SEARCHED_FOR_ERRORS, leaves=False))
     rows: list[dict[str, Any]] = []
     notes = [
         f"{', '.join(each)}: worse at {action} than the others." for action, each in worse.items()
@@ -56,6 +57,7 @@ def actions(
         notes += [errors_note(action, errors[action])] if action in errors else []
         row["error_names"] = dict(errors.get(action, Counter()).most_common())
         row["outer"] = record.outer or None
+        row["is_leaf"] = record.is_leaf
         row["inner_attempts"] = counts.total() - record.outer_outcomes.total()
         fleet = {
             "peer_attempts": peer.attempts if peer else 0,
@@ -69,7 +71,16 @@ def actions(
     elif not rows:
         print("The store is empty. Start the nodes beside a robot, or import a log.")
     else:
-        _print_rows(rows, records, has_peers=bool(peers))
+        goals = [row for row in rows if not row["is_leaf"]]
+        if goals:
+            _print_rows("Action", goals, records, has_peers=bool(peers))
+        if inner := sum(row["inner_attempts"] for row in goals):
+            sent = counted(sum(row["attempts"] for row in goals) - inner, "goal")
+            print(f"The robot was sent {sent}, and {inner:,} more ran inside those.")
+        if leaves := [row for row in rows if row["is_leaf"]]:
+            print()
+            _print_rows("Leaf of a tree", leaves, records, has_peers=bool(peers))
+            print(_LEAVES_NOTE)
         print_notes(notes[:_SHOWN_NOTES])
         if len(notes) > _SHOWN_NOTES:
             print(f"... and {len(notes) - _SHOWN_NOTES} more; --json lists all.")
@@ -86,7 +97,7 @@ def worse_robots(store: Reader) -> dict[str, list[str]]:
 
 
 def _print_rows(
-    rows: list[dict[str, Any]], records: Mapping[str, ActionRecord], *, has_peers: bool
+    title: str, rows: list[dict[str, Any]], records: Mapping[str, ActionRecord], *, has_peers: bool
 ) -> None:
     by_name = {row["action"]: row for row in rows}
     depths = outline(list(by_name), {row["action"]: row["outer"] for row in rows})
@@ -100,10 +111,7 @@ def _print_rows(
     if any(kinds := [", ".join(records[name].describe_failures()) for name in depths]):
         columns["Of the failures"] = kinds
     cells = zip(starmap(indented, depths.items()), *columns.values(), strict=True)
-    print_table(["Action", *columns], cells)
-    if inner := sum(row["inner_attempts"] for row in rows):
-        outer = sum(row["attempts"] for row in rows) - inner
-        print(f"The robot was sent {counted(outer, 'goal')}, and {inner:,} more ran inside those.")
+    print_table([title, *columns], cells)
 
 
 def _share(successes: int, failures: int) -> str:

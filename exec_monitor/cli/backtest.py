@@ -1,7 +1,7 @@
 """Implements `exec-monitor backtest`."""
 
 import csv
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
@@ -14,7 +14,7 @@ from exec_monitor.cli.options import AsJson, Db, DomainFile, Namespace, Plot
 from exec_monitor.cli.output import CommandError, print_json, print_scores, progress
 from exec_monitor.common.wording import counted
 from exec_monitor.domain import load_domain
-from exec_monitor.experience import Store, default_store_path
+from exec_monitor.experience import Attempt, Store, default_store_path
 from exec_monitor.experience.csv_log.writing import as_date, as_text
 from exec_monitor.experience.nesting import NestingCache
 from exec_monitor.models import backtest as backtesting
@@ -42,17 +42,19 @@ def backtest(
     """Predict each attempt from those that had ended before it, and score every model."""
     declared, results = load_domain(domain) if domain else None, []
     with Store(db or default_store_path(namespace)) as store, progress() as show:
-        count = store.extent().count
-        if not count:
+        if not store.extent().count:
             raise CommandError(f"{store.path}: The store is empty. Import a log first.")
-        for result in backtesting.backtest(store.attempts(), declared):
+        nesting, extra = NestingCache(store).read(), {}
+        count = sum(n.total() for name, n in store.totals().items() if name not in nesting.leaves)
+
+        def attempts() -> Iterator[Attempt]:
+            return (each for each in store.attempts() if each.action not in nesting.leaves)
+
+        for result in backtesting.backtest(attempts(), declared):
             results.append(result)
             show(f"Predicted {len(results):,} of {count:,} attempts")
-        nesting, extra = NestingCache(store).read(), {}
         if in_flight:
-            extra["in_flight"] = write_in_flight(
-                store.attempts(), declared, nesting, in_flight, show
-            )
+            extra["in_flight"] = write_in_flight(attempts(), declared, nesting, in_flight, show)
     # Inner goals are many and short, and would drown the goals that somebody asked for.
     scored = [each for each in results if not nesting.is_inner(each.observation.action)]
     if predictions:

@@ -79,7 +79,7 @@ def _stored_actions(db: Path) -> dict[str, _FoundAction]:
     actions = {}
     with Store(db) as store:
         totals, nesting = store.totals(), NestingCache(store).read()
-        for name in sorted(totals, key=lambda name: -totals[name].total()):
+        for name in sorted(totals.keys() - nesting.leaves, key=lambda n: (-totals[n].total(), n)):
             recent = [attempt.arguments for attempt in store.recent(_RECENT_ATTEMPTS, action=name)]
             ((usual, _),) = Counter(map(tuple, recent)).most_common(1)
             values = next(each for each in reversed(recent) if tuple(each) == usual)

@@ -42,9 +42,10 @@ def report(
         with store.snapshot():
             cache = OverviewCache(store, declared)
             overview, records = cache.overview(), cache.records.read().values()
-            if not (actions := overview.actions):
+            if not overview.actions:
                 raise CommandError(f"{store.name}: There are no attempts to report on.")
-            recent, nesting = store.recent(BACKTESTED), cache.records.nesting.read()
+            recent, nesting = cache.records.nesting.recent(BACKTESTED), cache.records.nesting.read()
+            actions = [each for each in overview.actions if each.action not in nesting.leaves]
             busy = _working_seconds(store, nesting)
             places = map_section(store, declared)
             robots = [robot] if robot else list(filter(None, store.robots()))
@@ -67,7 +68,7 @@ def report(
         latest=local_time(recent[-1].happened) if recent else "",
         attempts=overall.total(),
         action_count=sum(bool(record.outer_outcomes.total()) for record in records),
-        inner_attempts=sum(record.outcomes.total() for record in records) - overall.total(),
+        inner_attempts=sum(r.outcomes.total() for r in records if not r.is_leaf) - overall.total(),
         nested=_nested(actions),
         share=successes / (successes + failures) if successes + failures else None,
         lost=sum(record.outer_seconds_lost for record in records),
@@ -96,6 +97,7 @@ def _working_seconds(store: Reader, nesting: Nesting) -> float:
         nesting.actions[name].outer_seconds(outcome, total) if name in nesting.actions else total
         for outcome in Outcome
         for name, total in store.seconds(outcome).items()
+        if name not in nesting.leaves
     )
 
 

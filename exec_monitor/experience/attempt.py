@@ -17,6 +17,8 @@ MAX_ENTRIES = 200
 MAX_SECONDS = 2.0**32
 # Far beyond any length or count on a robot, and small enough for models to square and sum.
 MAX_NUMBER = 1e15
+# The context that marks the run of a behaviour tree's leaf. It is "action" or "condition".
+TREE_LEAF = "tree_leaf"
 
 _ID_NAMESPACE = uuid.UUID("5d0f6c0e-7a55-4c43-9d5b-0b6a1f3c8e21")
 
@@ -78,6 +80,11 @@ class Attempt:
     def happened(self) -> float:
         """The calendar time of the start, by which attempts are ordered."""
         return self.start if self.wall_start is None else self.wall_start
+
+    @property
+    def is_leaf(self) -> bool:
+        """Whether it is from a tree's log. It may then be a second record of a goal."""
+        return TREE_LEAF in self.context
 
     def __post_init__(self) -> None:
         for name in ("arguments", "conditions", "effects", "context", "features", "measurements"):

@@ -5,9 +5,10 @@ It goes by the attempts' times alone, when they are read. `nesting_evidence` say
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
-from exec_monitor.experience.attempt import Attempt, Outcome
+from exec_monitor.experience.attempt import TREE_LEAF, Attempt, Outcome
+from exec_monitor.experience.executives.changes import Role
 from exec_monitor.experience.nesting_evidence import Pair, nested_pairs
 from exec_monitor.experience.reader import Reader
 from exec_monitor.experience.timeline import Span, timelines
@@ -64,13 +65,21 @@ class InnerAction:
 
 @dataclass(frozen=True)
 class Nesting:
-    """Tells which actions run inside which, and so which goals do."""
+    """Tells which actions run inside which, and so which goals do.
+
+    `leaves` are the leaves of behaviour trees that count in no total. In a store with goals that is
+    all of them, since they wrap goals or run inside them. Otherwise it is only the conditions.
+    """
 
     pairs: frozenset[Pair] = frozenset()
     actions: Mapping[str, InnerAction] = field(default_factory=dict)
+    leaves: frozenset[str] = frozenset()
 
     def is_inner(self, action: str) -> bool:
-        """Tells whether most of an action's goals run inside other goals."""
+        """Tells whether an action mostly runs inside other goals, or is one of `leaves`."""
+        return action in self.leaves or self._has_outer(action)
+
+    def _has_outer(self, action: str) -> bool:
         return action in self.actions and self.actions[action].share > MOSTLY
 
     def inner_actions(self, action: str) -> frozenset[str]:
@@ -85,7 +94,7 @@ class Nesting:
         found = []
         for action in dict.fromkeys(actions):
             chain = [action]
-            while self.is_inner(chain[-1]) and self.actions[chain[-1]].outer not in chain:
+            while self._has_outer(chain[-1]) and self.actions[chain[-1]].outer not in chain:
                 chain.append(self.actions[chain[-1]].outer)
             found.append(chain[-1])
         return list(dict.fromkeys(found))
@@ -118,27 +127,52 @@ class NestingCache:
     def __init__(self, store: Reader) -> None:
         self._store = store
         self._nesting, self._count = Nesting(), 0
+        self._count_of_leaves = 0  # The store's count when its leaves were last looked up.
+        self._all_leaves = frozenset[str]()
 
     def read(self) -> Nesting:
         """Returns the nesting of the store's actions."""
         with self._store.snapshot():
             count, old = self._store.extent().count, self._count
+            if count != self._count_of_leaves:
+                self._all_leaves, self._count_of_leaves = self._store.leaf_actions(), count
+                if (leaves := self._uncounted_leaves()) != self._nesting.leaves:
+                    self._nesting = replace(self._nesting, leaves=leaves)
             if abs(count - old) > min(_RELEARN_GROWTH * old, _RELEARN_ATTEMPTS):
-                lines = [line for stretch in self._sample() for line in timelines(stretch)]
-                self._nesting = _learn(lines, is_partial=count > SAMPLE)
-                self._count = count
+                totals = self._goal_totals()
+                lines = [line for stretch in self._sample(totals) for line in timelines(stretch)]
+                learned = _learn(
+                    lines, is_partial=sum(map(Counter.total, totals.values())) > SAMPLE
+                )
+                self._nesting, self._count = replace(learned, leaves=self._nesting.leaves), count
         return self._nesting
 
-    def _sample(self) -> list[list[Attempt]]:
-        store, totals = self._store, self._store.totals()
+    def recent(self, limit: int) -> list[Attempt]:
+        """Returns the latest attempts, oldest first, without those of the nesting's `leaves`."""
+        leaves = self.read().leaves
+        has_no_goals = leaves != self._all_leaves
+        return [a for a in self._store.recent(limit, leaves=has_no_goals) if a.action not in leaves]
+
+    def _goal_totals(self) -> dict[str, Counter[Outcome]]:
+        return {a: each for a, each in self._store.totals().items() if a not in self._all_leaves}
+
+    def _uncounted_leaves(self) -> frozenset[str]:
+        if not self._all_leaves or self._goal_totals():
+            return self._all_leaves
+        latest = (each for a in self._all_leaves for each in self._store.recent(1, action=a))
+        return frozenset(a.action for a in latest if a.context[TREE_LEAF] == Role.CONDITION.value)
+
+    def _sample(self, totals: Mapping[str, Counter[Outcome]]) -> list[list[Attempt]]:
+        store = self._store
         if len(totals) < 2:
             return []
-        stretches = [store.recent(SAMPLE)]
+        stretches = [store.recent(SAMPLE, leaves=False)]
         ids, actions = {a.id for a in stretches[0]}, {a.action for a in stretches[0]}
         for action in sorted(totals, key=lambda action: -totals[action].total()):
             if len(stretches) <= _MAX_STRETCHES and action not in actions:
                 (last,) = store.recent(1, action=action)
-                around = store.recent(_STRETCH, until=last.happened + (last.duration or 0.0))
+                end = last.happened + (last.duration or 0.0)
+                around = store.recent(_STRETCH, until=end, leaves=False)
                 stretches.append([attempt for attempt in around if attempt.id not in ids])
                 ids.update(attempt.id for attempt in around)
                 actions.update(attempt.action for attempt in around)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 import sqlalchemy as sa
 
 from exec_monitor.experience import schema
-from exec_monitor.experience.attempt import Attempt, Outcome, restored
+from exec_monitor.experience.attempt import TREE_LEAF, Attempt, Outcome, restored
 from exec_monitor.experience.events import GoalRun, Recovery, Switch, TaskRun
 from exec_monitor.experience.peers import PeerRecord
 from exec_monitor.experience.places import Position
@@ -23,6 +23,7 @@ _TABLE, _TOTALS = schema.attempts, schema.totals
 _NAMES = [field.name for field in fields(Attempt)]
 _ORDER = [_TABLE.c.happened, _TABLE.c.start, _TABLE.c.number]
 _DECIDED = [outcome.value for outcome in Outcome if outcome.is_decided]
+_IS_LEAF = sa.cast(_TABLE.c.context, sa.Text).contains(f'"{TREE_LEAF}":', autoescape=True)
 
 
 class Extent(NamedTuple):
@@ -69,9 +70,12 @@ class Reader:
             finally:
                 self._snapshot_connection = outer
 
-    def attempts(self, *, action: str | None = None) -> Iterator[Attempt]:
-        """Yields every attempt, or those of one action, oldest first."""
-        return self._read(self._for_robot(_select(action)).order_by(*_ORDER))
+    def attempts(self, *, action: str | None = None, leaves: bool = True) -> Iterator[Attempt]:
+        """Yields every attempt, or those of one action, oldest first.
+
+        With `leaves` off, it leaves out the attempts that come from a behaviour tree's log.
+        """
+        return self._read(self._for_robot(_select(action, leaves)).order_by(*_ORDER))
 
     def recent(
         self,
@@ -83,13 +87,15 @@ class Reader:
         until: float | None = None,
         since: float | None = None,
         outcome: Outcome | None = None,
+        leaves: bool = True,
     ) -> list[Attempt]:
         """Returns the latest attempts, oldest first.
 
         They can be limited to an action, to its argument values, to an outcome, to row numbers
         `up_to` one that `extent` gave, and to starts between the times `since` and `until`.
+        `leaves` is as in `attempts`.
         """
-        query = self._for_robot(_select(action))
+        query = self._for_robot(_select(action, leaves))
         if arguments is not None:
             query = query.where(_TABLE.c.argument_key == argument_key(arguments))
         if up_to is not None:
@@ -162,6 +168,13 @@ class Reader:
             if count > 0:
                 totals[action][Outcome(outcome)] = int(count)
         return dict(sorted(totals.items()))
+
+    def leaf_actions(self) -> frozenset[str]:
+        """Returns the actions whose latest attempt comes from a behaviour tree's log."""
+        names = self._for_robot(sa.select(_TOTALS.c.action).distinct(), _TOTALS).subquery()
+        latest = self._for_robot(sa.select(_IS_LEAF)).where(_TABLE.c.action == names.c.action)
+        latest = latest.order_by(_TABLE.c.happened.desc(), _TABLE.c.start.desc()).limit(1)
+        return frozenset(n for (n,) in self._rows(sa.select(names).where(latest.scalar_subquery())))
 
     def seconds(self, outcome: Outcome) -> dict[str, float]:
         """Returns the time that each action has spent in attempts with this outcome."""
@@ -255,8 +268,9 @@ def attempt_in(row: Sequence[Any]) -> Attempt:
     return restored(zip(_NAMES, row, strict=True))
 
 
-def _select(action: str | None) -> sa.Select[Any]:
+def _select(action: str | None, leaves: bool = True) -> sa.Select[Any]:
     query = sa.select(*(_TABLE.c[name] for name in _NAMES))
+    query = query if leaves else query.where(~_IS_LEAF)
     return query if action is None else query.where(_TABLE.c.action == action)
 
 

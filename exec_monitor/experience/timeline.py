@@ -62,9 +62,13 @@ class Span:
 
 
 def timelines(attempts: Iterable[Attempt]) -> list[list[Span]]:
-    """Returns the attempts by start, in one list for each robot and each run of its clock."""
+    """Returns the attempts by start, in one list for each robot and each run of its clock.
+
+    A tree's leaves are left out: one that wraps a goal would seem to be the goal that sent it.
+    """
     by_robot = defaultdict(list)
-    for attempt in sorted(attempts, key=lambda attempt: (attempt.happened, attempt.start)):
+    goals = (attempt for attempt in attempts if not attempt.is_leaf)
+    for attempt in sorted(goals, key=lambda attempt: (attempt.happened, attempt.start)):
         by_robot[attempt.robot].append(attempt)
     return [_laid_out(run) for each in by_robot.values() for run in _clock_runs(each)]
 

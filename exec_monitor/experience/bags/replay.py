@@ -11,6 +11,7 @@ from exec_monitor.experience.bags.decoding import decode
 from exec_monitor.experience.bags.storage import Message, Topic, read_messages
 from exec_monitor.experience.clocks import Moment, SimulatedClock
 from exec_monitor.experience.errors import ExperienceError
+from exec_monitor.experience.executives.topics import ExecutiveTopics
 from exec_monitor.experience.features import TOPIC_TYPES
 from exec_monitor.experience.goal_log import GoalContext, GoalLog
 from exec_monitor.experience.rules import ActionName, Rules
@@ -45,12 +46,14 @@ def read_bag(
     without_goal: list[Attempt] = []
     topic_context = TopicContext(context, namespace)
     feature_topics: dict[str, str] = {}
+    executives = ExecutiveTopics(rules, robot, namespace)
 
     def is_wanted(topic: Topic) -> bool:
         return (
             topic.name in (_CLOCK, *topic_context.topics)
             or topic.name.endswith((*_ACTION_SUFFIXES, _CONTEXT))
             or topic.type_name.endswith(TOPIC_TYPES)
+            or executives.wants(topic.name, topic.type_name)
         )
 
     def moment(message: Message) -> Moment:
@@ -65,6 +68,8 @@ def read_bag(
                 topic, message.data, decoder, sent=message.sent, arrival=arrival
             )
         try:
+            if executives.wants(topic, message.topic.type_name):
+                executives.on_message(topic, message.topic.type_name, message.data, moment(message))
             if topic == _CLOCK:
                 clock.tick(message.received, protocol.read_clock(message.data))
             elif topic.endswith(_CONTEXT):
@@ -92,10 +97,13 @@ def read_bag(
                 action.log.collector.on_message(topic, message.data, moment(message), decoder)
 
     if not any(action.has_status for action in actions.values()):
-        raise ExperienceError(
-            f"{path}: The bag has no action status messages. Action topics are hidden: record "
+        problem = (
+            "The bag has no action status messages. Action topics are hidden: record "
             "them with 'ros2 bag record --all --include-hidden-topics'."
         )
+        if not executives.has_messages:
+            raise ExperienceError(f"{path}: {problem}")
+        note(problem)
     watched = [action for action in actions.values() if rules.watches(action.log.name)]
     if by_status := [a.log.name.logged for a in watched if a.has_status and not a.has_results]:
         note(f"The bag has no readable results of {', '.join(by_status)}: status decides outcomes.")
@@ -107,7 +115,8 @@ def read_bag(
             note(text)
     for topic in topic_context.silent_topics():
         note(f"The bag has no messages on {topic}, so its context is left out.")
-    for text in topic_context.notes():
+    yield from executives.take({each.log.name.logged for each in watched if each.has_status})
+    for text in (*topic_context.notes(), *executives.notes()):
         note(text)
     yield from without_goal
 

@@ -28,6 +28,11 @@ class CdrReader:
         self._offset += length
         return str(text.rstrip(b"\0").decode(errors="replace"))
 
+    def seconds(self) -> float:
+        """Returns the next `builtin_interfaces/Time`."""
+        seconds, nanoseconds = self.numbers("I", 2)
+        return float(seconds + nanoseconds / 1e9)
+
     def header(self) -> str:
         """Returns the frame of the next `std_msgs/Header`."""
         self.numbers("I", 2)
