@@ -31,6 +31,7 @@ def test_import_list_assess_and_export(log, db, tmp_path):
         "lost": 1,
         "inner_attempts": 0,
         "outer": None,
+        "is_leaf": False,
         "error_names": {},
     }
     alone = {"peer_attempts": 0, "peer_success": None, "is_worse_than_peers": False}
