@@ -2,6 +2,8 @@
 
 import codecs
 import re
+from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -11,6 +13,7 @@ from pydantic_core import PydanticCustomError
 
 from exec_monitor.domain.calls import clean_text
 from exec_monitor.domain.errors import DomainError, suggestion
+from exec_monitor.domain.odd_spaces import first_odd_space, with_ordinary_spaces
 
 MAX_BYTES = 4_000_000
 MAX_VALUES = 200_000
@@ -59,8 +62,11 @@ class YamlFile:
     def __init__(self, path: Path) -> None:
         self.path = path
         self._lines: dict[Location, int] = {}
+        text = read_text(path)
+        if (odd := first_odd_space(text)) and _shape(text) != _shape(with_ordinary_spaces(text)):
+            raise DomainError(f"{path}:{odd.line}: {odd}")
         try:
-            root = yaml.compose(read_text(path), Loader=yaml.BaseLoader)
+            root = yaml.compose(text, Loader=yaml.BaseLoader)
         except yaml.MarkedYAMLError as error:
             line = error.problem_mark.line + 1 if error.problem_mark else 1
             raise DomainError(
@@ -147,6 +153,14 @@ def read_text(path: Path, errors: str = "strict") -> str:
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise DomainError(f"{path}:{line}: Not UTF-8. Save the file as UTF-8.") from None
+
+
+def _shape(text: str) -> list[type]:
+    """Returns the kinds of a text's parts, as far as it is YAML."""
+    kinds: list[type] = []
+    with suppress(yaml.YAMLError):
+        kinds.extend(map(type, islice(yaml.parse(text, Loader=yaml.BaseLoader), 4 * MAX_VALUES)))
+    return kinds
 
 
 def _scalar(text: str) -> Any:

@@ -14,6 +14,7 @@ from typing import Any
 from exec_monitor.domain.calls import Call, clean_text
 from exec_monitor.domain.errors import DomainError
 from exec_monitor.domain.pddl.model import ROOT_TYPE, Pddl, PddlFormula, Schema, UnsupportedError
+from exec_monitor.domain.pddl.ordering import OrderedText, in_standard_order
 from exec_monitor.domain.yaml_file import read_text
 
 MAX_NESTING = 40
@@ -27,6 +28,8 @@ _UNSUPPORTED = re.compile(
 _PREDICATES = re.compile(r"\(\s*:predicates.*?(?=\(\s*:|\Z)", re.DOTALL)
 _EITHER = re.compile(r"\(\s*either\s[^()]*\)")
 _LINE = re.compile(r"line: ?(\d+)")
+# The parser's own places are those of the reordered text.
+_PLACE = re.compile(r"\(at char \d+\),|\(?(?:(?:from|to|at) )?line: ?\d+, col:? ?\d+\)?", re.I)
 TRUE, FALSE = PddlFormula("and"), PddlFormula("or")
 _CONNECTIVES = {"AND": "and", "OR": "or", "NOT": "not", "IMPLIES": "imply", "EQUALS": "="}
 
@@ -50,8 +53,8 @@ def read_pddl(domain: Path, problem: Path | None = None) -> Pddl:
         raise UnsupportedError(f"{domain}: {error}") from None
 
 
-def _cleaned_text(path: Path, kind: str) -> str:
-    """Returns the file's text, checked and cleaned for the parser. Every line keeps its number."""
+def _cleaned_text(path: Path, kind: str) -> OrderedText:
+    """Returns the file's text, checked and cleaned for the parser."""
     lines = read_text(path, errors="replace").lower().splitlines()
     text = "\n".join(line.partition(";")[0] for line in lines)
     text = re.sub(r"[^\S\n]|[\0\x1a\ufeff]", " ", text)
@@ -69,7 +72,7 @@ def _cleaned_text(path: Path, kind: str) -> str:
         text = _replaced(section, "", text)
     if kind == "problem" and not re.search(r"\(\s*:goal", text):
         text = text.rstrip()[:-1] + "(:goal (and)))"
-    return text
+    return in_standard_order(text)
 
 
 def _replaced(pattern: re.Pattern[str], new: str, text: str) -> str:
@@ -90,7 +93,7 @@ def _check_brackets(path: Path, text: str) -> None:
         raise DomainError(f"{path}:{_line(text, opened[-1])}: A '(' here is never closed.")
 
 
-def _parse(path: Path, *texts: str) -> Any:
+def _parse(path: Path, *texts: OrderedText) -> Any:
     from unified_planning.environment import get_environment
     from unified_planning.exceptions import UPUnsupportedProblemTypeError
     from unified_planning.io import PDDLReader
@@ -99,11 +102,11 @@ def _parse(path: Path, *texts: str) -> Any:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            return PDDLReader().parse_problem_string(*texts)
+            return PDDLReader().parse_problem_string(*(each.text for each in texts))
     except Exception as error:  # It raises whatever a wrong file leads to.
-        line = _LINE.search(str(error))
-        place = f"{path}:{line[1]}" if line else path
-        cause = clean_text(str(error))[:300]
+        line, lines = _LINE.search(str(error)), texts[-1].lines
+        place = f"{path}:{lines[min(int(line[1]), len(lines)) - 1]}" if line else path
+        cause = clean_text(_PLACE.sub("", str(error)))[:300]
         if "not well-formed" in cause and (expression := re.search(r"'(.*)' is not", cause)):
             cause = f"The arguments of {expression[1]} are not of its types"
         if isinstance(error, KeyError):
