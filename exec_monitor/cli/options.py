@@ -97,6 +97,11 @@ Namespace = Annotated[
 ]
 
 
+def comma_separated(text: str) -> list[str]:
+    """Parses an option such as `--columns a,b,c`."""
+    return [name.strip() for name in text.split(",")]
+
+
 def word_and_outcome(text: str) -> tuple[str, Outcome]:
     """Parses one `--outcome WORD=OUTCOME` option."""
     word, equals, meaning = text.rpartition("=")

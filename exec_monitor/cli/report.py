@@ -19,6 +19,7 @@ from exec_monitor.common.resources import resource_path
 from exec_monitor.common.wording import counted, percent, span
 from exec_monitor.domain import Domain, load_domain
 from exec_monitor.experience import Attempt, Outcome, Reader
+from exec_monitor.experience.attempt import has_date
 from exec_monitor.experience.nesting import Nesting
 from exec_monitor.models import backtest
 from exec_monitor.models.model import DEFAULT_MODEL
@@ -65,7 +66,7 @@ def report(
         robots=robots,
         map=places,
         written=local_time(time.time()),
-        latest=local_time(recent[-1].happened) if recent else "",
+        latest=local_time(recent[-1].happened) if recent and has_date(recent[-1].happened) else "",
         attempts=overall.total(),
         action_count=sum(bool(record.outer_outcomes.total()) for record in records),
         inner_attempts=sum(r.outcomes.total() for r in records if not r.is_leaf) - overall.total(),

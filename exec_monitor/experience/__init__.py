@@ -9,6 +9,7 @@
 - Goals inside goals: `nesting` finds them, by the `nesting_evidence` on each robot's `timeline`.
 - What a goal is: `features` finds it in what the robot shows, and `topic_context` adds to it.
 - From files: `importing` reads each through one of the `sources`, such as `csv_log` and `bags`.
+  `undated` gives times to a log that has only an order.
 """
 
 from exec_monitor.experience.attempt import Attempt, Outcome

@@ -19,6 +19,8 @@ MAX_SECONDS = 2.0**32
 MAX_NUMBER = 1e15
 # The context that marks the run of a behaviour tree's leaf. It is "action" or "condition".
 TREE_LEAF = "tree_leaf"
+# The start of 1990. An earlier time was counted from a boot, a simulation's start or a log's top.
+FIRST_DATE = 631_152_000.0
 
 _ID_NAMESPACE = uuid.UUID("5d0f6c0e-7a55-4c43-9d5b-0b6a1f3c8e21")
 
@@ -39,6 +41,11 @@ class Outcome(str, Enum):
         One that was cut off is no evidence of failure, and its duration is only a lower bound.
         """
         return self in (Outcome.SUCCEEDED, Outcome.FAILED)
+
+
+def has_date(seconds: float) -> bool:
+    """Tells whether a time is a date and a time of day, and does not merely give an order."""
+    return seconds >= FIRST_DATE
 
 
 def derived_id(*parts: object) -> str:

@@ -183,6 +183,10 @@ class Store(Reader):
         with self._transaction() as connection:
             return [row._asdict() for row in connection.exec_driver_sql(query, (number, limit))]
 
+    def known_ids(self, ids: Iterable[str]) -> set[str]:
+        """Returns those of a few ids that stored attempts have."""
+        return {row.id for row in self._rows(sa.select(_TABLE.c.id).where(_TABLE.c.id.in_(ids)))}
+
     def some_ids(self, *, up_to: int) -> set[str]:
         """Returns the ids of a few attempts that are spread evenly up to a row number."""
         numbers = [up_to * part // _SPOT_CHECKS for part in range(1, _SPOT_CHECKS + 1)]

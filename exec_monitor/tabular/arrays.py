@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from exec_monitor.tabular import times
 from exec_monitor.tabular.errors import TableError
-from exec_monitor.tabular.formats import Row
+from exec_monitor.tabular.grid import Row
 from exec_monitor.tabular.numbers import SECONDS_IN, NumberFormat, NumberParser, is_missing
 from exec_monitor.tabular.table import Table
 from exec_monitor.tabular.text import decode_western, normalise

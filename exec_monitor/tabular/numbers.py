@@ -137,5 +137,6 @@ class NumberParser:
                 f"In {digits!r}, {written!r} may mark decimals or thousands.",
                 "Save the file with decimal points and no thousands marks, separated by commas.",
                 flag="Say which with --decimal . or --decimal ,",
+                setting="decimal",
             )
         return "," if decimal == "." else "."

@@ -2,18 +2,13 @@
 
 import re
 from collections.abc import Callable, Container, Iterator, Sequence
-from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
 from exec_monitor.tabular.errors import TableError
-from exec_monitor.tabular.formats import (
-    COMMENT_MARKS,
-    HEADER_PREFIX,
-    FileOptions,
-    Row,
-    possible_grids,
-)
+from exec_monitor.tabular.formats import possible_grids
+from exec_monitor.tabular.grid import HEADER_PREFIX, FileOptions, Row, is_comment
+from exec_monitor.tabular.headerless import is_data, likeliest_layout
 from exec_monitor.tabular.text import decode_western, fold, has_digit
 
 # Rates a row as the header, given its cells and those of a sample row of data.
@@ -27,6 +22,8 @@ _HEADING_WITH_UNIT = re.compile(
     r"(?:[(\[]\s*(?:in )?(?P<bracketed>[^)\]]*)[)\]]|[_/ ](?:in[ _])?(?P<bare>\w+))",
     re.IGNORECASE,
 )
+_WORD_BREAK = re.compile(r"[_/ .]")
+_MAX_UNIT_WORDS = 2  # As in `N_mm`.
 
 
 class Column(NamedTuple):
@@ -48,27 +45,66 @@ class Table:
     """
 
     def __init__(self, path: Path, score_header: HeaderScore, options: FileOptions) -> None:
-        candidates = []
-        for grid in possible_grids(path, options):
+        self._grids, candidates = possible_grids(path, options), []
+        for grid in self._grids:
             sample = grid.sample_row()
             candidates += [
-                (score_header(row.cells, sample), row, grid) for row in grid.possible_headers()
+                (score_header(row.cells, sample), grid.separator != " ", row, grid)
+                for row in grid.possible_headers()
+                # Any title has spaces, so those separate only what is about as wide as the data.
+                if grid.separator != " " or len(row.cells) - 1 <= len(sample) <= len(row.cells) + 2
             ]
         if not candidates:
             raise TableError("The file is empty.", "It needs a header and rows below it.")
-        _, self.header, self._grid = max(candidates, key=lambda c: (c[0], -c[1].line))
+        # Of sheets that are as good, the first is read, wherever its header stands.
+        *_, self.header, self._grid = max(
+            candidates, key=lambda c: (*c[:2], 0 if c[3].sheet else -c[2].line)
+        )
         self.names = column_names(self.header.cells)
-        self.separator = self._grid.separator
         self.text_above_header = self._grid.text_above(self.header)
         self.used_windows_1252 = False
         self.skipped_totals: set[int] = set()
-        self._has_header = True
+        self.skipped_titles: list[int] = []
         self._units_line = 0
 
+    @property
+    def separator(self) -> str:
+        """What splits the cells."""
+        return self._grid.separator
+
+    @property
+    def sheets(self) -> list[str]:
+        """The workbook's sheet that is read, followed by those that are not."""
+        names = (grid.sheet for grid in (self._grid, *self._grids))
+        return list(dict.fromkeys(filter(None, names)))
+
+    def lacks_header(self) -> bool:
+        """Tells whether what was taken for the header is like the rows of data."""
+        rows = self._grid.top_rows()
+        return bool(rows and is_data(self.header, rows))
+
+    def first_data(self) -> list[str]:
+        """Returns a cell for each column, as the file is most likely split if it has no header."""
+        if not (layout := likeliest_layout(self._grids, 0)):
+            return self._grid.sample_row()
+        cells = layout.first_data_row().cells
+        return (cells + [""] * layout.filled_width)[: layout.filled_width]
+
     def name_columns(self, names: Sequence[str]) -> None:
-        """Names the columns of a file with no header. What was taken for one becomes data."""
-        self.names = list(names)
-        self._has_header = False
+        """Names the columns, in place of any header. JSON keeps its keys."""
+        if not (layout := likeliest_layout(self._grids, len(names))):
+            return
+        if not layout.fits(len(names)):
+            raise TableError(
+                f"The rows have {layout.filled_width} cells, and --columns names {len(names)}.",
+                "Name each, or leave an empty name for one that is not needed.",
+                setting="columns",
+            )
+        first = layout.first_data_row()
+        self._grid, self.names = layout.grid, list(names)
+        self.header = Row(first.line - 1, self.names)
+        self.text_above_header = self._grid.text_above(first)
+        self.skipped_titles = [row.line for row in layout.rows if row.line < first.line]
 
     def take_units_row(self, is_units: Callable[[list[str]], bool]) -> Row | None:
         """Returns the row of units below the header, if there is one. `rows` then leaves it out.
@@ -107,6 +143,15 @@ class Table:
                 )
             yield row
 
+    def check_complete(self, row: Row) -> None:
+        """Refuses a short row between spaces, where nothing shows which of its cells is missing."""
+        if self.separator == " " and len(row.cells) < len(self.names):
+            raise TableError(
+                f"The row has {len(row.cells)} cells and the header {len(self.names)}.",
+                'Between spaces, write "" for an empty cell.',
+                line=row.line,
+            )
+
     def text(self, row: Row, column: Column, *, keep_bytes: bool = False) -> str:
         """Returns a cell's text. Columns that share a name must agree.
 
@@ -122,16 +167,14 @@ class Table:
                 f"The {column.name!r} cell is not UTF-8, and its code page is not clear.",
                 "Save the file as UTF-8.",
                 flag="Name it, as in --encoding cp1250, or save the file as UTF-8.",
+                setting="encoding",
                 line=row.line,
             )
         self.used_windows_1252 |= decoded not in (None, text)
         return decoded or text
 
     def _filled_rows(self) -> Iterator[Row]:
-        below = self._grid.rows_below(self.header)
-        for row in below if self._has_header else chain([self.header], below):
-            if not self._is_filler(row.cells):
-                yield row
+        return (row for row in self._grid.rows_below(self.header) if not self._is_filler(row.cells))
 
     def _is_filler(self, cells: list[str]) -> bool:
         """Tells whether a row is blank, a comment or the header again."""
@@ -142,8 +185,10 @@ class Table:
         if first in ("", _END_OF_FILE):
             return True
         if len(cells) != len(header):
-            return first.startswith(COMMENT_MARKS)
-        return self._has_header and [cells[0].lstrip(HEADER_PREFIX), *cells[1:]] == header
+            return is_comment(first)
+        if self.separator == " " and is_comment(first):  # Its words may number as many by chance.
+            return True
+        return [cells[0].lstrip(HEADER_PREFIX), *cells[1:]] == header
 
 
 def column_names(header: Sequence[str]) -> list[str]:
@@ -161,15 +206,19 @@ def columns_by_name(names: Sequence[str]) -> dict[str, Column]:
     return columns
 
 
-def split_unit(heading: str, units: Container[str]) -> tuple[str, str]:
+def split_unit(heading: str, units: Container[str], *, any_name: bool = True) -> tuple[str, str]:
     """Splits `Time [ms]`, `time (in ms)` or `time_ms` into the name and one of `units`.
 
     The unit is folded. If the heading states none of them, it is returned whole with no unit.
+    Without `any_name`, a unit after an underscore is seen only if the name has none itself.
     """
     if match := _HEADING_WITH_UNIT.fullmatch(heading):
         unit = fold(match["bracketed"] or match["bare"] or "")
         if unit in units:
             return match["name"], unit
+    for cut in list(_WORD_BREAK.finditer(heading))[-_MAX_UNIT_WORDS:] if any_name else ():
+        if cut.start() and (unit := fold(heading[cut.end() :])) in units:
+            return re.sub("[_ ]in$", "", heading[: cut.start()]), unit
     return heading, ""
 
 

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import TextIO
 
 from exec_monitor.tabular.errors import TableError
+from exec_monitor.tabular.grid import FileOptions
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -21,12 +22,14 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 _BINARY_FORMATS = {
-    b"PK\x03\x04": "This is a spreadsheet or an archive. Save it as CSV.",
-    b"\xd0\xcf\x11\xe0": "This is a spreadsheet. Save it as CSV.",
+    b"PK\x03\x04": "This is a gzipped workbook or archive. Unpack it.",
+    b"\xd0\xcf\x11\xe0": "This is an old or locked spreadsheet. Save it as CSV or .xlsx.",
+    b"PAR1\x15": "This is a Parquet file. Save it as CSV.",
     b"SQLite format": "This is a database. Export a store first; name a bag's file *.db3.",
-    b"#ROSBAG": "This is a ROS 1 bag. Only ROS 2 bags can be read.",
+    b"#ROSBAG": "This is a ROS 1 bag, and not a table.",
 }
-_UNDECODED_BYTES = re.compile("[\udc80-\udcff]+")
+_BATCH_CHARACTERS = 65_536
+_UNDECODED_BYTES = re.compile("[\ud800-\udfff]+")  # JSON can also spell half a character.
 _WESTERN_CHARACTERS = set(
     "àáâãäåæçèéêëíîïñóôõöøùúûüßœÀÁÂÄÅÆÇÈÉÊÍÑÓÖØÚÜ°€µ\xa0\u2018\u2019\u201c\u201d\u2013\u2014"
 )
@@ -58,11 +61,25 @@ def open_text(path: Path, encoding: str | None) -> Iterator[TextIO]:
         raise TableError(f"Cannot read the file: {cause}.") from None
 
 
+def read_lines(path: Path, options: FileOptions, *, after: int = 0) -> Iterator[str]:
+    """Yields the lines that follow a line number, without the zeros that a crash leaves."""
+    size = 0
+    with open_text(path, options.encoding) as file:
+        for _ in range(after):
+            file.readline()
+        while batch := file.readlines(_BATCH_CHARACTERS):
+            size += sum(map(len, batch))
+            options.check_size(size)
+            yield from [line.replace("\0", "") for line in batch]
+
+
 def decode_western(text: str) -> str | None:
     """Decodes bytes that were not UTF-8 as Windows-1252. None unless that gives Western words."""
     if text.isascii():
         return text
     for run in _UNDECODED_BYTES.findall(text):
+        if not "\udc80" <= min(run) <= max(run) <= "\udcff":
+            return None
         letters = run.encode(errors="surrogateescape").decode("cp1252", errors="replace")
         if len(letters) > 2 or not _WESTERN_CHARACTERS.issuperset(letters):
             return None

@@ -97,6 +97,7 @@ class DateParser:
             raise TableError(
                 f"{text[:60]!r} is not a date and time.",
                 "Write it as 2024-05-23 18:45:47, or as seconds since 1970.",
+                setting="start_column",
             ) from None
 
     def _year_first(self, date: re.Match[str]) -> str:
@@ -112,6 +113,7 @@ class DateParser:
                 f"In {date[0]!r} the day or the month may come first.",
                 "Write the year first, as in 2024-05-23.",
                 flag="Say which with --date-order dmy or --date-order mdy.",
+                setting="date_order",
             )
         day, month = (first, second) if order == "dmy" else (second, first)
         return f"{year:0>4}".replace("00", "20", len(year) == 2) + f"-{month:0>2}-{day:0>2} {time}"
@@ -128,6 +130,7 @@ class DateParser:
                 f"The time {number:g} may be a spreadsheet's date or a count of seconds.",
                 "Write it as 2024-05-23 18:45:47, or with its unit.",
                 flag="Say which with --start-unit days or --start-unit s.",
+                setting="start_unit",
             )
         # Attempt ids depend on the last digit, so this divides in steps rather than scaling once.
         while number > _EPOCH_UNITS["ms"] and number != float("inf"):

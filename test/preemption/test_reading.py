@@ -114,7 +114,7 @@ def test_empty_cells_are_missing_and_coarse_stamps_are_spread(read):
     ("content", "message"),
     [
         ("", "a.csv: The file is empty"),
-        ("0,1,2\n1,2,3\n", "has no header"),
+        ("0,1,2\n1,2,3\n", "has no header.*--columns fx,fy,fz$"),
         ("fx,fz\n1,2\n", "no time column among 'fx', 'fz'.*--rate"),
         (PLAIN.replace("2.5", "two"), "Line 3, column 'fx': 'two' is not a number"),
         (PLAIN.replace("2.5", "2,5"), "Line 3: The row has 4 cells"),

@@ -11,7 +11,7 @@ from exec_monitor.preemption.reading.csv_signal import read_csv_signal
 from exec_monitor.preemption.reading.manifest import read_manifest
 from exec_monitor.preemption.reading.options import SignalOptions
 from exec_monitor.tabular.errors import TableError
-from exec_monitor.tabular.formats import FileOptions
+from exec_monitor.tabular.grid import FileOptions
 from exec_monitor.tabular.table import Table
 
 # One table that is all three: its `NUMBER` is a log's duration, a force, or a manifest's weight.

@@ -31,13 +31,18 @@ Action = Annotated[
     str, typer.Option(help="The action to take from bags; with no PATH, from the recordings.")
 ]
 Topic = Annotated[str, typer.Option(help="Bags: the sensor's topic.")]
-TimeColumn = Annotated[str, typer.Option(help="CSV: the time's column.", metavar="C")]
+Columns = Annotated[
+    str, typer.Option(help="Tables: the columns' names, for signals with no header.", metavar="A,B")
+]
+TimeColumn = Annotated[str, typer.Option(help="Tables: the time's column.", metavar="C")]
 TimeUnit = Annotated[
-    str, typer.Option(help="CSV: s, ms, us or ns.", metavar="U", callback=_check_unit)
+    str, typer.Option(help="Tables: s, ms, us or ns.", metavar="U", callback=_check_unit)
 ]
 Rate = Annotated[
     float | None,
-    typer.Option(min=1e-6, help="CSV: samples a second, in place of times.", callback=check_finite),
+    typer.Option(
+        min=1e-6, help="Tables: samples a second, in place of times.", callback=check_finite
+    ),
 ]
 
 

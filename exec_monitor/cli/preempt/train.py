@@ -5,10 +5,18 @@ from typing import Annotated
 
 import typer
 
-from exec_monitor.cli.options import AsJson, Db, Namespace, check_finite, word_and_outcome
+from exec_monitor.cli.options import (
+    AsJson,
+    Db,
+    Namespace,
+    check_finite,
+    comma_separated,
+    word_and_outcome,
+)
 from exec_monitor.cli.output import CommandError, print_json, print_notes, print_table, progress
 from exec_monitor.cli.preempt.shared import (
     Action,
+    Columns,
     ModelFolder,
     Rate,
     Sources,
@@ -44,6 +52,7 @@ def train_command(
         typer.Option(help="What a word of a manifest means; repeatable.", metavar="WORD=OUTCOME"),
     ] = None,
     topic: Topic = "",
+    columns: Columns = "",
     time_column: TimeColumn = "",
     time_unit: TimeUnit = "",
     rate: Rate = None,
@@ -63,7 +72,8 @@ def train_command(
     if model.exists() and not model.is_dir():
         raise CommandError(f"{model}: This is a file. Name a folder for the model.")
     options = SignalOptions(
-        channels=[name.strip() for name in channels.split(",") if name.strip()],
+        channels=[name for name in comma_separated(channels) if name],
+        columns=comma_separated(columns) if columns else (),
         time_column=time_column,
         time_unit=time_unit,
         rate=rate,

@@ -1,54 +1,62 @@
-"""Reads a CSV log in two passes: the first learns how it is written, the second makes attempts."""
+"""Reads a log in two passes: the first learns how it is written, the second makes attempts."""
 
 import json
-import re
 import sqlite3
-from collections.abc import Callable, Iterator
-from contextlib import closing
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
 from exec_monitor.domain.calls import clean_text
 from exec_monitor.experience.attempt import Attempt, Outcome, derived_id
+from exec_monitor.experience.csv_log.cells import named_cells, parse_facts, parse_json, parse_values
 from exec_monitor.experience.csv_log.columns import (
+    ARGUMENT_ROLE,
     CONTEXT_ROLE,
     REQUIRED_ROLES,
     CsvOptions,
-    find_columns,
     heading_unit,
-    missing_column_error,
-    missing_roles,
+    identifying_columns,
 )
+from exec_monitor.experience.csv_log.header import open_table, require_columns
+from exec_monitor.experience.csv_log.notes import Tally, column_notes, table_notes
+from exec_monitor.experience.csv_log.timing import TIME_ROLES, Timing
 from exec_monitor.experience.errors import ExperienceError
+from exec_monitor.experience.undated import Sequencer
 from exec_monitor.tabular.errors import TableError
-from exec_monitor.tabular.formats import FileOptions
-from exec_monitor.tabular.numbers import SECONDS_IN, NumberFormat, NumberParser, is_missing
+from exec_monitor.tabular.grid import Row
+from exec_monitor.tabular.numbers import SECONDS_IN
 from exec_monitor.tabular.outcomes import OutcomeParser
-from exec_monitor.tabular.table import Table, column_names
-from exec_monitor.tabular.times import DateParser, parse_duration
+from exec_monitor.tabular.table import Column, Table
 
-_TIME_OF_DAY = re.compile(r"\d{1,2}:\d\d")
+
+class UnclearLogError(ExperienceError):
+    """A log was refused for something that other options may settle."""
+
+    def __init__(self, message: str, path: Path) -> None:
+        super().__init__(message)
+        self.path = path
 
 
 def read_csv(
     path: Path, *, options: CsvOptions, robot: str, note: Callable[[str], None]
 ) -> Iterator[Attempt]:
     """Yields one attempt for each row of a log, and then tells `note` of each assumption made."""
-
-    def score_header(cells: list[str], _sample: list[str]) -> float:
-        missing = missing_roles(find_columns(column_names(cells), options), options)
-        return 0.5 * (len(cells) > 2) - len(missing)
-
     try:
-        table = Table(path, score_header, FileOptions(encoding=options.encoding))
-        with closing(_RepeatCounter()) as repeats:
-            log = _Log(table, options, robot, repeats)
-            yield from log.attempts()
+        log = Log(open_table(path, options), options, robot)
+        yield from log.attempts()
     except TableError as error:
-        place = f"{path}:{error.line}" if error.line else path
-        raise ExperienceError(f"{place}: {error.message_with_flag}") from None
+        message = describe(error, path)
+        raise (
+            UnclearLogError(message, path) if error.setting else ExperienceError(message)
+        ) from None
     for assumption in log.assumptions():
         note(assumption)
+
+
+def describe(error: TableError, path: Path) -> str:
+    """Returns an error's message for a user of `import`, with its place."""
+    return f"{path}{f':{error.line}' if error.line else ''}: {error.message_with_flag}"
 
 
 class _RepeatCounter:
@@ -71,177 +79,146 @@ class _RepeatCounter:
         self._database.close()
 
 
-class _Log:
+class Log:
     """A table whose rows are attempts. A row's cells are looked up by their roles."""
 
-    def __init__(
-        self, table: Table, options: CsvOptions, robot: str, repeats: _RepeatCounter
-    ) -> None:
-        self._table = table
-        self._robot = robot
-        self._repeats = repeats
-        self._columns = columns = find_columns(table.names, options)
-        if missing := missing_roles(columns, options):
-            raise missing_column_error(missing[0], table, options)
+    def __init__(self, table: Table, options: CsvOptions, robot: str) -> None:
+        self._table, self._options, self._robot = table, options, robot
+        self._columns = columns = require_columns(table, options)
         self._is_export = "attempt_id" in columns
-        self._duration_role = next((r for r in ("duration", "end") if r in columns), None)
+        stated = self._row_of_units()
 
-        units = self._units()
-        number_format = NumberFormat(table.separator, options.decimal)
-        self._dates = DateParser(
-            number_format,
-            order=options.date_order,
-            zone=options.timezone,
-            unit=options.start_unit or units["start"],
-        )
-        self._durations = NumberParser(number_format)
-        self._duration_unit = options.duration_unit or units.get("duration")
-        self._outcomes = OutcomeParser(columns["outcome"].name, options.outcomes)
+        def units(found: Mapping[str, Column], *, any_name: bool) -> dict[str, str | None]:
+            return {
+                role: stated.get(column.first_index) or heading_unit(column, any_name=any_name)
+                for role, column in found.items()
+                if role in TIME_ROLES
+            }
+
+        self._timing = Timing(units(columns, any_name=True), table.separator, options)
+        self._id_columns = identifying_columns(table.names, options, columns)
+        self._id_timing, id_units = None, units(self._id_columns, any_name=False)
+        is_same = all(self._id_columns.get(role) == columns.get(role) for role in TIME_ROLES)
+        if self._id_columns and not (is_same and id_units == units(columns, any_name=True)):
+            self._id_timing = Timing(id_units, table.separator, options)
+        heading = columns["outcome"].name if "outcome" in columns else ""
+        default = {"": options.default_outcome} if options.default_outcome else {}
+        self._outcomes = OutcomeParser(heading, {**default, **options.outcomes})
+        self._sequencer, self._tally = Sequencer(), Tally()
 
     def attempts(self) -> Iterator[Attempt]:
-        for _, row in self._rows():
-            self._survey(row)
-        for line, row in self._rows():
-            try:
-                yield self._attempt(row)
-            except ExperienceError as error:
-                raise TableError(str(error), line=line) from None
-            except TableError as error:
-                error.line = line
-                raise
-
-    def _rows(self) -> Iterator[tuple[int, dict[str, str]]]:
-        """Yields the line number and the cells of each attempt."""
-        table, columns = self._table, self._columns
-        required = [columns[role].first_index for role in REQUIRED_ROLES]
-        for row in table.rows(required=required, numeric=[columns["start"].first_index]):
-            yield row.line, {role: table.text(row, column) for role, column in columns.items()}
-
-    def _survey(self, row: dict[str, str]) -> None:
-        self._dates.survey(_with_date(row, "start"))
-        if self._duration_role == "end":
-            self._dates.survey(_with_date(row, "end"))
-        self._durations.survey(row.get("duration", ""))
-        self._outcomes.survey(row["outcome"])
-
-    def _attempt(self, row: dict[str, str]) -> Attempt:
-        if self._is_export:
-            row = {role: text.removeprefix("'") for role, text in row.items()}
-        start = self._dates.parse(_with_date(row, "start"))
-        identity: dict[str, Any] = {
-            "action": clean_text(row["action"]),
-            "robot": clean_text(row.get("robot") or self._robot),
-            "arguments": _named_values(row.get("arguments", "")),
-            "start": round(start, 6),
-            "duration": self._duration(row, start),
-            "outcome": Outcome(self._outcomes.parse(row["outcome"])),
-        }
-        return Attempt(
-            **identity,
-            id=row.get("attempt_id") or self._id(identity),
-            error_code=row.get("error_code", ""),
-            error_msg=row.get("error_msg", ""),
-            conditions=_facts(row.get("conditions", "")),
-            effects=_facts(row.get("effects", "")),
-            context=_named_values(row.get("context", "")) | _context_columns(row),
-            wall_start=self._dates.parse(row["wall_start"]) if row.get("wall_start") else None,
-            feedback=_json(row.get("feedback", ""), dict),
-            error_name=row.get("error_name", ""),
-            features=_json(row.get("features", ""), dict),
-            measurements=_json(row.get("measurements", ""), dict),
-        )
+        """Yields the attempts. Raises `TableError` at the first row that is wrong or unclear."""
+        for row in self._rows():
+            cells = self._cells(row, self._columns)
+            self._timing.survey(cells)
+            self._outcomes.survey(cells.get("outcome", ""))
+            if self._id_timing:
+                self._id_timing.survey(self._cells(row, self._id_columns))
+        with closing(_RepeatCounter()) as repeats:
+            for row in self._rows():
+                try:
+                    attempt = self._attempt(row, repeats)
+                except ExperienceError as error:
+                    raise TableError(str(error), line=row.line) from None
+                except TableError as error:
+                    error.line = row.line
+                    raise
+                self._tally.add(attempt)
+                yield attempt
 
     def assumptions(self) -> Iterator[str]:
+        """Yields what a person should check, once the attempts have been read."""
         if not self._is_export:
-            roles = filter(None, (*REQUIRED_ROLES, self._duration_role))
-            yield "Columns: " + ", ".join(f"{r} is {self._columns[r].name!r}" for r in roles) + "."
-        if not self._duration_role:
-            yield (
-                "No column of durations was recognised. If there is one, import into a new store "
-                "with --duration-column: this store would count the rows twice."
-            )
-        if self._dates.assumed_utc:
+            yield from column_notes(self._columns, self._timing.duration_role, self._options)
+            yield from self._tally.notes(self._columns, self._options)
+        if self._timing.dates.assumed_utc and not self._options.in_order:
             yield "Times with no zone were read as UTC; --timezone changes that."
-        if self._outcomes.reads_one_as_success:
+        numbers = self._outcomes.assumed_numbers()
+        if numbers.keys() & {"0", "1"}:
             yield "Outcome 1 was read as succeeded and 0 as failed; --outcome changes that."
-        if self._table.used_windows_1252:
-            yield "Text that is not UTF-8 was read as Windows-1252; --encoding changes that."
-        for line in sorted(self._table.skipped_totals):
-            yield f"Line {line} was skipped as a row of totals."
+        elif numbers:
+            yield (
+                "Outcomes were read as ROS 2's statuses, in which 4 is succeeded. In ROS 1's it is "
+                "failed; --outcome changes that."
+            )
+        yield from table_notes(self._table)
 
-    def _units(self) -> dict[str, str | None]:
-        """Returns each role's unit of time, from the row of units or else from its heading."""
+    def _rows(self) -> Iterator[Row]:
+        columns, everything = self._columns, range(len(self._table.names))
+        required = [columns[role].first_index for role in REQUIRED_ROLES if role in columns]
+        numeric = [columns[role].first_index for role in ("start",) if role in columns]
+        if not columns.keys() & {"start", "outcome"}:  # Only its label then shows a row of totals.
+            named = [columns[role].first_index for role in ("action", "robot") if role in columns]
+            required, numeric = [*everything], [index for index in everything if index not in named]
+        for row in self._table.rows(required=required, numeric=numeric):
+            self._table.check_complete(row)
+            yield row
+
+    def _cells(self, row: Row, columns: Mapping[str, Column]) -> dict[str, str]:
+        return {role: self._table.text(row, column) for role, column in columns.items()}
+
+    def _attempt(self, row: Row, repeats: _RepeatCounter) -> Attempt:
+        cells = self._cells(row, self._columns)
+        if self._is_export:
+            cells = {role: text.removeprefix("'") for role, text in cells.items()}
+        start, duration = self._timing.parse(cells)
+        identity: dict[str, Any] = {
+            "action": clean_text(self._options.action or cells["action"]),
+            "robot": clean_text(cells.get("robot") or self._robot),
+            "arguments": parse_values(cells.get("arguments", ""))
+            | named_cells(cells, ARGUMENT_ROLE),
+            "duration": duration,
+            "outcome": Outcome(self._outcomes.parse(cells.get("outcome", ""))),
+        }
+        if self._options.in_order:
+            return self._sequencer.attempt(identity, **self._details(cells))
+        identity["start"] = start
+        id_ = cells.get("attempt_id") or self._id(identity, row, repeats)
+        wall_start = cells.get("wall_start")
+        return Attempt(
+            **identity,
+            **self._details(cells),
+            id=id_,
+            wall_start=self._timing.dates.parse(wall_start) if wall_start else None,
+        )
+
+    def _details(self, cells: dict[str, str]) -> dict[str, Any]:
+        context = {name: text for name, text in named_cells(cells, CONTEXT_ROLE).items() if text}
+        return {
+            **{role: cells.get(role, "") for role in ("error_code", "error_msg", "error_name")},
+            "conditions": parse_facts(cells.get("conditions", "")),
+            "effects": parse_facts(cells.get("effects", "")),
+            "context": parse_values(cells.get("context", "")) | context,
+            "feedback": parse_json(cells.get("feedback", ""), dict),
+            "features": parse_json(cells.get("features", ""), dict),
+            "measurements": parse_json(cells.get("measurements", ""), dict),
+        }
+
+    def _id(self, identity: dict[str, Any], row: Row, repeats: _RepeatCounter) -> str:
+        """Derives an id from the values, not their spelling, so a re-saved log adds nothing."""
+        if self._id_timing:
+            with suppress(TableError):  # Then no release has stored the row by those columns.
+                start, duration = self._id_timing.parse(self._cells(row, self._id_columns))
+                identity = identity | {"start": start, "duration": duration}
+        content = json.dumps(identity, sort_keys=True)
+        return derived_id("row", content, repeats.count(content))
+
+    def _row_of_units(self) -> dict[int, str]:
+        """Returns the units of time in the row below the header, by their columns' indexes."""
         columns = self._columns
 
         def by_role(cells: list[str]) -> dict[str, str]:
             return {role: cells[column.first_index] for role, column in columns.items()}
 
         def is_units(cells: list[str]) -> bool:
-            return by_role(cells).get("duration") in SECONDS_IN or not by_role(cells)["outcome"]
+            row = by_role(cells)
+            # With a default outcome and no start, even an attempt may have no outcome and no digit.
+            may_be_attempt = self._options.default_outcome and "start" not in row
+            return row.get("duration") in SECONDS_IN or not (row.get("outcome") or may_be_attempt)
 
-        units = {role: heading_unit(column) for role, column in columns.items()}
-        if row := self._table.take_units_row(is_units):
-            stated = by_role(row.cells)
-            if (unit := stated.get("duration")) and unit not in SECONDS_IN:
-                problem = f"{unit!r} is not a unit of time."
-                raise TableError(problem, "Write s, ms or min.", line=row.line)
-            units |= {role: unit for role, unit in stated.items() if unit in SECONDS_IN}
-        return units
-
-    def _duration(self, row: dict[str, str], start: float) -> float | None:
-        if self._duration_role == "end" and not is_missing(row["end"]):
-            end = self._dates.parse(_with_date(row, "end"))
-            passed_midnight = end < start and _TIME_OF_DAY.match(row["end"])
-            seconds: float | None = end - start + (86_400 if passed_midnight else 0)
-        else:
-            seconds = parse_duration(row.get("duration", ""), self._durations, self._duration_unit)
-        return None if seconds is None else round(seconds, 6)
-
-    def _id(self, identity: dict[str, Any]) -> str:
-        """Derives an id from the values, not their spelling, so a re-saved log adds nothing."""
-        content = json.dumps(identity, sort_keys=True)
-        return derived_id("row", content, self._repeats.count(content))
-
-
-def _with_date(row: dict[str, str], role: str) -> str:
-    """Returns the cell, with the row's date before it if it holds only a time of day."""
-    if "day" in row and _TIME_OF_DAY.match(row[role]):
-        return f"{row['day']} {row[role]}"
-    return row[role]
-
-
-def _context_columns(row: dict[str, str]) -> dict[str, str]:
-    """Returns the cells of the columns that the user named as context, with decimal points."""
-    cells = {role: text for role, text in row.items() if role.startswith(CONTEXT_ROLE) and text}
-    return {
-        role.removeprefix(CONTEXT_ROLE): re.sub(r"^(-?\d+),(\d+)$", r"\1.\2", text)
-        for role, text in cells.items()
-    }
-
-
-def _named_values(text: str) -> dict[str, str]:
-    """Reads JSON, `object=gear, into=caddy`, or `gear, caddy`."""
-    if text.startswith("{"):
-        return {key: str(value) for key, value in _json(text, dict).items()}
-    words = map(str, _json(text, list)) if text.startswith("[") else re.split("[,;]", text)
-    pairs = [clean_text(word).rpartition("=") for word in words if word.strip()]
-    return {name.strip() or str(i): value.strip() for i, (name, _, value) in enumerate(pairs, 1)}
-
-
-def _facts(text: str) -> tuple[str, ...]:
-    """Reads JSON, or `at(table); not holding(gear)`."""
-    facts = (
-        map(str, _json(text, list)) if text.startswith("[") else filter(str.strip, text.split(";"))
-    )
-    return tuple(facts)
-
-
-def _json(text: str, kind: type) -> Any:
-    try:
-        value = json.loads(text) if text else kind()
-    except (ValueError, RecursionError):
-        value = None
-    if not isinstance(value, kind):
-        example = '{"name": "value"}' if kind is dict else '["a", "b"]'
-        raise ExperienceError(f"Cannot read {text[:60]!r}. Write JSON, as in {example}.")
-    return value
+        if not (row := self._table.take_units_row(is_units)):
+            return {}
+        if (unit := by_role(row.cells).get("duration")) and unit not in SECONDS_IN:
+            problem = f"{unit!r} is not a unit of time."
+            raise TableError(problem, "Write s, ms or min.", line=row.line)
+        return {index: unit for index, unit in enumerate(row.cells) if unit in SECONDS_IN}

@@ -1,4 +1,4 @@
-"""CSV logs as a source of attempts."""
+"""Tables as a source of attempts: CSV and other text, workbooks and JSON Lines."""
 
 from collections.abc import Iterable
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""Reads the signal of one attempt from a CSV file."""
+"""Reads the signal of one attempt from a table."""
 
 import re
 from collections.abc import Sequence
@@ -15,7 +15,7 @@ from exec_monitor.preemption.reading.tables import open_table
 from exec_monitor.preemption.signals import WRENCH, Signal
 from exec_monitor.tabular.arrays import ColumnArrays
 from exec_monitor.tabular.errors import TableError
-from exec_monitor.tabular.formats import Row
+from exec_monitor.tabular.grid import Row
 from exec_monitor.tabular.numbers import SECONDS_IN, looks_numeric
 from exec_monitor.tabular.table import Table, is_totals_label, split_unit
 from exec_monitor.tabular.text import fold, split_camel_case
@@ -33,7 +33,7 @@ def read_csv_signal(path: Path, options: SignalOptions) -> tuple[Signal, list[st
     The channels are those that the options name, or else the forces and torques.
     """
     with open_table(path, _score_header) as table:
-        _name_headerless_columns(table)
+        _name_columns(table, options)
         headings = _headings(table)
         time_columns = [] if options.rate else _time_columns(table.names, headings, options)
         rows = _sample_rows(table, time_columns[:1])
@@ -60,16 +60,26 @@ def _score_header(cells: list[str], sample: list[str]) -> float:
     return is_as_wide * (1_000 + 1_000 * is_words) + known * is_words + min(len(sample), 100) / 101
 
 
-def _name_headerless_columns(table: Table) -> None:
-    """Recognises what `ros2 topic echo --csv` writes, and refuses other files with no header."""
+def _name_columns(table: Table, options: SignalOptions) -> None:
+    """Names the columns as the user does, or as `ros2 topic echo --csv` writes them."""
     names = table.names
-    if sum(map(looks_numeric, names)) > len(names) / 2:
+    if options.columns:
+        table.name_columns(options.columns)
+    elif sum(map(looks_numeric, names)) > len(names) / 2:
         if len(names) != len(_TOPIC_ECHO_COLUMNS) or looks_numeric(names[2]):
+            likeliest = _likeliest_columns(len(table.first_data()), has_time=not options.rate)
             raise TableError(
                 "The file has no header.",
-                f"Add a first line that names the columns, such as time,{','.join(WRENCH)}.",
+                f"Name its columns in their order, as in --columns {','.join(likeliest)}",
             )
         table.name_columns(_TOPIC_ECHO_COLUMNS)
+
+
+def _likeliest_columns(count: int, *, has_time: bool) -> list[str]:
+    names = ["time"] if has_time and count not in (3, len(WRENCH)) else []
+    if count - len(names) in (3, len(WRENCH)):
+        return [*names, *WRENCH][:count]
+    return [*names, *(f"column{number}" for number in range(len(names) + 1, count + 1))]
 
 
 def _headings(table: Table) -> list[Heading]:
@@ -148,6 +158,7 @@ def _channel_columns(
             if i not in time_columns
             and heading.time_rank is None
             and not _BOOKKEEPING.fullmatch(heading.words)
+            and not any(cell.startswith(("{", "[")) for cell in columns.cells[i][:1])  # JSON.
             and (heading.is_load or any(map(looks_numeric, columns.cells[i][:1])))
         ]
         axes = [by_channel[name] for name in WRENCH if name in by_channel]

@@ -63,9 +63,21 @@ class Heading(NamedTuple):
 @lru_cache(maxsize=1_000)
 def read_heading(text: str) -> Heading:
     """Takes a heading apart. `Force X [kN]`, `wrench.force.x` and `fx` all name `fx`."""
-    name, unit = split_unit(text.strip(), UNITS)
-    if name.lower().endswith("stamp") and unit in ("sec", "secs", "nsec"):  # Half of a ROS stamp.
-        name, unit = text.strip(), ""
+    text = text.strip()
+    whole = _heading(text, "")
+    split = _heading(*split_unit(text, UNITS, any_name=False))
+    if split.unit in SECONDS_IN and not text.endswith((")", "]")):
+        is_half_a_stamp = split.words.endswith("stamp") and split.unit in ("sec", "secs", "nsec")
+        is_minimum = split.unit == "min" and split.time_rank is None
+        return whole if is_half_a_stamp or is_minimum or split.is_load else split
+    # Stored models name a channel such as `joint_torque_1_Nm` with its unit, so that stays.
+    longer = _heading(*split_unit(text, _FORCE_UNITS | _TORQUE_UNITS))
+    if longer.unit and longer.is_load and not split.unit:
+        return longer if longer.name in WRENCH else whole._replace(unit=longer.unit)
+    return split
+
+
+def _heading(name: str, unit: str) -> Heading:
     words = " ".join(re.findall(r"[^\W_]+", normalise(split_camel_case(name))))
     if axis := next(filter(None, (pattern.fullmatch(words) for pattern in _AXES)), None):
         return Heading(("f" if axis["kind"][0] == "f" else "t") + axis["axis"], words, unit)

@@ -1,7 +1,8 @@
-"""Reads a manifest: a CSV file that lists the files of attempts, with their outcomes."""
+"""Reads a manifest: a table that lists the files of attempts, with their outcomes."""
 
 import unicodedata
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -37,6 +38,8 @@ def read_manifest(
 ) -> list[ManifestEntry]:
     """Returns the attempts that a manifest lists. Their paths are relative to its folder."""
     with open_table(path, lambda cells, _sample: len(_find_columns(cells))) as table:
+        if "file" not in _find_columns(table.names):
+            _name_columns(table, path.parent)
         columns = _find_columns(table.names)
         if not needs_outcomes:
             columns.pop("outcome", None)
@@ -57,6 +60,16 @@ def read_manifest(
                 raise
             entries.append(ManifestEntry(row["file"], file, has_failed, weight))
     return entries
+
+
+def _name_columns(table: Table, folder: Path) -> None:
+    """Names the columns if the first row is a file that exists, alone or with its outcome."""
+    cells = table.first_data()
+    for index, cell in enumerate(cells if len(cells) <= 2 else ()):
+        with suppress(TableError):
+            _find_file(folder, cell.strip())
+            table.name_columns(["file" if i == index else "outcome" for i in range(len(cells))])
+            return
 
 
 def _find_columns(names: Sequence[str]) -> dict[str, Column]:

@@ -14,6 +14,7 @@ class SignalOptions:
     """
 
     channels: Sequence[str] = ()
+    columns: Sequence[str] = ()
     time_column: str = ""
     time_unit: str = ""
     rate: float | None = None

@@ -6,11 +6,11 @@ from pathlib import Path
 
 from exec_monitor.preemption.errors import PreemptionError
 from exec_monitor.tabular.errors import TableError
-from exec_monitor.tabular.formats import FileOptions
+from exec_monitor.tabular.grid import FileOptions
 from exec_monitor.tabular.table import HeaderScore, Table
 
-# Spaces may separate cells too. The rows are held in memory, so their size has a limit.
-_FILE_OPTIONS = FileOptions(separators=",;\t| ", max_characters=1e9)
+# The rows are held in memory, so their size has a limit.
+_FILE_OPTIONS = FileOptions(max_characters=1e9)
 
 
 @contextmanager
