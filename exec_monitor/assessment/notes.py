@@ -17,6 +17,7 @@ from exec_monitor.domain.conditions import Conjunction
 from exec_monitor.domain.facts import union
 from exec_monitor.domain.task import Block, Jump, Task, walk
 from exec_monitor.experience import Outcome
+from exec_monitor.experience.attempt import has_date
 from exec_monitor.experience.nesting import NestingCache
 from exec_monitor.models.predictor import ActionCall, Predictor
 from exec_monitor.models.step_history import is_mostly_replaced
@@ -104,7 +105,7 @@ def evidence_notes(
             yield f"The same is true of {len(notes) - MAX_NOTES_OF_A_KIND} more."
     recent = filter(None, map(predictor.cache.recent_attempts, names))
     latest = max([0.0, *(attempts[-1].happened for attempts in recent)])
-    if latest and (days := int((now - latest) / 86_400)) > STALE_DAYS:
+    if has_date(latest) and (days := int((now - latest) / 86_400)) > STALE_DAYS:
         yield f"The latest attempt of these actions is {counted(days, 'day')} old."
 
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from exec_monitor.experience.attempt import has_date
 from exec_monitor.models.distribution import Floats
 from exec_monitor.models.learning.durations import MIN_SEGMENT
 from exec_monitor.models.learning.history import ActionHistory
@@ -21,16 +22,19 @@ _RATIO_THRESHOLD = 8.0
 _LOG_ODDS = np.linspace(-12.0, 12.0, 121)
 # Goals that find no path are the change itself, and do not explain it.
 _SYMPTOMS = {"has_path"}
+_IF_IN_ORDER = ", if its attempts with no date are in their true order"
 
 
 def drift_warnings(action: str, history: ActionHistory) -> Iterator[str]:
     """Yields a sentence for each recent change."""
+    is_dated = not history.decided or has_date(history.decided[0].start)
+    opening = f"{action} has drifted{'' if is_dated else _IF_IN_ORDER}"
     decided = list(history.decided)
     seconds = [each.duration or 0.0 for each in decided if each.succeeded][-DRIFT_WINDOW:]
     shift = history.successes.shift() if max(seconds, default=0.0) > _MIN_SECONDS else None
     if shift and shift.attempts <= DRIFT_WINDOW:
         yield (
-            f"{action} has drifted: its last {shift.attempts} successes took "
+            f"{opening}: its last {shift.attempts} successes took "
             f"{math.exp(shift.amount):.2g} times as long as those before."
         )
     # Each call is tested alone, or a change of arguments would look like a change of the robot.
@@ -45,7 +49,7 @@ def drift_warnings(action: str, history: ActionHistory) -> Iterator[str]:
             point = rate_change_point(outcomes, _feature_effects(by_call[call], history))
         if point is not None and (since := len(outcomes) - point) <= DRIFT_WINDOW:
             yield (
-                f"{action} has drifted: {outcomes[point:].mean():.0%} of its last {since} "
+                f"{opening}: {outcomes[point:].mean():.0%} of its last {since} "
                 f"attempts{' with the same arguments' * bool(call)} succeeded, against "
                 f"{outcomes[:point].mean():.0%} before."
             )

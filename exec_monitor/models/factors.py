@@ -17,6 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from exec_monitor.experience import Attempt
+from exec_monitor.experience.attempt import has_date
 
 HOUR = "hour"
 NOT_LOGGED = "not logged"
@@ -69,11 +70,13 @@ def tabulate(
     for name in context or _most_common(attempt.context for attempt in attempts):
         columns[name] = [attempt.context.get(name) for attempt in attempts]
         if name == HOUR and not any(columns[name]):
-            first_hours = (
-                time.localtime(attempt.happened).tm_hour // 3 * 3 for attempt in attempts
-            )
-            columns[name] = [f"{hour:02}:00 to {hour + 3:02}:00" for hour in first_hours]
+            columns[name] = [_hours(attempt.happened) for attempt in attempts]
     return levelled(columns)
+
+
+def _hours(seconds: float) -> str | None:
+    hour = time.localtime(seconds).tm_hour // 3 * 3
+    return f"{hour:02}:00 to {hour + 3:02}:00" if has_date(seconds) else None
 
 
 def levelled(columns: Mapping[str, Sequence[str | None]]) -> dict[str, list[str]]:
