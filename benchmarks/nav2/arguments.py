@@ -1,21 +1,22 @@
 """Scores real logs as one action with arguments, beside the same attempts under a name each."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import compress, pairwise
 from pathlib import Path
 
 import numpy as np
-import openpyxl
 
 from benchmarks.nav2.start import MODELS, named_scores
 from benchmarks.strands import edge_ends, real_attempts
-from exec_monitor.experience import Attempt, Outcome
+from exec_monitor.experience import Attempt, Outcome, Store
+from exec_monitor.experience.csv_log import CsvOptions
+from exec_monitor.experience.importing import import_logs
 from exec_monitor.models.backtest import PredictedAttempt, backtest, brier_score
 from exec_monitor.models.observation import had_ended
 
-_PAUSE = 1.0  # Between the attempts of a log that has no start times.
+_ENDS = ("origin", "target")
 _SMOOTHINGS = (1.0, 2.0, 4.0, 10.0)
 
 
@@ -23,7 +24,7 @@ def strands(data: Path, scratch: Path) -> dict[str, float]:
     """Scores the office robot's edges, and apart from them those that follow a success."""
     ends = edge_ends(data)
     attempts = [
-        replace(each, action="go", arguments=_edge(*ends[each.action]))
+        replace(each, action="go", arguments=dict(zip(_ENDS, ends[each.action], strict=True)))
         for each in real_attempts(data, scratch)
     ]
     results, figures = _compared(attempts, "strands")
@@ -41,24 +42,24 @@ def strands(data: Path, scratch: Path) -> dict[str, float]:
     return figures
 
 
-def care_home(data: Path, _scratch: Path) -> dict[str, float]:
+def care_home(data: Path, scratch: Path) -> dict[str, float]:
     """Scores the care home robot's edges, which are all successes."""
-    book = openpyxl.load_workbook(_existing(data / "care-home/aaf_y4.xlsx"), read_only=True)
-    header, *rows = book.worksheets[0].values
-    book.close()
-    edges = (dict(zip(header, row, strict=True)) for row in rows)
-    attempts = _in_order(
-        (_edge(str(x["origin"]), str(x["target"])), True, float(str(x["operation_time"])))
-        for x in edges
+    options = CsvOptions(
+        action="go",
+        argument_columns=_ENDS,
+        default_outcome=Outcome.SUCCEEDED,
+        in_order=True,
     )
+    attempts = _imported(data / "care-home/aaf_y4.xlsx", options, scratch)
     figures = _compared(attempts, "care_home")[1]
     return {name: value for name, value in figures.items() if "brier" not in name}
 
 
-def barn(data: Path, _scratch: Path) -> dict[str, float]:
+def barn(data: Path, scratch: Path) -> dict[str, float]:
     """Scores a planner's runs, with the world's number as the argument."""
-    rows = map(str.split, _existing(data / "barn/dwa_out.txt").read_text().splitlines())
-    attempts = _in_order(({"world": row[0]}, row[1] == "1", float(row[4])) for row in rows)
+    columns = ("world", "succeeded", "collided", "timed_out", "seconds", "score")
+    options = CsvOptions(action="go", argument_columns=("world",), in_order=True, columns=columns)
+    attempts = _imported(data / "barn/dwa_out.txt", options, scratch)
     table = _best_table(attempts, [True] * len(attempts), streaks=0)
     return _compared(attempts, "barn")[1] | {"barn_brier_table": table}
 
@@ -96,24 +97,10 @@ def _best_table(attempts: Sequence[Attempt], is_scored: Sequence[bool], streaks:
     return float(np.array(rows)[np.array(is_scored)].mean(axis=0).min())
 
 
-def _edge(origin: str, target: str) -> dict[str, str]:
-    return {"origin": origin, "target": target}
-
-
-def _in_order(rows: Iterable[tuple[dict[str, str], bool, float]]) -> list[Attempt]:
-    attempts, start = [], 0.0
-    for arguments, succeeded, seconds in rows:
-        outcome = Outcome.SUCCEEDED if succeeded else Outcome.FAILED
-        attempts.append(
-            Attempt(
-                action="go", arguments=arguments, outcome=outcome, start=start, duration=seconds
-            )
-        )
-        start += seconds + _PAUSE
-    return attempts
-
-
-def _existing(path: Path) -> Path:
+def _imported(path: Path, options: CsvOptions, scratch: Path) -> list[Attempt]:
     if not path.exists():
         raise SystemExit(f"{path} is missing. Set EXEC_MONITOR_DATA to the folder of data sets.")
-    return path
+    db = scratch / f"{path.stem}.db"
+    import_logs([path], db, csv_options=options)
+    with Store(db) as store:
+        return list(store.attempts())
