@@ -8,11 +8,12 @@ from dataclasses import replace
 from exec_monitor.assessment import answer_parts, sampling
 from exec_monitor.assessment.answer import Assessment
 from exec_monitor.assessment.assumptions import with_assumptions
-from exec_monitor.assessment.names import logged_name, logged_names
+from exec_monitor.assessment.names import leaf_finder, logged_name, logged_names
 from exec_monitor.assessment.notes import (
     assumption_notes,
     evidence_notes,
     loop_notes,
+    node_notes,
     spelling_notes,
     unchecked_notes,
 )
@@ -72,12 +73,8 @@ class Assessor:
         not use are ignored.
         """
         question = Question(question) if isinstance(question, str) else question
-        task, assumed = self._ground(question, tuple(known))
         predictor = self._predictor_for(question.model)
         now = time.time() if now is None else now
-        is_mid_step = question.elapsed and (
-            begins_with_action(task) if question.what_if.from_step else is_one_attempt(task)
-        )
 
         def running(call: ActionCall, timeout: float | None) -> TimeLeft | None:
             left = predict_time_left(predictor, call, now, question.elapsed)
@@ -85,6 +82,10 @@ class Assessor:
 
         with self.store.snapshot():
             self.refresh()
+            task, assumed = self._ground(question, tuple(known))
+            is_mid_step = question.elapsed and (
+                begins_with_action(task) if question.what_if.from_step else is_one_attempt(task)
+            )
             names = self.logged_names(task)
             itinerary = Itinerary(self.site, task, question.start_at, self.nesting)
             itinerary.check(task.acts())
@@ -99,6 +100,7 @@ class Assessor:
             result = solve(task, probabilities, question)
             notes = (
                 *loop_notes(result.solution, is_sampled=result.method == "sampling"),
+                *node_notes(task.assumptions),
                 *place_notes(itinerary),
                 *result.notes,
                 *assumption_notes(assumed, self.domain),
@@ -200,9 +202,11 @@ class Assessor:
         return self._predictors[model]
 
     def _ground(self, question: Question, known: tuple[str, ...]) -> tuple[Task, Conjunction]:
-        key = question.task, repr(question.what_if), known
+        # The leaves of a tree are tied to actions by what has been logged.
+        key = question.task, repr(question.what_if), known, self.domain.has_trees and self.revision
         if self._last_task is None or self._last_task[0] != key:
             literals = tuple(literal for text in known for literal in parse_literals(text))
-            task = ground(question.task, self.domain, question.what_if, literals, is_question=True)
+            find = leaf_finder(self.totals, self._cache.recent_attempts, self._cache.peers)
+            task = ground(question.task, self.domain, question.what_if, literals, find_logged=find)
             self._last_task = key, with_assumptions(task, self.domain)
         return self._last_task[1]

@@ -11,7 +11,7 @@ from exec_monitor.assessment.explain_columns import (
     symptom_columns,
 )
 from exec_monitor.assessment.failure_accounts import failure_accounts
-from exec_monitor.assessment.names import logged_names
+from exec_monitor.assessment.names import leaf_finder, logged_names
 from exec_monitor.assessment.places.site import Site
 from exec_monitor.common.errors import AssessmentError
 from exec_monitor.common.extras import require_extra
@@ -70,7 +70,7 @@ def explain(
         def steps(name: str) -> list[Attempt]:
             return _as_steps(store.recent(MAX_ACTION_ATTEMPTS, action=name), domain)
 
-        grounded = ground(task, domain, is_question=True)
+        grounded = ground(task, domain, find_logged=leaf_finder(totals, steps))
         names = logged_names(grounded, totals, domain, lambda name: len(steps(name))).values()
         actions = [name for name in dict.fromkeys(names) if name in totals]
         actions.sort(key=lambda name: -sum(a.outcome is Outcome.FAILED for a in steps(name)))

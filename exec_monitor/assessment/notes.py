@@ -1,6 +1,7 @@
 """Writes the notes of an answer: what a person should know before trusting it."""
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
 from difflib import get_close_matches
 
 from exec_monitor.assessment.action_records import (
@@ -15,7 +16,8 @@ from exec_monitor.domain import Domain
 from exec_monitor.domain.calls import Call
 from exec_monitor.domain.conditions import Conjunction
 from exec_monitor.domain.facts import union
-from exec_monitor.domain.task import Block, Jump, Task, walk
+from exec_monitor.domain.task import Block, Jump, StepLocation, Task, walk
+from exec_monitor.domain.trees.leaves import is_guessed
 from exec_monitor.experience import Outcome
 from exec_monitor.experience.attempt import has_date
 from exec_monitor.experience.nesting import NestingCache
@@ -36,6 +38,17 @@ def loop_notes(solution: Solution, *, is_sampled: bool) -> Iterator[str]:
         yield f"The task can loop for ever, with a chance of {percent(solution.endless)}."
     elif solution.has_loop:
         yield "The task has a loop with no limit. It can loop for ever if a step stops working."
+
+
+def node_notes(assumptions: Mapping[StepLocation, str]) -> Iterator[str]:
+    """Yields what was assumed of the nodes of a tree, with one note for those that share it."""
+    names: dict[str, dict[str, str]] = defaultdict(dict)
+    for site, text in assumptions.items():
+        is_leaf = site.call is not None
+        name = site.label if is_leaf else f"{site.kind} {site.label}".strip()
+        names[text].setdefault(name, site.number)
+    for text, positions in names.items():
+        yield f"{', '.join(f'{name} ({at})' for name, at in positions.items())}: {text}."
 
 
 def assumption_notes(assumed: Conjunction, domain: Domain) -> Iterator[str]:
@@ -84,7 +97,8 @@ def evidence_notes(
     nesting: NestingCache,
 ) -> Iterator[str]:
     """Yields notes where the experience has drifted, or is lacking, sparse, censored or old."""
-    calls = {act.call: probabilities.call_of(act) for act in task.acts()}
+    known = (act for act in task.acts() if not is_guessed(act.action))
+    calls = {act.call: probabilities.call_of(act) for act in known}
     names = list(dict.fromkeys(call.name for call in calls.values()))
     # A trip to a named place has a note of its own, which counts by position and not by argument.
     trips = {label for (_, label), leg in probabilities.itinerary.asked.items() if leg.is_named}

@@ -7,11 +7,11 @@ from itertools import cycle, islice
 import numpy as np
 
 from exec_monitor.assessment.answer import Trace
-from exec_monitor.assessment.simulation import SampledRun, Simulator
+from exec_monitor.assessment.simulation import NodeListener, SampledRun, Simulator
 from exec_monitor.assessment.solution import INTERVAL, PERCENTS, RunEnding, Solution, TimeToSuccess
 from exec_monitor.assessment.step_probabilities import DRAWS, StepProbabilities
 from exec_monitor.common.errors import AssessmentError
-from exec_monitor.domain.task import Alternatives, Block, Control, Jump, Task, walk
+from exec_monitor.domain.task import Alternatives, Block, Control, Jump, Node, Task, Timeout, walk
 from exec_monitor.models.distribution import Floats, Rate
 
 # Sampling stops early once it has made this many moves for each run asked for.
@@ -35,7 +35,7 @@ def sample(
     Only runs that last longer than `elapsed` count.
     """
     simulator, budget = (
-        _simulator(task, probabilities, seed),
+        make_simulator(task, probabilities, seed),
         max(runs * MOVES_PER_RUN, 10 * _MIN_MOVES),
     )
     endings: Counter[RunEnding | None] = Counter()
@@ -80,7 +80,7 @@ def traces(
     """Returns the first runs that `sample` makes with this seed, step by step."""
     if not count:
         return ()
-    simulator, found = _simulator(task, probabilities, seed), []
+    simulator, found = make_simulator(task, probabilities, seed), []
     for column in islice(cycle(probabilities.draws), count):
         run = simulator.run(column, traced=True)
         succeeded = run.ending is not None and run.ending.stop is None
@@ -90,23 +90,29 @@ def traces(
     return tuple(found)
 
 
-def _simulator(task: Task, probabilities: StepProbabilities, seed: int) -> Simulator:
+def make_simulator(
+    task: Task, probabilities: StepProbabilities, seed: int, on_end: NodeListener | None = None
+) -> Simulator:
     """Returns a simulator that soon abandons a run as endless if the task has a loop."""
-    return Simulator(
-        task, probabilities, seed, max_moves=_MIN_MOVES if _has_loop(task) else _MAX_MOVES
-    )
+    max_moves = _MIN_MOVES if _has_loop(task) else _MAX_MOVES
+    return Simulator(task, probabilities, seed, max_moves, on_end)
 
 
 def _has_loop(task: Task) -> bool:
+    """Returns whether the task has a loop that neither a count nor a timeout limits."""
+    timed = {x for node in walk(task.root) if isinstance(node, Timeout) for x in walk(node)}
     nodes = list(walk(task.root))
     order = {node: index for index, node in enumerate(nodes)}
     blocks = {node.key: node.nodes for node in nodes if isinstance(node, Block)}
-    jumps = [(node, blocks[node.key][node.index :][:1]) for node in nodes if isinstance(node, Jump)]
-    return (
-        any(isinstance(node, Alternatives) and node.repeats for node in nodes)
-        or any(isinstance(x, Control) and x.rule.is_endless and x.site.kind for x in nodes)
-        or any(order[target] <= order[jump] for jump, targets in jumps for target in targets)
-    )
+
+    def loops(node: Node) -> bool:
+        if isinstance(node, Jump):
+            return any(order[x] <= order[node] for x in blocks[node.key][node.index :][:1])
+        if isinstance(node, Control):  # One that grounding added ends with its pipeline.
+            return node.rule.is_endless and bool(node.site.kind)
+        return isinstance(node, Alternatives) and node.repeats
+
+    return any(loops(node) for node in nodes if node not in timed)
 
 
 def _interval(outcomes: Floats, seed: int) -> tuple[float, float]:

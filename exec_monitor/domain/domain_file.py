@@ -1,6 +1,8 @@
 """Reads a domain file into a `Domain`, and makes the checks that its schema cannot."""
 
 import math
+import os
+from collections.abc import Iterable
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 
@@ -51,11 +53,16 @@ from exec_monitor.domain.scripts import (
     calls_in,
 )
 from exec_monitor.domain.sensors import ContextField
+from exec_monitor.domain.trees.nodes import TreeNode
+from exec_monitor.domain.trees.reading import Trees, read_trees
+from exec_monitor.domain.trees.semantics import is_leaf
 from exec_monitor.domain.yaml_file import Location, YamlFile
+
+_TREE_SUFFIXES = (".xml", ".btproj")
 
 
 def load_domain(path: str | Path) -> Domain:
-    """Reads and checks a domain file, in YAML or PDDL.
+    """Reads and checks a domain file, in YAML, PDDL or BehaviorTree.CPP's XML.
 
     Raises `DomainError`, with the file, the line and how to fix it.
     """
@@ -63,6 +70,8 @@ def load_domain(path: str | Path) -> Domain:
     if path.suffix.lower() == ".pddl":
         pddl_only = read_pddl(path)
         return Domain(pddl_actions(path, pddl_only), pddl=pddl_only)
+    if path.suffix.lower() in _TREE_SUFFIXES:
+        return _trees_only(path)
     file = YamlFile(path)
     content = _validated(file)
     names = filter(None, (content.pddl.domain, content.pddl.problem)) if content.pddl else ()
@@ -70,8 +79,9 @@ def load_domain(path: str | Path) -> Domain:
     pddl = read_pddl(*files) if files else None
     from_pddl = pddl_actions(files[0], pddl) if files else {}
     content = with_parameters(file, content, from_pddl)
-    reader = _StepReader(file, content)
-    scripts = {}
+    trees = _listed_trees(file, content)
+    reader = _StepReader(file, content, trees.scripts)
+    scripts = dict(trees.scripts)
     for name, section in content.scripts.items():
         if name in content.actions:
             raise file.error(("scripts", name), f"{name!r} is also an action. Rename one.")
@@ -86,7 +96,7 @@ def load_domain(path: str | Path) -> Domain:
             section.interruptible,
             _label_only(file, ("scripts", name), section),
         )
-    _check_for_recursion(file, scripts)
+    _check_for_recursion(scripts, file)
     actions = {name: _action(file, name, section) for name, section in content.actions.items()}
     goals = {
         name: TaskGoal(
@@ -112,14 +122,38 @@ def load_domain(path: str | Path) -> Domain:
         tuple(read_sensors(file, content)),
         pddl,
         tuple(read_tasks(file, content, pddl)),
-        files,
+        files + trees.files,
         _context(content),
     )
 
 
 def load_context(path: Path) -> tuple[ContextField, ...]:
     """Reads only a domain file's `context`, which spares the logger its PDDL."""
-    return () if path.suffix.lower() == ".pddl" else _context(_validated(YamlFile(path)))
+    is_yaml = path.suffix.lower() not in (".pddl", *_TREE_SUFFIXES)
+    return _context(_validated(YamlFile(path))) if is_yaml else ()
+
+
+def _trees_only(path: Path) -> Domain:
+    scripts, files = read_trees([path])
+    if not scripts:
+        raise DomainError(f"{path}:1: The file has no <BehaviorTree>. Give one that has.")
+    _check_for_recursion(scripts)
+    return Domain(scripts=scripts, files=files[1:])
+
+
+def _listed_trees(file: YamlFile, content: DomainSection) -> Trees:
+    """Reads the files under `trees`. A folder stands for the XML files in it."""
+    paths, folders = list[Path](), list[Path]()
+    for entry in content.trees:
+        path = file.path.parent / os.path.expanduser(entry)  # noqa: PTH111 (never raises)
+        folders += [path] * os.path.isdir(path)  # noqa: PTH112
+        paths += sorted(path.glob("*.xml")) if path in folders else [path]
+    trees = read_trees(paths)
+    for section in ("actions", "scripts"):
+        for name in trees.scripts.keys() & getattr(content, section):
+            raise file.error((section, name), f"{name!r} is also a tree. Rename one.")
+    # A folder's time of change tells a running node that a file was added.
+    return trees._replace(files=(*trees.files, *folders))
 
 
 def _validated(file: YamlFile) -> DomainSection:
@@ -193,9 +227,10 @@ def _conditional_value(cases: list[CaseSection], default: float) -> ConditionalV
 class _StepReader:
     """Converts the steps of scripts and plans, and checks their calls and jumps."""
 
-    def __init__(self, file: YamlFile, content: DomainSection) -> None:
+    def __init__(self, file: YamlFile, content: DomainSection, trees: Iterable[str]) -> None:
         self._file = file
-        self._parameters = {
+        self._parameters: dict[str, tuple[str, ...]] = dict.fromkeys(trees, ())
+        self._parameters |= {
             name: tuple(section.parameters)
             for name, section in (content.actions | content.scripts).items()
         }
@@ -294,13 +329,20 @@ def _limit(count: float) -> int | None:
     return None if count == math.inf else int(count)
 
 
-def _check_for_recursion(file: YamlFile, scripts: dict[str, Script]) -> None:
-    called = {name: [call.name for call in calls_in(s.steps)] for name, s in scripts.items()}
+def _check_for_recursion(scripts: dict[str, Script], file: YamlFile | None = None) -> None:
+    def called(script: Script) -> list[str]:
+        if isinstance(top := script.steps[0], TreeNode):
+            return [node.kind for node in top.walk() if is_leaf(node)]
+        return [call.name for call in calls_in(script.steps)]
+
     try:
-        TopologicalSorter(called).prepare()
+        TopologicalSorter({name: called(script) for name, script in scripts.items()}).prepare()
     except CycleError as error:
         cycle = error.args[1][::-1]
+        message = f"A script calls itself: {' -> '.join(cycle)}."
+        if isinstance(top := scripts[cycle[0]].steps[0], TreeNode):
+            raise DomainError(f"{top.where}: {message} Use Repeat to repeat nodes.") from None
+        assert file
         raise file.error(
-            ("scripts", cycle[0]),
-            f"A script calls itself: {' -> '.join(cycle)}. Use 'while' or 'retry' to repeat steps.",
+            ("scripts", cycle[0]), f"{message} Use 'while' or 'retry' to repeat steps."
         ) from None

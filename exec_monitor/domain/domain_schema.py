@@ -318,6 +318,7 @@ class DomainSection(Section):
     initial: _Literals = ()
     actions: dict[str, ActionSection] = Field(default_factory=dict)
     scripts: dict[str, ScriptSection] = Field(default_factory=dict)
+    trees: list[str] = Field(default_factory=list)
     goals: dict[str, GoalSection] = Field(default_factory=dict)
     values: dict[str, Any] = Field(default_factory=dict)
     perception: PerceptionSection = PerceptionSection()

@@ -1,6 +1,7 @@
 """Grounds a task: expands its scripts, fills in their arguments, and applies what-if changes."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from exec_monitor.domain import scripts
@@ -29,13 +30,18 @@ from exec_monitor.domain.task import (
     Requirement,
     StepLocation,
     Task,
-    Timeout,
     Wait,
     acts_done,
     children,
+    is_removed,
+    limited,
     nodes_before,
     nominal_changes,
+    walk,
 )
+from exec_monitor.domain.trees import semantics
+from exec_monitor.domain.trees.leaves import FindLogged, Leaves, subtree_call
+from exec_monitor.domain.trees.nodes import TreeNode
 
 MAX_STEPS = 10_000
 MAX_NESTING = 40
@@ -65,20 +71,20 @@ def ground(
     what_if: WhatIf | None = None,
     known: Conjunction = (),
     *,
-    is_question: bool = False,
+    find_logged: FindLogged | None = None,
 ) -> Task:
     """Expands the text of a task into its ground tree, or raises `DomainError`.
 
-    The `known` facts override the domain's initial ones. A task that `is_question` will not be
-    run, so it may leave out the arguments that no condition needs, or give a place to an action
-    that has no parameter.
+    The `known` facts override the domain's initial ones. A question gives `find_logged`, which ties
+    the leaves of trees to experience. Its task will not be run, so it may leave out the arguments
+    that no condition needs, or give a place to an action that has no parameter.
     """
     what_if, calls = what_if or WhatIf(), parse_task(task)
     facts = FactTable(sensor.fact for sensor in domain.sensors)
     stated = check_effect(parse_literals(what_if.state))
     check_pddl_names((fact for fact, _ in stated), domain)
     facts.change(domain.initial)
-    root = _Grounder(domain, facts, what_if, is_question).root(calls)
+    root, assumptions = _Grounder(domain, facts, what_if, find_logged).root(calls)
     names = {fact.name for fact in facts}
     for fact, _ in stated:
         if fact.name not in names:
@@ -87,7 +93,7 @@ def ground(
     facts.change(stated)
     if facts.has_wildcards:
         # Only now are all the facts known that a `*` can match.
-        root = _Grounder(domain, facts, what_if, is_question).root(calls)
+        root, assumptions = _Grounder(domain, facts, what_if, find_logged).root(calls)
 
     entry = _path_to(root, what_if.from_step) if what_if.from_step else ()
     if entry is None:
@@ -96,7 +102,7 @@ def ground(
     earlier = (change for node in nodes_before(root, entry) for change in nominal_changes(node))
     for change in (facts.known(known), *earlier, facts.change(stated)):
         initial, given = change.applied(initial), given | change.touched
-    return Task(root, facts, initial, entry, given)
+    return Task(root, facts, initial, entry, given, assumptions)
 
 
 @dataclass(frozen=True)
@@ -108,6 +114,7 @@ class _Scope:
     values: Mapping[str, str] = field(default_factory=dict)
     guards: tuple[Requirement, ...] = ()
     labels: Mapping[str, tuple[object, int]] = field(default_factory=dict)
+    parent: TreeNode | None = None
     is_replacement: bool = False
     may_preempt: bool = False
     is_interruptible: bool = True  # Whether all scripts inside the nearest `preempt` are.
@@ -126,6 +133,7 @@ class _Scope:
             self.values,
             self.guards,
             self.labels,
+            self.parent,
             self.is_replacement,
             self.may_preempt,
             self.is_interruptible,
@@ -136,9 +144,11 @@ class _Grounder:
     """Builds the ground tree of one task."""
 
     def __init__(
-        self, domain: Domain, facts: FactTable, what_if: WhatIf, is_question: bool
+        self, domain: Domain, facts: FactTable, what_if: WhatIf, find_logged: FindLogged | None
     ) -> None:
-        self._is_question = is_question
+        self._is_question = find_logged is not None
+        self._leaves = Leaves(domain, find_logged)
+        self._assumptions: dict[StepLocation, list[str]] = defaultdict(list)
         self._domain = domain
         self._facts = facts
         self._what_if = what_if
@@ -147,11 +157,17 @@ class _Grounder:
         self._size = 0
         self._made_by_actions = domain.made_by_actions()
 
-    def root(self, calls: Steps) -> Block:
+    def root(self, calls: Steps) -> tuple[Block, dict[StepLocation, str]]:
+        """Returns the ground tree, and what was assumed of the nodes that are still in it."""
         root = self._block(calls, _Scope())
         if self._unmatched_names:
             raise _no_such_step(self._unmatched_names[0])
-        return root
+        kept = (node.site for node in walk(root)) if self._assumptions else ()
+        return root, {
+            site: "; ".join(dict.fromkeys(self._assumptions[site]))
+            for site in kept
+            if site in self._assumptions
+        }
 
     def _block(self, steps: Steps, scope: _Scope, first: int = 1) -> Block:
         key = object()
@@ -186,6 +202,11 @@ class _Grounder:
         """Returns the location by which a what-if change may name a step."""
         if isinstance(step, scripts.Timeout):
             return self._site(step.step, scope)
+        if isinstance(step, TreeNode):
+            if not semantics.is_leaf(step):
+                return scope.site_of(step.kind, None, step.name)
+            kind = "script" if step.kind in self._domain.scripts else "action"
+            return scope.site_of(kind, Call(step.kind), step.name or step.kind)
         if isinstance(step, Call):
             kind = "script" if step.name in self._domain.scripts else "action"
             return scope.site_of(kind, step.bind(scope.values))
@@ -201,7 +222,9 @@ class _Grounder:
         match step:
             case Call():
                 call, script = step.bind(scope.values), self._domain.scripts.get(step.name)
-                return self._script(call, script, scope) if script else self._act(call, scope)
+                if script:
+                    return self._script(call, script, scope, script.defaults)
+                return self._act(call, self._action(call), scope)
             case scripts.Label():
                 return Assume(scope.site, ())
             case scripts.Goto(target=target):
@@ -211,6 +234,8 @@ class _Grounder:
                 return self._conditional(step, scope)
             case scripts.Preempt():
                 return self._preempt(step, scope)
+            case TreeNode():
+                return self._tree_node(step.bind(scope.values), scope)
         site = self._site(step, scope)
         match step:
             case scripts.Retry(attempts=attempts):
@@ -241,7 +266,35 @@ class _Grounder:
             )
             for number, steps in enumerate(lists, start=1)
         ]
-        return tuple([option for option in options if not _is_removed(option)] or options)
+        return tuple([option for option in options if not is_removed(option)] or options)
+
+    def _tree_node(self, written: TreeNode, scope: _Scope) -> Node:
+        """Grounds a node of a tree file. `scope.values` are the known entries of the blackboard."""
+        site, assumed = self._site(written, scope), list[str]()
+        node = semantics.outcome_before_start(written, site, assumed.append)
+        if node is None and semantics.is_leaf(written):
+            node = self._leaf(written, site, scope, assumed.append)
+        elif node is None:
+            inside = replace(scope, parent=written)
+            numbered = enumerate(written.children, start=1)
+            nodes = tuple(self._step(child, inside.at(n), None) for n, child in numbered)
+            node = semantics.Builder(written, site, nodes, assumed.append, scope.parent).build()
+        if assumed:
+            self._assumptions[node.site] += assumed
+        return node
+
+    def _leaf(
+        self, leaf: TreeNode, site: StepLocation, scope: _Scope, assume: Callable[[str], None]
+    ) -> Node:
+        node: Act | Block
+        if script := self._domain.scripts.get(leaf.kind):
+            call, values = subtree_call(leaf, script, scope.values)
+            node = self._script(call, script, scope, values)
+        elif isinstance(found := self._leaves.resolve(leaf, site, assume), tuple):
+            node = self._act(*found, scope)
+        else:
+            return found
+        return replace(node, site=node.site._replace(label=site.label))
 
     def _preempt(self, step: scripts.Preempt, scope: _Scope) -> Node:
         """Expands a `preempt` step into nested alternatives.
@@ -280,15 +333,16 @@ class _Grounder:
     def _jump(self, condition: Condition, when: bool, key: object, index: int, at: _Scope) -> Jump:
         return Jump(at.site, self._facts.test(condition.bind(at.values)), when, key, index)
 
-    def _act(self, call: Call, scope: _Scope) -> Act:
+    def _action(self, call: Call) -> Action:
         check_pddl_names([call], self._domain)
-        action, values = Action(call.name), {}
-        if declared := self._domain.actions.get(
-            call.name.removeprefix("/")
-        ) or self._domain.actions.get(call.name):
-            if not (self._is_question and _may_be_asked(call, declared)):
-                check_arguments(call, declared.parameters)
-            action, values = declared, dict(zip(declared.parameters, call.arguments, strict=False))
+        actions = self._domain.actions
+        declared = actions.get(call.name.removeprefix("/")) or actions.get(call.name)
+        if declared and not (self._is_question and _may_be_asked(call, declared)):
+            check_arguments(call, declared.parameters)
+        return declared or Action(call.name)
+
+    def _act(self, call: Call, action: Action, scope: _Scope) -> Act:
+        values = dict(zip(action.parameters, call.arguments, strict=False))
 
         def changes(effect: Effect) -> tuple[FactChange, ...]:
             disjuncts = effect.condition.bind(values).disjuncts
@@ -309,8 +363,10 @@ class _Grounder:
             scope.may_preempt and scope.is_interruptible and action.is_interruptible,
         )
 
-    def _script(self, call: Call, script: Script, scope: _Scope) -> Block:
-        values, facts = _bind_parameters(call, script.parameters), self._facts
+    def _script(
+        self, call: Call, script: Script, scope: _Scope, blackboard: Mapping[str, str]
+    ) -> Block:
+        values, facts = {**blackboard, **_bind_parameters(call, script.parameters)}, self._facts
         guard = Requirement(
             facts.test(script.operating.bind(values)), f"operating condition of {call}", True
         )
@@ -346,13 +402,6 @@ class _Grounder:
             )
 
 
-def limited(node: Node, seconds: float, site: StepLocation) -> Node:
-    """Returns a node with a timeout. An action keeps it as its own, which can be solved exactly."""
-    if isinstance(node, Act):
-        return replace(node, timeout=min(seconds, node.timeout or seconds))
-    return Timeout(site, (node,), seconds)
-
-
 def check_pddl_names(calls: Iterable[Call], domain: Domain) -> None:
     """Raises `DomainError` for a PDDL object that is written with capitals.
 
@@ -379,15 +428,9 @@ def _may_be_asked(call: Call, action: Action) -> bool:
     return needed.isdisjoint(action.parameters[len(call.arguments) :])
 
 
-def _is_removed(node: Node) -> bool:
-    if isinstance(node, Block):
-        return bool(node.nodes) and all(map(_is_removed, node.nodes))
-    return isinstance(node, Assume) and node.is_removed
-
-
 def _is_named(site: StepLocation, name: str) -> bool:
     wanted = parse_call(name)
-    return wanted == Call(site.number) or (
+    return wanted in (Call(site.number), Call(site.label)) or (
         site.call is not None and wanted in (site.call, Call(site.call.name))
     )
 

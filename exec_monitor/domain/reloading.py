@@ -14,7 +14,7 @@ class DomainFileError(DomainError):
 
 
 class ReloadingDomain:
-    """Loads a domain file, and loads it again whenever it or one of its PDDL files changes."""
+    """Loads a domain file, and loads it again whenever it or a file that it names changes."""
 
     def __init__(self, path: str) -> None:
         self.path = Path(path).expanduser().absolute() if path else None

@@ -12,6 +12,7 @@ from exec_monitor.domain.pddl import Pddl
 from exec_monitor.domain.perception_config import PerceptionConfig
 from exec_monitor.domain.sensors import ContextField, Sensor
 from exec_monitor.domain.sentences import SentenceTask
+from exec_monitor.domain.trees.nodes import TreeNode
 
 
 @dataclass(frozen=True)
@@ -181,13 +182,17 @@ Step = (
     | Repeat
     | Parallel
     | Timeout
+    | TreeNode
 )
 Steps = tuple[Step, ...]
 
 
 @dataclass(frozen=True)
 class Script:
-    """A named list of steps, with the conditions that apply to all of it."""
+    """A named list of steps, with the conditions that apply to all of it.
+
+    A script that was read from a tree has one step, and the `defaults` of its ports.
+    """
 
     name: str
     parameters: tuple[str, ...]
@@ -198,6 +203,7 @@ class Script:
     failure: Conjunction = ()
     is_interruptible: bool = True
     label_only: tuple[str, ...] = ()
+    defaults: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -219,6 +225,13 @@ class Domain:
     tasks: tuple[SentenceTask, ...] = ()
     files: tuple[Path, ...] = ()  # The other files that it was read from, such as its PDDL.
     context: tuple[ContextField, ...] = ()
+
+    @property
+    def has_trees(self) -> bool:
+        """Whether any script was read from a tree file."""
+        return any(
+            isinstance(step, TreeNode) for x in self.scripts.values() for step in x.steps[:1]
+        )
 
     def made_by_actions(self) -> set[str]:
         """Returns the names of the facts that any action has an effect on."""

@@ -1,7 +1,7 @@
 """A ground task: a tree with its scripts expanded and its arguments filled in."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from exec_monitor.domain.calls import Call
@@ -239,6 +239,20 @@ def walk(root: Node) -> Iterator[Node]:
             seen.add(node)
             yield node
             pending += reversed(children(node))
+
+
+def limited(node: Node, seconds: float, site: StepLocation) -> Node:
+    """Returns a node with a timeout. An action keeps it as its own, which can be solved exactly."""
+    if isinstance(node, Act):
+        return replace(node, timeout=min(seconds, node.timeout or seconds))
+    return Timeout(site, (node,), seconds)
+
+
+def is_removed(node: Node) -> bool:
+    """Returns whether a step is left out, so that a fallback passes over it."""
+    if isinstance(node, Block):
+        return bool(node.nodes) and all(map(is_removed, node.nodes))
+    return isinstance(node, Assume) and node.is_removed
 
 
 def acts_in(node: Node) -> list[Act]:
