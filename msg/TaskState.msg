@@ -17,3 +17,8 @@ float64 step_elapsed
 bool is_interruptible
 string waiting_for             # Before the first goal: what the check of the task waits for
 string step_failure            # Why the step that ended last failed; empty if it worked
+
+# In a parallel step, `step` is that of the first branch that runs. These cover all branches.
+RunningStep[] running_steps
+StepRun[] ended_steps          # Those that have ended since the previous state
+Bookmark[] bookmarks           # For the plan monitor
