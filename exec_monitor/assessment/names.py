@@ -40,7 +40,7 @@ def leaf_finder(
         return LoggedAction(
             name,
             max(forms, key=forms.__getitem__, default=()),
-            any("tree_leaf" in attempt.context for attempt in attempts),
+            any(attempt.is_leaf for attempt in attempts),
             is_mostly_replaced(totals[name]),
         )
 

@@ -125,11 +125,16 @@ class ModelCache:
         changed = {attempt.action for attempt in new}
         if not is_continuation:
             changed |= {*self._recent, *self.totals}
-            new = self.store.recent(ROBOT_WINDOW)
+            new = self.store.recent(ROBOT_WINDOW, leaves=False)
             self.learner = Learner(self._counts_before(new))
             self._recent, self._models, self._latest_start = {}, {}, 0.0
-        for observation in in_order_of_ending(new, self.domain):
+        # A tree's leaves may repeat its goals, so each is learned apart, in `recent_attempts`.
+        for leaf in {attempt.action for attempt in new if attempt.is_leaf}:
+            self._recent.pop(leaf, None)
+            self.learner.actions.pop(leaf, None)
+        for observation in in_order_of_ending([a for a in new if not a.is_leaf], self.domain):
             self.learner.learn(observation)
+        for observation in in_order_of_ending(new, self.domain) if self._models else ():
             for model in self._models.values():
                 model.learn(observation)
         for attempt in new:
@@ -162,7 +167,8 @@ class ModelCache:
         by_action: dict[str, list[Attempt]] = {action: [] for action in self.totals}
         for attempt in recent:
             by_action[attempt.action].append(attempt)
-        return {a: _counts(self._outcomes_before(a, own)) for a, own in by_action.items()}
+        goals = by_action.keys() - self.store.leaf_actions()
+        return {a: _counts(self._outcomes_before(a, by_action[a])) for a in by_action if a in goals}
 
     def _outcomes_before(self, action: str, recent: Sequence[Attempt]) -> Counter[Outcome]:
         """Estimates the outcomes, as steps, of the attempts that are known only from the totals.
