@@ -107,8 +107,13 @@ def evidence_notes(
         for label, call in calls.items()
     }
     drift = ((name, warning) for name in names for warning in predictor.warnings(name))
+
+    def is_repeated(name: str) -> bool:
+        """Returns whether one mishap fails many attempts, which would pass for drift."""
+        return nesting.read().is_inner(name) or predictor.cache.is_leaf(name)
+
     for kind in (
-        [warning for name, warning in drift if not nesting.read().is_inner(name)],
+        [warning for name, warning in drift if not is_repeated(name)],
         [_lacking_note(label, call, predictor) for label, call in calls.items()],
         [_sparse_note(label, call, predictor) for label, call in counted_calls.items()],
         [_censored_note(name, predictor) for name in names],
@@ -131,7 +136,8 @@ def _lacking_note(label: Call, call: ActionCall, predictor: Predictor) -> str:
     outcomes = predictor.outcomes(call.name)
     if is_mostly_replaced(outcomes):
         return ""  # `_censored_note` explains it.
-    if outcomes[Outcome.FAILED] and not outcomes[Outcome.SUCCEEDED]:
+    has_only_failed = outcomes[Outcome.FAILED] and not outcomes[Outcome.SUCCEEDED]
+    if has_only_failed and not predictor.cache.is_condition(call.name):
         return f"{call.name} has never succeeded: its chance is only a guess above 0."
     return "" if duration else f"{label} has no timed success, so its duration is unknown."
 

@@ -56,8 +56,8 @@ class ControlState(NamedTuple):
 class RunState(NamedTuple):
     """Holds the facts, and as much of the past as can affect the rest of the run.
 
-    `facts` is a bit set. A call whose chance depends on earlier steps has a bit in `succeeded`,
-    `failed` and `last_failed`.
+    `facts` is a bit set. A call whose chance depends on earlier steps has bits in `succeeded`,
+    `failed` and `last_failed`. If it has several, `failed` sets one more for each failure in a row.
     """
 
     facts: int
@@ -73,12 +73,13 @@ class RunState(NamedTuple):
     controls: tuple[ControlState, ...] = ()  # Those that are running, or remember something.
 
     def earlier_steps(self, call: int) -> EarlierSteps:
-        """Returns what a model needs to know of the run before the call with this bit."""
+        """Returns what a model needs to know of the run before the call with these bits."""
         last_succeeded = (
             bool(self.succeeded & call) if (self.succeeded | self.failed) & call else None
         )
+        is_retry, own_failures = self.last_failed == call, (self.failed & call).bit_count()
         return EarlierSteps(
-            self.has_succeeded, self.failures, self.last_failed == call, last_succeeded
+            self.has_succeeded, self.failures, is_retry, last_succeeded, own_failures
         )
 
     def after(self, call: int, failure: Failure | None, position: Position | None) -> "RunState":
@@ -92,7 +93,7 @@ class RunState(NamedTuple):
             min(failures + 1, MAX_STREAK),
             call,
             succeeded & ~call,
-            failed | call,
+            failed | (call & ((failed & call) << 1 | call & -call)),
         )
         not_moved = 0 if failure.had_goal else not_moved
         return RunState(facts, blame, *history, False, not_moved, position, self.controls)

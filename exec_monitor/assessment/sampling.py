@@ -40,6 +40,7 @@ def sample(
     )
     endings: Counter[RunEnding | None] = Counter()
     successes: list[SampledRun] = []
+    failures: list[SampledRun] = []
     outcomes: list[bool] = []
     for column in islice(cycle(probabilities.draws), runs):
         if budget <= 0:
@@ -50,8 +51,7 @@ def sample(
             continue
         endings[run.ending] += 1
         outcomes.append(run.ending is not None and run.ending.stop is None)
-        if outcomes[-1]:
-            successes.append(run)
+        (successes if outcomes[-1] else failures).append(run)
 
     count = len(outcomes)
     if elapsed and count < _MIN_SURVIVORS:
@@ -66,8 +66,7 @@ def sample(
         interval=_interval(np.array(outcomes, dtype=float), seed),
         timing=_timing(np.array([run.seconds for run in successes]) - elapsed, deadline),
         gains={
-            name: float(sum(run.likelihood_ratios.get(column, 1.0) - 1 for run in successes))
-            / count
+            name: _gain(successes, failures, column)
             for column, name in enumerate(probabilities.improved, start=1)
         },
         size=count,
@@ -113,6 +112,16 @@ def _has_loop(task: Task) -> bool:
         return isinstance(node, Alternatives) and node.repeats
 
     return any(loops(node) for node in nodes if node not in timed)
+
+
+def _gain(successes: list[SampledRun], failures: list[SampledRun], column: int) -> float:
+    """Returns what an improved action adds to the chance of success, from the rarer ending.
+
+    Either ending gives the same on average, but one success against long odds has a vast ratio.
+    """
+    sign, runs = (1, successes) if len(successes) < len(failures) else (-1, failures)
+    change = sum(run.likelihood_ratios.get(column, 1.0) - 1 for run in runs)
+    return float(sign * change) / (len(successes) + len(failures))
 
 
 def _interval(outcomes: Floats, seed: int) -> tuple[float, float]:

@@ -62,7 +62,8 @@ class StepProbabilities:
         draws: int = DRAWS,
         running: Callable[[ActionCall, float | None], TimeLeft | None] | None = None,
     ) -> None:
-        self.improved = list(dict.fromkeys(names.values()))[: MAX_IMPROVED if draws else 0]
+        actions = (x for x in dict.fromkeys(names.values()) if not predictor.cache.is_condition(x))
+        self.improved = list(actions)[:MAX_IMPROVED] if draws else []
         self.columns = 1 + len(self.improved) + draws
         self.draws = range(self.columns - max(draws, 1), self.columns)
         self.is_mid_step = running is not None
@@ -101,10 +102,12 @@ class StepProbabilities:
         return ActionCall(self._names[act.call.name], act.action, context_key)
 
     def bit(self, act: Act) -> int:
-        """Returns the call's bit in a `RunState`, or 0 if earlier steps do not affect it."""
+        """Returns the call's bits in a `RunState`, or 0 if earlier steps do not affect it."""
         if act.call not in self._bits:
-            is_tracked = self._predictor.depends_on_earlier_steps(self.call_of(act))
-            self._bits[act.call] = is_tracked << len(self._bits)
+            call, used = self.call_of(act), union(self._bits.values()).bit_length()
+            is_tracked = self._predictor.depends_on_earlier_steps(call)
+            count = self._predictor.streak_length(call) if is_tracked else 0
+            self._bits[act.call] = (1 << count) - 1 << used
         return self._bits[act.call]
 
     def endings(self, act: Act, state: RunState) -> list[StepEnding]:

@@ -19,6 +19,9 @@ MAX_SECONDS = 2.0**32
 MAX_NUMBER = 1e15
 # The context that marks the run of a behaviour tree's leaf. It is "action" or "condition".
 TREE_LEAF = "tree_leaf"
+# The measurement that says how a leaf had ended before, in the same run of its tree: 0 if it had
+# not run, 1 after a success, and -n after n failures in a row.
+STREAK = "streak"
 # The start of 1990. An earlier time was counted from a boot, a simulation's start or a log's top.
 FIRST_DATE = 631_152_000.0
 

@@ -5,11 +5,13 @@ from collections.abc import Iterable, Sequence
 
 from exec_monitor.domain import Domain
 from exec_monitor.experience import Attempt, Outcome, Reader
+from exec_monitor.experience.attempt import STREAK, TREE_LEAF
 from exec_monitor.experience.peers import PeerRecord
 from exec_monitor.models.drift import DRIFT_WINDOW, drift_warnings
 from exec_monitor.models.learning.duration_log import CALL_WINDOW
 from exec_monitor.models.learning.history import ACTION_WINDOW, ActionHistory
 from exec_monitor.models.learning.learner import ROBOT_WINDOW, Learner
+from exec_monitor.models.learning.streaks import STREAK_WINDOW, StreakRates
 from exec_monitor.models.model import OutcomeModel
 from exec_monitor.models.observation import (
     ContextKey,
@@ -101,6 +103,26 @@ class ModelCache:
             for call, observations in self._stored_calls(action, arguments).items():
                 self.learner.relearn_call(history, call, observations)
         return history
+
+    def is_leaf(self, action: str) -> bool:
+        """Returns whether the action's latest attempt is from a tree's log."""
+        return bool(recent := self.recent_attempts(action)) and recent[-1].is_leaf
+
+    def is_condition(self, action: str) -> bool:
+        """Returns whether a tree's log shows it to be a condition, which fails only to say no."""
+        return self.is_leaf(action) and self._recent[action][-1].context[TREE_LEAF] == "condition"
+
+    def streak_rates(self, action: str) -> StreakRates:
+        """Returns a leaf's rates. They are empty for an action that is no leaf."""
+        attempts = self.recent_attempts(action) if self.is_leaf(action) else ()
+        if len(attempts) == ACTION_WINDOW:
+            attempts = self.store.recent(STREAK_WINDOW, action=action, up_to=self._last_number)
+        counted = ((observe(a, self.domain), a.measurements.get(STREAK)) for a in attempts)
+        return StreakRates(
+            (call_key(each.context_key), int(streak), each.succeeded)
+            for each, streak in counted
+            if streak is not None and each.outcome.is_decided
+        )
 
     def peer_history(self, action: str) -> ActionHistory:
         """Returns a history of the action's latest attempts on the fleet's other robots."""

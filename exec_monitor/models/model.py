@@ -25,6 +25,7 @@ class EarlierSteps(NamedTuple):
     failures: int = 0  # How many steps in a row have just failed, up to MAX_STREAK.
     is_retry: bool = False  # Whether the last of those was this same call.
     last_succeeded: bool | None = None  # How this call last ended in the task; None if it is new.
+    own_failures: int = 0  # How often in a row this call has failed. Counted above 1 for leaves.
 
 
 class RateQuery(NamedTuple):

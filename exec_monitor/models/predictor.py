@@ -16,7 +16,13 @@ from exec_monitor.models.declarations import observed_effect
 from exec_monitor.models.distribution import CERTAIN, Distribution, Rate, normal_scores
 from exec_monitor.models.learning.history import ActionHistory
 from exec_monitor.models.learning.population import Population
-from exec_monitor.models.model import EarlierSteps, OutcomeModel, RateQuery, checked_success_rate
+from exec_monitor.models.model import (
+    MAX_STREAK,
+    EarlierSteps,
+    OutcomeModel,
+    RateQuery,
+    checked_success_rate,
+)
 from exec_monitor.models.observation import ContextKey, arguments_in, call_key, logged_context_key
 from exec_monitor.models.step_history import StepHistory, is_mostly_replaced
 
@@ -89,6 +95,10 @@ class Predictor:
         is_learned = not call.has_fixed_rate and self.decided_attempts(call.name) > 0
         return self._model_class.uses_earlier_steps and is_learned
 
+    def streak_length(self, call: ActionCall) -> int:
+        """Returns how many of the call's own failures in a row its chance tells apart."""
+        return MAX_STREAK if self.cache.is_leaf(call.name) else 1
+
     def outcomes(self, name: str) -> Counter[Outcome]:
         """Counts the action's outcomes as steps, so that a timeout is a failure."""
         return self._cached(name, "outcomes", partial(self.cache.outcomes, name))
@@ -134,6 +144,8 @@ class Predictor:
             if _has_fixed_duration(prior) or is_mostly_replaced(self.outcomes(call.name)):
                 return _with_stated_duration(None, count, prior)
             learned = self._model(call).success_duration(call.name, call.context_key)
+            if learned is None and prior.duration is None and self.cache.is_leaf(call.name):
+                learned = self._untimed_leaf_duration(call.name)
             if fleet := self._fleet_duration(call):
                 return fleet.mixed(self._fleet_weight(call), learned, count)
             return _with_stated_duration(learned, count, prior)
@@ -162,6 +174,15 @@ class Predictor:
             ("effects", call.context_key, outcome),
             lambda: [self._effect(call, outcome, effect) for effect in effects],
         )
+
+    def _untimed_leaf_duration(self, name: str) -> Distribution:
+        """Returns the seconds of a leaf with no timed success, so that its tree keeps a duration.
+
+        A run is untimed only if it ended within one tick. If none succeeded, the others stand in.
+        """
+        attempts = self.cache.recent_attempts(name)
+        successes = [attempt for attempt in attempts if attempt.outcome is Outcome.SUCCEEDED]
+        return Distribution.of([attempt.duration or 0.0 for attempt in successes or attempts])
 
     def _model(self, call: ActionCall) -> OutcomeModel:
         load = partial(self._model_class.from_store, self.cache, call.name)

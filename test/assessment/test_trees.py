@@ -168,3 +168,25 @@ def test_what_if_changes_name_a_node_by_its_name_or_position(ask):
         for method in ("exact", "sampling"):
             answer = ask(body, what_if=what_if, method=method)
             assert answer.success_probability == pytest.approx(chance, abs=0.03)
+
+
+def leaf_runs(action, runs):
+    """Makes a leaf's attempts from its outcomes in each run of a tree."""
+    made = iter(attempts(action, "".join(runs)))
+    for run in runs:
+        streak = 0
+        for outcome in run:
+            yield replace(
+                next(made), context={"tree_leaf": "action"}, measurements={"streak": streak}
+            )
+            streak = 1 if outcome == "s" else min(streak, 0) - 1
+
+
+@pytest.mark.parametrize("method", ["exact", "sampling"])
+def test_a_leafs_retries_are_learned_apart_from_its_first_attempts(ask, store, method):
+    # Of ten runs, one fails in passing and one for good. The log ends in such a run.
+    store.add(leaf_runs("plan", (["s"] * 8 + ["fs", "f" * 8]) * 30))
+    leaf = '<Plan name="plan"/>'
+    retried = f'<RetryUntilSuccessful num_attempts="8">{leaf}</RetryUntilSuccessful>'
+    assert ask(leaf, method=method).success_probability == pytest.approx(0.8, abs=0.02)
+    assert ask(retried, method=method).success_probability == pytest.approx(0.9, abs=0.02)

@@ -75,8 +75,8 @@ class Leaves:
         if logged and name not in self._domain.actions:
             parameters = logged.parameters
         arguments = _arguments(ports, parameters)
-        if logged and ports and not arguments:
-            assume("its attempts are not told apart by its ports")
+        if logged and ports and not arguments and name != leaf.name:
+            assume("the log has no arguments for its ports, so they are ignored")
         return Call(name, arguments), action
 
     def _declared(self, server: str) -> Action | None:

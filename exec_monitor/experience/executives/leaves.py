@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from exec_monitor.experience.attempt import TREE_LEAF, Attempt, Outcome, derived_id
+from exec_monitor.experience.attempt import STREAK, TREE_LEAF, Attempt, Outcome, derived_id
 from exec_monitor.experience.clocks import Moment
 from exec_monitor.experience.executives.changes import Change, Role
 from exec_monitor.experience.executives.polling import PolledLeaves
@@ -20,6 +20,7 @@ class LeafLog:
     def __init__(self, source: str, robot: str) -> None:
         self.tracker = RunTracker()
         self._source, self._robot = source, robot
+        self._streaks: dict[tuple[str, ...], int] = {}
         self._roles, self._recoveries = Roles(), Recoveries()
         self._polled, self._polled_recoveries = PolledLeaves(), PolledLeaves()
 
@@ -49,7 +50,7 @@ class LeafLog:
             recoveries.on_start(run)
         if kind is Kind.START:
             # If the root's end was lost, its recoveries must not get the next run's outcome.
-            return self._merged(recoveries.on_tree_end(None)) if run.node.is_root else []
+            return self._end_tree(None) if run.node.is_root else []
         if role is Role.CONTROL and event.succeeded:
             recoveries.on_control_success(run)
         elif role in (Role.ACTION, Role.CONDITION):
@@ -64,8 +65,20 @@ class LeafLog:
             run.node.uid is None and role is Role.CONTROL and not event.running
         ):
             succeeded = event.succeeded if kind is Kind.END else None
-            attempts += self._merged(recoveries.on_tree_end(succeeded))
+            attempts += self._end_tree(succeeded)
         return attempts
+
+    def _end_tree(self, succeeded: bool | None) -> list[Attempt]:
+        self._streaks.clear()
+        return self._merged(self._recoveries.on_tree_end(succeeded))
+
+    def _count_streak(self, end: Event) -> int:
+        """Returns the leaf's streak before a run that has ended, and adds that run to it."""
+        call = end.run.node.name, *dict(end.run.node.arguments).values()
+        streak = self._streaks.get(call, 0)
+        if end.kind is not Kind.HALT:
+            self._streaks[call] = 1 if end.succeeded else min(streak, 0) - 1
+        return streak
 
     def _attempt(self, end: Event, role: Role, before: Event | None) -> Attempt:
         run = end.run
@@ -80,6 +93,7 @@ class LeafLog:
             action=run.node.name,
             arguments=dict(run.node.arguments),
             context={TREE_LEAF: role.value},
+            measurements={STREAK: self._count_streak(end)},
             start=at.ros or 0.0,
             wall_start=at.wall if at.simulated else None,
             duration=_seconds(start, end.at) if start else None,

@@ -7,7 +7,7 @@ of holding for as long as it is asked, however fast the tree is ticked.
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 
-from exec_monitor.experience.attempt import Attempt
+from exec_monitor.experience.attempt import STREAK, Attempt
 
 # The runs of a series take less than the first time, and come within the second of each other.
 _QUICK, _MAX_PAUSE = 0.05, 0.6
@@ -26,12 +26,13 @@ class _Series:
     def attempts(self) -> list[Attempt]:
         if self.count < _MIN_RUNS:
             return self.first_runs
+        at_start = {k: x for k, x in self.first_runs[0].measurements.items() if k == STREAK}
         return [
             replace(
                 self.first_runs[0],
                 outcome=self.last.outcome,
                 error_msg=self.last.error_msg,
-                measurements={**self.last.measurements, "ticks": self.count},
+                measurements={**self.last.measurements, **at_start, "ticks": self.count},
             )
         ]
 

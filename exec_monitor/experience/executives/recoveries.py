@@ -94,8 +94,9 @@ def _marked(attempt: Attempt, cause: _Failure, tree_succeeded: bool | None) -> A
     # A recovery that itself failed gets no credit for what the next one achieves.
     helped = {Outcome.SUCCEEDED: cause.is_overcome, Outcome.FAILED: False}.get(attempt.outcome)
     results = {STEP_SUCCEEDED: helped, TREE_SUCCEEDED: tree_succeeded}
+    known = {name: float(value) for name, value in results.items() if value is not None}
     return replace(
         attempt,
         context={**attempt.context, RECOVERS: cause.run.node.name},
-        measurements={name: float(value) for name, value in results.items() if value is not None},
+        measurements={**attempt.measurements, **known},
     )

@@ -4,8 +4,9 @@ from exec_monitor.models.cache import ModelCache
 from exec_monitor.models.distribution import Distribution, Rate
 from exec_monitor.models.learning.history import ActionHistory
 from exec_monitor.models.learning.learner import Learner
+from exec_monitor.models.learning.streaks import StreakRates
 from exec_monitor.models.model import OutcomeModel, RateQuery
-from exec_monitor.models.observation import ContextKey, Observation, arguments_in
+from exec_monitor.models.observation import ContextKey, Observation, arguments_in, call_key
 
 
 class HierarchicalModel(OutcomeModel):
@@ -16,11 +17,16 @@ class HierarchicalModel(OutcomeModel):
     def __init__(self, cache: ModelCache | None = None) -> None:
         self._cache = cache
         self._learner = cache.learner if cache else Learner()
+        self._streaks: dict[str, StreakRates] = {}
 
     def learn(self, observation: Observation) -> None:
         self._learner.learn(observation)
 
     def success_rate(self, query: RateQuery) -> Rate:
+        if self._cache and query.action not in self._streaks:
+            self._streaks[query.action] = self._cache.streak_rates(query.action)
+        if streaks := self._streaks.get(query.action):
+            return streaks.rate(call_key(query.context_key), query.earlier_steps, query.prior)
         return self._learner.success_rate(self._history(query.action, query.context_key), query)
 
     def success_duration(self, action: str, context_key: ContextKey) -> Distribution | None:
