@@ -125,3 +125,13 @@ def test_a_question_with_no_place_is_not_flattered_by_the_inner_goals(office, tr
     answer = json_output("assess", "navigate_to_pose", "--db", office)
     assert outcomes[-1]
     assert answer["success_probability"] == pytest.approx(mean(after_success), abs=0.03)
+
+
+def test_nav2s_default_tree_is_as_likely_to_work_as_its_goals_were(office, truth, real_data):
+    tree = real_data / "trees/nav2/navigate_to_pose_w_replanning_and_recovery.xml"
+    answer = json_output("assess", "MainTree", "--domain", tree, "--db", office, "--runs", 1_500)
+    decided = [row for row in truth if row["status"] == "SUCCEEDED" or row["error_code"] != "0"]
+    seconds = [float(row["duration"]) for row in decided if row["status"] == "SUCCEEDED"]
+    assert answer["success_probability"] == pytest.approx(len(seconds) / len(decided), abs=0.04)
+    assert answer["duration"]["q50"] == pytest.approx(median(seconds), rel=0.1)
+    assert {risk["step"] for risk in answer["failures"][:2]} == {"ComputePathToPose", "FollowPath"}
