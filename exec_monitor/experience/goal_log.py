@@ -114,6 +114,7 @@ class GoalLog:
     decode_feedback: Decoder | None = None
     example_feedback: object | None = None
     topic_context: TopicContext = field(default_factory=TopicContext)
+    is_actionlib: bool = False
     collector: FeatureCollector = field(default_factory=FeatureCollector, init=False)
     _context_at_start: WeakKeyDictionary[ObservedGoal, dict[str, str]] = field(
         default_factory=WeakKeyDictionary, init=False
@@ -121,7 +122,13 @@ class GoalLog:
 
     @property
     def _info(self) -> ActionInfo:
-        return ActionInfo(self.name.full, self.type_name, self.example_feedback)
+        return ActionInfo(self.name.full, self.type_name, self.example_feedback, self.is_actionlib)
+
+    def use_feedback(self, decode: Decoder, example: bytes) -> None:
+        """Takes the decoder of the action's feedback, and any one serialised message."""
+        self.decode_feedback = decode
+        if self.example_feedback is None:
+            self.example_feedback = decode(example)
 
     def choose_topics(self, topics: Mapping[str, str]) -> list[str]:
         """Takes the topics that exist with their types, and returns those that show features."""

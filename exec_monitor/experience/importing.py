@@ -70,6 +70,7 @@ def import_logs(
         rules=rules or Rules(),
         csv=csv_options or CsvOptions(),
         context=tuple(context),
+        paths=tuple(Path(file.path).expanduser() for file in files),
     )
     if dry_run:
         read = sum(1 for file in files for _ in _read(file, options, progress))

@@ -40,6 +40,13 @@ class GoalState(IntEnum):
 ENDED_STATES = frozenset({GoalState.SUCCEEDED, GoalState.CANCELED, GoalState.ABORTED})
 
 
+def action_type(type_name: str) -> str:
+    """Returns an action's type, from that of one of its topics. Any other type is left as it is."""
+    for suffix in (FEEDBACK_TYPE_SUFFIX, GOAL_EVENT_TYPE_SUFFIX, RESULT_EVENT_TYPE_SUFFIX):
+        type_name = type_name.removesuffix(suffix)
+    return type_name
+
+
 def read_status_list(message: bytes) -> list[StatusEntry]:
     """Returns the entries of an `action_msgs/GoalStatusArray`."""
     try:

@@ -115,6 +115,8 @@ class Rules:
         entries = self._entries(name, type_name)
         if status == "aborted" and _was_replaced(goal.successor, self.preempts(name, type_name)):
             status = "replaced"
+        elif status == "cancelled" and goal.successor is Successor.DISPLACING:
+            status = "replaced"  # ROS 1 cancels a goal that it replaces.
         rules = (rule for entry in entries for rule in entry.outcomes)
         by_status = Outcome.FAILED if status == "aborted" else Outcome(status)
         outcome = next((r.outcome for r in rules if r.applies(status, goal.result)), by_status)

@@ -1,3 +1,4 @@
+import json
 import sqlite3
 import struct
 from contextlib import closing
@@ -56,6 +57,13 @@ def recording(schema=""):
     ]
 
 
+def not_installed(messages):
+    return [
+        (seconds, topic, kind.replace("exec_monitor/", "acme_msgs/"), *rest)
+        for seconds, topic, kind, *rest in messages
+    ]
+
+
 def write_sqlite(path, messages):
     topics = {topic: (kind, schema) for _, topic, kind, schema, _ in messages}
     with closing(sqlite3.connect(path)) as bag, bag:
@@ -94,13 +102,13 @@ EXPECTED = [("succeeded", None), ("succeeded", 5), ("failed", 2), ("lost", 4)]
 
 def test_a_bag_without_schemas_imports_once(write, db):
     """rosbag2 610."""
-    path = write(recording())
+    path = write(not_installed(recording()))
     attempts = imported(path, db)
     assert endings(attempts) == EXPECTED
     assert (attempts[1].action, attempts[1].feedback["count"]) == ("r1/pick", 1)
     again = import_logs([path.parent], db)
     assert (again.read, again.added) == (4, 0)
-    assert "no readable results of r1/pick" in again.files[0].notes[0]
+    assert "no readable results of r1/pick:" in again.files[0].notes[0]
 
 
 def test_schemas_give_feedback_results_and_context(write, db, tmp_path):
@@ -109,7 +117,8 @@ def test_schemas_give_feedback_results_and_context(write, db, tmp_path):
     goal_context = GoalContext(arguments=[NamedValue(name="object", value="gear")])
     goal_context.goal_id.uuid = list(goal_id(1))
     context = (0, "/r1/exec_monitor/goal_context", "exec_monitor/msg/GoalContext", CONTEXT_SCHEMA)
-    path = write([(*context, serialize_message(goal_context)), *recording(SKILL_SCHEMA)])
+    messages = not_installed(recording(SKILL_SCHEMA))
+    path = write([(*context, serialize_message(goal_context)), *messages])
 
     attempt = imported(path, db, rules=Rules(rules), namespace="r1")[1]
     assert (attempt.action, attempt.arguments) == ("pick", {"object": "gear"})
@@ -124,8 +133,40 @@ def test_the_schema_names_an_error_code(write, db):
     assert (attempt.error_code, attempt.error_name) == ("2", "NOT_POSSIBLE")
 
 
+@pytest.mark.parametrize("schema", ["", "module exec_monitor {"], ids=["Kilted", "IDL"])
+def test_an_installed_type_stands_in_for_a_schema(write, db, schema):
+    report = import_logs([write(recording(schema))], db, dry_run=True).files[0]
+    attempt = report.first[1]
+    assert (attempt.error_code, attempt.feedback["fields"]) == ("9", {"progress": [0.5]})
+    assert "no readable results of r1/pick (1 of 2 goals)" in report.notes[0]
+
+
+@pytest.mark.parametrize(("recorded", "code"), [("RIHS01_aa", "9"), ("RIHS01_bb", "")])
+def test_a_type_in_a_sourced_workspace_is_used_unless_it_is_another_version(
+    tmp_path, db, monkeypatch, recorded, code
+):
+    (folder := tmp_path / "share/acme_msgs/action").mkdir(parents=True)
+    text = (ROOT / "action/SimulatedSkill.action").read_text()
+    (folder / "SimulatedSkill.action").write_text(f"geometry_msgs/PoseStamped[] poses\n{text}")
+    event = {"type_name": "acme_msgs/action/SimulatedSkill_GetResult_Event"}
+    hashes = {"type_hashes": [event | {"hash_string": "RIHS01_aa"}]}
+    (folder / "SimulatedSkill.json").write_text(json.dumps(hashes))
+    monkeypatch.setenv("AMENT_PREFIX_PATH", f"{tmp_path / 'other'}:{tmp_path}")
+    path = write_sqlite(tmp_path / "bag.db3", not_installed(recording()))
+    with closing(sqlite3.connect(path)) as bag:
+        bag.execute(f"ALTER TABLE topics ADD type_description_hash DEFAULT '{recorded}'")
+    assert imported(path, db)[1].error_code == code
+
+
+def test_sqlite_may_file_schemas_under_the_type_of_the_action(tmp_path, db):
+    path = write_sqlite(tmp_path / "bag.db3", not_installed(recording(SKILL_SCHEMA)))
+    with closing(sqlite3.connect(path)) as bag, bag:
+        bag.execute("UPDATE message_definitions SET topic_type = 'acme_msgs/action/SimulatedSkill'")
+    assert imported(path, db)[1].error_code == "9"
+
+
 def test_a_schema_that_cannot_be_read_costs_only_the_details(write, db):
-    assert endings(imported(write(recording("module broken {")), db)) == EXPECTED
+    assert endings(imported(write(not_installed(recording("module broken {"))), db)) == EXPECTED
 
 
 def test_split_and_compressed_bags_read_as_one(write, db):
@@ -137,14 +178,74 @@ def test_split_and_compressed_bags_read_as_one(write, db):
     assert endings(imported(second.parent, db)) == EXPECTED
 
 
-def test_durations_follow_a_recorded_clock(write, db):
-    def clock(seconds, simulated):
-        data = serialize_message(Clock(clock=Time(seconds=simulated).to_msg()))
-        return seconds, "/clock", "rosgraph_msgs/msg/Clock", "", data
+def list_in_metadata(folder, *names):
+    listed = {"rosbag2_bagfile_information": {"relative_file_paths": names}}
+    (folder / "metadata.yaml").write_text(json.dumps(listed))
 
+
+@pytest.mark.parametrize("has_metadata", [True, False])
+def test_the_copy_that_playing_a_compressed_bag_leaves_is_not_read(write, db, has_metadata):
+    plain = write(recording())
+    packed = plain.with_name(f"{plain.name}.zstd")
+    packed.write_bytes(zstandard.ZstdCompressor().compress(plain.read_bytes()))
+    if has_metadata:
+        list_in_metadata(plain.parent, packed.name)
+    assert imported(plain.parent, db)[1].feedback["count"] == 1
+    plain.write_bytes(plain.read_bytes()[:700])  # The player was stopped as it unpacked.
+    assert import_logs([plain.parent], db).read == 4
+
+
+def test_only_the_files_that_the_metadata_lists_are_read(write, db):
+    listed, stray = write(recording()), write([status(20, (7, 20, 4))], part=5)
+    list_in_metadata(listed.parent, f"bag/{listed.name}", "gone.mcap")
+    report = import_logs([listed.parent], db)
+    assert report.read == 4
+    assert report.files[0].notes[:2] == [
+        "metadata.yaml lists files that are missing: 'gone.mcap'.",
+        f"Not read, because metadata.yaml does not list them: {stray.name}.",
+    ]
+
+
+@pytest.mark.parametrize("text", ["", "[", "rosbag2_bagfile_information: {relative_file_paths: 3}"])
+def test_damaged_metadata_costs_nothing(write, db, text):
+    folder = write(recording()).parent
+    (folder / "metadata.yaml").write_text(text)
+    assert endings(imported(folder, db)) == EXPECTED
+
+
+def clock(seconds, simulated):
+    data = serialize_message(Clock(clock=Time(seconds=simulated).to_msg()))
+    return seconds, "/clock", "rosgraph_msgs/msg/Clock", "", data
+
+
+def test_durations_follow_a_recorded_clock(write, db):
     begun, ended = status(1, (1, 100, 2), origin=0), status(3, (1, 100, 4), origin=0)
     (attempt,) = imported(write([clock(0, 100), begun, clock(2, 160), ended]), db)
     assert (attempt.start, attempt.duration, attempt.wall_start) == (100, 60, EPOCH + 1)
+
+
+def on_simulated_time(has_clock):
+    """As `--use-sim-time` records a goal from 100 s to 160 s."""
+    lists = [status(100 - EPOCH, (1, 100, 2), origin=0), status(160 - EPOCH, (1, 100, 4), origin=0)]
+    ticks = [clock(seconds - EPOCH, seconds) for seconds in (99, 130, 159)] * has_clock
+    return sorted(lists + ticks, key=lambda message: message[0])
+
+
+@pytest.mark.parametrize("has_clock", [True, False])
+def test_a_bag_recorded_on_simulated_time_has_no_date(write, db, has_clock):
+    path = write(on_simulated_time(has_clock))
+    (attempt,) = imported(path, db)
+    assert (attempt.start, attempt.duration, attempt.wall_start) == (100, 60, None)
+    assert "dates of its attempts are unknown" in import_logs([path], db).files[0].notes[-1]
+
+
+@pytest.mark.parametrize("has_clock", [True, False])
+def test_its_date_is_known_where_the_times_of_sending_were_kept(tmp_path, db, has_clock):
+    def sent(stamp):  # The simulation ran ten times as fast as the wall clock.
+        return EPOCH * 10**9 + stamp // 10
+
+    (attempt,) = imported(write_mcap(tmp_path / "a.mcap", on_simulated_time(has_clock), sent), db)
+    assert (attempt.start, attempt.duration, attempt.wall_start) == (100, 60, EPOCH + 10)
 
 
 def test_a_recorder_whose_clock_is_off_still_gives_the_duration(write, db):

@@ -18,7 +18,7 @@ def status(seconds, *entries, origin=EPOCH):
     return seconds, "/r1/pick/_action/status", "action_msgs/msg/GoalStatusArray", "", data
 
 
-def write_mcap(path, messages):
+def write_mcap(path, messages, sent=lambda stamp: stamp):
     with path.open("wb") as file:
         writer, channels = Writer(file), {}
         writer.start("ros2")
@@ -29,6 +29,6 @@ def write_mcap(path, messages):
                 )
                 channels[topic] = writer.register_channel(topic, "cdr", known)
             stamp = EPOCH * 10**9 + round(seconds * 10**9)
-            writer.add_message(channels[topic], stamp, data, stamp)
+            writer.add_message(channels[topic], stamp, data, sent(stamp))
         writer.finish()
     return path

@@ -1,4 +1,4 @@
-"""Deserialises the messages of a bag by the schemas that it holds."""
+"""Deserialises the messages of a bag by its own schemas, or else by the installed ones."""
 
 import re
 from collections.abc import Callable
@@ -8,7 +8,8 @@ from typing import Any
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from exec_monitor.experience import protocol
-from exec_monitor.experience.bags.storage import Topic
+from exec_monitor.experience.bags.installed_types import installed_blocks
+from exec_monitor.experience.bags.messages import Topic
 
 _BLOCK_START = re.compile(r"^={20,}\s*\n(?:(?:MSG|SRV|ACTION): *(\S+)\s*\n)?", re.MULTILINE)
 _SECTION_END = re.compile(r"^---\s*$", re.MULTILINE)
@@ -28,6 +29,8 @@ _RESULT_WRAPPERS = _EVENT_WRAPPERS | {
     "EventResponse": "int8 status\nResultSection result",
 }
 
+_Decoder = Callable[[bytes], object]
+
 
 def decode(topic: Topic, data: bytes) -> Any:
     """Returns the message, or None if its type is unknown or does not fit it."""
@@ -38,21 +41,33 @@ def decode(topic: Topic, data: bytes) -> Any:
         return None
 
 
+def decode_field(topic: Topic, name: str, data: bytes) -> Any:
+    """Returns one field of the message, or None."""
+    return getattr(decode(topic, data), name, None)
+
+
 @cache
 def _standard_types() -> Any:
     return get_typestore(Stores.ROS2_HUMBLE)
 
 
 @cache
-def _decoder(topic: Topic) -> Callable[[bytes], object] | None:
-    package = topic.type_name.partition("/")[0]
+def _decoder(topic: Topic) -> _Decoder | None:
     first, *rest = _BLOCK_START.split(topic.definition)
     blocks = list(zip(rest[::2], rest[1::2], strict=True))
     root = first if first.strip() or not blocks else blocks.pop(0)[1]
-    if not root.strip():  # Before Iron, SQLite bags have no schemas.
-        if topic.type_name not in _standard_types().types:
-            return None
+    if root.strip() and (recorded := _compiled(topic, root, blocks)):
+        return recorded
+    # Before Iron, SQLite bags have no schemas. Before Lyrical, no bag has those of actions.
+    if topic.type_name in _standard_types().types:
         return lambda data: _standard_types().deserialize_cdr(data, topic.type_name)
+    if installed := list(installed_blocks(topic).items()):
+        return _compiled(topic, installed[0][1], installed[1:])
+    return None
+
+
+def _compiled(topic: Topic, root: str, blocks: list[tuple[str, str]]) -> _Decoder | None:
+    package = topic.type_name.partition("/")[0]
     own = {"Root": root}
     if len(sections := _SECTION_END.split(root)) == 3:
         goal, result, feedback = sections
@@ -61,12 +76,13 @@ def _decoder(topic: Topic) -> Callable[[bytes], object] | None:
             own = _GOAL_WRAPPERS | {"GoalSection": goal}
         elif topic.type_name.endswith("_Event"):
             own = _RESULT_WRAPPERS | {"ResultSection": result}
-    blocks += [(f"{package}/msg/{name}", text) for name, text in own.items()]
+    blocks = [*blocks, *((f"{package}/msg/{name}", text) for name, text in own.items())]
 
     store = get_typestore(Stores.EMPTY)
     try:
         for name, text in blocks:
             store.register(get_types_from_msg(text, name))
+        store.get_msgdef(f"{package}/msg/Root")  # Raises if one of its parts is missing.
     except Exception:  # Such as a schema in IDL. Returning caches the refusal.
         return None
     return lambda data: store.deserialize_cdr(data, f"{package}/msg/Root")

@@ -1,33 +1,40 @@
-"""Plays a bag's action topics through the same tracking as the live logger."""
+"""Plays a bag's action topics through the same logging as the live logger."""
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 
 from exec_monitor.domain.sensors import ContextField
-from exec_monitor.experience import protocol
-from exec_monitor.experience.attempt import Attempt
+from exec_monitor.experience.attempt import Attempt, has_date
+from exec_monitor.experience.bags.actionlib.action import ActionlibAction
+from exec_monitor.experience.bags.clock import CLOCK_TOPIC, BagClock
 from exec_monitor.experience.bags.decoding import decode
-from exec_monitor.experience.bags.storage import Message, Topic, read_messages
-from exec_monitor.experience.clocks import Moment, SimulatedClock
+from exec_monitor.experience.bags.files import Recording, find_recordings, is_ros1_file
+from exec_monitor.experience.bags.messages import Message, Topic
+from exec_monitor.experience.bags.ros2_action import Ros2Action
+from exec_monitor.experience.bags.storage import read_recording
+from exec_monitor.experience.clocks import Moment
 from exec_monitor.experience.errors import ExperienceError
 from exec_monitor.experience.executives.topics import ExecutiveTopics
 from exec_monitor.experience.features import TOPIC_TYPES
 from exec_monitor.experience.goal_log import GoalContext, GoalLog
+from exec_monitor.experience.protocol import GoalState
 from exec_monitor.experience.rules import ActionName, Rules
 from exec_monitor.experience.topic_context import TopicContext
-from exec_monitor.experience.tracking import JUST_NOW, GoalTracker, has_just_started
 
-_CLOCK = "/clock"
 _CONTEXT = "/exec_monitor/goal_context"
-_ACTION_SUFFIXES = (
-    protocol.STATUS_SUFFIX,
-    protocol.FEEDBACK_SUFFIX,
-    protocol.GOAL_EVENTS_SUFFIX,
-    protocol.RESULT_EVENTS_SUFFIX,
+_KINDS = (Ros2Action, ActionlibAction)
+_NO_STATUS = (
+    "The bag has no action status messages. Action topics are hidden: record "
+    "them with 'ros2 bag record --all --include-hidden-topics'."
 )
-# The recorder may be on another computer, whose clock is off by any amount.
-_MAX_LAG = 2.0
+_NO_ACTIONLIB_STATUS = (
+    "The bag has no actionlib status or result messages. Record them with 'rosbag record --all', "
+    "or with --regex '.*/(status|goal|feedback|result)'."
+)
+
+_Action = Ros2Action | ActionlibAction
+_Note = Callable[[str], None]
 
 
 def read_bag(
@@ -40,129 +47,161 @@ def read_bag(
     context: Sequence[ContextField] = (),
 ) -> Iterator[Attempt]:
     """Yields one attempt for each goal in a bag. A goal that outlasts the recording is lost."""
-    clock = SimulatedClock()
-    actions: dict[str, _RecordedAction] = {}
-    contexts: dict[bytes, GoalContext] = {}
-    without_goal: list[Attempt] = []
-    topic_context = TopicContext(context, namespace)
-    feature_topics: dict[str, str] = {}
-    executives = ExecutiveTopics(rules, robot, namespace)
+    recordings = find_recordings(path, note=note)
+    yield from replay(recordings, rules, robot, namespace, note, context)
 
-    def is_wanted(topic: Topic) -> bool:
-        return (
-            topic.name in (_CLOCK, *topic_context.topics)
-            or topic.name.endswith((*_ACTION_SUFFIXES, _CONTEXT))
-            or topic.type_name.endswith(TOPIC_TYPES)
-            or executives.wants(topic.name, topic.type_name)
-        )
 
-    def moment(message: Message) -> Moment:
-        is_real = clock.last_arrival is None
-        return Moment.real(message.sent) if is_real else clock.moment(message.received)
+def replay(
+    recordings: Sequence[Recording],
+    rules: Rules,
+    robot: str,
+    namespace: str,
+    note: _Note,
+    context: Sequence[ContextField] = (),
+) -> Iterator[Attempt]:
+    """Yields the attempts in some recordings. Raises if none of them shows any."""
+    said = set[str]()
 
-    for message in read_messages(path, is_wanted):
-        topic, decoder = message.topic.name, partial(decode, message.topic)
-        if topic in topic_context.topics:
-            arrival = moment(message._replace(sent=message.received))
-            topic_context.on_message(
-                topic, message.data, decoder, sent=message.sent, arrival=arrival
-            )
-        try:
-            if executives.wants(topic, message.topic.type_name):
-                executives.on_message(topic, message.topic.type_name, message.data, moment(message))
-            if topic == _CLOCK:
-                clock.tick(message.received, protocol.read_clock(message.data))
-            elif topic.endswith(_CONTEXT):
-                if decoded := decode(message.topic, message.data):
-                    goal_id = bytes(decoded.goal_id.uuid)
-                    stated = contexts[goal_id] = GoalContext.from_message(decoded)
-                    if topic == namespace.rstrip("/") + _CONTEXT:
-                        attempt = stated.attempt_without_goal(goal_id, robot, moment(message))
-                        without_goal += filter(None, [attempt])
-            elif topic.endswith(_ACTION_SUFFIXES):
-                name = "/" + topic.partition("/_action/")[0].lstrip("/")
-                if name not in actions:
-                    action_name = ActionName(name, namespace)
-                    log = GoalLog(action_name, robot, rules, topic_context=topic_context)
-                    actions[name] = _RecordedAction(log, feature_topics)
-                actions[name].take(message, moment(message))
-        except ExperienceError as error:
-            raise ExperienceError(f"{path}: {topic} at {message.received:.3f}: {error}") from None
-        if message.topic.type_name.endswith(TOPIC_TYPES):
-            is_new = topic not in feature_topics
-            feature_topics[topic] = message.topic.type_name
-            for action in actions.values():
-                if is_new:
-                    action.log.choose_topics(feature_topics)
-                action.log.collector.on_message(topic, message.data, moment(message), decoder)
-
-    if not any(action.has_status for action in actions.values()):
-        problem = (
-            "The bag has no action status messages. Action topics are hidden: record "
-            "them with 'ros2 bag record --all --include-hidden-topics'."
-        )
-        if not executives.has_messages:
-            raise ExperienceError(f"{path}: {problem}")
-        note(problem)
-    watched = [action for action in actions.values() if rules.watches(action.log.name)]
-    if by_status := [a.log.name.logged for a in watched if a.has_status and not a.has_results]:
-        note(f"The bag has no readable results of {', '.join(by_status)}: status decides outcomes.")
-    for action in watched:
-        for goal in action.tracker.goals.values():
-            action.tracker.mark_lost(goal)
-            yield action.log.attempt(goal, contexts.get(goal.id))
-        for text in action.log.notes() if action.tracker.goals else ():
+    def note_once(text: str) -> None:
+        if text not in said:
+            said.add(text)
             note(text)
-    for topic in topic_context.silent_topics():
-        note(f"The bag has no messages on {topic}, so its context is left out.")
-    yield from executives.take({each.log.name.logged for each in watched if each.has_status})
-    for text in (*topic_context.notes(), *executives.notes()):
-        note(text)
-    yield from without_goal
+
+    problems = []
+    for recording in recordings:
+        player = _Player(rules, robot, namespace, context)
+        player.play(recording, note_once)
+        if problem := player.problem(recording):
+            problems.append(f"{recording.name}: {problem}")
+            continue
+        for attempt in player.attempts(note_once):
+            if not has_date(attempt.happened):
+                note_once(
+                    "The bag's times have no date, as when it was recorded on simulated time. "
+                    "The dates of its attempts are unknown, and they count as the oldest."
+                )
+            yield attempt
+    if problems and len(problems) == len(recordings):
+        raise ExperienceError(problems[0])
+    for problem in problems:
+        note(problem)
 
 
-class _RecordedAction:
-    """Feeds the recorded messages of one action to its tracker."""
+class _Player:
+    """Hands each message of one recording to whatever follows its topic."""
 
-    def __init__(self, log: GoalLog, feature_topics: dict[str, str]) -> None:
-        self.log = log
-        self.tracker = GoalTracker(max_lag=_MAX_LAG, on_start=log.on_start)
-        self.has_status = False
-        self.has_results = False
-        self._requested: dict[tuple[bytes, int], bytes] = {}
-        self._feature_topics = feature_topics  # Grows as the bag is read.
-        log.choose_topics(feature_topics)
+    def __init__(
+        self, rules: Rules, robot: str, namespace: str, context: Sequence[ContextField]
+    ) -> None:
+        self._rules, self._robot, self._namespace = rules, robot, namespace
+        self._clock = BagClock()
+        self._topic_context = TopicContext(context, namespace)
+        self._executives = ExecutiveTopics(rules, robot, namespace)
+        self._actions: dict[tuple[type, str], _Action] = {}
+        self._contexts: dict[bytes, GoalContext] = {}
+        self._without_goal: list[Attempt] = []
+        self._feature_topics: dict[str, str] = {}
 
-    def take(self, message: Message, at: Moment) -> None:
-        topic = message.topic
-        if topic.name.endswith(protocol.STATUS_SUFFIX):
-            entries = protocol.read_status_list(message.data)
-            # The first list may be one that the server kept from before the recording.
-            is_news = self.has_status or (
-                abs(message.received - message.sent) <= JUST_NOW
-                and any(has_just_started(entry, at) for entry in entries[-1:])
+    def play(self, recording: Recording, note: _Note) -> None:
+        for message in read_recording(recording, self._wants, note):
+            try:
+                self._take(message)
+            except ExperienceError as error:
+                place = f"{recording.name}: {message.topic.name} at {message.received:.3f}"
+                raise ExperienceError(f"{place}: {error}") from None
+
+    def problem(self, recording: Recording) -> str:
+        """Returns why the recording cannot show any attempt, or an empty string."""
+        if self._executives.has_messages or any(a.shows_outcomes for a in self._actions.values()):
+            return ""
+        is_ros1 = is_ros1_file(recording.files[0]) or self._of_kind(ActionlibAction)
+        return _NO_ACTIONLIB_STATUS if is_ros1 else _NO_STATUS
+
+    def attempts(self, note: _Note) -> Iterator[Attempt]:
+        actions = [each for each in self._of_kind(Ros2Action) if each.shows_outcomes]
+        if not actions:
+            actions = self._of_kind(ActionlibAction)
+        elif bridged := ", ".join(a.log.name.logged for a in self._of_kind(ActionlibAction)):
+            note(f"Left out the actionlib topics of {bridged}: a bridge may repeat ROS 2's goals.")
+        if not actions:
+            note(_NO_STATUS)
+        watched = [action for action in actions if self._rules.watches(action.log.name)]
+        shown = [action for action in watched if action.shows_outcomes]
+        if by_status := ", ".join(filter(None, map(_without_results, shown))):
+            note(f"The bag has no readable results of {by_status}: status decides outcomes.")
+        for action in watched:
+            yield from action.attempts(self._contexts) if action.shows_outcomes else ()
+            for text in action.notes():
+                note(text)
+        for topic in self._topic_context.silent_topics():
+            note(f"The bag has no messages on {topic}, so its context is left out.")
+        yield from self._executives.take({action.log.name.logged for action in shown})
+        for text in (*self._topic_context.notes(), *self._executives.notes()):
+            note(text)
+        yield from self._without_goal
+
+    def _of_kind(self, kind: type) -> list[_Action]:
+        return [action for action in self._actions.values() if isinstance(action, kind)]
+
+    def _wants(self, topic: Topic) -> bool:
+        return (
+            topic.name in (CLOCK_TOPIC, *self._topic_context.topics)
+            or topic.name.endswith(_CONTEXT)
+            or any(kind.name_in(topic) for kind in _KINDS)
+            or topic.type_name.endswith(TOPIC_TYPES)
+            or self._executives.wants(topic.name, topic.type_name)
+        )
+
+    def _take(self, message: Message) -> None:
+        topic, data, decoder = message.topic, message.data, partial(decode, message.topic)
+        at = self._clock.moment(message)
+        if topic.name in self._topic_context.topics:
+            arrival = self._clock.moment(message._replace(sent=message.received))
+            self._topic_context.on_message(
+                topic.name, data, decoder, sent=message.sent, arrival=arrival
             )
-            self.tracker.on_status(entries, at, old=not is_news)
-            self.has_status = True
-        elif topic.name.endswith(protocol.FEEDBACK_SUFFIX):
-            self.log.type_name = topic.type_name.removesuffix(protocol.FEEDBACK_TYPE_SUFFIX)
-            self.log.decode_feedback = lambda data: getattr(decode(topic, data), "feedback", None)
-            if self.log.example_feedback is None:
-                self.log.example_feedback = self.log.decode_feedback(message.data)
-                self.log.choose_topics(self._feature_topics)
-            self.tracker.on_feedback(message.data, at)
-        elif topic.name.endswith(protocol.GOAL_EVENTS_SUFFIX):
-            self.log.type_name = topic.type_name.removesuffix(protocol.GOAL_EVENT_TYPE_SUFFIX)
-        else:
-            self.log.type_name = topic.type_name.removesuffix(protocol.RESULT_EVENT_TYPE_SUFFIX)
-            self._take_result_event(message)
+        if self._executives.wants(topic.name, topic.type_name):
+            self._executives.on_message(topic.name, topic.type_name, data, at)
+        if topic.name == CLOCK_TOPIC:
+            self._clock.tick(message)
+        elif topic.name.endswith(_CONTEXT):
+            self._take_context(message, at)
+        elif action := self._action_of(topic):
+            known = action.log.type_name, action.log.example_feedback is None
+            action.take(message, at)
+            if known != (action.log.type_name, action.log.example_feedback is None):
+                action.log.choose_topics(self._feature_topics)
+        if topic.type_name.endswith(TOPIC_TYPES):
+            is_new = topic.name not in self._feature_topics
+            self._feature_topics[topic.name] = topic.type_name
+            for action in self._actions.values():
+                if is_new:
+                    action.log.choose_topics(self._feature_topics)
+                action.log.collector.on_message(topic.name, data, at, decoder)
 
-    def _take_result_event(self, message: Message) -> None:
-        if event := decode(message.topic, message.data):
-            call = bytes(event.info.client_gid), event.info.sequence_number
-            for request in event.request:
-                self._requested[call] = bytes(getattr(request.goal_id, "uuid", request.goal_id))
-            for response in event.response:
-                if goal_id := self._requested.pop(call, None):
-                    self.tracker.on_result(goal_id, response.status, response.result)
-                    self.has_results = True
+    def _take_context(self, message: Message, at: Moment) -> None:
+        if decoded := decode(message.topic, message.data):
+            goal_id = bytes(decoded.goal_id.uuid)
+            stated = self._contexts[goal_id] = GoalContext.from_message(decoded)
+            if message.topic.name == self._namespace.rstrip("/") + _CONTEXT:
+                attempt = stated.attempt_without_goal(goal_id, self._robot, at)
+                self._without_goal += filter(None, [attempt])
+
+    def _action_of(self, topic: Topic) -> _Action | None:
+        for kind in _KINDS:
+            if name := kind.name_in(topic):
+                if (kind, name) not in self._actions:
+                    named, context = ActionName(name, self._namespace), self._topic_context
+                    log = GoalLog(named, self._robot, self._rules, topic_context=context)
+                    self._actions[kind, name] = kind(log)
+                    log.choose_topics(self._feature_topics)
+                return self._actions[kind, name]
+        return None
+
+
+def _without_results(action: _Action) -> str:
+    """Names an action if some of the goals that were seen to end have no result."""
+    ended = [goal for goal in action.goals() if goal.end and goal.state != GoalState.UNKNOWN]
+    lacking = sum(goal.result is None for goal in ended)
+    share = f" ({lacking:,} of {len(ended):,} goals)" if lacking < len(ended) else ""
+    return action.log.name.logged + share if lacking else ""

@@ -5,7 +5,7 @@ Each module in `SOURCES` is a `FeatureSource`. A `FeatureCollector` runs them fo
 
 from exec_monitor.experience.features.log_line import LogLine
 from exec_monitor.experience.features.planned_path import PlannedPath
-from exec_monitor.experience.features.request import GoalRequest
+from exec_monitor.experience.features.request import ActionlibGoal, GoalRequest
 from exec_monitor.experience.features.source import FeatureSource
 from exec_monitor.experience.features.trajectory_feedback import TrajectoryFeedback
 from exec_monitor.experience.features.trip_feedback import TripFeedback
@@ -15,6 +15,7 @@ SOURCES: tuple[type[FeatureSource], ...] = (
     TripFeedback,
     TrajectoryFeedback,
     GoalRequest,
+    ActionlibGoal,
     LogLine,
     PlannedPath,
 )

@@ -29,7 +29,7 @@ class LogLine(FeatureSource):
     topic_type = "rcl_interfaces/msg/Log"
 
     def applies_to(self, action: ActionInfo) -> bool:
-        return action.is_trip
+        return action.is_trip and not action.is_actionlib
 
     def listens_to(self, action: ActionInfo, topic: str) -> bool:
         return topic in ("/rosout", action.namespace + "rosout")

@@ -14,6 +14,8 @@ from exec_monitor.experience.observed_goal import Decoder
 
 # A controller's local path, or the trail that a mapper draws, has the same type and another end.
 _TOPIC = re.compile(r"((?!\w*local)\w*planner\w*/)?(plan|global_plan|global_path|planned_path)")
+# In ROS 1 the planner is a plugin, and `global_plan` is only the local planner's next stretch.
+_ROS1_TOPIC = re.compile(r"move_base\w*/((?!\w*[Ll]ocal)\w+/)?plan")
 # How far from the robot a path may begin, and how far short of the destination it may end.
 _TOLERANCE = 1.0
 _SAME_END = 0.1
@@ -38,7 +40,8 @@ class PlannedPath(FeatureSource):
         return action.is_trip
 
     def listens_to(self, action: ActionInfo, topic: str) -> bool:
-        return bool(_TOPIC.fullmatch(topic.removeprefix(action.namespace)))
+        pattern = _ROS1_TOPIC if action.is_actionlib else _TOPIC
+        return bool(pattern.fullmatch(topic.removeprefix(action.namespace)))
 
     def read(self, message: bytes, decode: Decoder) -> _Path | None:
         return _read_path(message)
@@ -59,6 +62,8 @@ class PlannedPath(FeatureSource):
     def note(self, action: ActionInfo, *, has_topic: bool) -> str:
         if has_topic:
             return ""
+        if action.is_actionlib:
+            return f"Without paths on {action.name}/PLANNER/plan, their lengths are unknown."
         return f"Without paths on {action.namespace}plan, their lengths come only from feedback."
 
 

@@ -22,6 +22,7 @@ class ActionInfo(NamedTuple):
     name: str
     type_name: str
     feedback: object | None
+    is_actionlib: bool = False  # It is from a ROS 1 bag.
 
     @property
     def namespace(self) -> str:

@@ -34,7 +34,7 @@ class SourceOptions:
     """What the user said about the logs. A source uses what applies to it.
 
     `robot` is for attempts that name none. `namespace` starts with a slash. `context` is that
-    section of the domain file.
+    section of the domain file. `paths` are all that were named, since a log may be in parts.
     """
 
     robot: str = ""
@@ -42,6 +42,7 @@ class SourceOptions:
     rules: Rules = field(default_factory=Rules)
     csv: CsvOptions = field(default_factory=CsvOptions)
     context: tuple[ContextField, ...] = ()
+    paths: tuple[Path, ...] = ()
 
 
 class AttemptSource(Protocol):

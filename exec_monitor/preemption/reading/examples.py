@@ -46,7 +46,7 @@ def read_examples(
             )
         elif is_bag(path):
             progress(f"Reading {path}")
-            yield from read_goal_signals(path, options)
+            yield from read_goal_signals(path, options, paths)
             continue
         else:
             entries = read_manifest(path, options, needs_outcomes=needs_outcomes)

@@ -1,0 +1,1 @@
+"""Follows the goals of ROS 1's `actionlib` through a bag."""
