@@ -76,6 +76,24 @@ class Trace:
 
 
 @dataclass(frozen=True, kw_only=True)
+class TreeNode:
+    """Gives the figures of one node of a task's tree, in that task. Unknowns are None."""
+
+    position: str
+    depth: int
+    name: str
+    kind: str
+    step: str
+    runs: float | None
+    success_probability: float | None
+    halted_probability: float | None
+    median_seconds: float | None
+    slow_seconds: float | None
+    share: float
+    assumed: str
+
+
+@dataclass(frozen=True, kw_only=True)
 class Assessment:
     """Answers a `Question`, with the fields of the reply of `Assess.srv`. Unknowns are None."""
 
@@ -93,3 +111,4 @@ class Assessment:
     notes: tuple[str, ...]
     traces: tuple[Trace, ...]
     assumed: tuple[str, ...] = ()
+    tree: tuple[TreeNode, ...] = ()

@@ -9,6 +9,7 @@ from exec_monitor.assessment import answer_parts, sampling
 from exec_monitor.assessment.answer import Assessment
 from exec_monitor.assessment.assumptions import with_assumptions
 from exec_monitor.assessment.names import leaf_finder, logged_name, logged_names
+from exec_monitor.assessment.node_figures import node_figures
 from exec_monitor.assessment.notes import (
     assumption_notes,
     evidence_notes,
@@ -139,6 +140,8 @@ class Assessor:
             traces=traces,
             assumed=tuple(map(str, assumed)),
         )
+        if question.tree:
+            answer = replace(answer, tree=node_figures(task, probabilities, question, answer))
         has_fleet = not self._cache.peers.keys().isdisjoint(names.values())
         summary = answer_parts.summarise(
             answer, question.deadline, has_begun=question.elapsed > 0, has_fleet=has_fleet

@@ -20,6 +20,7 @@ class Question:
     `what_if.from_step`, in that step. `model` names a model of outcomes and durations. `runs` is
     the number of runs when sampling, and `traces` is the number of sampled runs to return.
     `start_at` names the place where the robot starts; by default that is where it last was.
+    `tree` asks for the figures of each node, which takes longer.
     """
 
     task: str
@@ -32,6 +33,7 @@ class Question:
     seed: int = field(default=0, kw_only=True)
     traces: int = field(default=0, kw_only=True)
     start_at: str = field(default="", kw_only=True)
+    tree: bool = field(default=False, kw_only=True)
 
     def __post_init__(self) -> None:
         if self.deadline is not None and not (math.isfinite(self.deadline) and self.deadline > 0):
