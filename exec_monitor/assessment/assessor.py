@@ -31,7 +31,6 @@ from exec_monitor.domain.grounding import ground
 from exec_monitor.domain.scripts import Action
 from exec_monitor.domain.task import Task, begins_with_action, is_one_attempt, nominal_acts
 from exec_monitor.experience import Outcome, Reader
-from exec_monitor.experience.nesting import NestingCache
 from exec_monitor.models.cache import ModelCache
 from exec_monitor.models.model import DEFAULT_MODEL, MODELS
 from exec_monitor.models.observation import make_context_key
@@ -47,7 +46,7 @@ class Assessor:
         self.store = store
         self.domain = domain or Domain()
         self._cache = ModelCache(store, self.domain)
-        self.nesting = NestingCache(store)
+        self.nesting = self._cache.nesting
         self._sites = SiteCache(store, self.domain)
         self._predictors: dict[str, Predictor] = {}
         self.predictor = self._predictor_for(DEFAULT_MODEL)

@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from itertools import cycle, islice
+from statistics import fmean
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from exec_monitor.models.distribution import Floats, Rate
 MOVES_PER_RUN = 60
 _MIN_MOVES, _MAX_MOVES = 30_000, 1_000_000
 _MIN_SURVIVORS = 20
+_MAX_RATIO = 20.0
 MAX_TRACE_STEPS = 1_000
 
 
@@ -65,10 +67,7 @@ def sample(
         has_loop=_has_loop(task),
         interval=_interval(np.array(outcomes, dtype=float), seed),
         timing=_timing(np.array([run.seconds for run in successes]) - elapsed, deadline),
-        gains={
-            name: _gain(successes, failures, column)
-            for column, name in enumerate(probabilities.improved, start=1)
-        },
+        gains=_gains(successes, failures, simulator, probabilities.improved),
         size=count,
     )
 
@@ -114,14 +113,25 @@ def _has_loop(task: Task) -> bool:
     return any(loops(node) for node in nodes if node not in timed)
 
 
-def _gain(successes: list[SampledRun], failures: list[SampledRun], column: int) -> float:
-    """Returns what an improved action adds to the chance of success, from the rarer ending.
+def _gains(
+    successes: list[SampledRun], failures: list[SampledRun], simulator: Simulator, names: list[str]
+) -> dict[str, float]:
+    """Returns what each improved action adds to the chance of success.
 
-    Either ending gives the same on average, but one success against long odds has a vast ratio.
+    It reweights the runs with the rarer ending. A success against long odds has so large a weight
+    that the result would be noise, and for such an action new runs are made.
     """
+    count, gains, noisy = len(successes) + len(failures), {}, {}
     sign, runs = (1, successes) if len(successes) < len(failures) else (-1, failures)
-    change = sum(run.likelihood_ratios.get(column, 1.0) - 1 for run in runs)
-    return float(sign * change) / (len(successes) + len(failures))
+    for column, name in enumerate(names, start=1):
+        ratios = [run.likelihood_ratios.get(column, 1.0) for run in runs]
+        gains[name] = float(sign * (sum(ratios) - len(ratios))) / count
+        if max(ratios, default=1.0) > _MAX_RATIO:
+            noisy[name] = column
+    for name, column in noisy.items():
+        endings = (simulator.run(column).ending for _ in range(1 + count // (1 + len(noisy))))
+        gains[name] = fmean(bool(end and not end.stop) for end in endings) - len(successes) / count
+    return gains
 
 
 def _interval(outcomes: Floats, seed: int) -> tuple[float, float]:

@@ -117,7 +117,7 @@ class StepProbabilities:
         if act not in self._equivalents:
             lasting = act.lasting
             read = union(act.facts.sensed.values()) | union(r.test.reads for r in lasting)
-            kind = act.call, act.action.name, act.may_preempt, act.timeout, *lasting
+            kind = act.call, act.action.is_in_tree, act.may_preempt, act.timeout, *lasting
             equivalent = self._first_of_kind.setdefault(kind, act)
             self._equivalents[act] = equivalent, read
         equivalent, read = self._equivalents[act]

@@ -76,6 +76,7 @@ class Action:
     chi_square: tuple[StatedChiSquare, ...] = ()
     binding: Binding = field(default_factory=Binding)
     is_interruptible: bool = True
+    is_in_tree: bool = False  # It is asked about as the leaf of a tree.
 
 
 @dataclass(frozen=True)

@@ -51,6 +51,11 @@ def has_date(seconds: float) -> bool:
     return seconds >= FIRST_DATE
 
 
+def streak_after(streak: int, outcome: Outcome) -> int:
+    """Returns the `STREAK` that follows an attempt."""
+    return {Outcome.SUCCEEDED: 1, Outcome.FAILED: min(streak, 0) - 1}.get(outcome, streak)
+
+
 def derived_id(*parts: object) -> str:
     """Returns an attempt id that depends only on `parts`, wherever and whenever it is made."""
     return str(uuid.uuid5(_ID_NAMESPACE, "\x1f".join(map(str, parts))))

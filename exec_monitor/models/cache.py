@@ -1,11 +1,12 @@
 """Keeps what has been learned from a store up to date, by reading only what is new."""
 
 from collections import Counter, defaultdict, deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from exec_monitor.domain import Domain
 from exec_monitor.experience import Attempt, Outcome, Reader
-from exec_monitor.experience.attempt import STREAK, TREE_LEAF
+from exec_monitor.experience.attempt import STREAK, TREE_LEAF, streak_after
+from exec_monitor.experience.nesting import NestingCache
 from exec_monitor.experience.peers import PeerRecord
 from exec_monitor.models.drift import DRIFT_WINDOW, drift_warnings
 from exec_monitor.models.learning.duration_log import CALL_WINDOW
@@ -37,6 +38,7 @@ class ModelCache:
         self.store = store
         self.domain = domain
         self.learner = Learner()
+        self.nesting = NestingCache(store)
         self.totals: dict[str, Counter[Outcome]] = {}
         self.latest_actions: deque[str] = deque(maxlen=DRIFT_WINDOW)
         self.peers: dict[str, PeerRecord] = {}
@@ -113,15 +115,26 @@ class ModelCache:
         return self.is_leaf(action) and self._recent[action][-1].context[TREE_LEAF] == "condition"
 
     def streak_rates(self, action: str) -> StreakRates:
-        """Returns a leaf's rates. They are empty for an action that is no leaf."""
-        attempts = self.recent_attempts(action) if self.is_leaf(action) else ()
-        if len(attempts) == ACTION_WINDOW:
+        """Returns the rates of a leaf, or of an inner goal. They are empty for any other action."""
+        streaks: Iterable[tuple[Attempt, float | None]] = ()
+        if self.is_leaf(action):
             attempts = self.store.recent(STREAK_WINDOW, action=action, up_to=self._last_number)
-        counted = ((observe(a, self.domain), a.measurements.get(STREAK)) for a in attempts)
+            streaks = ((attempt, attempt.measurements.get(STREAK)) for attempt in attempts)
+        elif (nesting := self.nesting.read()).is_inner(action):
+            # With no log of the tree, each outer goal is taken for one of its runs.
+            goals = self.store.recent(STREAK_WINDOW, leaves=False, up_to=self._last_number)
+            runs = (
+                [x for x in run if x.action == action]
+                for run in nesting.inner_goals(goals).values()
+            )
+            streaks = (each for run in runs for each in _with_streaks(run))
+        observed = (
+            (observe(x, self.domain), streak) for x, streak in streaks if streak is not None
+        )
         return StreakRates(
             (call_key(each.context_key), int(streak), each.succeeded)
-            for each, streak in counted
-            if streak is not None and each.outcome.is_decided
+            for each, streak in observed
+            if each.outcome.is_decided
         )
 
     def peer_history(self, action: str) -> ActionHistory:
@@ -206,6 +219,14 @@ class ModelCache:
             outcomes[outcome] -= moved
             outcomes[as_step] += moved
         return +outcomes
+
+
+def _with_streaks(run: Iterable[Attempt]) -> Iterator[tuple[Attempt, int]]:
+    """Yields the attempts of one action in one run, each with its `STREAK`."""
+    streak = 0
+    for attempt in run:
+        yield attempt, streak
+        streak = streak_after(streak, attempt.outcome)
 
 
 def _counts(outcomes: Counter[Outcome]) -> tuple[int, int]:

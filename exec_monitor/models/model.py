@@ -37,6 +37,7 @@ class RateQuery(NamedTuple):
     earlier_steps: EarlierSteps = EarlierSteps()
     prior: Rate | None = None  # From the domain file or the fleet, if either has one.
     robot: str | None = None  # None means the robot of the latest attempt.
+    is_in_tree: bool = False  # Whether a tree's leaf makes the attempt.
 
 
 class OutcomeModel(Protocol):

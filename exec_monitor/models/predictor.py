@@ -97,7 +97,7 @@ class Predictor:
 
     def streak_length(self, call: ActionCall) -> int:
         """Returns how many of the call's own failures in a row its chance tells apart."""
-        return MAX_STREAK if self.cache.is_leaf(call.name) else 1
+        return MAX_STREAK if call.action.is_in_tree or self.cache.is_leaf(call.name) else 1
 
     def outcomes(self, name: str) -> Counter[Outcome]:
         """Counts the action's outcomes as steps, so that a timeout is a failure."""
@@ -132,7 +132,14 @@ class Predictor:
             prior = self._fleet_rate(call)
         if prior and (math.isinf(prior.weight) or not self.decided_attempts(call.name)):
             return prior
-        query = RateQuery(call.name, call.context_key, now, earlier_steps, prior)
+        query = RateQuery(
+            call.name,
+            call.context_key,
+            now,
+            earlier_steps,
+            prior,
+            is_in_tree=call.action.is_in_tree,
+        )
         return checked_success_rate(self._model(call), query)
 
     def success_duration(self, call: ActionCall) -> Distribution | None:

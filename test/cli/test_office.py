@@ -14,7 +14,7 @@ from support.commands import json_output, output
 from exec_monitor.assessment import Assessor, Question
 from exec_monitor.assessment.places.site import read_site
 from exec_monitor.assessment.places.site_map import site_map
-from exec_monitor.domain import Domain
+from exec_monitor.domain import Domain, load_domain
 from exec_monitor.experience import Store
 from exec_monitor.experience.places import position_in
 
@@ -135,3 +135,12 @@ def test_nav2s_default_tree_is_as_likely_to_work_as_its_goals_were(office, truth
     assert answer["success_probability"] == pytest.approx(len(seconds) / len(decided), abs=0.04)
     assert answer["duration"]["q50"] == pytest.approx(median(seconds), rel=0.1)
     assert {risk["step"] for risk in answer["failures"][:2]} == {"ComputePathToPose", "FollowPath"}
+
+
+def test_the_tree_is_assessed_from_its_goals_if_its_own_log_is_missing(office, real_data, store):
+    with Store(office) as whole:
+        store.add(whole.attempts(leaves=False))
+    tree = load_domain(real_data / "trees/nav2/navigate_to_pose_w_replanning_and_recovery.xml")
+    answer = Assessor(store, tree).assess(Question("MainTree", runs=1_500))
+    assert answer.success_probability == pytest.approx(140 / 157, abs=0.05)
+    assert answer.duration is None  # Each new path replaces the goal of `follow_path`.

@@ -77,7 +77,7 @@ class Leaves:
         arguments = _arguments(ports, parameters)
         if logged and ports and not arguments and name != leaf.name:
             assume("the log has no arguments for its ports, so they are ignored")
-        return Call(name, arguments), action
+        return Call(name, arguments), replace(action, is_in_tree=True)
 
     def _declared(self, server: str) -> Action | None:
         """Returns the action that the domain declares for a server."""

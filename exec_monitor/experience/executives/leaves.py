@@ -2,7 +2,14 @@
 
 from collections.abc import Sequence
 
-from exec_monitor.experience.attempt import STREAK, TREE_LEAF, Attempt, Outcome, derived_id
+from exec_monitor.experience.attempt import (
+    STREAK,
+    TREE_LEAF,
+    Attempt,
+    Outcome,
+    derived_id,
+    streak_after,
+)
 from exec_monitor.experience.clocks import Moment
 from exec_monitor.experience.executives.changes import Change, Role
 from exec_monitor.experience.executives.polling import PolledLeaves
@@ -72,12 +79,11 @@ class LeafLog:
         self._streaks.clear()
         return self._merged(self._recoveries.on_tree_end(succeeded))
 
-    def _count_streak(self, end: Event) -> int:
+    def _count_streak(self, end: Event, outcome: Outcome) -> int:
         """Returns the leaf's streak before a run that has ended, and adds that run to it."""
         call = end.run.node.name, *dict(end.run.node.arguments).values()
         streak = self._streaks.get(call, 0)
-        if end.kind is not Kind.HALT:
-            self._streaks[call] = 1 if end.succeeded else min(streak, 0) - 1
+        self._streaks[call] = streak_after(streak, outcome)
         return streak
 
     def _attempt(self, end: Event, role: Role, before: Event | None) -> Attempt:
@@ -86,6 +92,7 @@ class LeafLog:
         if run.is_instant:
             start = before.at if before and self._leads_straight_to(before, run) else None
         outcome = Outcome.SUCCEEDED if end.succeeded else Outcome.FAILED
+        outcome = Outcome.CANCELLED if end.kind is Kind.HALT else outcome
         at = start or run.start
         return Attempt(
             id=derived_id("leaf", self._source, run.node.name, run.node.uid, run.start.wall),
@@ -93,11 +100,11 @@ class LeafLog:
             action=run.node.name,
             arguments=dict(run.node.arguments),
             context={TREE_LEAF: role.value},
-            measurements={STREAK: self._count_streak(end)},
+            measurements={STREAK: self._count_streak(end, outcome)},
             start=at.ros or 0.0,
             wall_start=at.wall if at.simulated else None,
             duration=_seconds(start, end.at) if start else None,
-            outcome=Outcome.CANCELLED if end.kind is Kind.HALT else outcome,
+            outcome=outcome,
         )
 
     def _leads_straight_to(self, before: Event, run: Run) -> bool:

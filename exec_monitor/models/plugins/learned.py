@@ -23,10 +23,12 @@ class HierarchicalModel(OutcomeModel):
         self._learner.learn(observation)
 
     def success_rate(self, query: RateQuery) -> Rate:
-        if self._cache and query.action not in self._streaks:
-            self._streaks[query.action] = self._cache.streak_rates(query.action)
-        if streaks := self._streaks.get(query.action):
-            return streaks.rate(call_key(query.context_key), query.earlier_steps, query.prior)
+        cache, action = self._cache, query.action
+        if cache and (query.is_in_tree or cache.is_leaf(action)):
+            if action not in self._streaks:
+                self._streaks[action] = cache.streak_rates(action)
+            if streaks := self._streaks[action]:
+                return streaks.rate(call_key(query.context_key), query.earlier_steps, query.prior)
         return self._learner.success_rate(self._history(query.action, query.context_key), query)
 
     def success_duration(self, action: str, context_key: ContextKey) -> Distribution | None:
