@@ -2,10 +2,20 @@
 
 from exec_monitor.behaviours.expression import Expression
 from exec_monitor.behaviours.holds import Holds
+from exec_monitor.behaviours.leaf_logger import LeafLogger
 from exec_monitor.behaviours.preemptive import Preemptive
 from exec_monitor.behaviours.run_action import RunAction
 from exec_monitor.behaviours.task_tree import TaskTree
 from exec_monitor.behaviours.twist_insertion import twist_insertion
 from exec_monitor.world_state.world import World
 
-__all__ = ["Expression", "Holds", "Preemptive", "RunAction", "TaskTree", "World", "twist_insertion"]
+__all__ = [
+    "Expression",
+    "Holds",
+    "LeafLogger",
+    "Preemptive",
+    "RunAction",
+    "TaskTree",
+    "World",
+    "twist_insertion",
+]

@@ -13,6 +13,7 @@ from exec_monitor.cli.actions import worse_robots
 from exec_monitor.cli.files import replacing
 from exec_monitor.cli.options import DbOrUrl, DomainFile, Namespace, Robot, open_reader
 from exec_monitor.cli.output import CommandError, local_time, progress
+from exec_monitor.cli.report_leaves import leaves_section
 from exec_monitor.cli.report_map import map_section
 from exec_monitor.common.outline import outline
 from exec_monitor.common.resources import resource_path
@@ -49,6 +50,9 @@ def report(
             actions = [each for each in overview.actions if each.action not in nesting.leaves]
             busy = _working_seconds(store, nesting)
             places = map_section(store, declared)
+            leaves = leaves_section(
+                store, [a for a in overview.actions if a.action in nesting.leaves]
+            )
             robots = [robot] if robot else list(filter(None, store.robots()))
             laggards = worse_robots(store) if robot is None else {}
         show("Checking the predictions")
@@ -65,6 +69,7 @@ def report(
     page = _template().render(
         robots=robots,
         map=places,
+        leaves=leaves,
         written=local_time(time.time()),
         latest=local_time(recent[-1].happened) if recent and has_date(recent[-1].happened) else "",
         attempts=overall.total(),

@@ -16,6 +16,7 @@ from exec_monitor.experience.rules import Rules
 from exec_monitor.experience.urls import is_url
 from exec_monitor.ros import conversions
 from exec_monitor.ros.action_observer.annotations import GoalContexts, Verdicts
+from exec_monitor.ros.action_observer.executive_observer import ExecutiveObserver
 from exec_monitor.ros.action_observer.graph_observer import GraphObserver
 from exec_monitor.ros.action_observer.logger_lock import LoggerLock
 from exec_monitor.ros.event_topics import EVENT_QOS, EVENT_TOPICS, event_record
@@ -41,7 +42,7 @@ _RECORD_ERROR_CODES: dict[type[Exception], str] = {
 
 
 class ExperienceLogger(MonitorNode):
-    """Logs the goals of every action server, and attempts that are reported to it."""
+    """Logs every action server's goals, the steps of other executives, and reported attempts."""
 
     PARAMETERS: ClassVar = {
         "db": DB_PARAMETER,
@@ -57,13 +58,15 @@ class ExperienceLogger(MonitorNode):
         super().__init__("experience_logger")
         settings = self.settings
         self._robot = settings["robot"] or self.get_namespace().strip("/") or socket.gethostname()
+        rules = Rules(settings["rules"])
         self._graph = GraphObserver(
             self,
-            Rules(settings["rules"]),
+            rules,
             self._robot,
             request_results=settings["request_results"],
             domain=settings["domain"],
         )
+        self._executives = ExecutiveObserver(self, rules, self._robot, self._graph.moment)
         self._writer = StoreWriter(self.store_path)
         self._writer.flush(time.monotonic())  # Creates the store.
         self._lock = LoggerLock(self, self.store_path)
@@ -87,10 +90,12 @@ class ExperienceLogger(MonitorNode):
     def health(self) -> Health:
         """Reports on the store, the observed actions and the sync."""
         writer = self._writer
-        health = Health(warnings=list(self._graph.warnings()))
+        health = Health(warnings=[*self._graph.warnings(), *self._executives.warnings()])
         health.values = {
             "store": writer.path,
             "actions": ", ".join(sorted(self._graph.watchers)),
+            "executives": ", ".join(sorted(name for name, _ in self._executives.topics)),
+            "executive_notes": " ".join(self._executives.notes()),
             "feature_notes": " ".join(self._graph.notes()),
             "attempts_written": writer.written,
             "attempts_waiting": len(writer.waiting),
@@ -138,6 +143,8 @@ class ExperienceLogger(MonitorNode):
         self._ended.add(ended, now)
         for attempt in self._ended.take_attempts(now, wait=wait):
             self._writer.queue(attempt)
+        for attempt in self._executives.poll(self._graph.actions, wait=wait) if has_lock else ():
+            self._writer.queue(attempt)
         self._publish(self._writer.flush(time.monotonic()))
 
     def _on_event(self, kind: type[Event], message: Any) -> None:
@@ -147,7 +154,9 @@ class ExperienceLogger(MonitorNode):
     def _record(self, request: Any) -> Any:
         now = self._graph.now()
         attempt = conversions.recorded_attempt(request.attempt, self._robot, now)
-        self._publish(self._writer.write([attempt]))
+        # A leaf that has its server's name would count each goal twice.
+        if not (attempt.is_leaf and attempt.action in self._graph.actions):
+            self._publish(self._writer.write([attempt]))
         return srv.Record.Response(id=attempt.id)
 
     def _publish(self, stored: Iterable[Attempt]) -> None:

@@ -9,7 +9,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
 from rclpy.type_support import check_for_type_support
 
-from exec_monitor.experience.protocol import GOAL_EVENT_TYPE_SUFFIX
+from exec_monitor.experience.protocol import FEEDBACK_TYPE_SUFFIX, GOAL_EVENT_TYPE_SUFFIX
 from exec_monitor.ros.action_graph import installed_action
 from exec_monitor.ros.polling import PolledSubscription, ReceivedMessage
 
@@ -99,6 +99,9 @@ def _installed_message(type_name: str) -> Any:
     try:
         if match := _MESSAGE_TYPE.fullmatch(type_name):
             message_type = getattr(importlib.import_module(f"{match[1]}.msg"), match[2])
+        elif type_name.endswith(FEEDBACK_TYPE_SUFFIX):
+            action = installed_action(type_name.removesuffix(FEEDBACK_TYPE_SUFFIX))
+            message_type = action.Impl.FeedbackMessage
         else:
             action = installed_action(type_name.removesuffix(GOAL_EVENT_TYPE_SUFFIX))
             message_type = action.Impl.SendGoalService.Event

@@ -28,6 +28,7 @@ class Role(Enum):
     ACTION = "action"
     CONDITION = "condition"
     CONTROL = "control"
+    LEAF = "leaf"  # An action or a condition.
 
 
 class Node(NamedTuple):
@@ -46,12 +47,13 @@ class Node(NamedTuple):
 
 
 class Change(NamedTuple):
-    """One change of a node's status."""
+    """One change of a node's status. `began` is when the node was ticked, if that is known."""
 
     node: Node
     previous: Status
     status: Status
     at: Moment
+    began: Moment | None = None
 
 
 def node_name(name: str) -> str:

@@ -89,7 +89,7 @@ class LeafLog:
     def _attempt(self, end: Event, role: Role, before: Event | None) -> Attempt:
         run = end.run
         start: Moment | None = run.start
-        if run.is_instant:
+        if run.start is end.at:
             start = before.at if before and self._leads_straight_to(before, run) else None
         outcome = Outcome.SUCCEEDED if end.succeeded else Outcome.FAILED
         outcome = Outcome.CANCELLED if end.kind is Kind.HALT else outcome

@@ -83,9 +83,11 @@ class Nav2TreeLog:
                 message = _read_message(data, has_uids)
             except (struct.error, KeyError):
                 continue
-            self._has_uids = has_uids
-            return message
-        raise ExperienceError("The message fits no known version of nav2_msgs/BehaviorTreeLog.")
+            # After a name of some lengths, a message with no uids has zeros in their place.
+            if all(change.node.uid != 0 for change in message.changes):
+                self._has_uids = has_uids
+                return message
+        raise ExperienceError("They fit no known version of nav2_msgs/BehaviorTreeLog.")
 
 
 def _read_message(data: bytes, has_uids: bool) -> _Message:

@@ -60,7 +60,7 @@ class PlanSys2Log:
                 self._has_feedback = True
             reports = [_read_report(reader) for _ in range(count)]
         except struct.error:
-            raise ExperienceError(f"The message fits no known version of {type_name}.") from None
+            raise ExperienceError(f"They fit no known version of {type_name}.") from None
         self._last_arrival = arrival.wall
         attempts = [self._on_report(report, arrival) for report in reports]
         return [*filter(None, attempts), *self.take(0.0)]
@@ -76,7 +76,7 @@ class PlanSys2Log:
         if self._statuses and not self._has_feedback:
             yield (
                 "There is no feedback of PlanSys2's execute_plan. Without it most failures are "
-                "logged as lost, so chances come out too high. Record hidden topics too."
+                "logged as lost, so chances come out too high. A bag needs --include-hidden-topics."
             )
 
     def _on_report(self, report: _Report, arrival: Moment) -> Attempt | None:

@@ -23,9 +23,11 @@ _CONTROL = re.compile(
 )
 # Nav2's conditions, and names that ask a question as most of those do.
 _CONDITION = re.compile(
-    r"(Is|Are|Has|Can|Would)[A-Z]\w*|(Goal|GlobalUpdated)(Reached|Updated|Goal)|TransformAvailable"
+    r"(?i:is|are|has|can|would)[A-Z_ ].*|.*\?"
+    r"|(Goal|GlobalUpdated)(Reached|Updated|Goal)|TransformAvailable"
     r"|DistanceTraveled|TimeExpired|PathExpiringTimer|InitialPoseReceived|ScriptCondition"
 )
+_BOOKKEEPING = "AlwaysSuccess", "AlwaysFailure", "SetBlackboard", "UnsetBlackboard", "Script"
 _IDLING = Kind.RESET, Kind.HALT
 
 
@@ -40,46 +42,64 @@ class Roles:
         """Takes the events of a tick."""
         for index, event in enumerate(tick):
             run = event.run
-            if run.node.role:
-                continue
             if event.kind is Kind.START:
                 self._has_run.add(run.key)
-            # With no uids, a quick leaf that follows a reset looks just like a quick control node.
-            elif event.kind is Kind.END and (run.node.uid is not None or not run.is_instant):
-                self._control_votes[run.key] += 1 if _ends_as_parent(tick, index) else -1
+            elif event.kind is Kind.END and not run.node.role:
+                judge = _vote_by_order if run.node.uid is None else _vote_by_uid
+                self._control_votes[run.key] += judge(tick, index)
 
     def of(self, run: Run) -> Role | None:
         """Returns the role of a run's node, or None while it has only ever been halted."""
-        if run.node.role:
-            return run.node.role
-        if _CONTROL.fullmatch(run.node.name) or self._control_votes[run.key] > 0:
+        name, role, votes = run.node.name, run.node.role, self._control_votes
+        if role and role is not Role.LEAF:
+            return role
+        if not role and (_CONTROL.fullmatch(name) or is_bookkeeping(name) or votes[run.key] > 0):
             return Role.CONTROL
         if run.key in self._has_run:
-            return Role.ACTION if run.key in self._control_votes else None
-        return Role.CONDITION if _CONDITION.fullmatch(run.node.name) else Role.ACTION
+            return Role.ACTION if role or run.key in votes else None
+        return Role.CONDITION if _CONDITION.fullmatch(name) else Role.ACTION
 
 
-def _ends_as_parent(tick: Sequence[Event], index: int) -> bool:
-    if not index:
-        return False
-    end, before = tick[index], tick[index - 1]
-    run, child = end.run, before.run
-    if before.kind is Kind.END:
-        after = tick[index + 1] if index + 1 < len(tick) else None
-        if not (after and after.kind is Kind.RESET and after.run is child):
-            return False
-        if run.node.uid is None:
-            return child.order > run.order
-    elif before.kind not in _IDLING:
-        return False
-    if run.node.uid is None or child.node.uid is None:
-        return True
-    first, last = run.node.uid, child.node.uid
-    if first >= last or any(
-        first < (each.node.uid or 0) < last and each.order > run.order for each in end.running
-    ):
-        return False
-    return not run.is_instant or _ran_just_before(child, run, tick[:index])
+def is_bookkeeping(node_id: str) -> bool:
+    """Tells whether a leaf is one of the engine's own that do nothing on the robot."""
+    return node_id in _BOOKKEEPING
+
+
+def _reset_child(tick: Sequence[Event], index: int) -> Run | None:
+    """Returns the run that was reset as the one at an index ended, which may be its child."""
+    if index and (before := tick[index - 1]).kind is not Kind.START:
+        after = tick[index + 1 : index + 2]
+        if before.kind in _IDLING or any(
+            e.kind is Kind.RESET and e.run is before.run for e in after
+        ):
+            return before.run
+    return None
+
+
+def _vote_by_uid(tick: Sequence[Event], index: int) -> int:
+    """Returns 1 if a run ends as a control node's does, and otherwise -1."""
+    end, child = tick[index], _reset_child(tick, index)
+    run = end.run
+    first, last = run.node.uid or 0, (child.node.uid or 0) if child else 0
+    if not child or first >= last:
+        return -1
+    if any(first < (each.node.uid or 0) < last and each.order > run.order for each in end.running):
+        return -1
+    return 1 if not run.is_instant or _ran_just_before(child, run, tick[:index]) else -1
+
+
+def _vote_by_order(tick: Sequence[Event], index: int) -> int:
+    """Does the same with no uids, and returns 0 where a leaf could end in the same way."""
+    run, child = tick[index].run, _reset_child(tick, index)
+    if child is None:
+        return -1
+    if index > 1 and all(event.kind in _IDLING for event in tick[index - 2 : index]):
+        return 1
+    # A lone reset also comes before a quick recovery, and with the guard of a running leaf.
+    is_new = any(event.kind is Kind.START and event.run is run for event in tick[:index])
+    if run.is_instant or (child.is_instant and not is_new):
+        return 0
+    return 1 if tick[index - 1].kind in _IDLING or child.order > run.order else -1
 
 
 def _ran_just_before(child: Run, run: Run, earlier: Sequence[Event]) -> bool:

@@ -14,7 +14,7 @@ _INSTANT = (Status.IDLE, Status.SUCCESS), (Status.IDLE, Status.FAILURE)
 
 @dataclass(eq=False)
 class Run:
-    """One run of a node. An instant one was never seen running, so it starts as it ends.
+    """One run of a node. An instant one was never seen running, so its start may be its end.
 
     `order` counts the log's changes up to its start. In a log with no uids, `depth` tells it from
     the running nodes of the same name that it is inside.
@@ -57,7 +57,7 @@ class RunTracker:
 
     def __init__(self) -> None:
         self._active: dict[Node, list[Run]] = {}
-        self._running: tuple[Run, ...] = ()
+        self.running: tuple[Run, ...] = ()
         self._count = 0
 
     def events(self, changes: Sequence[Change]) -> list[Event]:
@@ -66,10 +66,10 @@ class RunTracker:
 
     def forget(self) -> None:
         """Drops the runs that are under way, after a gap in the log."""
-        self._active, self._running = {}, ()
+        self._active, self.running = {}, ()
 
     def _event(self, change: Change) -> Event | None:
-        node, previous, status, at = change
+        node, previous, status, at, began = change
         self._count += 1
         runs = self._active.setdefault(node, [])
         run = next((each for each in reversed(runs) if each.status is previous), None)
@@ -85,19 +85,19 @@ class RunTracker:
             for each in over:
                 self._drop(each)
             depth = sum(each.status is Status.RUNNING for each in runs)
-            run = Run(node, at, self._count, status, status.is_result, depth)
+            run = Run(node, began or at, self._count, status, status.is_result, depth)
             kind = Kind.END if status.is_result else Kind.START
         run.status = status
         if status is not Status.IDLE:
             runs.append(run)
         if status is Status.RUNNING:
-            self._running += (run,)
-        return Event(kind, run, at, status is Status.SUCCESS, self._running)
+            self.running += (run,)
+        return Event(kind, run, at, status is Status.SUCCESS, self.running)
 
     def _drop(self, run: Run) -> None:
         self._active[run.node].remove(run)
         if run.status is Status.RUNNING:
-            self._running = tuple(each for each in self._running if each is not run)
+            self.running = tuple(each for each in self.running if each is not run)
 
 
 def _merged(changes: Sequence[Change]) -> Iterator[Change]:

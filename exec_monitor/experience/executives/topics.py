@@ -7,6 +7,7 @@ from typing import Protocol
 
 from exec_monitor.experience.attempt import Attempt
 from exec_monitor.experience.clocks import Moment
+from exec_monitor.experience.errors import ExperienceError
 from exec_monitor.experience.executives.nav2 import Nav2TreeLog
 from exec_monitor.experience.executives.plansys2 import PlanSys2Log
 from exec_monitor.experience.protocol import FEEDBACK_SUFFIX
@@ -41,6 +42,7 @@ class ExecutiveTopics:
         self._arrivals: dict[tuple[_LogClass, str], float] = {}
         self._complete: list[Attempt] = []
         self._namesakes = set[str]()
+        self._problems: dict[str, str] = {}
 
     @property
     def has_messages(self) -> bool:
@@ -52,12 +54,16 @@ class ExecutiveTopics:
         return type_name in _LOGS and self._rules.watches(ActionName(_name(topic), self._namespace))
 
     def on_message(self, topic: str, type_name: str, data: bytes, arrival: Moment) -> None:
-        """Takes a serialised message of a wanted topic. Raises if it cannot be read."""
+        """Takes a serialised message of a wanted topic. One that cannot be read is noted."""
         key = log_class, folder = _LOGS[type_name], _name(topic).rpartition("/")[0]
         if key not in self._logs:
             self._logs[key] = log_class(folder, self._robot)
         self._arrivals[key] = arrival.wall
-        self._complete += self._named(self._logs[key].on_message(type_name, data, arrival), folder)
+        try:
+            attempts = self._logs[key].on_message(type_name, data, arrival)
+            self._complete += self._named(attempts, folder)
+        except ExperienceError as error:
+            self._problems.setdefault(topic, f"Messages on {topic} were left out. {error}")
 
     def take(self, actions: Container[str], now: float = math.inf) -> list[Attempt]:
         """Returns the attempts that are complete at a calendar time, or else all.
@@ -72,6 +78,7 @@ class ExecutiveTopics:
 
     def notes(self) -> Iterator[str]:
         """Yields what was left out, and why."""
+        yield from self._problems.values()
         for log in self._logs.values():
             yield from log.notes()
         if self._namesakes:

@@ -27,6 +27,7 @@ class Match(IntEnum):
     NO = 0
     FALLBACK = 1  # It may be, if no other source recognises it.
     YES = 2
+    SURE = 3  # It is, even if its name makes another source say YES.
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -34,6 +34,7 @@ class GraphObserver:
         self, node: Node, rules: Rules, robot: str, *, request_results: bool, domain: str = ""
     ) -> None:
         self.watchers: dict[str, ActionObserver] = {}
+        self.actions = set[str]()  # The logged names of all that have ever been watched.
         self._node = node
         self._rules = rules
         self._robot = robot
@@ -148,6 +149,7 @@ class GraphObserver:
             log = GoalLog(
                 ActionName(name, namespace), self._robot, self._rules, topic_context=context
             )
+            self.actions.add(log.name.logged)
             self.watchers[name] = ActionObserver(
                 self._node, log, request_results=self._request_results
             )
