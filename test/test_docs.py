@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 import yaml
 from compatibility.surface import documented_interfaces
+from support import ros1_bags
 from support.bags import status, write_mcap
 from support.nodes import NODES
 from support.records import ROOT, attempts
@@ -106,6 +107,10 @@ def workspace(tmp_path_factory):
     (folder / "monday_bag").mkdir()
     for bag in ("monday_bag/0.mcap", "tuesday.mcap"):
         write_mcap(folder / bag, [status(1, (1, 1, 2)), status(3, (1, 1, 4))])
+    server = ros1_bags.Server()
+    server.run(1, 3, "goal", ros1_bags.SUCCEEDED)
+    for part, messages in enumerate((server.messages[:2], server.messages[2:])):
+        ros1_bags.write_ros1(folder / f"patrol_{part}.bag", messages)
     rows = ["file,outcome"]
     for each in pressing.examples(20, 2.0, 25.0):
         table = np.column_stack([each.signal.times, each.signal.values])

@@ -109,6 +109,8 @@ def test_a_bag_that_was_never_closed_is_read(tmp_path, db, tail):
     attempts, notes = imported(db, bag)
     assert attempts == imported(tmp_path / "b.db", write_ros1(tmp_path / "b.bag", recording()))[0]
     assert "run.bag.active has no usable index" in notes[0]
+    size = bag.stat().st_size
+    assert notes[0].endswith(f"{size - len(tail):,} of {size:,} bytes.")
 
 
 @pytest.mark.parametrize("compression", [None, "bz2", "lz4"])

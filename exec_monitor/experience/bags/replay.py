@@ -1,7 +1,7 @@
 """Plays a bag's action topics through the same logging as the live logger."""
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 from exec_monitor.domain.sensors import ContextField
@@ -103,7 +103,7 @@ class _Player:
         self._feature_topics: dict[str, str] = {}
 
     def play(self, recording: Recording, note: _Note) -> None:
-        for message in read_recording(recording, self._wants, note):
+        for message in read_recording(recording, cache(self._wants), note):
             try:
                 self._take(message)
             except ExperienceError as error:

@@ -6,7 +6,7 @@ All that follows therefore reads a bag the same before and after `rosbags-conver
 from collections.abc import Callable, Iterator
 from contextlib import closing, suppress
 from functools import cache
-from io import BytesIO
+from io import SEEK_END, BytesIO
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
@@ -56,11 +56,7 @@ def read_ros1(file: Path, wanted: Wanted, note: Callable[[str], None]) -> Iterat
                 if connection := connections[each.id]:
                     yield connection.message(nanoseconds, data)
         return
-    yield from _scan(file, wanted)
-    note(
-        f"{file.name} has no usable index: it was cut off, or is still being recorded. "
-        "It was read up to its last whole message."
-    )
+    yield from _scan(file, wanted, note)
 
 
 def recorded_span(file: Path) -> tuple[float, float] | None:
@@ -90,11 +86,12 @@ def _open_by_index(file: Path) -> Reader | None:
     return reader
 
 
-def _scan(file: Path, wanted: Wanted) -> Iterator[Message]:
+def _scan(file: Path, wanted: Wanted, note: Callable[[str], None]) -> Iterator[Message]:
     connections: dict[int, _Connection | None] = {}
+    used = 0
     with file.open("rb") as stream:
         for header, data in _file_records(stream):
-            kind = header.get_uint8("op")
+            kind, used = header.get_uint8("op"), stream.tell()
             if kind == RecordType.CONNECTION:
                 fields = Header.read(BytesIO(len(data).to_bytes(4, "little") + data))
                 connections[header.get_uint32("conn")] = _connect(
@@ -105,6 +102,11 @@ def _scan(file: Path, wanted: Wanted) -> Iterator[Message]:
                 )
             elif kind == RecordType.MSGDATA and (each := connections[header.get_uint32("conn")]):
                 yield each.message(header.get_time("time"), data)
+        # A damaged length looks like a cut, so the user is told how much that cost.
+        note(
+            f"{file.name} has no usable index: it was cut off, or is still being recorded. It was "
+            f"read up to its last whole message, {used:,} of {stream.seek(0, SEEK_END):,} bytes."
+        )
 
 
 def _file_records(stream: BinaryIO) -> Iterator[tuple[Header, bytes]]:
