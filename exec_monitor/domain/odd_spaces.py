@@ -24,8 +24,8 @@ class OddSpace(NamedTuple):
     def __str__(self) -> str:
         name = unicodedata.name(self.character).lower()
         return (
-            f"Column {self.column} has a {name} (U+{ord(self.character):04X}), which YAML does not "
-            "take for a space. Replace each with an ordinary space, or remove it."
+            f"Column {self.column} has the character U+{ord(self.character):04X}, {name}, which "
+            "YAML does not take for a space. Replace each with an ordinary space, or remove it."
         )
 
 

@@ -84,11 +84,11 @@ class DelimitedText:
         return filled[-2 if len(filled) > 2 else -1] if filled else ""
 
     def _has_other_separator(self, header: str) -> bool:
-        """Tells whether whitespace is only padding, as in `time, fx`, or is tabs between cells."""
+        """Tells whether whitespace is only padding, as in `time, fx`, or is inside cells."""
         if self.separator != " ":
             return False
         sample = self._sample_line()
-        return 0 < header.count("\t") == sample.count("\t") or all(
+        return any(0 < header.count(x) == sample.count(x) for x in SEPARATORS.strip()) or all(
             any(cell.endswith(tuple(SEPARATORS)) for cell in self._split(line)[:-1])
             for line in (header, sample)
         )

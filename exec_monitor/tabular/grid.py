@@ -1,7 +1,8 @@
 """Defines a grid, which is what every file format gives: rows of cells that hold text."""
 
 import math
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
@@ -64,6 +65,12 @@ class Grid(Protocol):
 def is_comment(text: str) -> bool:
     """Tells whether a line, or a row's first cell, opens a comment."""
     return text.lstrip().startswith(COMMENT_MARKS)
+
+
+def usual_width(rows: Iterable[Row]) -> int:
+    """Returns the commonest number of cells, or the greatest of several such."""
+    counts = Counter(len(row.cells) for row in rows)
+    return max(counts, key=lambda width: (counts[width], width))
 
 
 def filled_width(cells: list[str]) -> int:

@@ -1,11 +1,10 @@
 """Finds where the data begins in a file that has no header, and how its rows are split."""
 
 import re
-from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from exec_monitor.tabular.grid import LINES_ABOVE_HEADER, Grid, Row, filled_width
+from exec_monitor.tabular.grid import LINES_ABOVE_HEADER, Grid, Row, filled_width, usual_width
 from exec_monitor.tabular.numbers import is_missing
 
 # The later ones are also found inside cells, so they count only if the earlier ones split nothing.
@@ -76,7 +75,6 @@ def _is_numeric(cells: Sequence[str]) -> bool:
 def _layout(grid: Grid) -> Layout | None:
     if not (rows := grid.top_rows()):
         return None
-    counts = Counter(len(row.cells) for row in rows)
-    width = max(counts, key=lambda each: (counts[each], each))
-    filled = max(filled_width(row.cells) for row in rows if len(row.cells) == width)
-    return Layout(grid, rows, width, filled, counts[width] / len(rows))
+    width = usual_width(rows)
+    filled = [filled_width(row.cells) for row in rows if len(row.cells) == width]
+    return Layout(grid, rows, width, max(filled), len(filled) / len(rows))

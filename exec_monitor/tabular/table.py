@@ -7,7 +7,14 @@ from typing import NamedTuple
 
 from exec_monitor.tabular.errors import TableError
 from exec_monitor.tabular.formats import possible_grids
-from exec_monitor.tabular.grid import HEADER_PREFIX, FileOptions, Row, is_comment
+from exec_monitor.tabular.grid import (
+    HEADER_PREFIX,
+    FileOptions,
+    Grid,
+    Row,
+    filled_width,
+    is_comment,
+)
 from exec_monitor.tabular.headerless import is_data, likeliest_layout
 from exec_monitor.tabular.text import decode_western, fold, has_digit
 
@@ -45,21 +52,11 @@ class Table:
     """
 
     def __init__(self, path: Path, score_header: HeaderScore, options: FileOptions) -> None:
-        self._grids, candidates = possible_grids(path, options), []
-        for grid in self._grids:
-            sample = grid.sample_row()
-            candidates += [
-                (score_header(row.cells, sample), grid.separator != " ", row, grid)
-                for row in grid.possible_headers()
-                # Any title has spaces, so those separate only what is about as wide as the data.
-                if grid.separator != " " or len(row.cells) - 1 <= len(sample) <= len(row.cells) + 2
-            ]
+        self._grids = possible_grids(path, options)
+        candidates = [each for grid in self._grids for each in _candidates(grid, score_header)]
         if not candidates:
             raise TableError("The file is empty.", "It needs a header and rows below it.")
-        # Of sheets that are as good, the first is read, wherever its header stands.
-        *_, self.header, self._grid = max(
-            candidates, key=lambda c: (*c[:2], 0 if c[3].sheet else -c[2].line)
-        )
+        _, self.header, self._grid = max(candidates, key=lambda candidate: candidate[0])
         self.names = column_names(self.header.cells)
         self.text_above_header = self._grid.text_above(self.header)
         self.used_windows_1252 = False
@@ -189,6 +186,17 @@ class Table:
         if self.separator == " " and is_comment(first):  # Its words may number as many by chance.
             return True
         return [cells[0].lstrip(HEADER_PREFIX), *cells[1:]] == header
+
+
+def _candidates(grid: Grid, score: HeaderScore) -> Iterator[tuple[tuple[float, ...], Row, Grid]]:
+    """Yields each row that may be the header, with its rank."""
+    sample, is_spaced = grid.sample_row(), grid.separator == " "
+    for row in grid.possible_headers():
+        # Any title has spaces, so those separate only what is about as wide as the data.
+        if not is_spaced or -1 <= len(sample) - len(row.cells) <= 2:
+            covers_data = filled_width(sample) <= len(row.cells)
+            line = 0 if grid.sheet else row.line  # Of sheets that are as good, the first is read.
+            yield (score(row.cells, sample), covers_data, not is_spaced, -line), row, grid
 
 
 def column_names(header: Sequence[str]) -> list[str]:

@@ -18,6 +18,7 @@ from exec_monitor.tabular.grid import (
     Row,
     filled_width,
     is_comment,
+    usual_width,
 )
 
 _MAX_ROWS = 1_048_576  # Excel's own limit.
@@ -68,8 +69,9 @@ class Sheet:
         return [_of_width(row, width) for row in rows]
 
     def sample_row(self) -> list[str]:
-        """Returns the widest of the last rows at the top, which leaves out totals and notes."""
-        return max((row.cells for row in reversed(self.first_rows[-5:])), key=len)
+        """Returns a late row of the usual width, which titles, totals and notes seldom have."""
+        width = usual_width(self.first_rows)
+        return next(row.cells for row in reversed(self.first_rows) if len(row.cells) == width)
 
     def text_above(self, header: Row) -> list[str]:
         """Returns the rows that precede the header."""

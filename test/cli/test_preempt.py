@@ -51,6 +51,29 @@ def test_train_reports_and_replay_decides_on_new_attempts(tmp_path):
     )
 
 
+def test_replay_says_which_attempts_it_could_not_judge(tmp_path, pressing_model):
+    good = next(iter(examples(1, 4.0, 50.0, 1))).signal
+    table = np.column_stack([good.times, good.values])
+    blank, cut = table.copy(), table.copy()
+    blank[:, 3], cut[len(cut) // 2 :, 3] = np.nan, np.nan
+    for name, rows in {"good": table, "empty": table[:0], "blank": blank, "cut": cut}.items():
+        np.savetxt(tmp_path / name, rows, header="" if len(rows) else "t fx fy fz tx ty tz")
+    (tmp_path / "list").write_text("good\nempty\nblank\ncut\n")
+    pressing_model.save(tmp_path)
+    command = ["preempt", "replay", tmp_path / "list", "--model", tmp_path]
+    command += ["--columns", "t,fx,fy,fz,tx,ty,tz"]
+    assert [row["not_judged"] for row in json_output(*command)] == [
+        None,
+        "The signal has fewer than two samples.",
+        "It has no values of fz.",
+        "Values are missing for 2 s of its 3.98 s.",
+    ]
+    printed = output(*command, "--decisions", tmp_path / "out.csv")
+    assert "Of 1 attempt that it could judge, it would have aborted 0." in printed
+    assert "It could not judge 3 attempts:" in printed
+    assert "blank,,It has no values of fz." in (tmp_path / "out.csv").read_text()
+
+
 def test_a_model_that_is_not_proven_aborts_nothing_unless_asked(tmp_path, pressing_model):
     description = pressing_model.description
     doubtful = description.evidence.model_copy(update={"saving_low": -0.01})

@@ -84,6 +84,21 @@ def test_headings_are_recognised(heading, name):
     assert read_heading(heading).name == name
 
 
+@pytest.mark.parametrize(
+    ("heading", "name", "value"),
+    [
+        *[("force_x_kN", "fx", 2000), ("F_x_in_kN", "fx", 2000), ("x_force_mN", "fx", 0.002)],
+        *[("torque_z_N_mm", "tz", 0.002), ("wrench.force.y.lbf", "fy", 8.896444)],
+        *[("force_min", "force_min", 2), ("load_h", "load_h", 2), ("depth_min", "depth_min", 2)],
+        *[("joint_torque_1_mNm", "joint_torque_1_mnm", 0.002), ("tcp_v_m_s", "tcp_v_m_s", 2)],
+    ],
+)
+def test_a_unit_in_a_heading_is_applied_only_where_it_is_one(read, heading, name, value):
+    signal = read(f"elapsed_time_ms,{heading}\n0,2\n500,2\n")
+    assert (signal.channels, signal.times.tolist()) == ((name,), [0, 0.5])
+    assert signal.values[0, 0] == pytest.approx(value)
+
+
 def test_an_infinite_time_does_not_change_the_unit(read):
     assert read(PLAIN + "inf,1,1\n").times.tolist() == [0, 0.5, 1]
     assert read(PLAIN.replace("\n0,", "\ninf,")).times.tolist() == [0, 0.5]

@@ -36,7 +36,8 @@ def open_table(path: Path, options: CsvOptions) -> Table:
         if len(found) >= _SURE_ROLES:
             return score + _SURE_ROLES
         is_as_wide = filled_width(cells) >= max(filled_width(sample) - 1, 2)
-        is_data = any(map(starts_with_number, cells)) or _is_an_outcome(found, sample)
+        is_data = any(map(starts_with_number, cells))
+        is_data |= found.keys() <= {"outcome"} and _has_an_outcome(cells, sample)
         return score + len(found) + 0.75 * is_as_wide - 100 * is_data
 
     table = Table(path, score_header, FileOptions(encoding=options.encoding, sheet=options.sheet))
@@ -72,15 +73,14 @@ def require_columns(table: Table, options: CsvOptions) -> dict[str, Column]:
 def _lacks_header(table: Table, found: Mapping[str, Column]) -> bool:
     if table.lacks_header():
         return True
-    below = next(table.rows(required=()), None) if list(found) == ["outcome"] else None
-    return bool(below and _is_an_outcome(found, below.cells))
+    below = next(table.rows(required=()), None) if found.keys() <= {"outcome"} else None
+    return bool(below and _has_an_outcome(table.names, below.cells))
 
 
-def _is_an_outcome(found: Mapping[str, Column], row: list[str]) -> bool:
-    """Tells whether the one heading that was found is a cell, as `success` above `failed` is."""
-    if list(found) != ["outcome"] or (index := found["outcome"].first_index) >= len(row):
-        return False
-    return is_outcome_word(found["outcome"].name) and is_outcome_word(row[index])
+def _has_an_outcome(cells: list[str], data: list[str]) -> bool:
+    """Tells whether a row has an outcome where the data has, as `success` above `failed`."""
+    pairs = zip(cells, data, strict=False)
+    return any(is_outcome_word(cell) and is_outcome_word(below) for cell, below in pairs)
 
 
 def _missing_column_error(role: str, table: Table, options: CsvOptions) -> TableError:

@@ -46,11 +46,11 @@ def read_manifest(
         rows = _rows(table, columns, ["file", "outcome"] if needs_outcomes else ["file"])
         outcomes = OutcomeParser(columns.get("outcome", columns["file"]).name, options.outcomes)
         weights = NumberParser(NumberFormat(table.separator))
-        for row in rows.values():
+        for _, row in rows:
             outcomes.survey(row.get("outcome", ""))
             weights.survey(row.get("weight", ""))
         entries = []
-        for line, row in rows.items():
+        for line, row in rows:
             try:
                 outcome = Outcome(outcomes.parse(row["outcome"]) if needs_outcomes else "lost")
                 has_failed = outcome is Outcome.FAILED if outcome.is_decided else None
@@ -83,8 +83,8 @@ def _find_columns(names: Sequence[str]) -> dict[str, Column]:
 
 def _rows(
     table: Table, columns: dict[str, Column], required_roles: list[str]
-) -> dict[int, dict[str, str]]:
-    """Returns the cells of each attempt by their roles, under its line number."""
+) -> list[tuple[int, dict[str, str]]]:
+    """Returns the line number of each attempt, and its cells by their roles."""
     for role in required_roles:
         if role not in columns:
             raise TableError(
@@ -93,13 +93,10 @@ def _rows(
             )
     required = [columns[role].first_index for role in required_roles]
     table.take_units_row(lambda cells: not any(cells[index] for index in required))
-    rows = {
-        row.line: {
-            role: table.text(row, column, keep_bytes=role == "file")
-            for role, column in columns.items()
-        }
+    rows = [
+        (row.line, {x: table.text(row, columns[x], keep_bytes=x == "file") for x in columns})
         for row in table.rows(required=required)
-    }
+    ]
     if not rows:
         raise TableError("The manifest lists no attempts.")
     return rows
