@@ -99,7 +99,10 @@ class DelimitedText:
         return any(line.count(self.separator) >= width - 1 for line in later_lines)
 
     def _spaced(self, line: str) -> str:
-        return line.strip().replace("\t", " ") if self.separator == " " else line
+        if self.separator != " ":
+            return line
+        line = line.strip().replace("\t", " ")
+        return line if " " in line else line.replace("\xa0", " ")  # As copied from a web page.
 
     def _split(self, line: str) -> list[str]:
         rows = csv.reader([self._spaced(line)], delimiter=self.separator, skipinitialspace=True)

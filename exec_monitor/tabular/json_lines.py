@@ -24,7 +24,7 @@ _STAMP_KEYS = (("sec", "nanosec"), ("secs", "nsecs"))  # ROS 2's and ROS 1's.
 
 def is_json(first_lines: list[str]) -> bool:
     """Tells whether a file opens with a JSON object, or with a list of them."""
-    return bool(_OPENING.match("".join(line for line in first_lines if not is_comment(line))))
+    return bool(_OPENING.match("".join(line for line in first_lines if not _is_comment(line))))
 
 
 class JsonLines:
@@ -69,7 +69,9 @@ class JsonLines:
 
     def _records(self) -> Iterator[tuple[int, dict[str, str]]]:
         lines = enumerate(read_lines(self._path, self._options), start=1)
-        filled = ((number, text) for number, text in lines if text.strip() and not is_comment(text))
+        filled = (
+            (number, text) for number, text in lines if text.strip() and not _is_comment(text)
+        )
         texts: Iterable[tuple[int, str]] = ()
         if first := next(filled, None):
             is_one_a_line = first[1].strip().startswith("{") and first[1].strip().endswith("}")
@@ -80,7 +82,11 @@ class JsonLines:
     def _whole_text(self) -> str:
         limit = min(self._options.max_characters, _MAX_WHOLE_CHARACTERS)
         lines = read_lines(self._path, replace(self._options, max_characters=limit))
-        return "".join("\n" if is_comment(line) else line.rstrip("\r\n") + "\n" for line in lines)
+        return "".join("\n" if _is_comment(line) else line.rstrip("\r\n") + "\n" for line in lines)
+
+
+def _is_comment(line: str) -> bool:
+    return is_comment(line) or line.lstrip().startswith("//")
 
 
 def _objects(text: str, first_line: int) -> Iterator[tuple[int, dict[str, str]]]:

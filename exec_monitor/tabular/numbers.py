@@ -24,6 +24,7 @@ SECONDS_IN = {
 
 _MISSING = {"", ".", "-", "\u2014", "na", "n/a", "#n/a", "nan", "-nan", "+nan", "none", "null"}
 _NUMBER = re.compile(r"\s*[-+]?[\d.,]+(?:[eE][-+]?\d+)?\s*")
+_WHOLE_NUMBER = re.compile(r"-?\d{1,15}\.0|-?\d\.\d+e\+0\d")
 _QUANTITY = re.compile(r"(?P<digits>[-+]?[\d.,][\d.,' ]*(?:e[-+]?\d+)?) ?(?P<unit>[^\W\d]*)")
 _WITH_THOUSANDS = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+(?:\{other}\d*)?")
@@ -39,6 +40,13 @@ def is_missing(text: str) -> bool:
 def looks_numeric(text: str) -> bool:
     """Tells whether a cell has the form of a bare number, whichever its decimal mark."""
     return bool(_NUMBER.fullmatch(text))
+
+
+def whole_number(text: str) -> str | None:
+    """Returns `7` for `7.0`, or for `7.000e+00` as NumPy writes it. None for anything else."""
+    if not (match := _WHOLE_NUMBER.fullmatch(text)):
+        return None
+    return str(int(number)) if (number := float(match[0])).is_integer() else None
 
 
 class Quantity(NamedTuple):

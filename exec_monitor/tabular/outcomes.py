@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 
 from exec_monitor.tabular.errors import TableError
+from exec_monitor.tabular.numbers import whole_number
 from exec_monitor.tabular.text import fold, normalise
 
 # What a column of outcomes may be called, the likeliest first.
@@ -102,4 +103,6 @@ def outcome_key(text: str) -> str:
     """Returns what is equal for all the spellings of one outcome, such as `OK.` and `ok`."""
     if number := re.fullmatch(r"(-?\d+)(?:[.,]0*)?", normalise(text)):
         return number[1]
+    if whole := whole_number(normalise(text)):
+        return whole
     return normalise(text) if re.fullmatch(r"[\W\d]*", text) else fold(text)

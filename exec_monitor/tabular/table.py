@@ -16,6 +16,7 @@ from exec_monitor.tabular.grid import (
     is_comment,
 )
 from exec_monitor.tabular.headerless import is_data, likeliest_layout
+from exec_monitor.tabular.numbers import SECONDS_IN
 from exec_monitor.tabular.text import decode_western, fold, has_digit
 
 # Rates a row as the header, given its cells and those of a sample row of data.
@@ -30,7 +31,6 @@ _HEADING_WITH_UNIT = re.compile(
     re.IGNORECASE,
 )
 _WORD_BREAK = re.compile(r"[_/ .]")
-_MAX_UNIT_WORDS = 2  # As in `N_mm`.
 
 
 class Column(NamedTuple):
@@ -90,6 +90,7 @@ class Table:
     def name_columns(self, names: Sequence[str]) -> None:
         """Names the columns, in place of any header. JSON keeps its keys."""
         if not (layout := likeliest_layout(self._grids, len(names))):
+            self.names = self.names if self._grid.sample_row() else list(names)
             return
         if not layout.fits(len(names)):
             raise TableError(
@@ -193,7 +194,7 @@ def _candidates(grid: Grid, score: HeaderScore) -> Iterator[tuple[tuple[float, .
     sample, is_spaced = grid.sample_row(), grid.separator == " "
     for row in grid.possible_headers():
         # Any title has spaces, so those separate only what is about as wide as the data.
-        if not is_spaced or -1 <= len(sample) - len(row.cells) <= 2:
+        if not (is_spaced and sample) or -1 <= len(sample) - len(row.cells) <= 2:
             covers_data = filled_width(sample) <= len(row.cells)
             line = 0 if grid.sheet else row.line  # Of sheets that are as good, the first is read.
             yield (score(row.cells, sample), covers_data, not is_spaced, -line), row, grid
@@ -220,13 +221,16 @@ def split_unit(heading: str, units: Container[str], *, any_name: bool = True) ->
     The unit is folded. If the heading states none of them, it is returned whole with no unit.
     Without `any_name`, a unit after an underscore is seen only if the name has none itself.
     """
+    cuts = list(_WORD_BREAK.finditer(heading, 1)) if any_name and heading[-1:].isalpha() else []
+    for cut in cuts[-2:]:
+        unit = fold(heading[cut.end() :])
+        # A unit of two words, such as `N_mm`, is never one of time: `t_min_s` is not in `mins`.
+        if unit in units and (cut is cuts[-1] or unit not in SECONDS_IN):
+            return re.sub("[_ ]in$", "", heading[: cut.start()].strip(), flags=re.IGNORECASE), unit
     if match := _HEADING_WITH_UNIT.fullmatch(heading):
         unit = fold(match["bracketed"] or match["bare"] or "")
         if unit in units:
             return match["name"], unit
-    for cut in list(_WORD_BREAK.finditer(heading))[-_MAX_UNIT_WORDS:] if any_name else ():
-        if cut.start() and (unit := fold(heading[cut.end() :])) in units:
-            return re.sub("[_ ]in$", "", heading[: cut.start()]), unit
     return heading, ""
 
 

@@ -13,6 +13,7 @@ SPREADSHEET_DAYS = (32_000, 66_000)  # 1987 to 2080, as spreadsheets count dates
 COMPACT_DATE = re.compile(r"(19|20)\d\d[01]\d[0-3]\d(?P<time>[T_ -]?\d{6})?", re.IGNORECASE)
 CLOCK_DURATION = re.compile(r"(?:(\d+) days?,? )?(\d+):([0-5]?\d):([0-5]?\d(?:[.,]\d+)?)")
 
+_SHORT_CLOCK = re.compile(r"(\d+):([0-5]\d(?P<fraction>[.,]\d+)?)")
 _SPELT_OUT_DURATION = re.compile(r"(?:(\d+) ?h ?)?(\d+) ?m(?:in)? ?(\d+(?:[.,]\d+)?) ?s")
 _YEAR_LAST_DATE = re.compile(r"(\d{1,2})([./-])(\d{1,2})\2(\d{4}|\d{2})(?!\d),?(.*)")
 _SPREADSHEET_EPOCH = datetime(1899, 12, 30)  # noqa: DTZ001 (wall time; the zone is added later)
@@ -34,6 +35,16 @@ def parse_duration(text: str, numbers: NumberParser, unit: str | None) -> float 
     if parts := _SPELT_OUT_DURATION.fullmatch(normalise(text)):
         hours, minutes, seconds = (float(n.replace(",", ".")) for n in parts.groups("0"))
         return (hours * 60 + minutes) * 60 + seconds
+    if short := _SHORT_CLOCK.fullmatch(normalise(text)):
+        if not (unit or short["fraction"]):
+            raise TableError(
+                f"The duration {text[:60]!r} may begin with hours or with minutes.",
+                "Write h:mm:ss.",
+                flag="Say which with --duration-unit h or --duration-unit min.",
+                setting="duration_unit",
+            )
+        sixtieths = int(short[1]) * 60 + float(short[2].replace(",", "."))
+        return sixtieths * (60 if SECONDS_IN[unit or "s"] == SECONDS_IN["h"] else 1)
     quantity = numbers.parse(text)
     if not quantity or quantity.number < 0:
         raise TableError(

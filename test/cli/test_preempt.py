@@ -57,8 +57,9 @@ def test_replay_says_which_attempts_it_could_not_judge(tmp_path, pressing_model)
     blank, cut = table.copy(), table.copy()
     blank[:, 3], cut[len(cut) // 2 :, 3] = np.nan, np.nan
     for name, rows in {"good": table, "empty": table[:0], "blank": blank, "cut": cut}.items():
-        np.savetxt(tmp_path / name, rows, header="" if len(rows) else "t fx fy fz tx ty tz")
-    (tmp_path / "list").write_text("good\nempty\nblank\ncut\n")
+        np.savetxt(tmp_path / name, rows, header="A trial")
+    (tmp_path / "none").touch()
+    (tmp_path / "list").write_text("good\nempty\nblank\ncut\nnone\n")
     pressing_model.save(tmp_path)
     command = ["preempt", "replay", tmp_path / "list", "--model", tmp_path]
     command += ["--columns", "t,fx,fy,fz,tx,ty,tz"]
@@ -66,11 +67,12 @@ def test_replay_says_which_attempts_it_could_not_judge(tmp_path, pressing_model)
         None,
         "The signal has fewer than two samples.",
         "It has no values of fz.",
-        "Values are missing for 2 s of its 3.98 s.",
+        "Values are missing for 2.03 s of its 4 s.",
+        "The signal has fewer than two samples.",
     ]
     printed = output(*command, "--decisions", tmp_path / "out.csv")
     assert "Of 1 attempt that it could judge, it would have aborted 0." in printed
-    assert "It could not judge 3 attempts:" in printed
+    assert "It could not judge 4 attempts:" in printed
     assert "blank,,It has no values of fz." in (tmp_path / "out.csv").read_text()
 
 

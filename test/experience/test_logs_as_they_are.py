@@ -59,6 +59,10 @@ REFUSED = {
     "one action": f"date,duration,result\n{T},4.5,OK\n{T + 60},9,FAIL\n",
     "no start": "run,task,result,duration\n1,dock,success,4.5\n2,dock,failed,9\n",
     "nothing but results": "trial,success,time\n1,1,4.5\n2,0,9\n",
+    "only an error code": f"action,start,duration,error_code\ndock,{T},4.5,0\ndock,{T},9,208\n",
+    "an unknown yes or no": "found,t\nTrue,4.5\nFalse,9\n",
+    "minutes and seconds": "Result,Duration\nPass,0:04.5\nFail,0:09\n",
+    "from NumPy": "3.000e+00 1.000e+00 4.500e+00\n2.000e+00 0.000e+00 9.000e+00\n",
     "no header": "7 1 0 0 4.5\n9 0 1 0 9.0\n",
     "no header, with words": f"dock,success,{T},4.5\ndock,failed,{T + 60},9\n",
     "no header, and a date": "2024-05-23 10:00:00 dock ok 4.5\n2024-05-23 10:01:00 dock nok 9\n",
@@ -165,6 +169,15 @@ def test_a_log_that_is_now_better_understood_keeps_the_ids_of_the_first_release(
     assert (attempt.duration, attempt.id[:8]) == (2, released_id)
 
 
+def test_a_time_that_jumps_about_is_not_taken_for_the_start(log, db):
+    path = log("task,success,time\n" + "".join(f"pick,1,{x}\n" for x in (8, 3, 9, 4, 7)))
+    invoke(*suggested(path, "--db", db)[0])
+    assert [row[-1] for row in stored(db)] == [8, 3, 9, 4, 7]
+    assert [each.start for each in read(path, start_column="time")] == [8, 3, 9, 4, 7]
+    clock = log("task,success,time\n" + "".join(f"pick,1,{x}\n" for x in range(5)))
+    assert {each.duration for each in read(clock) + read(clock, in_order=True)} == {None}
+
+
 def test_an_end_gives_the_start_or_the_duration(log):
     path = log(f"action,outcome,timestamp,elapsed\na,ok,{T},4\n")
     assert read(path, end_column="timestamp")[0].start == T - 4
@@ -173,7 +186,9 @@ def test_an_end_gives_the_start_or_the_duration(log):
 
 
 def test_flags_name_the_action_its_arguments_and_the_missing_outcomes(log):
-    path = log(f"name;start;end;speed;status;time\nx;hall;lab;0,5;;{T}\ny;lab;hall;1;failed;{T}\n")
+    path = log(
+        f"name;start;end;speed;status;time\nx;hall;lab;0,5;;{T}\ny;lab;hall;1,0;failed;{T}\n"
+    )
     attempts = read(
         path, action="go", argument_columns=["end", "start", "speed"], default_outcome=OK
     )
@@ -191,6 +206,7 @@ BARE = {"action": "go", "default_outcome": Outcome.SUCCEEDED, "in_order": True}
     [
         "run,duration\n1,4.5\n2,9\nTotal,13.5\n",
         "Duration of each run\n\nrun duration\n1 4.5\n2 9\n",
+        "run,duration\n-,-\n1,4.5\n2,9\n",
         "duration\n4.5\n9\n",
         "run,duration\n,ms\n1,4500\n2,9000\n",
     ],

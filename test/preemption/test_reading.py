@@ -88,7 +88,8 @@ def test_headings_are_recognised(heading, name):
     ("heading", "name", "value"),
     [
         *[("force_x_kN", "fx", 2000), ("F_x_in_kN", "fx", 2000), ("x_force_mN", "fx", 0.002)],
-        *[("torque_z_N_mm", "tz", 0.002), ("wrench.force.y.lbf", "fy", 8.896444)],
+        *[("torque_z_N_mm", "tz", 0.002), ("Force Z k N", "fz", 2000)],
+        *[("wrench.force.y.lbf", "fy", 8.896444)],
         *[("force_min", "force_min", 2), ("load_h", "load_h", 2), ("depth_min", "depth_min", 2)],
         *[("joint_torque_1_mNm", "joint_torque_1_mnm", 0.002), ("tcp_v_m_s", "tcp_v_m_s", 2)],
     ],

@@ -80,6 +80,8 @@ FORMS = {
     "JSON Lines from Windows": json_lines(RECORDS).replace("\n", "\r\n\r\n").encode("utf-16"),
     "keys that differ": json_lines([RECORDS[0], {"x": None, **dict(reversed(RECORDS[1].items()))}]),
     "a JSON list": json.dumps(RECORDS, indent=2),
+    "JSON with a comment": "// May\n" + json_lines(RECORDS),
+    "no-break spaces": lines([HEADER, *ROWS], "\xa0"),
     "a JSON list on one line": json.dumps(RECORDS),
     "spaces": lines([HEADER, *ROWS], " "),
     "aligned": "Runs of May\n\n  " + lines([HEADER, *ROWS], "    ").replace("\n", " \n  "),

@@ -7,6 +7,7 @@ from typing import Any
 
 from exec_monitor.domain.calls import clean_text
 from exec_monitor.experience.errors import ExperienceError
+from exec_monitor.tabular.numbers import whole_number
 
 
 def named_cells(row: Mapping[str, str], prefix: str) -> dict[str, str]:
@@ -16,6 +17,11 @@ def named_cells(row: Mapping[str, str], prefix: str) -> dict[str, str]:
         for role, text in row.items()
         if role.startswith(prefix)
     }
+
+
+def arguments_in(row: Mapping[str, str], prefix: str) -> dict[str, str]:
+    """Returns `named_cells`, with `7.0` as `7`, which is how a task would name it."""
+    return {name: whole_number(text) or text for name, text in named_cells(row, prefix).items()}
 
 
 def parse_values(text: str) -> dict[str, str]:

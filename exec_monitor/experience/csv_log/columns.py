@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 
 from exec_monitor.experience.attempt import Outcome
-from exec_monitor.tabular.numbers import SECONDS_IN
+from exec_monitor.tabular.numbers import SECONDS_IN, is_missing
 from exec_monitor.tabular.outcomes import OUTCOME_HEADINGS
 from exec_monitor.tabular.table import Column, columns_by_name, split_unit
 from exec_monitor.tabular.text import fold, split_camel_case
@@ -45,7 +45,8 @@ _HEADING_SUFFIXES = {*SECONDS_IN, "utc"}
 _CLOCK = "(?:t|ts|at|time|stamp|timestamp|date|datetime|unix|epoch|wall|ros|sim|utc)"
 _START = re.compile(rf"{_CLOCK}*(?:start|started|begin){_CLOCK}*|t0")
 _END_FOR_START = {"start": "end stop finish", "started": "ended stopped finished", "begin": "end"}
-_MAX_DURATION, _RISING_ROWS = 1e8, 5
+_RISING_ROWS = 5
+_SMALL_NUMBER = re.compile(r"\d{1,8}(?:\.\d*)?")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -153,14 +154,29 @@ def missing_roles(found: Mapping[str, Column], options: CsvOptions) -> list[str]
     return [role for role in dict.fromkeys(needed) if role not in found]
 
 
+def plain_numbers(cells: Sequence[str]) -> list[float]:
+    """Returns a column's values, or none unless all are numbers too small for dates."""
+    texts = [cell.replace(",", ".") for cell in cells if not is_missing(cell)]
+    return list(map(float, texts)) if all(map(_SMALL_NUMBER.fullmatch, texts)) else []
+
+
 def holds_durations(cells: Sequence[str]) -> bool:
-    """Tells whether a column named only `time` has numbers that no clock would give."""
-    texts = [cell.replace(",", ".") for cell in cells if cell]
-    if not all(re.fullmatch(r"\d+\.?\d*", text) for text in texts):
-        return False
-    numbers = list(map(float, texts))
-    is_rising = len(numbers) >= _RISING_ROWS and all(a < b for a, b in pairwise(numbers))
-    return not is_rising and max(numbers, default=0) < _MAX_DURATION
+    """Tells whether a column named only `time` has numbers that a clock would hardly give."""
+    numbers = plain_numbers(cells)
+    return bool(numbers) and not only_rises(numbers)
+
+
+def only_rises(values: Sequence[float] | Sequence[str]) -> bool:
+    """Tells whether values rise as a clock's do, in too many rows for that to be chance."""
+    return len(set(values)) >= _RISING_ROWS and list(values) == sorted(values)
+
+
+def jumps_about(numbers: Sequence[float]) -> bool:
+    """Tells whether numbers often rise and often fall, as the times of a log's rows do not."""
+    rises = [a < b for a, b in pairwise(numbers) if a != b]
+    return len(numbers) >= _RISING_ROWS and 5 * min(rises.count(True), rises.count(False)) > len(
+        rises
+    )
 
 
 def _chosen_names(options: CsvOptions) -> dict[str, str]:

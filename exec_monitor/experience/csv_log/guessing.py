@@ -27,9 +27,9 @@ _Changes = dict[str, Any]
 
 _MAX_TRIES, _TRIED_ROWS = 12, 10_000
 _MAX_ARGUMENTS = 3
-_ACTION_HEADING = "action|skill|task|behavio|mission|primitive|event|type"
+_ACTION_HEADING = "action|skill|task|behavio|mission|primitive|event|node|categor|type"
 _END_HEADING = "end|finish|stop|complete"
-_DURATION_HEADINGS = ("dur|elapsed|took|latency", "time|sec|ms$")  # The likelier first.
+_DURATION_HEADINGS = ("dur|elapsed|took|latency", "time|sec|ms$|^t$")  # The likelier first.
 
 
 class Guess(NamedTuple):
@@ -73,6 +73,7 @@ class _Guesser:
             "outcomes": self._meanings,
             "decimal": self._decimal,
             "date_order": self._date_order,
+            "duration_unit": lambda: {"duration_unit": "min"},
             "start_unit": lambda: {"start_unit": "days"},
             "encoding": self._encoding,
         }
@@ -90,7 +91,7 @@ class _Guesser:
         free = [each for each in self._free if each.is_duration() and not each.is_boolean()]
         for heading in _DURATION_HEADINGS:
             for each in (each for each in free if each.is_named(heading)):
-                if not each.is_named("start|begin|stamp|^time$|" + _END_HEADING):
+                if not (each.is_named("start|begin|stamp|" + _END_HEADING) or each.is_clock()):
                     return {"duration_column": each.name}
         ends = [each for each in self._free if each.is_named(_END_HEADING) and each.is_date()]
         return {"end_column": ends[0].name} if start and ends else {}
@@ -134,14 +135,14 @@ class _Guesser:
                 names[names.index(column.name)] = role
                 free.remove(column)
 
-        take("outcome", Sample.outcome_rank)
+        take("outcome", lambda column: column.outcome_rank() > 1)
         take("outcome", Sample.is_boolean)
         if any(map(Sample.is_time_of_day, free)):
             take("date", lambda column: column.is_date() and ":" not in column.cells[0])
         for role in ("start", "end"):
             take(role, lambda x: x.is_date() or ("date" in names and x.is_time_of_day()))
-        if "end" not in names:  # Counts and codes are whole numbers, and durations seldom are.
-            take("duration", lambda x: x.is_duration() and not all(map(str.isdecimal, x.cells)))
+        if "end" not in names:
+            take("duration", lambda x: x.is_duration() and not x.is_whole())
             take("duration", lambda x: x.is_duration() and x == free[-1] and not x.is_boolean())
         if not self._options.action:
             take("action", Sample.is_label)
@@ -170,7 +171,8 @@ class _Guesser:
         return {"action": self._action_name, "argument_columns": arguments or ()}
 
     def _outcome(self) -> _Changes:
-        best = max(self._free, key=Sample.outcome_rank, default=None)
+        codes = [self._found["error_code"]] if "error_code" in self._found else []
+        best = max([*self._free, *codes], key=Sample.outcome_rank, default=None)
         if best and best.outcome_rank():
             return {"outcome_column": best.name}
         return {"default_outcome": Outcome.SUCCEEDED}

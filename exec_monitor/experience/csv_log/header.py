@@ -9,14 +9,16 @@ from exec_monitor.experience.csv_log.columns import (
     CsvOptions,
     chosen_name,
     find_columns,
+    jumps_about,
     missing_roles,
+    plain_numbers,
 )
 from exec_monitor.tabular.errors import TableError
 from exec_monitor.tabular.grid import TOP_LINES, FileOptions, filled_width
 from exec_monitor.tabular.headerless import starts_with_number
 from exec_monitor.tabular.outcomes import is_outcome_word
 from exec_monitor.tabular.table import Column, Table, column_names
-from exec_monitor.tabular.text import decode_western
+from exec_monitor.tabular.text import decode_western, fold
 
 # A row that names so many roles is the header, whatever else it holds.
 _SURE_ROLES = 3
@@ -67,7 +69,23 @@ def require_columns(table: Table, options: CsvOptions) -> dict[str, Column]:
         )
     if missing := missing_roles(found, options):
         raise _missing_column_error(missing[0], table, options)
-    return find_columns(table.names, options, first_cells(table))
+    cells = first_cells(table)
+    found = find_columns(table.names, options, cells)
+    start = (
+        None if options.start_column or found.keys() & {"duration", "end"} else found.get("start")
+    )
+    if (
+        start
+        and fold(start.name) == "time"
+        and jumps_about(plain_numbers(cells[start.first_index]))
+    ):
+        raise TableError(
+            f"The column {start.name!r} may hold durations or starts.",
+            "Say which with --duration-column or --start-column.",
+            setting="start_column",
+            line=table.header.line,
+        )
+    return found
 
 
 def _lacks_header(table: Table, found: Mapping[str, Column]) -> bool:

@@ -9,6 +9,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from exec_monitor.experience.attempt import Outcome, has_date
+from exec_monitor.experience.csv_log.columns import only_rises, plain_numbers
 from exec_monitor.experience.csv_log.timing import TIME_OF_DAY
 from exec_monitor.tabular.errors import TableError
 from exec_monitor.tabular.headerless import starts_with_number
@@ -21,13 +22,15 @@ MAX_OUTCOMES = 20
 
 _NO, _YES = {"0", "false", "no", "n"}, {"1", "true", "yes", "y"}
 _MISHAP_HEADING = re.compile(f"{ERROR_HEADING.pattern}|colli|crash|timed?out|stuck")
-_OUTCOME_HEADING = re.compile("succe|ok$|pass|reached|complete|outcome|result|status")
+_OUTCOME_HEADING = re.compile(
+    "succe|ok$|pass|reached|complete|solved|outcome|result|status|ergebnis"
+)
 _WORD_PARTS = {
-    Outcome.FAILED: "^(?:un(?!known)|not|no[^r]|in(?:compl|valid))|fail|err|abort|reject",
+    Outcome.FAILED: "^(?:un(?!known|derway)|not|no[^r]|in(?:compl|valid))|fail|err|abort|reject",
     Outcome.SUCCEEDED: "succe|reached|arrived|finish|complet|done|good|erfolg|^ok",
     Outcome.CANCELLED: "cancel|interrupt|recall|halt",
     Outcome.REPLACED: "preempt",
-    Outcome.LOST: "^$|running|pending|active|executing|progress|idle|skip",
+    Outcome.LOST: "^$|running|underway|queued|pending|active|executing|progress|idle|skip",
 }
 _ACTIONLIB = {"2": "replaced", "3": "succeeded", "4": "failed", "5": "failed", "8": "cancelled"}
 _ROS_2 = {"4": "succeeded", "5": "cancelled", "6": "failed"}
@@ -64,10 +67,18 @@ class Sample(NamedTuple):
         """Tells whether every cell could be a duration."""
         numbers = NumberParser(NumberFormat(",", decimal="."))
         try:
-            seconds = [parse_duration(cell, numbers, None) or 0.0 for cell in self.cells]
+            seconds = [parse_duration(cell, numbers, "s") or 0.0 for cell in self.cells]
         except TableError:
             return False
         return bool(seconds) and not has_date(max(seconds))
+
+    def is_clock(self) -> bool:
+        """Tells whether the cells are times that only rise, as durations do not."""
+        return only_rises(plain_numbers(self.cells) or self.cells)
+
+    def is_whole(self) -> bool:
+        """Tells whether the cells are whole numbers, as counts and codes are."""
+        return all(outcome_key(cell).lstrip("-").isdecimal() for cell in self.cells)
 
     def is_boolean(self) -> bool:
         """Tells whether the cells are only yes and no, in any spelling."""
@@ -80,12 +91,13 @@ class Sample(NamedTuple):
             return 0
         if 2 * sum(map(is_outcome_word, self.cells)) >= len(self.cells):
             return 4
-        is_code = all(outcome_key(cell).lstrip("-").isdecimal() for cell in distinct)
+        is_code = self.is_whole()
         if self.is_named(_OUTCOME_HEADING) and (is_code or self.is_label() or self.is_boolean()):
             return 3
-        if any(map(is_outcome_word, distinct)):
+        is_mishap = self.is_named(_MISHAP_HEADING) and (is_code or self.is_boolean())
+        if is_mishap or any(map(is_outcome_word, distinct)):
             return 2
-        return int(self.is_named(_MISHAP_HEADING) and (is_code or self.is_boolean()))
+        return int(self.is_boolean() and len(distinct) > 1)
 
 
 def likeliest_outcomes(

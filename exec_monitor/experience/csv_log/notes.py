@@ -41,10 +41,7 @@ class Tally:
                 "last rows, so put them in order, or shuffle them, and import into a new store."
             )
         if self._undated and "start" in columns and not options.in_order:
-            yield (
-                f"The times in {columns['start'].name!r} are no dates, and give only the order. "
-                "If they are durations, import into a new store with --in-order --duration-column."
-            )
+            yield f"The times in {columns['start'].name!r} are no dates, and give only the order."
 
     def _sorted_by(self) -> str:
         is_common = [count >= _SORTED_OUTCOMES for count in self._outcomes.values()]

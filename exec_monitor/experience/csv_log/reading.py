@@ -9,7 +9,13 @@ from typing import Any
 
 from exec_monitor.domain.calls import clean_text
 from exec_monitor.experience.attempt import Attempt, Outcome, derived_id
-from exec_monitor.experience.csv_log.cells import named_cells, parse_facts, parse_json, parse_values
+from exec_monitor.experience.csv_log.cells import (
+    arguments_in,
+    named_cells,
+    parse_facts,
+    parse_json,
+    parse_values,
+)
 from exec_monitor.experience.csv_log.columns import (
     ARGUMENT_ROLE,
     CONTEXT_ROLE,
@@ -166,7 +172,7 @@ class Log:
             "action": clean_text(self._options.action or cells["action"]),
             "robot": clean_text(cells.get("robot") or self._robot),
             "arguments": parse_values(cells.get("arguments", ""))
-            | named_cells(cells, ARGUMENT_ROLE),
+            | arguments_in(cells, ARGUMENT_ROLE),
             "duration": duration,
             "outcome": Outcome(self._outcomes.parse(cells.get("outcome", ""))),
         }
@@ -213,7 +219,9 @@ class Log:
         def is_units(cells: list[str]) -> bool:
             row = by_role(cells)
             # With a default outcome and no start, even an attempt may have no outcome and no digit.
-            may_be_attempt = self._options.default_outcome and "start" not in row
+            may_be_attempt = (
+                self._options.default_outcome and "start" not in row and any(row.values())
+            )
             return row.get("duration") in SECONDS_IN or not (row.get("outcome") or may_be_attempt)
 
         if not (row := self._table.take_units_row(is_units)):

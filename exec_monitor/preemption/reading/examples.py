@@ -15,7 +15,7 @@ from exec_monitor.preemption.reading.csv_signal import read_csv_signal
 from exec_monitor.preemption.reading.manifest import ManifestEntry, read_manifest
 from exec_monitor.preemption.reading.options import SignalOptions
 from exec_monitor.preemption.recordings import label_in, recordings_in
-from exec_monitor.preemption.signals import LabelledSignal
+from exec_monitor.preemption.signals import LabelledSignal, Signal
 
 _MAX_RATE_RATIO = 100.0  # Sample rates further apart than this suggest a mix of time units.
 
@@ -52,7 +52,10 @@ def read_examples(
             entries = read_manifest(path, options, needs_outcomes=needs_outcomes)
         for number, entry in enumerate(entries, start=1):
             progress(f"Reading {number} of {len(entries)}: {entry.name}")
-            yield _read_entry(entry, options, is_listed=not files)
+            if not needs_outcomes and entry.path.is_file() and not entry.path.stat().st_size:
+                yield LabelledSignal(entry.name, Signal(), 0.0)  # A replay goes on to the others.
+            else:
+                yield _read_entry(entry, options, is_listed=not files)
 
 
 def training_set(examples: Sequence[LabelledSignal]) -> TrainingSet:

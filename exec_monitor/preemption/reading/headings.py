@@ -72,7 +72,7 @@ def read_heading(text: str) -> Heading:
         return whole if is_half_a_stamp or is_minimum or split.is_load else split
     # Stored models name a channel such as `joint_torque_1_Nm` with its unit, so that stays.
     longer = _heading(*split_unit(text, _FORCE_UNITS | _TORQUE_UNITS))
-    if longer.unit and longer.is_load and not split.unit:
+    if longer.unit and longer.is_load and longer.unit != split.unit:
         return longer if longer.name in WRENCH else whole._replace(unit=longer.unit)
     return split
 
