@@ -211,6 +211,7 @@ def test_damaged_metadata_costs_nothing(write, db, text):
     folder = write(recording()).parent
     (folder / "metadata.yaml").write_text(text)
     assert endings(imported(folder, db)) == EXPECTED
+    assert "metadata.yaml is damaged" in import_logs([folder], db).files[0].notes[0]
 
 
 def clock(seconds, simulated):

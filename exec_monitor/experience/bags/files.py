@@ -100,6 +100,8 @@ def _listed_files(folder: Path, note: Callable[[str], None]) -> list[Path]:
     }
     files = list(dict.fromkeys(filter(None, found.values())))
     if not files:  # The recorder was killed before it wrote the list, or the files were renamed.
+        if parts and (folder / _METADATA).exists():
+            note(f"{_METADATA} is damaged, or lists none of the folder's files. All were read.")
         return list(parts.values())
     if missing := [name for name, file in found.items() if not file]:
         note(f"{_METADATA} lists files that are missing: {', '.join(map(repr, missing))}.")
