@@ -106,9 +106,11 @@ class RunState(NamedTuple):
         """Returns whether a goal has been accepted since that attempt began."""
         return not self.not_moved & 1 << len(attempt.position)
 
-    def entering(self, node: Control, child: int | None = None) -> "tuple[RunState, Move]":
-        """Returns the state as a control node begins, maybe at a given child, and its move."""
-        move = node.rule.begin(self._control(node).memory) if child is None else Turn(child)
+    def entering(
+        self, node: Control, child: int | None = None, runs: int = 0
+    ) -> "tuple[RunState, Move]":
+        """Returns the state as a control node begins, maybe in a given turn, and its move."""
+        move = node.rule.begin(self._control(node).memory) if child is None else Turn(child, runs)
         return self._moved(node, move, None), move
 
     def returning(self, node: Control, stop: Stop | None) -> "tuple[RunState, Move, Stop | None]":

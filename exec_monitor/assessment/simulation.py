@@ -13,10 +13,11 @@ from typing import NamedTuple, TypeVar, cast
 import numpy as np
 
 from exec_monitor.assessment.answer import TraceStep
-from exec_monitor.assessment.run_state import SILENTLY_MISSED, TIMED_OUT, Stop, stop_of
+from exec_monitor.assessment.run_state import REPORTED, SILENTLY_MISSED, TIMED_OUT, Stop, stop_of
 from exec_monitor.assessment.solution import RunEnding
 from exec_monitor.assessment.step_effects import EffectOutcome
 from exec_monitor.assessment.step_probabilities import StepEnding, StepProbabilities
+from exec_monitor.domain.bookmarks import Bookmark
 from exec_monitor.domain.controls import Turn
 from exec_monitor.domain.facts import FactChange
 from exec_monitor.domain.task import (
@@ -41,6 +42,8 @@ _Running = Generator[float, None, _Result]
 # Hears of a node that has ended: whether it succeeded, or None if it was halted, and its seconds.
 NodeListener = Callable[[Node, bool | None, float], None]
 _ROUNDING_SECONDS = 1e-9
+_NOT_BEGUN = Bookmark(())
+_MAX_REDRAWS = 30
 
 
 class SampledRun(NamedTuple):
@@ -95,6 +98,7 @@ class Simulator:
         self._ratios: dict[int, float] = {}
         self._trace: list[TraceStep | None] = []
         self._missed: list[str] = []  # The facts that the last step silently missed.
+        self._bookmarks = dict(self._task.bookmarks)  # Each is for its node's first visit only.
         running, ending = self._visit(self._task.root, self._task.entry), None
         try:
             while True:
@@ -107,19 +111,19 @@ class Simulator:
         seconds = math.nan if self._untimed else self._seconds
         return SampledRun(ending, seconds, self._ratios, [*filter(None, self._trace)], self._moves)
 
-    def simulate(self, step: Act | Block, entry: tuple[int, ...]) -> _Running:
+    def simulate(self, step: Act | Block, entry: tuple[int, ...], spent: float = 0.0) -> _Running:
         """Samples one execution of an action or a script, and returns its failure or None.
 
         The comments give Algorithm 1's lines. As in the paper's section III-D, an effect that is
         silently missing does not fail its step, but the first later step that needs it. `entry` is
-        where in a script to start.
+        where in a script to start, and `spent` is how long an action has already run.
         """
         if unmet := self._unmet_precondition(step, entry):  # Lines 8-11: it cannot start.
             return unmet
         failure: _Result
         if isinstance(step, Act):  # Lines 12-18: draw the outcome, the duration and the effects.
-            ending = self._choose(self._probabilities.endings(step, self._state), step)
-            if lost := (yield from self._attempt(step, self._sample_duration(ending))):
+            ending, seconds = self._sample_ending(step, spent)
+            if lost := (yield from self._attempt(step, seconds)):
                 return lost
             self._state = self._probabilities.after(step, ending, self._state)
             failure, effects = ending.stop(step.site), self._sample_effects(step, ending)
@@ -153,22 +157,25 @@ class Simulator:
         if self._traced:
             self._trace.append(None)
         result: _Result = None
+        mark = self._bookmarks.pop(node, _NOT_BEGUN)
+        if not entry and mark.child is not None:
+            entry = (mark.child,)
         try:
             if isinstance(node, Act):
-                result = yield from self.simulate(node, ())
+                result = yield from self.simulate(node, (), mark.seconds)
             elif isinstance(node, Block):
                 if self._begins(node, entry):
                     result = yield from self.simulate(node, entry)
             elif isinstance(node, Alternatives):
                 result = yield from self._alternatives(node, entry)
             elif isinstance(node, Control):
-                result = yield from self._control(node, entry)
+                result = yield from self._control(node, entry, mark.runs)
             elif isinstance(node, Parallel):
                 result = yield from self._parallel(node, entry)
             elif isinstance(node, Timeout):
-                result = yield from self._timeout(node, entry)
+                result = yield from self._timeout(node, entry, node.seconds - mark.seconds)
             elif isinstance(node, Wait):
-                end = self._seconds + node.seconds
+                end = self._seconds + node.seconds - mark.seconds
                 while self._seconds < end:
                     yield end
             elif isinstance(node, Assume):
@@ -177,6 +184,8 @@ class Simulator:
             elif (node.test.first_true(self._state.facts) is not None) == node.when:
                 result = node
         except GeneratorExit:
+            if isinstance(node, Block):
+                self._update_state(node, [(node.failure, "")])
             self._report(node, None, *began, is_halted=True)
             raise
         if self._traced or self._on_end:
@@ -221,9 +230,9 @@ class Simulator:
             if not isinstance(result, Stop) or (index == 0 and not node.repeats):
                 return result
 
-    def _control(self, node: Control, entry: tuple[int, ...]) -> _Running:
+    def _control(self, node: Control, entry: tuple[int, ...], runs: int) -> _Running:
         """Runs the children that a control node's rule chooses."""
-        self._state, move = self._state.entering(node, entry[0] if entry else None)
+        self._state, move = self._state.entering(node, entry[0] if entry else None, runs)
         cause = None
         try:
             while isinstance(move, Turn):
@@ -235,9 +244,9 @@ class Simulator:
             raise
         return stop_of(node, move, cause)
 
-    def _timeout(self, node: Timeout, entry: tuple[int, ...]) -> _Running:
+    def _timeout(self, node: Timeout, entry: tuple[int, ...], seconds: float) -> _Running:
         """Runs a node until it ends, or until its time is up."""
-        inner, limit = self._visit(node.nodes[0], entry[1:]), self._seconds + node.seconds
+        inner, limit = self._visit(node.nodes[0], entry[1:]), self._seconds + max(seconds, 0.0)
         try:
             while True:
                 wanted = next(inner)
@@ -253,9 +262,14 @@ class Simulator:
     def _parallel(self, node: Parallel, entry: tuple[int, ...]) -> _Running:
         """Runs branches at once. Each goes on when its time comes, or when a fact has changed."""
         order = sorted(range(len(node.nodes)), key=lambda index: (index,) != entry[:1])
+        succeeded, stops = 0, list[Stop]()
+        for index, inner in enumerate(node.nodes if self._bookmarks else ()):
+            if self._bookmarks.get(inner, _NOT_BEGUN).succeeded is not None:
+                order.remove(index)
+                succeeded += (has_succeeded := bool(self._bookmarks.pop(inner).succeeded))
+                stops += [Stop(inner.site, inner.site, REPORTED)] * (not has_succeeded)
         branches = (self._visit(node.nodes[i], entry[1:] * (i == order[0])) for i in order)
         waiting = dict.fromkeys(branches, (self._seconds, self._state.facts))
-        succeeded, stops = 0, list[Stop]()
         try:
             while True:
                 for branch, (wanted, facts) in list(waiting.items()):
@@ -282,6 +296,16 @@ class Simulator:
             if stop := self._state.stop(required, step.site):
                 return stop
         return None
+
+    def _sample_ending(self, act: Act, spent: float) -> tuple[StepEnding, float]:
+        """Draws how an attempt that has lasted `spent` seconds ends, and its seconds left."""
+        endings = self._probabilities.endings(act, self._state)
+        spent *= not self._state.is_mid_step  # Those endings allow for it already.
+        for _ in range(_MAX_REDRAWS):
+            ending = self._choose(endings, act)
+            if (seconds := self._sample_duration(ending)) >= spent:
+                break
+        return ending, max(seconds - spent, 0.0)
 
     def _sample_duration(self, ending: StepEnding) -> float:
         if (duration := ending.duration) is None:

@@ -85,7 +85,8 @@ class StepProbabilities:
         node: Node = task.root
         for index in task.entry:
             if isinstance(node, Control):
-                state, _ = state.entering(node, index)
+                mark = task.bookmarks.get(node)
+                state, _ = state.entering(node, index, mark.runs if mark else 0)
             node = children(node)[index]
         return state
 

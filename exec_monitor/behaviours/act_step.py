@@ -1,19 +1,22 @@
 """The behaviour that runs one action of a task, with its conditions and effects."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
+from py_trees.behaviour import Behaviour
 from py_trees.common import Status
 
 from exec_monitor.behaviours.fact_check import FactCheck, WorldStateClient
 from exec_monitor.behaviours.run_action import RunAction
 from exec_monitor.domain import Domain
+from exec_monitor.domain.bookmarks import Bookmark
 from exec_monitor.domain.calls import Call
 from exec_monitor.domain.checking import goal_request
 from exec_monitor.domain.conditions import ANYTHING, Conjunction, Literal, matches
 from exec_monitor.domain.facts import GroundCondition
-from exec_monitor.domain.task import Act, Jump, Requirement, StepLocation
+from exec_monitor.domain.task import Act, Control, Jump, Requirement, StepLocation
 from exec_monitor.experience import Outcome
 from exec_monitor.experience.attempt import MAX_ENTRIES
 from exec_monitor.experience.events import StepRun
@@ -38,6 +41,9 @@ class TaskContext:
     failure: str = ""
     is_cancelled: bool = False  # By another client, so the step must not be tried again.
     preemption: str = ""  # Why the attempt that is being ticked must end.
+    halt: str = ""  # Why a timeout or a parallel step is halting its children.
+    memory: dict[Control, int] = field(default_factory=dict)  # What their last runs have left.
+    resumed: dict[Behaviour, Bookmark] = field(default_factory=dict)  # Those that begin midway.
     is_done_by_hand: bool = False  # A person has done the next action.
     # The positions of the attempts of a `preempt` in which no goal has been accepted.
     without_goal: set[tuple[int, ...]] = field(default_factory=set)
@@ -54,9 +60,18 @@ class TaskContext:
         if self.world_state:
             self.world_state.publish_assumed(taken)
 
+    @contextmanager
+    def halting(self, reason: str) -> Iterator[None]:
+        """Meanwhile no step sends a goal, and one that is stopped has the effects of a failure."""
+        outer, self.halt = self.halt, reason
+        try:
+            yield
+        finally:
+            self.halt = outer
+
     def fail(self, site: StepLocation, reason: str) -> None:
         """Notes the latest failure."""
-        self.failure = f"Step {site.number}, {site.call}: {reason}."
+        self.failure = f"Step {site.number}, {site.name}: {reason}."
 
 
 class ActStep(RunAction):
@@ -70,6 +85,7 @@ class ActStep(RunAction):
         names = parameters or [str(number + 1) for number in range(len(act.call.arguments))]
         arguments = dict(zip(names, act.call.arguments, strict=True))
         self.act = act
+        self.site, self.time_limit = act.site, act.time_limit
         self.request = goal_request(act.call, act.action, task.domain)
         super().__init__(
             str(act.call),
@@ -77,7 +93,7 @@ class ActStep(RunAction):
             self.request.fields,
             action_type=binding.type_name,
             arguments=arguments,
-            timeout=binding.timeout,
+            timeout=act.time_limit,
             **task.leaf_options,
         )
         self._task = task
@@ -95,6 +111,8 @@ class ActStep(RunAction):
 
     def update(self) -> Status:
         task = self._task
+        if task.halt and (self._check or not self._sent):
+            return Status.RUNNING
         if task.is_done_by_hand:
             task.is_done_by_hand, self._is_by_hand, self.outcome = False, True, Outcome.SUCCEEDED
             self._check = self._begin_check(expected_after(self.act.success))
@@ -120,7 +138,10 @@ class ActStep(RunAction):
         return Status.RUNNING if self._check else self._conclude({})
 
     def terminate(self, new_status: Status) -> None:
+        task, is_halted = self._task, new_status == Status.INVALID
         self.cancel()
+        if task.halt and is_halted and self.status == Status.RUNNING and not self.outcome:
+            self._cut_short()
         if self._check:
             self._check.halt()
             self._check = None
@@ -129,9 +150,10 @@ class ActStep(RunAction):
         super().terminate(new_status)
         if self._since_start:
             if self._is_by_hand or (self._sent and self._failure is not Failure.REJECTED):
-                self._task.without_goal.clear()
+                position = self.site.position
+                task.without_goal -= {position[:depth] for depth in range(len(position))}
             has_worked = new_status == Status.SUCCESS
-            reason = "it was halted" if new_status == Status.INVALID else self._reason
+            reason = (task.halt or "it was halted") if is_halted else self._reason
             step = StepRun(
                 position=self.act.site.number,
                 step=str(self.act.call),
@@ -140,7 +162,12 @@ class ActStep(RunAction):
                 reason=reason,
             )
             self._since_start = None
-            self._task.on_step(step)
+            task.on_step(step)
+
+    def _cut_short(self) -> None:
+        """Takes the effects of a failure. The log gets only a cancel: the action did not fail."""
+        if self._sent:
+            self._task.assume(check_effects(self.act, False, {}).assumed, self._reports_at_start)
 
     def _begin_check(self, expected: list[Literal], *, may_search: bool = True) -> FactCheck | None:
         world_state = self._task.world_state

@@ -1,4 +1,4 @@
-"""Builds the behaviour tree of a ground task, with one behaviour for each kind of node."""
+"""The behaviours that run a task's steps one at a time, and where a tree of them stands."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
@@ -9,25 +9,15 @@ from py_trees.composites import Composite
 
 from exec_monitor.behaviours.act_step import ActStep, TaskContext
 from exec_monitor.behaviours.classifier_client import ClassifierClient, VerdictListener
-from exec_monitor.domain import DomainError
-from exec_monitor.domain.task import Act, Alternatives, Assume, Block, Jump, Node
+from exec_monitor.domain import task as ground
+from exec_monitor.domain.bookmarks import Bookmark
+from exec_monitor.domain.controls import Loop, Move, Turn
+from exec_monitor.domain.task import Alternatives, Assume, Block, Control, Jump
+
+_NAMES: dict[type, str] = {Block: "steps", Alternatives: "until one succeeds"}
 
 
-def behaviour_for(node: Node, task: TaskContext) -> Behaviour:
-    """Builds the node's tree. Raises `DomainError` if a goal cannot be filled in."""
-    if isinstance(node, Act):
-        return ActStep(node, task)
-    if isinstance(node, Assume | Jump):
-        return _ControlStep(node, task)
-    if not isinstance(node, Block | Alternatives):
-        raise DomainError(f"The executor cannot run a step of the kind {node.site.kind!r}.")
-    children = [behaviour_for(inner, task) for inner in node.nodes]
-    if isinstance(node, Block):
-        return (_PreemptibleSequence if node.watched else _Sequence)(node, task, children)
-    return _Fallback(node, task, children)
-
-
-class _ControlStep(Behaviour):
+class InstantStep(Behaviour):
     """A step that sends no goal: it assumes facts, or jumps within its script."""
 
     def __init__(self, node: Assume | Jump, task: TaskContext) -> None:
@@ -54,21 +44,38 @@ class StepComposite(Composite):
     """
 
     def __init__(
-        self, node: Block | Alternatives, task: TaskContext, children: Sequence[Behaviour]
+        self, node: ground.Composite, task: TaskContext, children: Sequence[Behaviour]
     ) -> None:
-        kind = "steps" if isinstance(node, Block) else "until one succeeds"
-        super().__init__(str(node.site.call or kind), list(children))
+        site = node.site
+        name = site.call or site.label or _NAMES.get(type(node)) or site.kind or "steps"
+        super().__init__(str(name), list(children))
         self.node = node
         self.index = 0
-        self.resume_index: int | None = None  # Where its next run begins, if in the middle.
         self._task = task
 
+    @property
+    def runs(self) -> int:
+        """The runs that its rule has counted."""
+        return 0
+
+    def turns(self) -> list[int]:
+        """The indexes of the children whose turn it is, while it runs."""
+        return [self.index]
+
+    def at_fault(self) -> int | None:
+        """The index of the child at which it failed, or None if the failure was its own."""
+        index = min(self.index, len(self.children) - 1)
+        return index if self.children and self.children[index].status == Status.FAILURE else None
+
+    def bookmarks(self, path: tuple[int, ...]) -> Iterator[Bookmark]:
+        """How far it and the nodes inside it have come. `path` leads to it."""
+        index = self.index if self.status == Status.RUNNING else self.at_fault()
+        yield Bookmark(path, index, self.runs)
+        if index is not None and self.children[index].status == self.status:
+            yield from bookmarks_in(self.children[index], (*path, index))
+
     def tick(self) -> Iterator[Behaviour]:
-        status = Status.RUNNING
-        if self.status != Status.RUNNING:
-            self.stop(Status.INVALID)
-            status = self._begin() if self.resume_index is None else Status.RUNNING
-            self.index, self.resume_index = self.resume_index or 0, None
+        status = self._start()
         while status == Status.RUNNING and self.index < len(self.children):
             before, child = self.index, self.children[self.index]
             self.current_child = child
@@ -82,8 +89,24 @@ class StepComposite(Composite):
         self.status = status
         yield self
 
+    def _start(self) -> Status:
+        """Begins a new run, unless it is running."""
+        if self.status == Status.RUNNING:
+            return Status.RUNNING
+        self.stop(Status.INVALID)
+        self.index, self.feedback_message = 0, ""
+        bookmark = self._task.resumed.pop(self, None)
+        if bookmark is None or bookmark.child is None:
+            return self._begin()
+        self.index = bookmark.child
+        self._resume(bookmark)
+        return Status.RUNNING
+
     def _begin(self) -> Status:
         return Status.RUNNING
+
+    def _resume(self, bookmark: Bookmark) -> None:
+        """Begins a run in the middle, at the child that `index` is already set to."""
 
     def _after(self, status: Status) -> Status:
         """Moves `index` on after a child has ended, or ends."""
@@ -94,10 +117,14 @@ class StepComposite(Composite):
         return Status.FAILURE
 
 
-class _Sequence(StepComposite):
+class StepSequence(StepComposite):
     """Runs a script's steps in order, and checks the script's own conditions."""
 
     node: Block
+
+    def terminate(self, new_status: Status) -> None:
+        if self._task.halt and self.status == Status.RUNNING:
+            self._task.assume(self.node.failure.literals)
 
     def _begin(self) -> Status:
         position = self.node.site.position
@@ -129,7 +156,7 @@ class _Sequence(StepComposite):
         return Status.FAILURE if reason else Status.SUCCESS
 
 
-class _PreemptibleSequence(_Sequence):
+class PreemptibleSequence(StepSequence):
     """One attempt of a `preempt` step. The classifier watches it from its first goal on."""
 
     _listener: VerdictListener | None = None
@@ -161,6 +188,7 @@ class _PreemptibleSequence(_Sequence):
         yield from ticked
 
     def terminate(self, new_status: Status) -> None:
+        super().terminate(new_status)
         self._end(None)
 
     def _end(self, has_succeeded: bool | None) -> None:
@@ -180,7 +208,7 @@ class _PreemptibleSequence(_Sequence):
         return True
 
 
-class _Fallback(StepComposite):
+class Fallback(StepComposite):
     """Runs its children in turn until one succeeds."""
 
     node: Alternatives
@@ -192,8 +220,61 @@ class _Fallback(StepComposite):
         return Status.RUNNING
 
 
+class ControlStep(StepComposite):
+    """Runs the children that its node's rule chooses."""
+
+    node: Control
+    _turn = Turn()
+    _cause = ""  # The failure that the node's own would be put down to.
+
+    @property
+    def runs(self) -> int:
+        return self._turn.runs
+
+    def at_fault(self) -> int | None:
+        return None if self._turn.is_remedy else super().at_fault()
+
+    def terminate(self, new_status: Status) -> None:
+        if self.status == Status.RUNNING:
+            self._task.memory[self.node] = self.node.rule.halted(self._turn)
+
+    def _begin(self) -> Status:
+        self._cause = ""
+        return self._make(self.node.rule.begin(self._task.memory.get(self.node, 0)))
+
+    def _resume(self, bookmark: Bookmark) -> None:
+        self._cause = ""
+        self._make(Turn(self.index, bookmark.runs))
+
+    def _after(self, status: Status) -> Status:
+        task, has_succeeded = self._task, status == Status.SUCCESS
+        if not has_succeeded and (task.is_cancelled or task.preemption):
+            return status
+        if not self._turn.is_remedy:
+            self._cause = "" if has_succeeded else task.failure
+        return self._make(self.node.rule.after(self._turn, has_succeeded))
+
+    def _make(self, move: Move) -> Status:
+        task = self._task
+        if isinstance(move, Turn):
+            self._turn, self.index = move, move.child
+            if isinstance(rule := self.node.rule, Loop) and rule.times:
+                self.feedback_message = f"round {move.runs + 1} of {rule.times}"
+            return Status.RUNNING
+        task.memory[self.node] = move.memory
+        if move.succeeded:
+            return Status.SUCCESS
+        task.fail(self.node.site, "it failed by its own rule")
+        task.failure = self._cause or task.failure
+        return Status.FAILURE
+
+
 class TreePosition(NamedTuple):
-    """Where a running task is. `entry` is the path of indexes in its ground tree."""
+    """Where a running task is. `entry` is the path of indexes in its ground tree.
+
+    In a parallel step it leads into the first branch that is running, and `is_interruptible` is
+    for all the branches.
+    """
 
     entry: tuple[int, ...]
     step: ActStep | None
@@ -202,12 +283,22 @@ class TreePosition(NamedTuple):
 
 def position_in(at: Behaviour) -> TreePosition:
     """Where a tree of steps is running."""
-    entry, is_interruptible = list[int](), True
-    while isinstance(at, StepComposite) and at.status == Status.RUNNING:
-        is_interruptible &= not isinstance(at.node, Block) or at.node.is_interruptible
-        entry.append(at.index)
-        at = at.children[at.index]
-    step = at if isinstance(at, ActStep) and at.status == Status.RUNNING else None
-    if step and step.goal_id:
-        is_interruptible &= step.act.action.is_interruptible
-    return TreePosition(tuple(entry), step, is_interruptible)
+    if at.status != Status.RUNNING:
+        return TreePosition((), None, True)
+    if isinstance(at, ActStep):
+        return TreePosition((), at, not at.goal_id or at.act.action.is_interruptible)
+    if not isinstance(at, StepComposite):
+        return TreePosition((), None, True)
+    inner = {index: position_in(at.children[index]) for index in at.turns()}
+    index, first = next(iter(inner.items()))
+    is_protected = isinstance(at.node, Block) and not at.node.is_interruptible
+    is_interruptible = not is_protected and all(each.is_interruptible for each in inner.values())
+    return TreePosition((index, *first.entry), first.step, is_interruptible)
+
+
+def bookmarks_in(at: Behaviour, path: tuple[int, ...] = ()) -> Iterator[Bookmark]:
+    """How far the nodes of a running tree have come, or how far those of a failed one had."""
+    if isinstance(at, StepComposite):
+        yield from at.bookmarks(path)
+    else:
+        yield Bookmark(path, seconds=getattr(at, "elapsed", 0.0))

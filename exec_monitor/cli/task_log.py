@@ -16,33 +16,39 @@ class TaskLog:
 
     def __init__(self, stream: TextIO, namespace: str) -> None:
         self._stream, self._namespace = stream, namespace
-        self._step: Any = None  # The latest state of the step that is running.
+        self._steps: dict[str, Any] = {}  # Those that are running, by position.
+        self._seen_at = 0.0  # The task's time when they were last heard of.
         self._plan: tuple[int, str] | None = None
         self._help_id = self._waiting_for = ""
 
     def follow(self, task: RemoteTask) -> None:
         """Prints what has changed since the last poll."""
         for state in task.news:
-            if self._step and not _is_same_step(self._step, state):
-                self._end_step(state.elapsed, state.step_failure)
+            failures = {step.position: step.reason for step in state.ended_steps}
+            running = {step.position: step for step in state.running_steps}
+            for position in list(self._steps):
+                if position in failures or position not in running:
+                    self._end_step(position, state.elapsed, failures.get(position, ""))
             self._show_plan(state)
-            if state.step and not self._step:
-                self._print(state.elapsed, f"{step_name(state)}: started")
-            self._step = state if state.step else None
+            for position in running:
+                if position not in self._steps:
+                    self._print(state.elapsed, f"{step_name(running[position])}: started")
+            self._steps, self._seen_at = running, state.elapsed
         if task.help and task.help.id != self._help_id:
             self._help_id = task.help.id
             self._print(task.state.elapsed, describe_help(task.help, self._namespace))
 
     def finish(self, task: RemoteTask) -> None:
-        """Prints the end of the last step, unless it may still be running."""
+        """Prints the end of the last steps, unless they may still be running."""
         result = task.result
-        if not (self._step and result) or result.error_code == result.STILL_MOVING:
+        if not result or result.error_code == result.STILL_MOVING:
             return
-        # No state follows the last step, so only the result can say that it failed.
-        message, prefix = clean_text(result.error_msg), f"{step_name(self._step)}: "
-        has_failed = result.error_code == result.STEP_FAILED and message.startswith(prefix)
-        failure = message.removeprefix(prefix).removesuffix(".") if has_failed else ""
-        self._end_step(result.duration, failure)
+        # No state follows the last steps, so only the result can say that one failed.
+        for position, step in list(self._steps.items()):
+            message, prefix = clean_text(result.error_msg), f"{step_name(step)}: "
+            has_failed = result.error_code == result.STEP_FAILED and message.startswith(prefix)
+            failure = message.removeprefix(prefix).removesuffix(".") if has_failed else ""
+            self._end_step(position, result.duration, failure)
 
     def _show_plan(self, state: Any) -> None:
         if state.waiting_for:
@@ -58,9 +64,9 @@ class TaskLog:
             self._plan = state.revision, ""
             self._print(state.elapsed, "The executor is choosing a plan")
 
-    def _end_step(self, elapsed: float, failure: str = "") -> None:
-        step, self._step = self._step, None
-        took = max(step.step_elapsed + elapsed - step.elapsed, 0.0)
+    def _end_step(self, position: str, elapsed: float, failure: str) -> None:
+        step = self._steps.pop(position)
+        took = max(step.elapsed + elapsed - self._seen_at, 0.0)
         how = f"failed after {span(took)}: {clean_text(failure)}" if failure else ""
         self._print(elapsed, f"{step_name(step)}: {how or f'ended after {span(took)}'}")
 
@@ -74,17 +80,4 @@ def describe_help(request: Any, namespace: str) -> str:
     return (
         f"Help is needed. {help_question(request)}\n"
         f"Answer with one of: exec-monitor answer retry|done|give_up{where}"
-    )
-
-
-def _is_same_step(earlier: Any, later: Any) -> bool:
-    """Returns whether two states show the same execution of a step.
-
-    A loop runs a step again with a new goal id, and a step has no id until its goal is sent.
-    """
-    goal_id = bytes(earlier.goal_id.uuid)
-    return bool(
-        later.step
-        and (earlier.revision, list(earlier.entry)) == (later.revision, list(later.entry))
-        and (not any(goal_id) or goal_id == bytes(later.goal_id.uuid))
     )

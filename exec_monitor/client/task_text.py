@@ -34,7 +34,7 @@ def goal_cells(goal: Any) -> tuple[str, ...]:
 
 
 def step_name(state: Any) -> str:
-    """The running step of a `TaskState`, such as `Step 2, grip(0.0)`."""
+    """The step of a `TaskState` or a `RunningStep`, such as `Step 2, grip(0.0)`."""
     return clean_text(f"Step {state.position}, {state.step}")
 
 
@@ -54,8 +54,9 @@ def describe_running(task: RemoteTask) -> str:
     sentence = f"Running {subject or 'a task'}, for {span(state.elapsed)} so far."
     if task.help:
         return f"{sentence} It is waiting for help."
-    if state.step:
-        return f"{sentence} {step_name(state)}, has run for {span(state.step_elapsed)}."
+    if steps := state.running_steps:
+        each = (f"{step_name(step)}, has run for {span(step.elapsed)}." for step in steps)
+        return " ".join((sentence, *each))
     return sentence if state.plan else f"{sentence} It is being checked or planned."
 
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
+from exec_monitor.domain.bookmarks import Bookmark
 from exec_monitor.domain.calls import Call
 from exec_monitor.domain.controls import Rule
 from exec_monitor.domain.errors import DomainError
@@ -197,7 +198,8 @@ class Task:
 
     `given` has the bits of the facts that are known or stated, and not merely assumed. `entry` is
     the path of indexes to the node at which a run starts, and is empty for the beginning.
-    `assumptions` says what was assumed of each node that cannot be followed exactly.
+    `assumptions` says what was assumed of each node that cannot be followed exactly. `bookmarks`
+    say how far the nodes have come that are under way at the start.
     """
 
     root: Block
@@ -206,6 +208,7 @@ class Task:
     entry: tuple[int, ...] = ()
     given: int = 0
     assumptions: Mapping[StepLocation, str] = field(default_factory=dict)
+    bookmarks: Mapping[Node, Bookmark] = field(default_factory=dict)
 
     def acts(self) -> list[Act]:
         """Returns every call of an action, in the order in which they are written."""
@@ -280,10 +283,15 @@ def nominal_acts(node: Node, entry: tuple[int, ...] = ()) -> Iterator[Act]:
     """
     if isinstance(node, Act):
         yield node
-    elif isinstance(node, Composite):
+    for inner, inner_entry in nominal_turns(node, entry):
+        yield from nominal_acts(inner, inner_entry)
+
+
+def nominal_turns(node: Node, entry: tuple[int, ...]) -> Iterator[tuple[Node, tuple[int, ...]]]:
+    """Yields the nodes directly inside a node that run if all goes well, each with its entry."""
+    if isinstance(node, Composite):
         for index in _nominal_children(node, entry[0] if entry else None):
-            inner = node.nodes[index]
-            yield from nominal_acts(inner, entry[1:] if entry[:1] == (index,) else ())
+            yield (inner := node.nodes[index]), entry[1:] if entry[:1] == (index,) else ()
             if isinstance(inner, Block) and inner.is_branch:
                 break
 

@@ -11,6 +11,7 @@ from py_trees.trees import BehaviourTree
 from rclpy.node import Node
 
 from exec_monitor.behaviours.fact_check import WorldStateClient
+from exec_monitor.behaviours.task_tree import TaskTree
 from exec_monitor.domain import Domain
 from exec_monitor.domain.calls import Call
 from exec_monitor.domain.checking import GoalRequest, action_faults, goal_request
@@ -76,6 +77,7 @@ class RecoveringRunner(TaskRunner):
         self.help: HelpRequest | None = None
         self._session, self._domain, self._options = session, domain, options
         self._ask, self._help_timeout = ask, help_timeout
+        self._failed_tree: TaskTree | None = None  # It knows how far its repeats had come.
         self._algorithm: Coroutine[Any, None, None] | None = None
         # Set when a plan starts or ends, or a request for help expires. What follows then waits for
         # the next tick, before which the executor publishes the change and takes in new facts.
@@ -138,7 +140,9 @@ class RecoveringRunner(TaskRunner):
         return WorldStateClient.of(self._node).is_ready
 
     def start_plan(self, option: RecoveryOption, *, is_done_by_hand: bool) -> Sequence[Act]:
-        tree = self._prepare(option.plan, self._domain, **self._options)
+        tree, self._failed_tree = self._failed_tree, None
+        if not (tree and option.entry and tree.name == option.plan):
+            tree = self._prepare(option.plan, self._domain, **self._options)
         tree.resume_at(option.entry, is_done_by_hand=is_done_by_hand)
         self._start(0, tree)
         self._has_changed_this_tick = True
@@ -159,6 +163,7 @@ class RecoveringRunner(TaskRunner):
             raise _PlanCancelledError(tree.feedback_message)
         if tree.status != Status.SUCCESS:
             failure = PlanFailure(self.last_plan, tree.failed_entry(), tree.feedback_message)
+            self._failed_tree = tree
         self.halt()
         self._has_changed_this_tick = True
         return failure

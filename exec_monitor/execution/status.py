@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator
+from dataclasses import asdict
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -10,6 +11,10 @@ from py_trees.common import Status
 from rclpy.node import Node
 
 import exec_monitor.msg as msg
+from exec_monitor.behaviours.act_step import ActStep
+from exec_monitor.behaviours.steps import bookmarks_in
+from exec_monitor.behaviours.timed_steps import RunningStep, WaitStep, running_steps
+from exec_monitor.domain.bookmarks import Bookmark
 from exec_monitor.execution.recovering_runner import HelpRequest, RecoveringRunner
 from exec_monitor.execution.task_runner import TaskRunner
 from exec_monitor.experience.events import Event, Switch
@@ -48,22 +53,27 @@ class StatusPublisher:
         self._last_outline: tuple[str, list[_Row]] = "", []
         self._last_help: HelpRequest | None = None
         self._state_due = self._outline_due = 0.0
-        self._events_sent = 0
+        self._events_sent = self._steps_sent = 0
 
     def publish_state(
         self, runner: TaskRunner, world: World, send_feedback: Callable[[Any], None]
     ) -> None:
-        """Publishes a `TaskState` when the step changes, and otherwise ten times a second."""
-        state, now = (runner.id, runner.revision, runner.position()), time.monotonic()
+        """Publishes a `TaskState` when a step changes, and otherwise ten times a second."""
+        running = list(running_steps(runner.plan_tree)) if runner.plan_tree else []
+        steps = [step for step, _ in running], runner.steps_ended
+        state, now = (runner.id, runner.revision, runner.position(), steps), time.monotonic()
         if state != self._last_state or now >= self._state_due:
             self._last_state, self._state_due = state, now + _STATE_PERIOD
-            message = _state_message(runner, world)
+            message = _state_message(runner, world, running)
+            ended = islice(reversed(runner.steps), runner.steps_ended - self._steps_sent)
+            message.ended_steps = [msg.StepRun(**asdict(step)) for step in ended][::-1]
+            self._steps_sent = runner.steps_ended
             self._state.publish(message)
             send_feedback(message)
 
     def publish_idle(self, runner: TaskRunner) -> None:
         """Publishes that the runner's task is over."""
-        self._events_sent = 0
+        self._events_sent = self._steps_sent = 0
         self._state.publish(msg.TaskState(task_id=runner.id, plan_index=-1))
 
     def publish_outline(self, task_id: str, plan: Behaviour | None, *, is_final: bool) -> None:
@@ -118,8 +128,10 @@ def _rows(at: Behaviour, depth: int) -> Iterator[_Row]:
             yield from _rows(child, depth + 1)
 
 
-def _state_message(runner: TaskRunner, world: World) -> Any:
-    entry, step, is_interruptible = runner.position()
+def _state_message(runner: TaskRunner, world: World, running: list[RunningStep]) -> Any:
+    root = runner.plan_tree.decorated if runner.plan_tree else None
+    marks = list(bookmarks_in(root)) if root and root.status == Status.RUNNING else []
+    entry, _, is_interruptible = runner.position()
     state = msg.TaskState(
         task_id=runner.id,
         revision=runner.revision,
@@ -134,9 +146,29 @@ def _state_message(runner: TaskRunner, world: World) -> Any:
         is_interruptible=is_interruptible,
         waiting_for=runner.waiting_for,
         step_failure=runner.steps[-1].reason if runner.steps else "",
+        running_steps=[_step_message(*each) for each in running],
+        bookmarks=[_bookmark_message(each) for each in marks],
     )
-    if step:
-        state.step, state.position = str(step.act.call), step.act.site.number
-        state.step_elapsed = step.elapsed
-        state.goal_id.uuid = list(step.goal_id or bytes(16))
+    # Between two rounds of a loop the entry leads to no step, though another branch runs one.
+    if running and any(each.path == entry for each in marks):
+        first = state.running_steps[0]
+        state.step, state.position = first.step, first.position
+        state.step_elapsed, state.goal_id = first.elapsed, first.goal_id
     return state
+
+
+def _step_message(step: ActStep | WaitStep, time_limit: float | None) -> Any:
+    message = msg.RunningStep(position=step.site.number, step=step.name, elapsed=step.elapsed)
+    message.goal_id.uuid, message.time_limit = list(step.goal_id or bytes(16)), time_limit or 0.0
+    return message
+
+
+def _bookmark_message(mark: Bookmark) -> Any:
+    outcomes = {None: "", True: msg.Bookmark.SUCCEEDED, False: msg.Bookmark.FAILED}
+    return msg.Bookmark(
+        path=mark.path,
+        child=-1 if mark.child is None else mark.child,
+        runs=mark.runs,
+        seconds=mark.seconds,
+        outcome=outcomes[mark.succeeded],
+    )

@@ -48,7 +48,8 @@ class TaskRunner:
         self.last_plan = ""
         self.failed: set[int] = set()
         self.events: list[Event] = []
-        self.steps: deque[StepRun] = deque(maxlen=MAX_STEPS)
+        self.steps: deque[StepRun] = deque(maxlen=MAX_STEPS)  # The latest of them.
+        self.steps_ended = 0
         self.has_begun = False  # It has passed its check.
         self.stopwatch = Stopwatch(node)
         self.duration = 0.0  # Set once the task has ended and the robot has stopped.
@@ -112,6 +113,7 @@ class TaskRunner:
         self._check = TaskCheck(self._node, requests, domain, timeout)
 
     def _keep_step(self, step: StepRun) -> None:
+        self.steps_ended += 1
         self.steps.append(replace(step, elapsed=max(self.stopwatch.read() - step.duration, 0.0)))
 
     def _prepare(self, plan: str, domain: Domain, **options: Any) -> TaskTree:

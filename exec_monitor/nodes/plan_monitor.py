@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import exec_monitor.msg as msg
 from exec_monitor.assessment.reloading import ReloadingAssessor
 from exec_monitor.domain import DomainError
+from exec_monitor.domain.bookmarks import Bookmark
 from exec_monitor.domain.calls import parse_call
 from exec_monitor.experience import StoreError
 from exec_monitor.experience.goal_log import GoalContext, GoalLog
@@ -124,6 +125,7 @@ class PlanMonitorNode(MonitorNode):
 
     def _running_goal(self, log: GoalLog, goal: ObservedGoal, elapsed: float) -> RunningGoal:
         context = self._contexts.by_goal.get(goal.id) or GoalContext()
+        steps = self._task_state.running_steps if self._task_state else ()
         return RunningGoal(
             id=goal.id,
             action=context.action or log.name.logged,
@@ -131,6 +133,9 @@ class PlanMonitorNode(MonitorNode):
             elapsed=elapsed,
             news=GoalNews(partial(_latest_feedback, log, goal), log.features(goal), goal.start),
             failure_probability=self._verdicts.failure_probability(goal.id),
+            time_limit=next(
+                (x.time_limit for x in steps if bytes(x.goal_id.uuid) == goal.id), None
+            ),
         )
 
     def _publish_advice(self, state: Any, step_estimate: ProgressEstimate | None) -> None:
@@ -156,7 +161,8 @@ def _latest_feedback(log: GoalLog, goal: ObservedGoal) -> Feedback | None:
 
 def _executor_task(state: Any) -> ExecutorTask:
     """Converts a `TaskState` message."""
-    running = RunningPlan(state.plan_index, tuple(state.entry), state.step_elapsed)
+    bookmarks = tuple(map(_bookmark, state.bookmarks))
+    running = RunningPlan(state.plan_index, tuple(state.entry), state.step_elapsed, None, bookmarks)
     situation = TaskSituation(
         facts=frozenset(map(parse_call, state.facts)),
         elapsed=state.elapsed,
@@ -164,6 +170,13 @@ def _executor_task(state: Any) -> ExecutorTask:
         excluded=frozenset(state.failed_plans),
     )
     return ExecutorTask(state.task_id, state.goals, state.plan, situation)
+
+
+def _bookmark(mark: Any) -> Bookmark:
+    """Converts a `Bookmark` message."""
+    succeeded = mark.outcome == mark.SUCCEEDED if mark.outcome else None
+    child = mark.child if mark.child >= 0 else None
+    return Bookmark(tuple(mark.path), child, mark.runs, mark.seconds, succeeded)
 
 
 def _progress_message(goal: RunningGoal, estimate: ProgressEstimate | None) -> Any:

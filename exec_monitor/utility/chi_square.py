@@ -8,8 +8,10 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from exec_monitor.assessment import AssessmentError, Assessor
+from exec_monitor.domain.bookmarks import Bookmark
 from exec_monitor.domain.calls import Call
-from exec_monitor.domain.task import Act, nominal_acts
+from exec_monitor.domain.controls import Loop
+from exec_monitor.domain.task import Act, Control, Node, Parallel, Wait, nominal_acts, nominal_turns
 from exec_monitor.experience import Outcome
 from exec_monitor.utility.ground_plans import GroundPlans
 from exec_monitor.utility.situation import RunningPlan
@@ -60,6 +62,8 @@ DurationHook = Callable[[Call, frozenset[Call], ChiSquare], tuple[float, float]]
 class ChiSquareModel:
     """Predicts a plan as the sum of the steps that it runs when all goes well.
 
+    A parallel step counts as the branch that is expected to end it.
+
     `hook` may adjust each step's duration to the state. It receives the call, the current facts,
     and the stated or fitted duration, and returns `t0` and `dof`.
     """
@@ -78,13 +82,44 @@ class ChiSquareModel:
         self, task: str, facts: frozenset[Call], running: RunningPlan | None = None
     ) -> ChiSquare | None:
         """Predicts a plan from its beginning or its running step. None if it cannot start now."""
-        ground = self._plans.starting(task, facts, running.entry if running else None)
+        entry, bookmarks = (running.entry, running.bookmarks) if running else (None, ())
+        ground = self._plans.starting(task, facts, entry, bookmarks)
         if ground is None:
             return None
-        steps = [self._duration(act, facts) for act in nominal_acts(ground.root, ground.entry)]
-        if running and steps:
-            steps[0] = steps[0].after(running.step_elapsed)
-        return ChiSquare(sum(step.t0 for step in steps), sum(step.dof for step in steps))
+        marks, first = dict(ground.bookmarks), ground.node_at_entry()
+        if not isinstance(first, Wait):
+            first = next(nominal_acts(ground.root, ground.entry), first)
+        if running and running.step_elapsed:
+            marks[first] = Bookmark(ground.entry, seconds=running.step_elapsed)
+        return self._rest(ground.root, ground.entry, marks, facts)
+
+    def _rest(
+        self,
+        node: Node,
+        entry: tuple[int, ...],
+        marks: dict[Node, Bookmark],
+        facts: frozenset[Call],
+    ) -> ChiSquare:
+        """Returns the time that a node still needs, from its entry or its bookmark."""
+        mark = marks.get(node, Bookmark(()))
+        if mark.succeeded is not None:
+            return ChiSquare(0.0, 0.0)
+        if isinstance(node, Act):
+            return self._duration(node, facts).after(mark.seconds)
+        if isinstance(node, Wait):
+            return ChiSquare(max(node.seconds - mark.seconds, 0.0), 0.0)
+        turns = list(nominal_turns(node, entry or (() if mark.child is None else (mark.child,))))
+        if isinstance(node, Parallel):
+            failed = {each for each, its in marks.items() if its.succeeded is False}
+            ends = [self._rest(*turn, marks, facts) for turn in turns if turn[0] not in failed]
+            needed = len(ends) if node.waits_for_all else node.successes
+            return max(sorted(ends, key=sum)[:needed], key=sum, default=ChiSquare(0.0, 0.0))
+        parts = [self._rest(*turn, marks, facts) for turn in turns]
+        if isinstance(node, Control) and isinstance(node.rule, Loop) and node.rule.while_succeeding:
+            t0, dof = self._rest(node.nodes[0], (), {}, facts)
+            later = max((node.rule.times or 0) - mark.runs - 1, 0)
+            parts.append(ChiSquare(later * t0, later * dof))
+        return ChiSquare(sum(part.t0 for part in parts), sum(part.dof for part in parts))
 
     def _duration(self, act: Act, facts: frozenset[Call]) -> ChiSquare:
         values = dict(zip(act.action.parameters, act.call.arguments, strict=False))

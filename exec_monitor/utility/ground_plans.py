@@ -1,8 +1,11 @@
 """A cache of ground plans, so that each is expanded once and can then start from any state."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import lru_cache
 
 from exec_monitor.domain import Domain
+from exec_monitor.domain.bookmarks import Bookmark
 from exec_monitor.domain.calls import Call
 from exec_monitor.domain.grounding import ground
 from exec_monitor.domain.task import Task, can_start, facts_read
@@ -22,7 +25,11 @@ class GroundPlans:
         self._ground_with_facts_read = ground_with_facts_read
 
     def starting(
-        self, plan: str, facts: frozenset[Call], entry: tuple[int, ...] | None
+        self,
+        plan: str,
+        facts: frozenset[Call],
+        entry: tuple[int, ...] | None,
+        bookmarks: Sequence[Bookmark] = (),
     ) -> Task | None:
         """Returns the plan as a task that starts from these facts, at the step `entry`.
 
@@ -33,4 +40,10 @@ class GroundPlans:
         initial = task.facts.bits_of(facts) & relevant
         if entry is None and not can_start(task.root, initial):
             return None
-        return Task(task.root, task.facts, initial, entry or ())
+        ended = {each.path for each in bookmarks if each.succeeded is not None}
+        marked = {
+            replace(task, entry=each.path).node_at_entry(): each
+            for each in bookmarks
+            if ended.isdisjoint(each.path[:depth] for depth in range(len(each.path)))
+        }
+        return Task(task.root, task.facts, initial, entry or (), bookmarks=marked)

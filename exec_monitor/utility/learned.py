@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ from exec_monitor.assessment.places.itinerary import Itinerary
 from exec_monitor.assessment.solution import PERCENTS
 from exec_monitor.assessment.step_probabilities import StepProbabilities
 from exec_monitor.domain.calls import Call
-from exec_monitor.domain.task import Act, Task
+from exec_monitor.domain.task import Act, Parallel, Task, Timeout, Wait
 from exec_monitor.models.distribution import Distribution, Floats
 from exec_monitor.models.time_left import TimeLeft
 from exec_monitor.utility.ground_plans import GroundPlans
@@ -83,6 +83,7 @@ class LearnedModel:
     """Predicts plans from experience, allowing for failing steps, branches and loops.
 
     Each plan is solved once for each state and step, and the result is looked up on every tick.
+    Inside a timeout or a parallel step the time spent is part of that state, to the second.
     """
 
     def __init__(self, assessor: Assessor, clock: Callable[[], float] = time.time) -> None:
@@ -104,33 +105,50 @@ class LearnedModel:
         self, task: str, facts: frozenset[Call], running: RunningPlan | None = None
     ) -> Outlook | None:
         """Predicts a plan from its beginning or its running step. None if it cannot start now."""
-        ground = self._plans.starting(task, facts, running.entry if running else None)
-        if ground is None:
-            return None
-        act = ground.node_at_entry()
-        if running is None or not isinstance(act, Act):
-            return self._curve(task, ground, None)
-        after_success, after_failure = (self._curve(task, ground, ends) for ends in (True, False))
+        entry, bookmarks = (running.entry, running.bookmarks) if running else (None, ())
+        ground = self._plans.starting(task, facts, entry, bookmarks)
+        if ground is None or running is None:
+            return self._curve(task, ground) if ground else None
+        node = ground.node_at_entry()
+        step = self._time_left(node, ground, running) if isinstance(node, Act) else None
+        if any(isinstance(each, Timeout | Parallel) for each in ground.bookmarks):
+            # The step's time runs beside other times, so it cannot be added to the rest afterwards.
+            return self._curve(task, ground, step)
+        ground = replace(ground, bookmarks={n: x for n, x in ground.bookmarks.items() if x.runs})
+        if step is None:
+            chance, seconds = self._curve(task, ground)
+            spent = min(running.step_elapsed, node.seconds) if isinstance(node, Wait) else 0.0
+            return SuccessCurve(chance, seconds - spent)
+        after_success, after_failure = (
+            self._curve(task, ground, TimeLeft(chance, _INSTANT, _INSTANT), chance)
+            for chance in (1.0, 0.0)
+        )
+        return MidStepOutlook(step, after_success, after_failure)
+
+    def _time_left(self, act: Act, task: Task, running: RunningPlan) -> TimeLeft:
         step = running.time_left or self._assessor.time_left(
             act.call,
             running.step_elapsed,
             now=self._clock(),
-            disjunct=act.pre.first_true(ground.initial),
+            disjunct=act.pre.first_true(task.initial),
         )
         if step is None:
             raise AssessmentError(f"{act.call} has no timed success, so its duration is unknown.")
-        step = step.with_timeout(act.time_limit, running.step_elapsed)
-        return MidStepOutlook(step, after_success, after_failure)
+        return step.with_timeout(act.time_limit, running.step_elapsed)
 
-    def _curve(self, name: str, task: Task, first_succeeds: bool | None) -> SuccessCurve:
+    def _curve(
+        self, name: str, task: Task, first_step: TimeLeft | None = None, variant: Hashable = None
+    ) -> SuccessCurve:
         """Returns the plan's curve from the cache, or solves it.
 
-        Unless `first_succeeds` is None, the first step ends at once with that outcome.
+        `first_step` is how a step that is running will end. `variant` tells curves apart that
+        differ only in that.
         """
         assessor, now = self._assessor, self._clock()
         itinerary = Itinerary(assessor.site, task) if assessor.site.trips else None
         start = itinerary.start if itinerary and itinerary.has_trips(task) else None
-        key = name, task.initial, task.entry, first_succeeds, start
+        marks = tuple(each._replace(seconds=each.seconds // 1) for each in task.bookmarks.values())
+        key = name, task.initial, task.entry, marks, variant, start
         cached = self._cache.get(key)
         if cached and self._refreshes_left:
             is_old = now - cached.solved_at > _MAX_AGE_SECONDS
@@ -141,11 +159,6 @@ class LearnedModel:
             with assessor.store.snapshot():
                 assessor.refresh()
                 names = assessor.logged_names(task)
-                first_step = (
-                    None
-                    if first_succeeds is None
-                    else TimeLeft(float(first_succeeds), _INSTANT, _INSTANT)
-                )
                 probabilities = StepProbabilities(
                     assessor.predictor,
                     names,

@@ -34,6 +34,7 @@ class RunningGoal(NamedTuple):
     elapsed: float
     news: GoalNews
     failure_probability: float | None  # From the force-torque classifier, if it watches the goal.
+    time_limit: float | None = None  # From the executor, if a timeout ends the goal's step.
 
 
 class ExecutorTask(NamedTuple):
@@ -106,7 +107,7 @@ def _estimate_goal(estimator: ProgressEstimator, goal: RunningGoal) -> ProgressE
     if estimate is None:
         return None
     estimate = estimate.with_classifier(goal.failure_probability)
-    if action and goal.context.outcome_follows:  # Only our own clients enforce the timeout.
-        time_left = estimate.time_left.with_timeout(action.binding.timeout, goal.elapsed)
-        return estimate._replace(time_left=time_left)
-    return estimate
+    # Only our own clients enforce an action's timeout.
+    own = action.binding.timeout if action and goal.context.outcome_follows else None
+    time_left = estimate.time_left.with_timeout(goal.time_limit or own, goal.elapsed)
+    return estimate._replace(time_left=time_left)

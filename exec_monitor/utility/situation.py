@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Protocol
 
+from exec_monitor.domain.bookmarks import Bookmark
 from exec_monitor.domain.calls import Call
 from exec_monitor.models.time_left import TimeLeft
 
@@ -14,13 +15,15 @@ class RunningPlan:
     """The plan that is running, and how far it has come.
 
     `entry` is the path of indexes to the running step in the plan's ground tree. Give `time_left`
-    if more is known about that step than the time spent, for example from its feedback.
+    if more is known about that step than the time spent, for example from its feedback. `bookmarks`
+    say how far its repeats, timeouts and parallel branches have come.
     """
 
     index: int
     entry: tuple[int, ...] = ()
     step_elapsed: float = 0.0
     time_left: TimeLeft | None = None
+    bookmarks: tuple[Bookmark, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)

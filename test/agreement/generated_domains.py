@@ -25,6 +25,7 @@ PDDL = """(define (domain rounds) (:types room) (:predicates (in ?r - room) (doo
   (:action sweep :parameters (?r - room) :precondition (in ?r) :effect (swept ?r)))"""
 PROBLEM = """(define (problem site) (:domain rounds) (:objects hall lab loft - room)
   (:init (in hall) (door hall lab) (door lab loft)) (:goal (in hall)))"""
+FIRST_TIMED = 50  # From this seed on in each hundred, there are waits, timeouts and parallel steps.
 SENTENCE = "sweep the loft"
 CONDITIONS = ["door", "not alarm", "door or alarm", "door and not alarm", "charged", "not at(*)"]
 EFFECTS = [
@@ -51,7 +52,7 @@ class Case:
 
 def generate(seed, *, is_stated):
     """With `is_stated`, fixed priors hold the whole truth. If not, it has to be learned."""
-    return _Generator(random.Random(seed), is_stated).case()
+    return _Generator(random.Random(seed), is_stated).case(is_timed=seed % 100 >= FIRST_TIMED)
 
 
 class _Generator:
@@ -59,7 +60,7 @@ class _Generator:
         self._dice, self._is_stated = dice, is_stated
         self._habits, self._labels = {}, 0
 
-    def case(self):
+    def case(self, *, is_timed):
         dice = self._dice
         sensors = {name: dice.choice(SENSORS) for name in ("door", "alarm", "holding")}
         actions = {f"act{number}": self._action(f"act{number}") for number in range(4)}
@@ -74,6 +75,16 @@ class _Generator:
             del actions[name]["parameters"]
         inner = self._script(self._steps(dice.randint(1, 2), 1))
         main = self._script([*self._steps(dice.randint(1, 2), 2), "inner(item)"])
+        scripts = {"inner": inner, "main": main}
+        if is_timed:
+            for number in range(4):
+                actions[f"act{number}"].pop("interruptible", None)
+            for name in ("hum", "blink"):
+                actions[name] = self._plain(name, [], success=dice.uniform(0.7, 0.95))
+            actions["hum"]["failure"], self._habits["hum"].failure_effects = "noisy", [1.0]
+            scripts["side"] = {"steps": ["blink", "blink"], "failure": "dark"}
+            tests = [{"if": fact, "then": {"wait": 6}} for fact in ("noisy", "dark")]
+            main["steps"] = [self._timed_step(), self._timed_step(), *tests, "inner(item)"]
 
         content = {
             "version": 1,
@@ -93,7 +104,7 @@ class _Generator:
                 "search_time": 2,
             },
             "actions": actions,
-            "scripts": {"inner": inner, "main": main},
+            "scripts": scripts,
             "goals": {
                 "served": {
                     "parameters": ["item"],
@@ -168,6 +179,31 @@ class _Generator:
         }
         chosen = {key: value for key, value in options.items() if dice.random() < 0.3}
         return {"parameters": ["item"], "label_only": ["item"], "steps": steps, **chosen}
+
+    def _timed_step(self):
+        dice, steps = self._dice, self._steps(1, 1)
+
+        def pause():
+            # It also keeps a branch from starting at the very instant at which another one fails.
+            return {"wait": dice.uniform(0.1, 2)}
+
+        def limited(name, calls):
+            seconds = calls * self._habits[name].seconds * dice.uniform(0.9, 1.2)
+            return {"timeout": seconds}
+
+        branches = [steps, [pause(), "hum"], [pause(), "side"]]
+        step = dice.choice(
+            [
+                {"repeat": [pause(), *steps], "times": 2},
+                {"call": "hum"} | limited("hum", 1),
+                {"call": "side"} | limited("blink", 2),
+                {"retry": [*steps, "hum"], "attempts": 3} | limited("hum", 3),
+                {"parallel": branches[:2]},
+                {"parallel": branches, "successes": dice.randint(1, 2)},
+                {"parallel": branches, "successes": 2} | limited("blink", 2),
+            ]
+        )
+        return {"fallback": [step, pause()]} if dice.random() < 0.5 else step
 
     def _steps(self, count, depth):
         return [step for _ in range(count) for step in self._step(depth)]

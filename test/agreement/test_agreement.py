@@ -24,7 +24,8 @@ from exec_monitor.recovery.library import PlanLibrary
 from exec_monitor.recovery.prediction import CountingPredictor
 from exec_monitor.recovery.session import RecoverySession
 
-STATED_SEEDS, LEARNED_SEEDS = range(12), range(100, 108)
+STATED_SEEDS = [*range(12), 50, 51, 52, 54, 55, 56, 57, 58]
+LEARNED_SEEDS = [*range(100, 108), 150, 151, 152, 153]
 RUNNERS = ("task", "goal", "task", "recover", "task", "sentence")
 RUNS, PRACTICE_RUNS = 400, 400
 DEVIATIONS = 3.5

@@ -16,6 +16,7 @@ from exec_monitor.action import SimulatedSkill
 from exec_monitor.behaviours import World
 from exec_monitor.behaviours.classifier_client import ClassifierClient
 from exec_monitor.behaviours.fact_check import WorldStateClient
+from exec_monitor.behaviours.timed_steps import WaitStep, running_steps
 from exec_monitor.domain.conditions import ANYTHING, Literal
 from exec_monitor.experience.clocks import Moment
 from exec_monitor.experience.failures import Failure
@@ -79,7 +80,7 @@ class ScriptedRobot:
         self._domain, self._habits, self._random = domain, habits, random
         self._readings, self._reported, self._has_camera = readings, reported, has_camera
         self._sensors = {sensor.fact: sensor for sensor in domain.sensors}
-        self._rules, self._goals = Rules(), {}
+        self._rules, self._goals, self._seen = Rules(), {}, None
         node.set_parameters([Parameter("use_sim_time", value=True)])
         for kind, scripted in (
             (GoalManager, _GoalManager),
@@ -101,14 +102,15 @@ class ScriptedRobot:
                 runner.halt()
                 self._log()
                 return runner, ending
-            self._advance()
+            self._advance(runner.plan_tree)
         raise AssertionError("the run did not end")
 
     def pause(self, seconds):
         self._set_clock(self.now + seconds)
 
     def send(self, connection, request, context):
-        assert all(goal.state is not None for goal in self._goals.values())
+        running = [goal for goal in self._goals.values() if goal.state is None]
+        assert connection.name not in (goal.connection.name for goal in running)
         name, random = context.action or connection.name.rpartition("/")[2], self._random
         action, habits = self._domain.actions[name], self._habits[name]
         sent = [
@@ -132,8 +134,6 @@ class ScriptedRobot:
             events.append((0.6, lambda: self.end(goal, GoalState.UNKNOWN, Failure.SERVER_LOST)))
         if habits.is_foreseen and not works:
             events.append((0.7, self._doom))
-        if action.binding.timeout:  # Only so that the tree is ticked then.
-            events.append((action.binding.timeout + 1e-3, lambda: None))
         goal.events = sorted(events, key=lambda event: event[0])
         return goal
 
@@ -150,15 +150,24 @@ class ScriptedRobot:
         """Whether a sensor or the camera can tell."""
         return fact in self._sensors or (self._has_camera and self._domain.sight.relation(fact))
 
-    def _advance(self):
-        for goal in self._goals.values():
-            if goal.events:
-                # The tree gets one tick with the goal running before anything happens to it.
-                if goal.sent_at:
-                    seconds, happen = goal.events.pop(0)
-                    self._set_clock(goal.began + seconds)
-                    happen()
-                goal.sent_at = 1.0
+    def _advance(self, tree):
+        """Moves the clock to the next event, once a tick has changed nothing in the tree."""
+        running = list(running_steps(tree)) if tree else []
+        goals = [goal for goal in self._goals.values() if goal.events]
+        waits = [step for step, _ in running if isinstance(step, WaitStep)]
+        seen, self._seen = self._seen, (self.now, goals, waits)
+        if seen != self._seen or not running or len(running) > len(goals) + len(waits):
+            return
+        timers = [limit - step.elapsed + 1e-3 for step, limit in running if limit is not None]
+        timers += (wait.seconds - wait.elapsed + 1e-6 for wait in waits)
+        due = self.now + min(timers, default=math.inf)
+        goal = min(goals, key=lambda goal: goal.began + goal.events[0][0], default=None)
+        if goal and goal.began + goal.events[0][0] < due:
+            seconds, happen = goal.events.pop(0)
+            self._set_clock(goal.began + seconds)
+            happen()
+        else:
+            self._set_clock(due)
 
     def _finish(self, goal, action, works):
         self.end(goal, GoalState.SUCCEEDED if works else GoalState.ABORTED)

@@ -1,0 +1,212 @@
+"""Waits, repeats, timeouts and parallel steps in the executor, as a process."""
+
+import pytest
+from action_msgs.srv import CancelGoal
+from rosgraph_msgs.msg import Clock
+from support.executor import Executor
+from support.graph import Skill
+
+from exec_monitor.action import ExecuteTask
+from exec_monitor.experience import Outcome
+from exec_monitor.experience.failures import Failure, failure_of
+from exec_monitor.msg import TaskOutline, TaskRun
+from exec_monitor.ros.node import LATCHED
+
+Result = ExecuteTask.Result
+DOMAIN = """
+actions:
+  say: {parameters: [text], server: skill, goal: {arguments: [$text]}, success: said(text)}
+  move: {parameters: [to], server: arm, goal: {arguments: [$to]}, failure: astray}
+scripts:
+  pause: {steps: [say(a), {wait: 100}, say(b)]}
+  thrice: {steps: [{repeat: [say(a), say(b)], times: 3}, say(end)]}
+  both: {steps: [{parallel: [[say(a), say(b)], [move(x), move(y)]]}, say(end)]}
+  race:
+    steps:
+      - {parallel: [say(a), move(x)], successes: 1}
+      - {if: astray, then: say(astray), else: say(end)}
+  tour: {steps: [say(a), move(x)], failure: late}
+  hurried:
+    steps:
+      - fallback: [{call: tour, timeout: 50}, {if: late and astray, then: say(sorry)}]
+  quick_tour: {steps: {call: tour, timeout: 50}}
+  quick_move: {steps: {call: move(x), timeout: 50}}
+"""
+
+
+class Robot(Executor):
+    """A robot with two servers, whose simulated clock moves only when the test says."""
+
+    def __init__(self, graph, tmp_path, **parameters):
+        self.arm, self._seconds = Skill(graph, "arm"), 1_000
+        clock = graph.node.create_publisher(Clock, "/clock", 10)
+        graph.node.create_timer(0.02, lambda: clock.publish(self._now()), clock=graph.steady)
+        self.parameters = {"use_sim_time": True, **parameters}
+        super().__init__(graph, tmp_path, DOMAIN, **self.parameters)
+        self.runs = graph.listen(TaskRun, "exec_monitor/task_runs")
+
+    def _now(self):
+        message = Clock()
+        message.clock.sec = self._seconds
+        return message
+
+    def pass_time(self, seconds, *, is_last=False):
+        before = self.settled().elapsed
+        self._seconds += seconds
+        self.graph.until(lambda: is_last or self.states[-1].elapsed >= before + seconds)
+
+    def settled(self):
+        """The state once the executor has had some more ticks."""
+        count = len(self.states)
+        self.graph.until(lambda: len(self.states) > count + 2)
+        return self.states[-1]
+
+    def move(self, to, how="succeed"):
+        goal = self.arm.next_goal()
+        assert goal.request.arguments == [to]
+        self.arm.end(goal, how)
+
+    def steps_run(self):
+        run = self.graph.until(lambda: [run for run in self.runs if run.steps])[-1]
+        return [(step.step, step.succeeded, step.reason) for step in run.steps]
+
+
+@pytest.fixture
+def robot(graph, tmp_path):
+    return Robot(graph, tmp_path)
+
+
+def test_a_wait_follows_simulated_time_and_can_be_cancelled(graph, robot):
+    task = robot.send(task="pause; pause")
+    robot.step("a")
+    robot.pass_time(99)
+    state = robot.settled()
+    assert (state.step, state.step_elapsed, robot.skill.arrived) == ("wait 100 s", 99, [])
+    robot.pass_time(1)
+    robot.step("b")
+    robot.step("a")
+    graph.until(lambda: robot.states[-1].position == "2.2")
+    task.cancel_goal_async()
+    assert robot.result(task).error_code == Result.CANCELLED
+    assert [step for step in robot.steps_run() if "wait" in step[0]] == [
+        ("wait 100 s", True, ""),
+        ("wait 100 s", False, "it was halted"),
+    ]
+
+
+def test_a_repeat_runs_its_rounds_and_stops_at_a_failure(robot):
+    task = robot.send(task="thrice; thrice")
+    for text in (*"ababab", "end", *"aba"):
+        robot.step(text)
+    robot.step("b", "abort")
+    assert robot.result(task).error_msg == "Step 2.1.2, say(b): it failed."
+
+
+def test_branches_run_at_once_and_the_next_step_waits_for_all(graph, robot):
+    outlines = graph.listen(TaskOutline, "exec_monitor/task_outline", LATCHED)
+    task = robot.send(task="both")
+    moving = robot.arm.next_goal()
+    robot.step("a")
+    robot.step("b")
+    state = robot.settled()
+    assert (state.step, list(state.entry), robot.skill.arrived) == ("move(x)", [0, 0, 1, 0], [])
+    rows = [("parallel", "running"), ("steps", "succeeded"), ("steps", "running")]
+    graph.until(lambda: [(row.name, row.status) for row in outlines[-1].rows[1:4]] == rows)
+    robot.arm.end(moving)
+    robot.move("y")
+    robot.step("end")
+    assert robot.result(task).error_code == Result.NONE
+
+
+def test_the_loser_of_a_race_is_followed_to_its_end_and_has_its_failure_effects(graph, robot):
+    task = robot.send(task="race")
+    moving = robot.arm.next_goal()
+    robot.step("a")
+    graph.until(lambda: moving.is_cancel_requested)
+    assert ("astray" in robot.settled().facts, robot.skill.arrived) == (True, [])
+    robot.arm.end(moving, "canceled")
+    robot.step("astray")
+    assert robot.result(task).error_code == Result.NONE
+    assert ("move(x)", False, "another branch ended step 1.1") in robot.steps_run()
+
+
+def test_a_failed_branch_halts_the_other_and_is_named(robot):
+    task = robot.send(task="both")
+    saying = robot.skill.next_goal()
+    robot.move("x", "abort")
+    robot.skill.end(saying, "canceled")
+    assert robot.result(task).error_msg == "Step 1.1.2.1, move(x): it failed."
+
+
+def test_any_cancel_stops_every_branch(graph, robot):
+    for is_own in (True, False):
+        task = robot.send(task="race")
+        saying, moving = robot.skill.next_goal(), robot.arm.next_goal()
+        if is_own:
+            task.cancel_goal_async()
+        else:
+            graph.call(CancelGoal, "arm/_action/cancel_goal")
+        robot.arm.end(moving, "canceled")
+        graph.until(lambda saying=saying: saying.is_cancel_requested)
+        assert not task.ended.done()
+        robot.skill.end(saying, "canceled")
+        assert (robot.result(task).error_code, robot.skill.arrived) == (Result.CANCELLED, [])
+
+
+def test_a_timeout_halts_a_script_and_a_fallback_goes_on(graph, robot):
+    task = robot.send(task="hurried")
+    robot.pass_time(30)
+    robot.step("a")
+    moving = robot.arm.next_goal()
+    robot.pass_time(19)
+    robot.settled()
+    assert not moving.is_cancel_requested
+    robot.pass_time(1)
+    robot.arm.end(moving, "canceled")
+    robot.step("sorry")
+    assert robot.result(task).error_code == Result.NONE
+
+
+def test_only_an_actions_own_timeout_is_logged_as_its_failure(graph, robot):
+    graph.start("experience_logger", use_sim_time=True)
+    graph.wait_until_watched("arm")
+    messages = []
+    for script in ("quick_tour", "quick_move"):
+        task = robot.send(task=script)
+        if script == "quick_tour":
+            robot.step("a")
+        moving = robot.arm.next_goal()
+        robot.pass_time(51, is_last=True)
+        robot.arm.end(moving, "canceled")
+        messages.append(robot.result(task).error_msg)
+    assert messages == [
+        "Step 1.1, tour: it took over 50 s, and was halted at step 1.1.2, move(x).",
+        "Step 1.1, move(x): it took over 50 s.",
+    ]
+    moves = [(a.outcome, failure_of(a, None)) for a in graph.stored(3) if a.action == "move"]
+    assert moves == [(Outcome.CANCELLED, None), (Outcome.FAILED, Failure.TIMED_OUT)]
+
+
+def test_a_recovery_does_nothing_twice_that_was_done(graph, tmp_path):
+    robot = Robot(graph, tmp_path, help_timeout=0)
+    graph.start("recovery", domain=robot.domain)
+    graph.until(lambda: graph.health["executor"]["has_recovery"] == "True")
+    task = robot.send(task="thrice", recover=True)
+    for text in "abab":
+        robot.step(text)
+    robot.step("a", "abort")
+    for text in ("a", "b", "end"):
+        robot.step(text)
+    assert robot.result(task).error_code == Result.NONE
+
+    task = robot.send(task="both", recover=True)
+    robot.step("a")
+    saying = robot.skill.next_goal()
+    robot.move("x", "abort")
+    robot.skill.end(saying, "canceled")
+    robot.step("b")
+    robot.move("x")
+    robot.move("y", "abort")
+    robot.move("y")
+    robot.step("end")
+    assert robot.result(task).error_code == Result.NONE
