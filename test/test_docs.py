@@ -40,6 +40,8 @@ def test_yaml_examples_load(tmp_path, text):
     path.write_text(text)
     for file in DOMAIN.parent.glob("*.pddl"):
         shutil.copy(file, tmp_path)
+    for tree in examples("xml"):
+        (tmp_path / tree.split()[1]).write_text(tree)
     assert {"rules.yaml": Rules, "domain.yaml": load_domain}[path.name](path)
 
 
