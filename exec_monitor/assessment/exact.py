@@ -17,7 +17,8 @@ from typing import Any
 
 import numpy as np
 
-from exec_monitor.assessment.chain import Chain, ChainState, ChainTooLargeError, Edge
+from exec_monitor.assessment.chain import Chain, ChainState, Edge
+from exec_monitor.assessment.instructions import ChainTooLargeError
 from exec_monitor.assessment.solution import INTERVAL, PERCENTS, RunEnding, Solution, TimeToSuccess
 from exec_monitor.assessment.step_probabilities import StepProbabilities
 from exec_monitor.models.distribution import Distribution, Floats

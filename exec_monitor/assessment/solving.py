@@ -5,7 +5,8 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from exec_monitor.assessment import exact, sampling
-from exec_monitor.assessment.chain import Chain, ChainTooLargeError, Detail
+from exec_monitor.assessment.chain import Chain, Detail
+from exec_monitor.assessment.instructions import ChainTooLargeError
 from exec_monitor.assessment.question import Question
 from exec_monitor.assessment.run_state import UNEXPLAINED
 from exec_monitor.assessment.solution import RunEnding, Solution

@@ -40,6 +40,7 @@ from exec_monitor.domain.task import (
     walk,
 )
 from exec_monitor.domain.trees import semantics
+from exec_monitor.domain.trees.builder import Builder
 from exec_monitor.domain.trees.leaves import FindLogged, Leaves, subtree_call
 from exec_monitor.domain.trees.nodes import TreeNode
 
@@ -278,7 +279,7 @@ class _Grounder:
             inside = replace(scope, parent=written)
             numbered = enumerate(written.children, start=1)
             nodes = tuple(self._step(child, inside.at(n), None) for n, child in numbered)
-            node = semantics.Builder(written, site, nodes, assumed.append, scope.parent).build()
+            node = semantics.build(Builder(written, site, nodes, assumed.append, scope.parent))
         if assumed:
             self._assumptions[node.site] += assumed
         return node

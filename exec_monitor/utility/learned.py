@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from exec_monitor.assessment import AssessmentError, Assessor, exact, sampling
-from exec_monitor.assessment.chain import Chain, ChainTooLargeError, Detail
+from exec_monitor.assessment.chain import Chain, Detail
+from exec_monitor.assessment.instructions import ChainTooLargeError
 from exec_monitor.assessment.places.itinerary import Itinerary
 from exec_monitor.assessment.solution import PERCENTS
 from exec_monitor.assessment.step_probabilities import StepProbabilities
