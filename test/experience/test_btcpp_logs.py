@@ -7,7 +7,7 @@ from collections import Counter
 from contextlib import closing, suppress
 
 import pytest
-from support.bags import EPOCH
+from support.bags import EPOCH, status, write_mcap
 from support.commands import json_output, refusal
 from support.executives import generated_tree, run_in_engine
 
@@ -120,6 +120,16 @@ def test_each_format_gives_the_leaves_with_their_constant_ports(tmp_path, name):
 def test_a_database_is_no_bag_and_all_its_sessions_are_imported_once(tmp_path, db):
     log = write_database(tmp_path / "run.db3", sessions=3)
     assert [json_output("import", log, "--db", db)["added"] for _ in range(2)] == [9, 0]
+
+
+def test_a_folder_of_logs_is_no_bag_unless_it_holds_one(tmp_path):
+    write_database(tmp_path / "monday.db3", sessions=2)
+    write_btlog(tmp_path / "tuesday.btlog")
+    (tmp_path / "notes.txt").write_text("Two days of tests")
+    assert len(read(tmp_path)) == 9
+    (tmp_path / "monday.db3").unlink()
+    write_mcap(tmp_path / "run.mcap", [status(0, (1, 0, 4))])
+    assert [attempt.action for attempt in read(tmp_path)] == ["r1/pick"]
 
 
 @pytest.mark.parametrize("name", ["run.btlog", "run.fbl"])

@@ -56,6 +56,16 @@ def test_attempts_arrive_whole_and_once(robot, url):
         assert fleet.totals() == store.totals()
 
 
+def test_a_trees_leaves_are_told_from_goals_as_on_the_robot(robot, url):
+    store = robot("r1", "sf", context={"note": '"tree_leaf": no'})
+    store.add(attempts("Dock", "sf", robot="r1", context={"tree_leaf": "action"}))
+    synced(store, url)
+    with Fleet(url) as fleet:
+        for reader in (store, fleet):
+            assert reader.leaf_actions() == {"Dock"}
+            assert [a.action for a in reader.recent(9, leaves=False)] == ["dock", "dock"]
+
+
 def test_many_robots_with_some_attempts_in_common_may_sync_at_once(robot, url, monkeypatch):
     monkeypatch.setattr(exchange, "BATCH", 40)
     stores = [robot(f"r{number}", "s" * 100) for number in range(8)]
