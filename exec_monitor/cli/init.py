@@ -15,6 +15,7 @@ from exec_monitor.cli.output import CommandError
 from exec_monitor.common.wording import counted
 from exec_monitor.domain import load_domain
 from exec_monitor.domain.calls import Call
+from exec_monitor.domain.domain_file import TREE_SUFFIXES
 from exec_monitor.domain.domain_schema import ACTION_TYPE, FORMAT_VERSION
 from exec_monitor.experience import Store, default_store_path
 from exec_monitor.experience.nesting import NestingCache
@@ -54,6 +55,11 @@ def init(
 
     It lists the actions in the store, or those on the ROS graph.
     """
+    if path.suffix.lower() in (".pddl", *TREE_SUFFIXES):
+        raise CommandError(
+            f"{path}: 'init' writes YAML, so give a name such as domain.yaml. A tree or a PDDL "
+            "file can be passed to --domain as it is."
+        )
     if path.is_file():
         raise CommandError(f"{path}: The file exists and was not changed. Choose another name.")
     store = db or default_store_path(namespace)

@@ -17,6 +17,7 @@ from exec_monitor.client.processes import NODES
 from exec_monitor.common.wording import counted
 from exec_monitor.domain import DomainError, load_domain
 from exec_monitor.domain.checking import review
+from exec_monitor.domain.refusals import domain_step_faults
 from exec_monitor.experience import Store, StoreError, protocol
 from exec_monitor.experience.rules import ActionName, Rules
 from exec_monitor.experience.store import why_not_writable
@@ -187,11 +188,15 @@ class Doctor:
             yield Finding(ERROR, "domain", str(error))
             return
         requests, faults = review(domain)
+        faults += domain_step_faults(domain)
         faults += graph_faults(self._client, requests, domain, listen=0.0)
         yield from (Finding(ERROR, "domain", fault) for fault in dict.fromkeys(faults))
         yield from (Finding(WARNING, "domain", note) for note in sensor_notes(self._node, domain))
-        if not faults:
+        if not faults and (requests or not domain.has_trees):
             yield Finding(OK, "domain", f"{name} fits the servers.")
+        if domain.has_trees:
+            hint = "To hold one against the servers, use 'exec-monitor check --live TREE'."
+            yield Finding(OK, "domain", f"The trees of {name} can be read. {hint}")
 
     def _presets(self) -> Iterator[Finding]:
         is_simulated = self._node.count_publishers("/clock") > 0

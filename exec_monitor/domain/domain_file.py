@@ -58,7 +58,7 @@ from exec_monitor.domain.trees.reading import Trees, read_trees
 from exec_monitor.domain.trees.semantics import is_leaf
 from exec_monitor.domain.yaml_file import Location, YamlFile
 
-_TREE_SUFFIXES = (".xml", ".btproj")
+TREE_SUFFIXES = (".xml", ".btproj")
 
 
 def load_domain(path: str | Path) -> Domain:
@@ -70,7 +70,7 @@ def load_domain(path: str | Path) -> Domain:
     if path.suffix.lower() == ".pddl":
         pddl_only = read_pddl(path)
         return Domain(pddl_actions(path, pddl_only), pddl=pddl_only)
-    if path.suffix.lower() in _TREE_SUFFIXES:
+    if path.suffix.lower() in TREE_SUFFIXES:
         return _trees_only(path)
     file = YamlFile(path)
     content = _validated(file)
@@ -129,7 +129,7 @@ def load_domain(path: str | Path) -> Domain:
 
 def load_context(path: Path) -> tuple[ContextField, ...]:
     """Reads only a domain file's `context`, which spares the logger its PDDL."""
-    is_yaml = path.suffix.lower() not in (".pddl", *_TREE_SUFFIXES)
+    is_yaml = path.suffix.lower() not in (".pddl", *TREE_SUFFIXES)
     return _context(_validated(YamlFile(path))) if is_yaml else ()
 
 

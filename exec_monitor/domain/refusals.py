@@ -44,7 +44,7 @@ def step_faults(root: Node, domain: Domain, resolve: Callable[[str], str] = str)
 def assumption_faults(task: Task) -> Iterator[str]:
     """Yields a message for each node of a tree that the executor could not run exactly."""
     for site, assumed in task.assumptions.items():
-        yield f"Step {site.number}, {site.label or site.name}, cannot be run as written: {assumed}."
+        yield f"Step {site.number}, {site.label or site.name}, cannot be run exactly: {assumed}."
 
 
 def domain_step_faults(domain: Domain) -> Iterator[str]:
@@ -56,7 +56,8 @@ def domain_step_faults(domain: Domain) -> Iterator[str]:
 
 
 def _step(node: Node) -> str:
-    return f"Step {node.site.number}, {node.site.name}"
+    site = node.site  # A parallel node that grounding has added has no name.
+    return f"Step {site.number}" + f", {site.name}" * (site.name != site.number)
 
 
 def _shared_servers(node: Parallel, domain: Domain, resolve: Callable[[str], str]) -> Iterator[str]:
