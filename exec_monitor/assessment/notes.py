@@ -99,6 +99,7 @@ def evidence_notes(
     """Yields notes where the experience has drifted, or is lacking, sparse, censored or old."""
     known = (act for act in task.acts() if not is_guessed(act.action))
     calls = {act.call: probabilities.call_of(act) for act in known}
+    limits = dict.fromkeys((act.call, act.time_limit) for act in task.acts() if act.call in calls)
     names = list(dict.fromkeys(call.name for call in calls.values()))
     # A trip to a named place has a note of its own, which counts by position and not by argument.
     trips = {label for (_, label), leg in probabilities.itinerary.asked.items() if leg.is_named}
@@ -114,7 +115,7 @@ def evidence_notes(
 
     for kind in (
         [warning for name, warning in drift if not is_repeated(name)],
-        [_lacking_note(label, call, predictor) for label, call in calls.items()],
+        [_lacking_note(label, calls[label], limit, predictor) for label, limit in limits],
         [_sparse_note(label, call, predictor) for label, call in counted_calls.items()],
         [_censored_note(name, predictor) for name in names],
     ):
@@ -128,9 +129,11 @@ def evidence_notes(
         yield f"The latest attempt of these actions is {counted(days, 'day')} old."
 
 
-def _lacking_note(label: Call, call: ActionCall, predictor: Predictor) -> str:
+def _lacking_note(
+    label: Call, call: ActionCall, timeout: float | None, predictor: Predictor
+) -> str:
     """Returns a note if the call has no timed success, or usually none within its timeout."""
-    duration, timeout = predictor.success_duration(call), call.action.binding.timeout
+    duration = predictor.success_duration(call)
     if duration and timeout and (median := duration.quantiles([0.5])[0]) > timeout:
         return f"{label} usually needs {span(median)}, and its timeout is {timeout:g} s. Raise it."
     outcomes = predictor.outcomes(call.name)
@@ -164,8 +167,8 @@ def _censored_note(name: str, predictor: Predictor) -> str:
         return ""
     if raised := predictor.step_history(name).of_call(()).raised_timeout:
         return (
-            f"{percent(raised.share)} of the attempts of {name} ran into a shorter timeout "
-            "than it has now. They are taken to end as longer attempts have."
+            f"{percent(raised.share)} of the attempts of {name} ran into a timeout that the "
+            "action itself does not have. They are taken to end as longer attempts have."
         )
     if is_mostly_replaced(outcomes):
         return replaced_note(name, outcomes)

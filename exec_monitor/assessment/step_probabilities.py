@@ -21,7 +21,7 @@ from exec_monitor.models.distribution import Distribution, Floats, Rate
 from exec_monitor.models.model import EarlierSteps
 from exec_monitor.models.observation import make_context_key
 from exec_monitor.models.predictor import ActionCall, Predictor
-from exec_monitor.models.step_prediction import StepPrediction, predict_step, with_timeout
+from exec_monitor.models.step_prediction import StepPrediction, predict_step
 from exec_monitor.models.time_left import TimeLeft
 
 DRAWS = 1_000
@@ -172,9 +172,8 @@ class StepProbabilities:
             earlier_steps,
             extra_loss_chance=effects.extra_loss_chance(),
             may_preempt=act.may_preempt,
+            step_timeout=act.timeout,
         )
-        if act.timeout:
-            prediction = with_timeout(prediction, act.timeout)
         if state.is_mid_step and self._running and (left := self._running(call, act.time_limit)):
             prediction = _mid_step(prediction, left)
         success = self._chances(prediction.rate, call, "outcome")

@@ -24,6 +24,7 @@ class RaisedTimeout(NamedTuple):
 
     share: float
     rate: Rate
+    seconds: float  # How long they usually ran.
 
 
 class CallSummary(NamedTuple):
@@ -156,7 +157,7 @@ def _raised_timeout(attempts: Sequence[Observation]) -> RaisedTimeout | None:
     decided, limit = [x for x in attempts if x.outcome.is_decided], np.median(censored)
     longer = [x.failure is None for x in decided if (x.duration or 0.0) > limit]
     rate = Rate((sum(longer) + 0.5) / (len(longer) + 1), len(longer) + 1)
-    return RaisedTimeout(len(censored) / (len(censored) + len(decided)), rate)
+    return RaisedTimeout(len(censored) / (len(censored) + len(decided)), rate, float(limit))
 
 
 def _change_rate(changes: float, steps: float) -> Rate | None:

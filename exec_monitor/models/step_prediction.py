@@ -9,7 +9,7 @@ from collections import defaultdict
 from typing import NamedTuple
 
 from exec_monitor.experience import Outcome
-from exec_monitor.experience.failures import Failure
+from exec_monitor.experience.failures import Failure, earliest_cancel
 from exec_monitor.models.distribution import CERTAIN, Distribution, Rate
 from exec_monitor.models.model import EarlierSteps
 from exec_monitor.models.predictor import ActionCall, Predictor
@@ -40,18 +40,21 @@ def predict_step(
     *,
     extra_loss_chance: float | None = 0.0,
     may_preempt: bool = True,
+    step_timeout: float | None = None,
 ) -> StepPrediction:
     """Predicts a call at a place in a task where some kinds of failure may be impossible.
 
     `extra_loss_chance` is the chance of losing an operating condition that the logged attempts did
-    not have. It is None if no condition can be lost here.
+    not have. It is None if no condition can be lost here. `step_timeout` is the step's own.
     """
     history, timeout = predictor.step_history(call.name), call.action.binding.timeout
     success = predictor.success_duration(call)
     failure = predictor.failure_duration(call, earlier_steps.last_succeeded)
     rate = predictor.success_rate(call, now, earlier_steps)
     if not call.has_fixed_rate and (raised := history.of_call(call.context_key).raised_timeout):
-        rate = _weighted_mean(rate, raised.rate, raised.share)
+        # How those attempts would have ended is no matter to a step that waits no longer.
+        is_relevant = step_timeout is None or earliest_cancel(step_timeout) > raised.seconds
+        rate = _weighted_mean(rate, raised.rate, raised.share) if is_relevant else rate
     chances = _failure_chances(predictor, call, 1 - rate.mean, failure)
 
     checks = [(Failure.TIMED_OUT, _in_time_rate(predictor, call, success))]
@@ -84,7 +87,8 @@ def predict_step(
     total = sum(chances.values())
     shares = {kind: chance / total for kind, chance in chances.items() if chance > 0}
     shares = shares or {Failure.REPORTED: 1.0}
-    return StepPrediction(rate, shares, {kind: duration(kind) for kind in (None, *shares)})
+    prediction = StepPrediction(rate, shares, {kind: duration(kind) for kind in (None, *shares)})
+    return with_timeout(prediction, step_timeout) if step_timeout else prediction
 
 
 def with_timeout(prediction: StepPrediction, timeout: float) -> StepPrediction:

@@ -173,6 +173,12 @@ def test_waits_repeats_timeouts_and_parallel_steps(assessor_for, steps, chance, 
         assert mean == (seconds and pytest.approx(seconds, rel=2 * tolerance))
 
 
+def test_a_halted_script_has_its_failure_facts(assessor_for):
+    scripts = """  slow: {failure: late, steps: {wait: 9}}
+  job: {steps: {fallback: [{call: slow, timeout: 4}, {if: late, then: drop}]}}"""
+    assert assessor_for(CADDY + scripts).assess("job").duration.mean == pytest.approx(5)
+
+
 def test_a_scripts_own_conditions(ask):
     script = """  job:
     pre: reachable(caddy)

@@ -26,9 +26,9 @@ def shares(answer):
 
 
 @pytest.mark.parametrize("is_learned", [False, True])
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", range(35))
 def test_sampling_agrees_with_the_exact_solver(store, tmp_path, seed, is_learned):
-    content = generate_domain(seed + 100 * is_learned)
+    content = generate_domain(seed + 100 * is_learned, is_timed=seed >= 25)
     if is_learned:
         content["actions"]["act_a"]["prior"] = {}
         store.add(

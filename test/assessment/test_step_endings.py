@@ -241,3 +241,19 @@ def test_records_follow_new_attempts(store):
             Outcome.SUCCEEDED: count,
             Outcome.FAILED: 2 * count,
         }
+
+
+def test_a_steps_timeout_teaches_nothing_wrong_about_the_action(store, assessor_for):
+    """Nineteen goals in twenty would succeed, and half need over 10 s."""
+    dice, logged = random.Random(1), []
+    for _ in range(600):
+        seconds, letter = 10 * dice.lognormvariate(0, 0.3), "sf"[dice.random() > 0.95]
+        late = {"error_code": "timed_out", "error_msg": "it took over 10 s"}
+        logged += (
+            attempts("go", "f", 10.03, **late) if seconds > 10 else attempts("go", letter, seconds)
+        )
+    store.add(logged)
+    assessor = assessor_for("{actions: {go: }, scripts: {quick: {steps: {call: go, timeout: 10}}}}")
+    assert assessor.assess("quick").success_probability == pytest.approx(0.95 / 2, abs=0.05)
+    low, high = assessor.assess("go").success_interval
+    assert low < 0.6 < 0.95 < high

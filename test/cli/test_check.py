@@ -85,3 +85,26 @@ def test_check_needs_no_store_and_names_every_fault(domain):
 )
 def test_the_shipped_domains_have_no_fault(path):
     assert review(load_domain(path)).faults == []
+
+
+def test_branches_that_share_a_server_are_a_fault(domain):
+    path = domain(VALID + "  twice: {steps: {parallel: [back_off, visit(rack)]}}")
+    for task in ((), ("twice",)):
+        assert "could send goals to back_off at once" in refusal("check", "--domain", path, *task)
+
+
+def test_trees_are_listed_and_what_the_executor_lacks_is_a_note(tmp_path):
+    (path := tmp_path / "tree.xml").write_text(
+        '<root BTCPP_format="4"><BehaviorTree ID="Main"><ReactiveFallback name="watch">'
+        '<Docked/><Dock bay="3"/></ReactiveFallback></BehaviorTree></root>'
+    )
+    assert "No fault was found in 1 tree.\n  Main: 3 nodes" in output("check", "--domain", path)
+    found = json.loads(output("check", "--domain", path, "Main", "--json"))
+    assert found["faults"] == []
+    assert [note.partition(":")[0] for note in found["notes"][1:]] == [
+        "It can be assessed, but the executor would refuse it.",
+        "Step 1.1, watch, cannot be run exactly",
+        "Step 1.1.2, Dock, cannot be run exactly",
+    ]
+    assert "Did you mean 'Main'?" in refusal("check", "--domain", path, "Mian")
+    assert "'init' writes YAML" in refusal("init", tmp_path / "new.xml")

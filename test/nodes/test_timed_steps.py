@@ -2,14 +2,17 @@
 
 import pytest
 from action_msgs.srv import CancelGoal
+from diagnostic_msgs.msg import DiagnosticStatus
 from rosgraph_msgs.msg import Clock
 from support.executor import Executor
 from support.graph import Skill
+from support.records import attempts
 
 from exec_monitor.action import ExecuteTask
-from exec_monitor.experience import Outcome
+from exec_monitor.client.processes import NODES
+from exec_monitor.experience import Outcome, Store
 from exec_monitor.experience.failures import Failure, failure_of
-from exec_monitor.msg import TaskOutline, TaskRun
+from exec_monitor.msg import PlanUtilities, Progress, TaskOutline, TaskRun
 from exec_monitor.ros.node import LATCHED
 
 Result = ExecuteTask.Result
@@ -17,6 +20,7 @@ DOMAIN = """
 actions:
   say: {parameters: [text], server: skill, goal: {arguments: [$text]}, success: said(text)}
   move: {parameters: [to], server: arm, goal: {arguments: [$to]}, failure: astray}
+  shove: {server: NAMESPACE/arm}
 scripts:
   pause: {steps: [say(a), {wait: 100}, say(b)]}
   thrice: {steps: [{repeat: [say(a), say(b)], times: 3}, say(end)]}
@@ -31,7 +35,26 @@ scripts:
       - fallback: [{call: tour, timeout: 50}, {if: late and astray, then: say(sorry)}]
   quick_tour: {steps: {call: tour, timeout: 50}}
   quick_move: {steps: {call: move(x), timeout: 50}}
+  pour_twice: {interruptible: false, steps: [move(x), move(y)]}
+  serve: {steps: {parallel: [{wait: 500}, pour_twice]}}
+  aliased: {steps: {parallel: [move(x), shove]}}
+goals:
+  stroll: {value: 1, plans: [both]}
+  served: {value: 1, plans: [serve]}
+  escape: {value: [{if: fire, then: 1000}, 0.01], plans: [say(run)]}
 """
+TREES = """<root BTCPP_format="4">
+<BehaviorTree ID="Exact"><RecoveryNode number_of_retries="2">
+  <say text="go"/><RoundRobin><say text="one"/><Action ID="say" text="two"/></RoundRobin>
+</RecoveryNode></BehaviorTree>
+<BehaviorTree ID="Reactive">
+  <ReactiveSequence name="watchful"><say text="a"/><say text="b"/></ReactiveSequence>
+</BehaviorTree>
+<BehaviorTree ID="Ported">
+  <Sequence><say text="a"/><say text="b" volume="3"/></Sequence>
+</BehaviorTree>
+<BehaviorTree ID="Unbound"><say text="{greeting}"/></BehaviorTree>
+</root>"""
 
 
 class Robot(Executor):
@@ -41,8 +64,10 @@ class Robot(Executor):
         self.arm, self._seconds = Skill(graph, "arm"), 1_000
         clock = graph.node.create_publisher(Clock, "/clock", 10)
         graph.node.create_timer(0.02, lambda: clock.publish(self._now()), clock=graph.steady)
-        self.parameters = {"use_sim_time": True, **parameters}
-        super().__init__(graph, tmp_path, DOMAIN, **self.parameters)
+        parameters = {"use_sim_time": True, **parameters}
+        super().__init__(
+            graph, tmp_path, DOMAIN.replace("NAMESPACE", graph.namespace), **parameters
+        )
         self.runs = graph.listen(TaskRun, "exec_monitor/task_runs")
 
     def _now(self):
@@ -60,6 +85,14 @@ class Robot(Executor):
         count = len(self.states)
         self.graph.until(lambda: len(self.states) > count + 2)
         return self.states[-1]
+
+    def monitor(self):
+        with Store(self.graph.db, create=True) as store:
+            store.add(attempts("say", "s" * 30, 100.0) + attempts("move", "s" * 30, 100.0))
+        advice = self.graph.listen(PlanUtilities, "exec_monitor/plan_utilities")
+        self.graph.start("plan_monitor", domain=self.domain, use_sim_time=True, switch_hold=0.0)
+        self.graph.until(lambda: self.graph.health["executor"]["has_plan_monitor"] == "True")
+        return advice
 
     def move(self, to, how="succeed"):
         goal = self.arm.next_goal()
@@ -185,6 +218,80 @@ def test_only_an_actions_own_timeout_is_logged_as_its_failure(graph, robot):
     ]
     moves = [(a.outcome, failure_of(a, None)) for a in graph.stored(3) if a.action == "move"]
     assert moves == [(Outcome.CANCELLED, None), (Outcome.FAILED, Failure.TIMED_OUT)]
+
+
+def test_one_server_under_two_names_is_refused_before_the_robot_moves(graph, robot):
+    result = robot.result(robot.send(task="say(a); aliased"))
+    assert (result.error_code, robot.skill.arrived) == (Result.INVALID_REQUEST, [])
+    assert f"move(x) and shove could send goals to {graph.namespace}/arm" in result.error_msg
+
+
+def test_a_switch_halts_every_branch_unless_one_is_protected(graph, robot):
+    advice = robot.monitor()
+    task = robot.send(goals=["stroll", "escape"])
+    saying, moving = robot.skill.next_goal(), robot.arm.next_goal()
+    robot.tell("fire")
+    robot.skill.end(saying, "canceled")
+    robot.settled()
+    assert robot.skill.arrived == []
+    robot.arm.end(moving, "canceled")
+    robot.step("run")
+    assert robot.result(task).switches == 1
+
+    task = robot.send(goals=["served", "escape"], state="not fire")
+    moving = robot.arm.next_goal()
+    advice.clear()
+    robot.tell("fire")
+    graph.until(lambda: sum(message.choice == 1 for message in advice) > 5)
+    assert (robot.settled().step, moving.is_cancel_requested) == ("wait 500 s", False)
+    robot.arm.end(moving)
+    robot.move("y")
+    robot.step("run")
+    assert robot.result(task).switches == 1
+
+
+def test_a_goals_progress_allows_for_the_timeout_around_its_step(graph, robot):
+    robot.monitor()
+    progress = graph.listen(Progress, "exec_monitor/progress")
+
+    def chances():
+        return [x.success_probability for each in progress for x in each.goals if x.is_estimated]
+
+    for text, is_hopeful in (("say(a)", True), ("quick_tour", False)):
+        task = robot.send(task=text)
+        goal = robot.skill.next_goal()
+        progress.clear()
+        graph.until(lambda: len(chances()) > 10)
+        assert (chances()[-1] > 0.5) == is_hopeful
+        task.cancel_goal_async()
+        robot.skill.end(goal, "canceled")
+        robot.result(task)
+
+
+def test_a_tree_runs_if_it_is_exact_and_is_refused_if_not(graph, tmp_path):
+    (tmp_path / "trees.xml").write_text(TREES)
+    robot = Executor(graph, tmp_path, "trees: [trees.xml]\n" + DOMAIN.replace("NAMESPACE", ""))
+    for tree, cause in (
+        ("Reactive", "Step 1.1, watchful, cannot be run exactly: its earlier children"),
+        ("Ported", "Step 1.1.2, say, cannot be run exactly: no parameter of a declared action"),
+        ("Unbound", "Step 1.1, say, cannot be run exactly: it has no constant for text"),
+    ):
+        result = robot.result(robot.send(task=tree))
+        assert (result.error_code, robot.skill.arrived) == (Result.INVALID_REQUEST, [])
+        assert cause in result.error_msg
+    task = robot.send(task="Exact")
+    for text, how in (("go", "abort"), ("one", "succeed"), ("go", "abort"), ("two", "succeed")):
+        robot.step(text, how)
+    robot.step("go", "abort")
+    assert robot.result(task).error_msg == "Step 1.1.1, say(go): it failed."
+
+
+def test_every_node_starts_with_a_tree_as_its_domain(graph, tmp_path):
+    (path := tmp_path / "trees.xml").write_text(TREES)
+    Store(graph.db, create=True).close()
+    nodes = [node for node in NODES if node != "ft_classifier"]
+    graph.start_all(nodes, domain=path)
+    assert [node for node in nodes if graph.health[node]["level"] == DiagnosticStatus.ERROR] == []
 
 
 def test_a_recovery_does_nothing_twice_that_was_done(graph, tmp_path):
