@@ -22,3 +22,9 @@ string step_failure            # Why the step that ended last failed; empty if i
 RunningStep[] running_steps
 StepRun[] ended_steps          # Those that have ended since the previous state
 Bookmark[] bookmarks           # For the plan monitor
+FailedStep[] failed_steps      # Oldest first
+
+# For goals that are routes.
+string place                   # The last place that the robot has reached
+string leg                     # The call that takes it on from there; empty between two legs
+bool needs_retreat             # The last leg failed or was given up

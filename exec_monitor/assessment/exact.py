@@ -204,7 +204,7 @@ def _time_to_success(elimination: Elimination, deadline: float | None) -> TimeTo
     def cdf(span: float) -> tuple[Floats, Floats]:
         """Returns times up to `span`, and the share of successes that end by each."""
         width = _round_up(span / bins)
-        transform = cache(lambda seconds: np.fft.rfft(_binned(seconds, width, bins) * damping))
+        transform = cache(lambda seconds: np.fft.rfft(seconds.binned(width, bins)[:bins] * damping))
         masses = np.fft.irfft(total(transform) * np.ones(bins // 2 + 1), bins) / damping / chance
         return (np.arange(bins) + 0.5) * width, np.minimum(np.cumsum(np.maximum(masses, 0)), 1)
 
@@ -243,12 +243,3 @@ def _round_up(width: float) -> float:
     """Rounds up to 1, 2 or 5 times a power of ten, so that round durations fall on the grid."""
     power = 10.0 ** math.floor(math.log10(width))
     return next(step * power for step in (1, 2, 5, 10) if step * power >= width)
-
-
-def _binned(distribution: Distribution, width: float, bins: int) -> Floats:
-    """Splits each value between the two bins around it, which keeps the mean."""
-    places = np.minimum(distribution.seconds / width, bins)
-    below = places.astype(int)
-    upper = distribution.weights * (places - below)
-    masses = np.bincount(below, distribution.weights - upper, bins + 2)
-    return np.asarray((masses + np.bincount(below + 1, upper, bins + 2))[:bins], dtype=float)

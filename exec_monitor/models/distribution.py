@@ -101,6 +101,17 @@ class Distribution:
             return Distribution.exactly(limit)
         return Distribution.of(self.seconds[is_within], self.weights[is_within])
 
+    def binned(self, width: float, bins: int) -> Floats:
+        """Returns the weights at multiples of `width`. All that is later comes at index `bins`.
+
+        Each value is split between the two bins around it, which keeps the mean.
+        """
+        places = np.minimum(self.seconds / width, bins)
+        below = places.astype(int)
+        upper = self.weights * (places - below)
+        masses = np.bincount(below, self.weights - upper, bins + 2)
+        return np.asarray((masses + np.bincount(below + 1, upper, bins + 2))[:-1], dtype=float)
+
     def quantiles(self, shares: Sequence[float] | Floats = QUANTILES) -> Floats:
         """Returns the seconds within which each share of attempts ends."""
         middles = np.cumsum(self.weights) - self.weights / 2
