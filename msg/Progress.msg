@@ -2,3 +2,4 @@
 
 builtin_interfaces/Time stamp
 GoalProgress[] goals
+GiveUpRecord[] give_up_records  # For each action on which giving up has been advised
