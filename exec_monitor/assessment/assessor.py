@@ -32,10 +32,10 @@ from exec_monitor.domain.scripts import Action
 from exec_monitor.domain.task import Task, begins_with_action, is_one_attempt, nominal_acts
 from exec_monitor.experience import Outcome, Reader
 from exec_monitor.models.cache import ModelCache
-from exec_monitor.models.model import DEFAULT_MODEL, MODELS
+from exec_monitor.models.model import DEFAULT_MODEL, MODELS, EarlierSteps
 from exec_monitor.models.observation import make_context_key
 from exec_monitor.models.predictor import ActionCall, Predictor
-from exec_monitor.models.step_prediction import predict_time_left
+from exec_monitor.models.step_prediction import StepPrediction, predict_step, predict_time_left
 from exec_monitor.models.time_left import TimeLeft
 
 
@@ -188,15 +188,34 @@ class Assessor:
         `features` are what the robot has shown of it. Without any, a call that names a place is
         taken for the trip there from where the robot last was.
         """
+        found = self._action_call(call, disjunct, features)
+        return predict_time_left(self.predictor, found, now, elapsed) if found else None
+
+    def predict(
+        self, call: Call, now: float, earlier_steps: EarlierSteps, start_at: str = ""
+    ) -> StepPrediction | None:
+        """Predicts one step as of the last `refresh`. Returns None if its action is unknown."""
+        found = self._action_call(call, None, None, start_at)
+        return predict_step(self.predictor, found, now, earlier_steps) if found else None
+
+    def _action_call(
+        self,
+        call: Call,
+        disjunct: int | None,
+        features: Mapping[str, float] | None,
+        start_at: str = "",
+    ) -> ActionCall | None:
         name = logged_name(call.name, self.totals)
         action = self.domain.actions.get(name) or Action(name)
         is_known = self.predictor.decided_attempts(name) or name in self._cache.peers
         if not is_known and action.prior.success is None:
             return None
-        itinerary = Itinerary(self.site)
+        itinerary = Itinerary(
+            self.site, start_at=start_at if start_at and self.site.find(start_at) else ""
+        )
         features = features or itinerary.likeliest_features(call, action)
         key = make_context_key(itinerary.arguments(call, action), action, disjunct, features)
-        return predict_time_left(self.predictor, ActionCall(name, action, key), now, elapsed)
+        return ActionCall(name, action, key)
 
     def _predictor_for(self, model: str) -> Predictor:
         if model not in self._predictors:

@@ -26,6 +26,7 @@ class EarlierSteps(NamedTuple):
     is_retry: bool = False  # Whether the last of those was this same call.
     last_succeeded: bool | None = None  # How this call last ended in the task; None if it is new.
     own_failures: int = 0  # How often in a row this call has failed. Counted above 1 for leaves.
+    pause: float = 0.0  # The seconds that the robot has waited since the last of those steps.
 
 
 class RateQuery(NamedTuple):

@@ -31,6 +31,21 @@ class StepPrediction(NamedTuple):
     failures: dict[Failure, float]
     durations: dict[Failure | None, Distribution | None]
 
+    def from_start(self, *, has_goal: bool = False) -> TimeLeft | None:
+        """Returns it with all failures as one, or None if it is untimed.
+
+        A step that `has_goal` is running, so it was not rejected.
+        """
+        if (if_success := self.durations[None]) is None:
+            return None
+        if_failure, weight, mean = None, 0.0, self.rate.mean
+        for kind, share in self.failures.items():
+            if kind.had_goal or not has_goal:
+                if_failure = (self.durations[kind] or if_success).mixed(share, if_failure, weight)
+                weight += share
+        chance = mean and mean / (mean + (1 - mean) * weight)
+        return TimeLeft(chance, if_success, if_failure or if_success)
+
 
 def predict_step(
     predictor: Predictor,
@@ -116,17 +131,8 @@ def predict_time_left(
     predictor: Predictor, call: ActionCall, now: float, elapsed: float
 ) -> TimeLeft | None:
     """Predicts a goal that began `elapsed` seconds ago. Returns None if it was never timed."""
-    rate, shares, durations = predict_step(predictor, call, now - elapsed)
-    if (if_success := durations[None]) is None:
-        return None
-    if_failure, weight = None, 0.0
-    for kind, share in shares.items():
-        if kind.had_goal:
-            if_failure = (durations[kind] or if_success).mixed(share, if_failure, weight)
-            weight += share
-    # The goal is running, so it was not rejected.
-    chance = rate.mean and rate.mean / (rate.mean + (1 - rate.mean) * weight)
-    return after_waiting(TimeLeft(chance, if_success, if_failure or if_success), elapsed)
+    start = predict_step(predictor, call, now - elapsed).from_start(has_goal=True)
+    return start and after_waiting(start, elapsed)
 
 
 def _failure_chances(

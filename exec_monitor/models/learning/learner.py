@@ -136,7 +136,7 @@ class Learner:
         now = query.time
         if robot.call:  # The log says nothing of pauses much shorter, or any longer, than its own.
             now = robot.end + min(max(now - robot.end, self._step_pause), self._longest_pause)
-        last_step_end = now - self._step_pause
+        last_step_end = now - max(min(earlier.pause, self._longest_pause), self._step_pause)
         # A success in the task ends any burst that came before, which would otherwise never fade.
         if earlier.has_succeeded:
             robot = RecentOutcomes().after(None, last_step_end, True, base.mean)
