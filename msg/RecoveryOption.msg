@@ -13,5 +13,6 @@ string plan                    # Steps, as `assess` takes them
 int32[] entry                  # The path to the step to begin at; empty for the first
 string step                    # The step that had failed
 float64 assessed               # The assessor's chance that its plan runs to its end
-float64 chance                 # The chance of ending the whole task in time, given how such recoveries have gone
+float64 chance                 # The chance of ending the whole task in time, counting the recoveries that could follow
 string reason
+float64 wait                   # Seconds to stand still before the plan starts
