@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, Field, PlainValidator, model_validator
@@ -97,15 +98,16 @@ def _context_name(name: str) -> str:
 def _count(value: Any) -> float:
     if value == "unlimited":
         return math.inf
-    if type(value) is not int or value < 1:
+    if not re.fullmatch(r"[1-9]\d{0,17}", str(value), re.ASCII):
         raise ValueError("give a whole number from 1, or 'unlimited'")
-    return value
+    return int(value)
 
 
 def _seconds(value: Any) -> float:
-    if type(value) not in (int, float) or not 0 <= value <= MAX_SECONDS:
-        raise ValueError(f"give a number of seconds from 0 to {MAX_SECONDS:,.0f}, with no unit")
-    return float(value)
+    with suppress(ValueError):
+        if 0 <= (seconds := float(str(value))) <= MAX_SECONDS:
+            return seconds
+    raise ValueError(f"give a number of seconds from 0 to {MAX_SECONDS:,.0f}, with no unit")
 
 
 _Parameters = Annotated[list[str], AfterValidator(_distinct)]
@@ -192,7 +194,7 @@ class StepSection(Section):
     repeat: "StepSections" = Field(default_factory=list)
     times: _Count = 1
     parallel: list["StepSections"] = Field(default_factory=list, min_length=1)
-    successes: int | None = Field(default=None, ge=1, strict=True)
+    successes: int | None = Field(default=None, ge=1)
     timeout: _Seconds | None = None
 
     @model_validator(mode="before")

@@ -26,6 +26,9 @@ PDDL = """(define (domain rounds) (:types room) (:predicates (in ?r - room) (doo
 PROBLEM = """(define (problem site) (:domain rounds) (:objects hall lab loft - room)
   (:init (in hall) (door hall lab) (door lab loft)) (:goal (in hall)))"""
 FIRST_TIMED = 50  # From this seed on in each hundred, there are waits, timeouts and parallel steps.
+TREE = """<root BTCPP_format="4"><BehaviorTree ID="Signal"><RecoveryNode number_of_retries="2">
+  <hum/><RoundRobin><blink/><Sleep msec="1500"/></RoundRobin>
+</RecoveryNode></BehaviorTree></root>"""
 SENTENCE = "sweep the loft"
 CONDITIONS = ["door", "not alarm", "door or alarm", "door and not alarm", "charged", "not at(*)"]
 EFFECTS = [
@@ -84,7 +87,13 @@ class _Generator:
             actions["hum"]["failure"], self._habits["hum"].failure_effects = "noisy", [1.0]
             scripts["side"] = {"steps": ["blink", "blink"], "failure": "dark"}
             tests = [{"if": fact, "then": {"wait": 6}} for fact in ("noisy", "dark")]
-            main["steps"] = [self._timed_step(), self._timed_step(), *tests, "inner(item)"]
+            main["steps"] = [
+                self._timed_step(),
+                self._timed_step(),
+                *tests,
+                "Signal",
+                "inner(item)",
+            ]
 
         content = {
             "version": 1,
@@ -115,6 +124,7 @@ class _Generator:
                 }
             },
         }
+        content |= {"trees": ["signal.xml"]} if is_timed else {}
         readings = {Call(name): values for name, (_, values) in sensors.items()}
         return Case(content, "begin; main(cup)", self._habits, readings, [Call("door")])
 

@@ -51,6 +51,7 @@ def hold_together(graph, store, tmp_path, seed, *, is_stated):
     case, kind = generate(seed, is_stated=is_stated), RUNNERS[seed % len(RUNNERS)]
     (tmp_path / "rounds.pddl").write_text(generated_domains.PDDL)
     (tmp_path / "site.pddl").write_text(generated_domains.PROBLEM)
+    (tmp_path / "signal.xml").write_text(generated_domains.TREE)
     (tmp_path / "domain.yaml").write_text(yaml.safe_dump(case.content))
     domain = load_domain(tmp_path / "domain.yaml")
     senses = {"reported": generated_domains.REPORTED, "has_camera": not is_stated}

@@ -1,20 +1,14 @@
 """Generated trees hold our answers to BehaviorTree.CPP itself."""
 
 import math
-from itertools import count
 
 import pytest
 
 from exec_monitor.assessment import Assessor, Question
 from exec_monitor.domain import load_domain
-from fixtures.generated_trees import TREE, engine_runs, generate_tree
+from fixtures.generated_trees import TREE, small_tree
 
 RUNS = 2_000
-
-
-def small_tree(seed):
-    trees = map(generate_tree, count(1_000 * seed))
-    return next((tree, runs) for tree in trees if (runs := engine_runs(tree, max_runs=400)))
 
 
 @pytest.mark.parametrize("seed", range(60))

@@ -44,6 +44,14 @@ def test_words_that_yaml_takes_for_booleans_stay_names(tmp_path):
     assert load_domain(path).actions["on"].parameters == ("no", "007")
 
 
+def test_a_steps_numbers_may_be_in_quotes(tmp_path):
+    text = """scripts: {job: {steps: {
+      repeat: {parallel: [{wait: '2.5'}], successes: '1'}, times: '3', timeout: '9'}}}"""
+    (tmp_path / "quoted.yaml").write_text(text)
+    (tmp_path / "plain.yaml").write_text(text.replace("'", ""))
+    assert load_domain(tmp_path / "quoted.yaml") == load_domain(tmp_path / "plain.yaml")
+
+
 def test_unreadable_files_are_named(tmp_path):
     path = tmp_path / "domain.yaml"
     with pytest.raises(DomainError, match=r"domain.yaml: Cannot read the file: No such"):

@@ -1,5 +1,8 @@
 """Waits, repeats, timeouts and parallel steps in the executor, as a process."""
 
+import io
+from types import SimpleNamespace
+
 import pytest
 from action_msgs.srv import CancelGoal
 from diagnostic_msgs.msg import DiagnosticStatus
@@ -9,6 +12,7 @@ from support.graph import Skill
 from support.records import attempts
 
 from exec_monitor.action import ExecuteTask
+from exec_monitor.cli.task_log import TaskLog
 from exec_monitor.client.processes import NODES
 from exec_monitor.experience import Outcome, Store
 from exec_monitor.experience.failures import Failure, failure_of
@@ -161,6 +165,14 @@ def test_the_loser_of_a_race_is_followed_to_its_end_and_has_its_failure_effects(
     robot.step("astray")
     assert robot.result(task).error_code == Result.NONE
     assert ("move(x)", False, "another branch ended step 1.1") in robot.steps_run()
+
+    TaskLog(printed := io.StringIO(), "").follow(SimpleNamespace(news=robot.states, help=None))
+    assert [line.partition("Step ")[2] for line in printed.getvalue().splitlines()[:4]] == [
+        "1.1.1, say(a): started",
+        "1.1.2, move(x): started",
+        "1.1.1, say(a): ended after 0 s",
+        "1.1.2, move(x): failed after 0 s: another branch ended step 1.1",
+    ]
 
 
 def test_a_failed_branch_halts_the_other_and_is_named(robot):
