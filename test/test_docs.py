@@ -105,6 +105,7 @@ def workspace(tmp_path_factory):
             "pick_up",
         ):
             store.add(attempts(action, "sssf" * 5, robot="robot7", context={"battery": "1"}))
+    (folder / "examples").symlink_to(ROOT / "examples")
     (folder / "log.csv").write_text(examples("csv")[0])
     (folder / "monday_bag").mkdir()
     for bag in ("monday_bag/0.mcap", "tuesday.mcap"):

@@ -95,7 +95,7 @@ def node_figures(
             figures[each] = figures[each.wrapped]
             continue
         own = _own_figures(each.node, task, probabilities)
-        is_sure = _is_forced(each.node) or all(figures[x].chance in (0, 1) for x in each.children)
+        is_sure = all(figures[x].chance in (0, 1) for x in each.children)
         figures[each] = _figures(each, tallies[each], own, shares[each], is_sure=is_sure)
 
     duration, whole = answer.duration, [root]
@@ -181,8 +181,8 @@ def _figures(
 ) -> _Figures:
     """Returns a node's figures, from its samples and from what is predicted of it alone."""
     node = written.node
-    if isinstance(node, Assume | Wait) or (isinstance(node, Control) and not node.nodes):
-        return own
+    if not isinstance(node, Act) and (own.chance is not None or not written.children):
+        return own if own.median is not None else _Figures(own.chance, *tally.times())
     chance = None
     if _is_precise(tally.share, tally.runs_ended):
         chance = tally.share
@@ -207,13 +207,8 @@ def _is_precise(share: float, runs: int) -> bool:
     return high - low <= 2 * MAX_MARGIN
 
 
-def _is_forced(node: Node) -> bool:
-    rule = node.rule if isinstance(node, Control) else None
-    return isinstance(rule, OneChild) and rule.on_success == rule.on_failure
-
-
 def _own_figures(node: Node, task: Task, probabilities: StepProbabilities) -> _Figures:
-    """Returns what is predicted of a leaf that runs first. Other nodes have no such figures."""
+    """Returns what is known of a node without sampling. An action is taken to run first."""
     match node:
         case Wait():
             return _Figures(1.0, node.seconds, node.seconds)
@@ -221,6 +216,8 @@ def _own_figures(node: Node, task: Task, probabilities: StepProbabilities) -> _F
             return _Figures(1.0, 0.0, 0.0)
         case Control(rule=Constant()):
             return _Figures(0.0)
+        case Control(rule=OneChild() as rule) if rule.on_success == rule.on_failure:
+            return _Figures(float(rule.on_success))
         case Act():
             state = probabilities.start(task)._replace(is_mid_step=False)
             endings = probabilities.endings(node, state)

@@ -65,6 +65,9 @@ def assess(
     runs: Annotated[int, typer.Option(help="Runs, when sampling.")] = Question.runs,
     seed: Annotated[int, typer.Option(help="Seeds all random draws.")] = 0,
     traces: Annotated[int, typer.Option(help="Show this many sampled runs.")] = 0,
+    tree: Annotated[
+        bool, typer.Option("--tree", help="Give each node's chance, time and share of the risk.")
+    ] = False,
     plot: Plot = None,
     live: Live = False,
     namespace: Namespace = "",
@@ -89,6 +92,7 @@ def assess(
         seed=seed,
         traces=traces,
         start_at=start_at,
+        tree=tree or bool(plot),
     )
     if live:
         with live_client(namespace, db or robot, domain) as client:
@@ -102,7 +106,7 @@ def assess(
     if as_json:
         print_json(asdict(answer))
     else:
-        print_assessment(answer)
+        print_assessment(answer, with_tree=tree)
 
 
 def _from_store(

@@ -20,6 +20,9 @@ def dashboard(
     namespace: Namespace = "",
     view: Annotated[str, typer.Option(help=f"The view to open first: {', '.join(VIEWS)}.")] = "",
     task: Annotated[str, typer.Option(help="Assess this task when the window opens.")] = "",
+    tree: Annotated[
+        bool, typer.Option("--tree", help="Draw the tree of each task that is assessed.")
+    ] = False,
     screenshot: Annotated[
         Path | None, typer.Option(help="Save a PNG after a few seconds, and exit.")
     ] = None,
@@ -42,5 +45,5 @@ def dashboard(
     except ImportError as error:
         raise CommandError(f"Qt does not load: {str(error).strip()[:300]}") from None
     with replacing_path(screenshot) if screenshot else nullcontext() as partial:
-        if not show_window(namespace or None, view, task, partial):
+        if not show_window(namespace or None, view, task, partial, tree=tree):
             raise CommandError(f"{screenshot}: Cannot write the file. Check its folder.")

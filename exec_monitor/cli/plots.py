@@ -9,14 +9,18 @@ from typing import Any
 import numpy as np
 from matplotlib import rc_context
 from matplotlib.axes import Axes
+from matplotlib.collections import PatchCollection
+from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
 from matplotlib.ticker import PercentFormatter
 
 from exec_monitor.assessment import Assessment
 from exec_monitor.assessment.solution import PERCENTS
+from exec_monitor.assessment.tree_drawing import FONT_PIXELS, INKS, TreeDrawing
 from exec_monitor.cli.files import replacing_path
 from exec_monitor.cli.output import CommandError
-from exec_monitor.common.wording import percent
+from exec_monitor.common.wording import counted, percent
 from exec_monitor.models.backtest import (
     PredictedAttempt,
     calibration_groups,
@@ -31,6 +35,8 @@ SHOWN_STEPS = 8
 FORMATS = ("png", "svg", "pdf")
 # Names from a robot are text, even with a dollar sign in them.
 STYLE: Any = {"text.parse_math": False, "axes.spines.top": False, "axes.spines.right": False}
+_WIDTH, _CHARTS_HEIGHT, _PIXELS_PER_INCH = 11, 4.4, 96
+_ALIGNMENTS = {"start": "left", "middle": "center", "end": "right"}
 _LINES = ((BLUE, "o-"), (ORANGE, "s--"), ("#009e73", "^-."), ("#cc79a7", "d:"), ("#e69f00", "v--"))
 
 
@@ -42,13 +48,18 @@ def check_format(path: Path) -> None:
 
 @rc_context(STYLE)
 def plot_assessment(task: str, answer: Assessment, deadline: float | None, path: Path) -> None:
-    """Draws the duration, and where runs end."""
-    figure = Figure(figsize=(11, 4.4), layout="constrained")
+    """Draws the duration and where runs end, above the tree."""
+    tree = TreeDrawing(answer.tree, _WIDTH * _PIXELS_PER_INCH)
+    heights = _CHARTS_HEIGHT, tree.height / _PIXELS_PER_INCH
+    figure = Figure(figsize=(_WIDTH, sum(heights)), layout="constrained")
+    grid = figure.add_gridspec(2, 1, height_ratios=heights, hspace=0)
+    charts, below = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
     title = textwrap.shorten(task, 120) + "\n" + textwrap.fill(answer.summary, 140)
-    figure.suptitle(title, fontsize=10)
-    times, ends = figure.subplots(1, 2)
+    charts.suptitle(title, fontsize=10)
+    times, ends = charts.subplots(1, 2)
     _draw_duration(times, answer, deadline)
     _draw_ends(ends, answer)
+    draw_tree(below.add_axes((0, 0, 1, 1)), tree)
     save(figure, path)
 
 
@@ -86,7 +97,7 @@ def _draw_duration(axes: Axes, answer: Assessment, deadline: float | None) -> No
     axes.axvspan(duration.q05, duration.q95, color=BLUE, alpha=0.1, label="5% to 95%")
     if deadline:
         axes.axvline(deadline, color=ORANGE, linestyle="--", label="deadline")
-    axes.legend(frameon=False, loc="lower right")
+    axes.legend(loc="lower right", edgecolor="none", framealpha=0.9)
 
 
 def _draw_ends(axes: Axes, answer: Assessment) -> None:
@@ -94,7 +105,9 @@ def _draw_ends(axes: Axes, answer: Assessment) -> None:
     bars = [("Success", answer.success_probability, BLUE)]
     bars += [(f"{risk.position} {risk.step}"[:48], risk.probability, ORANGE) for risk in shown]
     if rest:
-        bars.append((f"{len(rest)} other steps", sum(risk.probability for risk in rest), GREY))
+        bars.append(
+            (counted(len(rest), "other step"), sum(risk.probability for risk in rest), GREY)
+        )
     if answer.endless_probability:
         bars.append(("Never ends", answer.endless_probability, GREY))
     names, chances, colours = zip(*bars, strict=True)
@@ -103,6 +116,31 @@ def _draw_ends(axes: Axes, answer: Assessment) -> None:
     axes.set(title="Where runs end", xlim=(0, 1.15 * max(chances)))
     axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     axes.invert_yaxis()
+
+
+def draw_tree(axes: Axes, tree: TreeDrawing) -> None:
+    """Paints a tree on axes that have its size."""
+    axes.set(xlim=(0, tree.width), ylim=(tree.height, 0))
+    axes.set_axis_off()
+    boxes = [Rectangle((box.x, box.y), box.width, box.height) for box in tree.boxes]
+    colours = [_colour(box.kind) for box in tree.boxes]
+    axes.add_collection(PatchCollection(boxes, facecolors=colours, linewidths=0))
+    for text in tree.texts:
+        axes.text(
+            text.x,
+            text.y,
+            text.text,
+            color=_colour(text.kind),
+            fontsize=FONT_PIXELS * 72 / _PIXELS_PER_INCH,
+            fontweight="bold" if text.is_bold else "normal",
+            ha=_ALIGNMENTS[text.anchor],
+            va="center_baseline",
+            in_layout=False,
+        )
+
+
+def _colour(kind: str) -> tuple[float, float, float, float]:
+    return to_rgba(INKS[kind].colour or "black", INKS[kind].opacity)
 
 
 def save(figure: Figure, path: Path) -> None:

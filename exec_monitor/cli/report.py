@@ -15,9 +15,9 @@ from exec_monitor.cli.options import DbOrUrl, DomainFile, Namespace, Robot, open
 from exec_monitor.cli.output import CommandError, local_time, progress
 from exec_monitor.cli.report_leaves import leaves_section
 from exec_monitor.cli.report_map import map_section
+from exec_monitor.cli.report_trees import trees_section
+from exec_monitor.cli.templates import render
 from exec_monitor.common.outline import outline
-from exec_monitor.common.resources import resource_path
-from exec_monitor.common.wording import counted, percent, span
 from exec_monitor.domain import Domain, load_domain
 from exec_monitor.experience import Attempt, Outcome, Reader
 from exec_monitor.experience.attempt import has_date
@@ -55,6 +55,7 @@ def report(
             )
             robots = [robot] if robot else list(filter(None, store.robots()))
             laggards = worse_robots(store) if robot is None else {}
+        trees = trees_section(store, declared, show)
         show("Checking the predictions")
         inner = nesting.outer_goals(recent)
         calibration = _calibration([a for a in recent if a.id not in inner], declared)
@@ -66,10 +67,12 @@ def report(
     surely_poor = sorted(failing, key=lambda action: action.success_interval[1])
     timed = [action for action in outer if action.median_seconds is not None]
     timed = [action for action in timed if action.successes >= FEWEST_TIMED] or timed
-    page = _template().render(
+    page = render(
+        "report.html",
         robots=robots,
         map=places,
         leaves=leaves,
+        trees=trees,
         written=local_time(time.time()),
         latest=local_time(recent[-1].happened) if recent and has_date(recent[-1].happened) else "",
         attempts=overall.total(),
@@ -122,16 +125,3 @@ def _calibration(attempts: list[Attempt], domain: Domain) -> dict[str, Any]:
         "groups": [(*group.mean(axis=0).tolist(), len(group)) for group in groups],
         "coverage": backtest.score(trials, DEFAULT_MODEL).coverage,
     }
-
-
-def _template() -> Any:
-    from jinja2 import Environment, StrictUndefined
-
-    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
-    environment.filters |= {
-        "percent": percent,
-        "span": span,
-        "counted": counted,
-        "time": local_time,
-    }
-    return environment.from_string(resource_path("report.html").read_text(encoding="utf-8"))

@@ -7,8 +7,9 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from python_qt_binding.QtWidgets import QComboBox, QDoubleSpinBox, QLineEdit, QWidget
+from python_qt_binding.QtWidgets import QCheckBox, QComboBox, QDoubleSpinBox, QLineEdit, QWidget
 
+from exec_monitor.assessment.answer import TreeNode
 from exec_monitor.assessment.run_state import REPORTED
 from exec_monitor.common.wording import percent
 from exec_monitor.dashboard.components import (
@@ -24,9 +25,11 @@ from exec_monitor.dashboard.plot import Plot
 from exec_monitor.dashboard.robot_link import RobotLink
 from exec_monitor.dashboard.run_panel import RunnableTask, RunPanel
 from exec_monitor.dashboard.table import Row, TextTable
+from exec_monitor.dashboard.tree_view import TreeView
 from exec_monitor.domain import DomainError
 from exec_monitor.domain.conditions import Literal, parse_literals
 from exec_monitor.msg import WhatIf
+from exec_monitor.ros.conversions import read_message
 
 FRESH_SECONDS = 300.0
 _SHOWN_NOTES, _SHOWN_STEPS = 4, 100
@@ -54,7 +57,8 @@ class _SentRequest(NamedTuple):
 class AssessView(TabView):
     """Assesses the task that the user types, explains its failures, and offers to run it.
 
-    The explanation takes seconds, so it is requested only after the assessment has come.
+    The explanation takes seconds, so it is requested only after the assessment has come. So does
+    the tree, which is requested only while its box is ticked.
     """
 
     TITLE = "Assess"
@@ -75,19 +79,20 @@ class AssessView(TabView):
         self.summary, self.why, self._notes = TextLabel(is_bold=True), TextLabel(), TextLabel()
         self.steps = TextTable("Step", "Call", ">Stops here", ">Share of risk", "Reason")
         self.plot = Plot("Time, s", "Finished by then, %")
+        self.tree, self.wants_tree = TreeView(), QCheckBox("Draw the tree")
         self._steps = TitledBox("Steps most likely to fail", self.steps)
         self._duration = TitledBox("Duration, given success", self.plot)
         self.start_facts, self.run_panel = (
             FactsPanel(self.facts, self.ask),
             RunPanel(self._runnable_task),
         )
-        tables = stack(None, (self._steps, 1), (self.start_facts, 1))
+        tables = stack(None, (self._steps, 1), (self.tree, 3), (self.start_facts, 1))
         details = side_by_side((tables, 3), (self._duration, 2))
         self._answer = TitledBox("", stack(None, self.summary, (details, 1), self.why, self._notes))
         stack(
             self,
             side_by_side((self.task, 1), self.start_at, self.deadline, self.assess_button),
-            side_by_side((self.facts, 1), self.run_panel.run),
+            side_by_side((self.facts, 1), self.wants_tree, self.run_panel.run),
             self.run_panel,
             (self._answer, 1),
             self.run_panel.why_disabled,
@@ -97,6 +102,7 @@ class AssessView(TabView):
         self._is_answered = False  # The assessment is on screen, or why there is none.
         self._shown: Any = None
         self._is_explained = True
+        self.wants_tree.toggled.connect(self._toggle_tree)
         self.task.returnPressed.connect(self.ask)
         self.facts.returnPressed.connect(self.ask)
         self.start_at.lineEdit().returnPressed.connect(self.ask)
@@ -121,6 +127,7 @@ class AssessView(TabView):
                 what_if=WhatIf(state=form.facts),
                 percentiles=True,
                 start_at=form.start_at,
+                tree=self.wants_tree.isChecked(),
             )
         self.start_at.offer(link.places.reply)
         no_assessor = missing_node_hint("assessor", nodes)
@@ -136,6 +143,10 @@ class AssessView(TabView):
     def hideEvent(self, event: Any) -> None:
         self.run_panel.dismiss()
         super().hideEvent(event)
+
+    def _toggle_tree(self, is_wanted: bool) -> None:
+        if is_wanted and self._sent:
+            self.ask()
 
     def _form(self) -> _Form:
         task, facts, start_at = self.task.text(), self.facts.text(), self.start_at.currentText()
@@ -164,6 +175,10 @@ class AssessView(TabView):
         if link.assess.reply is not self._shown:
             self._show_assessment(link.assess.reply, form)
             self._is_explained = False
+        has_tree = self.wants_tree.isChecked() and bool(self._shown.tree)
+        self.tree.setVisible(has_tree)
+        for replaced in (self._steps, self._duration):
+            replaced.setVisible(not has_tree)
         # The assessor explains one task at a time, so the last must finish first.
         if not (self._is_explained or explain.is_waiting):
             explain.ask(task=form.task)
@@ -178,6 +193,7 @@ class AssessView(TabView):
         self.start_facts.show_facts(form.facts, reply.assumed)
         self.summary.show_text(reply.summary)
         self._notes.show_text("\n".join(f"Note: {note}" for note in reply.notes[:_SHOWN_NOTES]))
+        self.tree.show_tree([read_message(TreeNode, node) for node in reply.tree])
         self.steps.show_rows([_row(risk) for risk in reply.failures[:_SHOWN_STEPS]])
         self._steps.show_hint("" if reply.failures else "No step can fail.")
         seconds, deadline = list(reply.duration.percentiles), form.deadline

@@ -101,6 +101,7 @@ class Dashboard(QWidget):  # type: ignore[misc]
                 "view": self.tabs.currentIndex(),
                 "task": self.assess.task.text(),
                 "deadline": self.assess.deadline.value(),
+                "tree": self.assess.wants_tree.isChecked(),
                 "order": [header.sortIndicatorSection(), is_descending],
             }
         )
@@ -111,6 +112,7 @@ class Dashboard(QWidget):  # type: ignore[misc]
             saved: Any = json.loads(settings)
             self.assess.task.setText(saved["task"])
             self.assess.deadline.setValue(saved["deadline"])
+            self.assess.wants_tree.setChecked(saved.get("tree", False))
             column, is_descending = saved["order"]
             order = Qt.SortOrder.DescendingOrder if is_descending else Qt.SortOrder.AscendingOrder
             table = self.actions_view.table

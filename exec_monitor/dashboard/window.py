@@ -15,7 +15,9 @@ SIZE = 1280, 760
 _LEAST_SECONDS, _MOST_SECONDS = 4.0, 30.0
 
 
-def show_window(namespace: str | None, view: str, task: str, screenshot: Path | None) -> bool:
+def show_window(
+    namespace: str | None, view: str, task: str, screenshot: Path | None, *, tree: bool = False
+) -> bool:
     """Shows the window until it is closed.
 
     With `screenshot`, it saves a picture once it has its answers, and returns whether that worked.
@@ -27,6 +29,7 @@ def show_window(namespace: str | None, view: str, task: str, screenshot: Path | 
     dashboard = Dashboard(namespace)
     dashboard.tabs.setCurrentIndex([each.TITLE.lower() for each in dashboard.views].index(view))
     dashboard.assess.task.setText(task)
+    dashboard.assess.wants_tree.setChecked(tree)
     dashboard.resize(*SIZE)
     dashboard.show()
     began, unasked = time.monotonic(), [task] * bool(task)

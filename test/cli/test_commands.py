@@ -68,6 +68,20 @@ def test_backtest_writes_one_row_an_attempt_and_both_commands_draw(store, tmp_pa
     assert drawn != picture.read_bytes()
 
 
+def test_the_tree_is_printed_listed_and_plotted_on_request(store, tmp_path):
+    store.add(attempts("$a^{$", "ssfs" * 4) + attempts("[b]dock", "ss"))
+    question = "assess", "$a^{$; [b]dock", "--db", store.path, "--runs", "500"
+    assert json_output(*question)["tree"] == []
+    answer = json_output(*question, "--tree")
+    assert [node["name"] for node in answer["tree"]] == ["$a^{$; [b]dock", "$a^{$", "[b]dock"]
+    assert answer["tree"][0]["success_probability"] == answer["success_probability"]
+    assert "└ [b]dock" in output(*question, "--tree")
+    assert "└" not in output(*question, "--plot", tmp_path / "tree.svg")
+    picture = (tmp_path / "tree.svg").read_text()
+    for text in ("Where runs end", "Duration, given success", "Share of risk", "$a^{$", "[b]dock"):
+        assert f"<!-- {text} -->" in picture
+
+
 def test_priors_answer_with_no_store(tmp_path):
     domain = tmp_path / "domain.yaml"
     domain.write_text("actions: {dock: {prior: {success: 0.5, fixed: true}}}")

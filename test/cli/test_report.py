@@ -1,11 +1,13 @@
 """`exec-monitor report`, and `init` from a store."""
 
 from html.parser import HTMLParser
+from xml.sax.saxutils import quoteattr
 
 from support.commands import json_output, output, refusal
 from support.nested_goals import Site
 from support.records import attempts
 
+from exec_monitor.cli import report_trees
 from exec_monitor.domain import load_domain
 
 MARKUP = '<script>alert("x")</script> {{ 7 * 7 }}'
@@ -41,6 +43,44 @@ def test_the_report_stands_alone_and_names_stay_text(store, db, tmp_path):
     assert "within|dock|60|100 s|3.3 min|" in page.sections["Slowest actions"]
     assert "its last 20 successes took 2 times as long" in page.sections["Drift"]
     assert "latest 121 attempts" in page.sections["Calibration: can the predictions be trusted?"]
+
+
+def trees_domain(store, folder):
+    store.add(attempts("dock", "sssf" * 10))
+    (folder / "tree.xml").write_text(
+        f"""<root BTCPP_format="4">
+        <BehaviorTree ID="Part"><dock/></BehaviorTree>
+        <BehaviorTree ID={quoteattr(MARKUP)}>
+          <Odd name={quoteattr(MARKUP)}><SubTree ID="Part"/><dock/></Odd>
+        </BehaviorTree></root>"""
+    )
+    scripts = (
+        "{twice: {steps: [dock, dock]}, go: {parameters: [to], steps: [dock]}, new: {steps: [fly]}}"
+    )
+    (folder / "domain.yaml").write_text(
+        f"trees: [tree.xml]\nactions: {{dock: {{}}, fly: {{}}}}\nscripts: {scripts}"
+    )
+    return folder / "domain.yaml"
+
+
+def test_the_report_draws_each_tree_and_script_or_says_why_not(store, db, tmp_path):
+    output("report", tmp_path / "r.html", "--db", db, "--domain", trees_domain(store, tmp_path))
+    page = Page(tmp_path / "r.html")
+    assert not page.tags & {"script", "link", "img"}
+    text = page.sections["Trees and scripts"]
+    assert text.count("|Share of risk|") == 3
+    assert f"|{MARKUP} · Odd|*1|" in text
+    assert "|*1|Assumed: it is of an unknown kind" in text
+    assert text.index("|twice|: ") < text.index("|Part|: ") > text.index(f"|{MARKUP}|: ")
+    assert "|go|: It needs arguments" in text
+    assert "|new|: 'fly' is unknown" in text
+
+
+def test_the_report_begins_no_tree_once_its_time_is_up(store, tmp_path, monkeypatch):
+    monkeypatch.setattr(report_trees, "MAX_SECONDS", 0)
+    section = report_trees.trees_section(store, load_domain(trees_domain(store, tmp_path)), print)
+    assert "<svg" not in section
+    assert "Part</b>: There was no time" in section
 
 
 def nested_site(store):

@@ -61,6 +61,7 @@ def test_live_and_offline_answers_are_the_same(graph, store):
     graph.start("assessor")
     for question in (
         ["dock; dock", "--deadline", "21"],
+        ["dock; jam", "--tree", "--model", "paper", "--runs", "500"],
         ["dock; jam", "--replace", "1=dock; dock", "--traces", "2", "--model", "paper"],
     ):
         live = json_output("assess", *question, "--live", "--namespace", graph.namespace)

@@ -5,6 +5,7 @@ import os
 import signal
 import subprocess
 import sys
+from html import escape
 
 import pytest
 from support import floor
@@ -20,10 +21,10 @@ from exec_monitor.experience import Store
 
 os.environ["QT_QPA_PLATFORM"] = "offscreen"
 
-from python_qt_binding.QtCore import Qt
-from python_qt_binding.QtGui import QColor, QPalette
+from python_qt_binding.QtCore import QEvent, QPoint, Qt
+from python_qt_binding.QtGui import QColor, QHelpEvent, QPalette
 from python_qt_binding.QtTest import QTest
-from python_qt_binding.QtWidgets import QApplication, QLabel
+from python_qt_binding.QtWidgets import QApplication, QLabel, QToolTip
 
 from exec_monitor.dashboard import assess_view, run_panel
 from exec_monitor.dashboard.widget import Dashboard
@@ -143,6 +144,33 @@ def test_actions_are_sorted_and_assessed_and_names_stay_text(graph, screen, stor
     assert view.why.text().startswith("Why: ")
     labels = [each for each in screen.dashboard.findChildren(QLabel) if each.text() != "Robot"]
     assert {label.textFormat() for label in labels} == {Qt.TextFormat.PlainText}
+
+
+def test_the_tree_is_asked_for_and_drawn_while_its_box_is_ticked(graph, screen, store):
+    store.add(attempts(MARKUP, "sssf" * 5))
+    graph.start("assessor")
+    view = screen.open(screen.dashboard.assess)
+    QTest.keyClicks(view.task, f"{MARKUP}; {MARKUP}\r")
+    screen.until(view.steps.isVisible)
+    assert not screen.dashboard.link.assess.reply.tree
+
+    view.wants_tree.click()
+    screen.until(view.tree.isVisible)
+    canvas = view.tree.canvas
+    screen.until(lambda: canvas.width() == view.tree.viewport().width())
+    root, first, _ = canvas.drawing.rows
+    assert f"success is {root.cells[1]} " in view.summary.text()
+    assert (first.label, view.steps.isVisible()) == (MARKUP, False)
+    bar = next(box for box in canvas.drawing.boxes if box.kind == "chance")
+    assert canvas.grab().toImage().pixelColor(int(bar.x) + 2, int(bar.y) + 2) == QColor("#2f8fd0")
+    point = QPoint(50, canvas.drawing.top_of(1) + 5)
+    QApplication.sendEvent(canvas, QHelpEvent(QEvent.Type.ToolTip, point, point))
+    assert QToolTip.text() == f"<p>Step 1: {escape(MARKUP)}</p>"
+    QToolTip.hideText()
+    assert json.loads(screen.dashboard.settings())["tree"]
+
+    view.wants_tree.click()
+    screen.until(lambda: view.steps.isVisible() and not view.tree.isVisible())
 
 
 def test_it_keeps_working_while_a_node_is_frozen_and_finds_its_successor(graph, screen, store):
