@@ -55,7 +55,7 @@ def report(
             )
             robots = [robot] if robot else list(filter(None, store.robots()))
             laggards = worse_robots(store) if robot is None else {}
-        trees = trees_section(store, declared, show)
+        trees = trees_section(store, declared, (each.task for each in overview.tasks), show)
         show("Checking the predictions")
         inner = nesting.outer_goals(recent)
         calibration = _calibration([a for a in recent if a.id not in inner], declared)

@@ -76,9 +76,19 @@ def test_the_report_draws_each_tree_and_script_or_says_why_not(store, db, tmp_pa
     assert "|new|: 'fly' is unknown" in text
 
 
+def test_the_report_gives_a_script_the_arguments_that_it_was_run_with(store, tmp_path):
+    domain = load_domain(trees_domain(store, tmp_path))
+    tasks = "say (hello", "dock; go(desk)", "go(shelf)"
+    section = report_trees.trees_section(store, domain, tasks, print)
+    assert "<summary><b>go(desk)</b>" in section
+    assert "go(shelf)" not in section
+
+
 def test_the_report_begins_no_tree_once_its_time_is_up(store, tmp_path, monkeypatch):
     monkeypatch.setattr(report_trees, "MAX_SECONDS", 0)
-    section = report_trees.trees_section(store, load_domain(trees_domain(store, tmp_path)), print)
+    section = report_trees.trees_section(
+        store, load_domain(trees_domain(store, tmp_path)), (), print
+    )
     assert "<svg" not in section
     assert "Part</b>: There was no time" in section
 
