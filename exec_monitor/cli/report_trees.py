@@ -56,7 +56,8 @@ def trees_section(
         except (AssessmentError, DomainError) as error:
             left_out.setdefault(str(error), []).append(name)
         else:
-            drawn.append(_Drawn(str(call), answer, tree_drawing.TreeDrawing(answer.tree, _WIDTH)))
+            title = str(call) if call.arguments else name
+            drawn.append(_Drawn(title, answer, tree_drawing.TreeDrawing(answer.tree, _WIDTH)))
     return render(
         "report_trees.html", drawn=drawn, left_out=left_out, style=tree_drawing, width=_WIDTH
     )
