@@ -7,7 +7,7 @@ import tempfile
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
-from benchmarks import assessment, load, nav2, preemption, recovery, switching, trees
+from benchmarks import assessment, load, nav2, preemption, recovery, switching, trees, tune
 from exec_monitor.cli.output import print_json, print_table
 
 # A part takes the folder of data sets and a scratch folder, and returns its figures by name.
@@ -15,6 +15,7 @@ BENCHMARKS: dict[str, Mapping[str, Callable[[Path, Path], Mapping[str, float]]]]
     "assessment": assessment.PARTS,
     "nav2": nav2.PARTS,
     "trees": trees.PARTS,
+    "tune": tune.PARTS,
     "switching": switching.PARTS,
     "preemption": preemption.PARTS,
     "recovery": recovery.PARTS,

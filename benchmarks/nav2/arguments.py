@@ -42,24 +42,33 @@ def strands(data: Path, scratch: Path) -> dict[str, float]:
     return figures
 
 
-def care_home(data: Path, scratch: Path) -> dict[str, float]:
-    """Scores the care home robot's edges, which are all successes."""
+def care_home_attempts(data: Path, scratch: Path) -> list[Attempt]:
+    """Returns the care home robot's edges, as one action with an origin and a target."""
     options = CsvOptions(
         action="go",
         argument_columns=_ENDS,
         default_outcome=Outcome.SUCCEEDED,
         in_order=True,
     )
-    attempts = _imported(data / "care-home/aaf_y4.xlsx", options, scratch)
-    figures = _compared(attempts, "care_home")[1]
+    return _imported(data / "care-home/aaf_y4.xlsx", options, scratch)
+
+
+def care_home(data: Path, scratch: Path) -> dict[str, float]:
+    """Scores the care home robot's edges, which are all successes."""
+    figures = _compared(care_home_attempts(data, scratch), "care_home")[1]
     return {name: value for name, value in figures.items() if "brier" not in name}
 
 
-def barn(data: Path, scratch: Path) -> dict[str, float]:
-    """Scores a planner's runs, with the world's number as the argument."""
+def barn_attempts(data: Path, scratch: Path) -> list[Attempt]:
+    """Returns a planner's runs, with the world's number as the argument."""
     columns = ("world", "succeeded", "collided", "timed_out", "seconds", "score")
     options = CsvOptions(action="go", argument_columns=("world",), in_order=True, columns=columns)
-    attempts = _imported(data / "barn/dwa_out.txt", options, scratch)
+    return _imported(data / "barn/dwa_out.txt", options, scratch)
+
+
+def barn(data: Path, scratch: Path) -> dict[str, float]:
+    """Scores a planner's runs in many worlds."""
+    attempts = barn_attempts(data, scratch)
     table = _best_table(attempts, [True] * len(attempts), streaks=0)
     return _compared(attempts, "barn")[1] | {"barn_brier_table": table}
 

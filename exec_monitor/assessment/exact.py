@@ -39,14 +39,8 @@ def solve(chain: Chain, probabilities: StepProbabilities, deadline: float | None
     """Solves a chain. Raises `ChainTooLargeError` if its loops would take too much work."""
     elimination, certain = Elimination(chain), np.ones(probabilities.columns)
 
-    def chances(edge: Edge) -> Floats:
-        chance = edge.ending.chance if edge.ending else certain
-        for effect in edge.effects:
-            chance = chance * effect.chance
-        return chance
-
     with np.errstate(divide="ignore", invalid="ignore"):
-        paths = elimination.sum_paths(chances)
+        paths = elimination.sum_paths(lambda edge: chances_of(edge, certain))
     # In an extreme draw, a loop's exit can round to 0. The best estimate then replaces that draw.
     ends = {key: np.where(np.isfinite(end), end, end[0]) for key, end in paths.items()}
     means = {key: float(end[probabilities.draws.start :].mean()) for key, end in ends.items()}
@@ -157,6 +151,14 @@ class Elimination:
 
 def _add(row: dict[Any, Any], target: object, weight: Any) -> None:
     row[target] = row[target] + weight if target in row else weight
+
+
+def chances_of(edge: Edge, certain: Floats) -> Floats:
+    """Returns an edge's chance in each column. `certain` has a 1 for each."""
+    chance = edge.ending.chance if edge.ending else certain
+    for effect in edge.effects:
+        chance = chance * effect.chance
+    return chance
 
 
 def _best_chance(edge: Edge) -> float:

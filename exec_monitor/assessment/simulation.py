@@ -90,6 +90,10 @@ class Simulator:
             act: columns.get(probabilities.call_of(act).name, 0) for act in task.acts()
         }
 
+    def reseed(self, seed: int) -> None:
+        """Makes the next run's luck depend on this seed alone."""
+        self._random.seed(seed)
+
     def run(self, column: int, *, traced: bool = False) -> SampledRun:
         """Samples one run, with the chances in one column of the probabilities."""
         self._column, self._traced = column, traced

@@ -48,7 +48,7 @@ class StepProbabilities:
 
     `names` gives each action's name in the store. With no `draws`, there is only column 0.
     `running` predicts the rest of the task's first action, if that has already begun. It is also
-    given the step's time limit.
+    given the step's time limit. Tasks that share a `sampler` can be compared draw by draw.
     """
 
     def __init__(
@@ -61,6 +61,7 @@ class StepProbabilities:
         seed: int = 0,
         draws: int = DRAWS,
         running: Callable[[ActionCall, float | None], TimeLeft | None] | None = None,
+        sampler: "RateSampler | None" = None,
     ) -> None:
         actions = (x for x in dict.fromkeys(names.values()) if not predictor.cache.is_condition(x))
         self.improved = list(actions)[:MAX_IMPROVED] if draws else []
@@ -72,7 +73,7 @@ class StepProbabilities:
         self._predictor = predictor
         self._names = names
         self._now = now
-        self._sampler = RateSampler(draws, seed)
+        self._sampler = sampler or RateSampler(draws, seed)
         self._bits: dict[Call, int] = {}
         self._cached_endings: dict[Hashable, list[StepEnding]] = {}
         # For each step: the first step with the same endings, and the facts on which those depend.

@@ -29,6 +29,7 @@ from exec_monitor.cli import (
     switches,
     sync,
     tasks,
+    tune,
     up,
     version,
     watch,
@@ -56,6 +57,7 @@ app.command("watch")(watch.watch)
 app.command("cancel")(tasks.cancel)
 app.command("answer")(tasks.answer)
 app.command("assess")(assess.assess)
+app.command("tune")(tune.tune)
 app.command("explain")(explain.explain)
 app.command("backtest")(backtest.backtest)
 app.command("actions")(actions.actions)

@@ -1,30 +1,28 @@
 """Implements `exec-monitor assess`."""
 
-import tempfile
 from dataclasses import asdict
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from exec_monitor.assessment import Assessment, Assessor, Question
+from exec_monitor.assessment import Question
 from exec_monitor.cli.answers import print_assessment
 from exec_monitor.cli.options import (
     AsJson,
     DbOrUrl,
+    Deadline,
     DomainFile,
     Live,
     Namespace,
     Plot,
     Robot,
+    StartAt,
     TaskText,
-    check_text,
     live_client,
-    open_reader,
+    open_assessor,
 )
 from exec_monitor.cli.output import CommandError, print_json
-from exec_monitor.domain import WhatIf, load_domain
-from exec_monitor.experience import Store, default_store_path
+from exec_monitor.domain import WhatIf
 from exec_monitor.models.model import model_names
 
 
@@ -37,18 +35,11 @@ def assess(
     db: DbOrUrl = None,
     robot: Robot = None,
     domain: DomainFile = None,
-    deadline: Annotated[float | None, typer.Option(help="Seconds that the task may take.")] = None,
+    deadline: Deadline = None,
     elapsed: Annotated[
         float, typer.Option(help="Seconds spent in the task, or in --from-step.")
     ] = 0.0,
-    start_at: Annotated[
-        str,
-        typer.Option(
-            help="The place where the robot starts. The default is where it last was.",
-            metavar="PLACE",
-            callback=check_text,
-        ),
-    ] = "",
+    start_at: StartAt = "",
     state: Annotated[
         str, typer.Option(help="Facts that differ at the start.", metavar="FACTS")
     ] = "",
@@ -98,7 +89,8 @@ def assess(
         with live_client(namespace, db or robot, domain) as client:
             answer = client.assess(question)
     else:
-        answer = _from_store(question, db, robot, domain, namespace)
+        with open_assessor(db, robot, domain, namespace) as assessor:
+            answer = assessor.assess(question)
     if plot:
         from exec_monitor.cli.plots import plot_assessment
 
@@ -107,18 +99,6 @@ def assess(
         print_json(asdict(answer))
     else:
         print_assessment(answer, with_tree=tree)
-
-
-def _from_store(
-    question: Question, db: str | None, robot: str | None, domain: Path | None, namespace: str
-) -> Assessment:
-    declared = load_domain(domain) if domain else None
-    if declared and not (db or default_store_path(namespace).exists()):
-        # Priors can answer before the robot has ever run.
-        with tempfile.TemporaryDirectory() as folder, Store(f"{folder}/db", create=True) as empty:
-            return Assessor(empty, declared).assess(question)
-    with open_reader(db, robot, namespace) as store:
-        return Assessor(store, declared).assess(question)
 
 
 def _step_and_task(text: str) -> tuple[str, str]:

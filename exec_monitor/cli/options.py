@@ -5,6 +5,7 @@ import math
 import os
 import re
 import sys
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
@@ -12,8 +13,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from exec_monitor.assessment import Assessor
 from exec_monitor.cli.output import CommandError
 from exec_monitor.common.extras import require_extra
+from exec_monitor.domain import load_domain
 from exec_monitor.domain.errors import suggestion
 from exec_monitor.experience import Outcome, Reader, Store, default_store_path
 from exec_monitor.experience.fleet import Fleet
@@ -50,8 +53,8 @@ def check_text(text: str | None) -> str | None:
 def _check_not_url(path: Path | None) -> Path | None:
     if is_url(path):
         raise CommandError(
-            "For this command --db must be a file. Only actions, assess, places and report take a "
-            "fleet's URL."
+            "For this command --db must be a file. Only actions, assess, places, report and tune "
+            "take a fleet's URL."
         )
     return path
 
@@ -91,6 +94,15 @@ Listen = Annotated[
     ),
 ]
 DomainFile = Annotated[Path | None, typer.Option("--domain", help="A domain file.")]
+Deadline = Annotated[float | None, typer.Option(help="Seconds that the task may take.")]
+StartAt = Annotated[
+    str,
+    typer.Option(
+        help="The place where the robot starts. The default is where it last was.",
+        metavar="PLACE",
+        callback=check_text,
+    ),
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print only JSON.")]
 Namespace = Annotated[
     str, typer.Option(help="The robot's ROS namespace.", callback=_check_namespace)
@@ -123,6 +135,21 @@ def open_reader(db: str | None, robot: str | None, namespace: str) -> Reader:
         hint = suggestion(robot, known) or f" It has: {', '.join(map(repr, known[:10])) or 'none'}."
         raise CommandError(f"{reader.name}: There is no robot {robot!r}.{hint}")
     return reader
+
+
+@contextmanager
+def open_assessor(
+    db: str | None, robot: str | None, domain: Path | None, namespace: str
+) -> Iterator[Assessor]:
+    """Opens an assessor on the store and the domain file that the options name."""
+    declared = load_domain(domain) if domain else None
+    if declared and not (db or default_store_path(namespace).exists()):
+        # Priors can answer before the robot has ever run.
+        with tempfile.TemporaryDirectory() as folder, Store(f"{folder}/db", create=True) as empty:
+            yield Assessor(empty, declared)
+    else:
+        with open_reader(db, robot, namespace) as store:
+            yield Assessor(store, declared)
 
 
 def require_ros() -> None:

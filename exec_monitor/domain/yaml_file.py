@@ -2,7 +2,9 @@
 
 import codecs
 import re
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from itertools import islice
 from pathlib import Path
 from typing import Any, TypeVar
@@ -30,6 +32,7 @@ _HINTS = {
     "string_type": "must be text. Put it in quotes.",
     "too_short": "is empty. Add an entry, or remove it.",
 }
+_DRAFTS: ContextVar[Mapping[Path, str]] = ContextVar("drafts")
 
 
 class Section(BaseModel):
@@ -138,8 +141,20 @@ class YamlFile:
         return inherited | mapping
 
 
+@contextmanager
+def drafted(texts: Mapping[Path, str]) -> Iterator[None]:
+    """Has these texts read in place of their files, so that an edit is tried without saving it."""
+    token = _DRAFTS.set(texts)
+    try:
+        yield
+    finally:
+        _DRAFTS.reset(token)
+
+
 def read_text(path: Path, errors: str = "strict") -> str:
     """Reads a text file of limited size, in UTF-8 or UTF-16."""
+    if path in (drafts := _DRAFTS.get({})):
+        return drafts[path]
     try:
         with path.open("rb") as file:
             data = file.read(MAX_BYTES + 1)
