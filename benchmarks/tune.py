@@ -5,7 +5,6 @@ and any other stays as it was. The gain is the share of the time for each succes
 """
 
 import math
-import time
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
@@ -81,9 +80,8 @@ def trees(data: Path, scratch: Path) -> dict[str, float]:
             attempts = list(whole.attempts())
         (folder := scratch / site).mkdir()
         with _first_half(attempts, now := second[0].happened, folder) as store:
-            assessor, began = Assessor(store, load_domain(data / TREE)), time.monotonic()
+            assessor = Assessor(store, load_domain(data / TREE))
             tuning = tune(assessor, Question("MainTree"), data / TREE, now=now, time_limit=600)
-            figures[f"{site}_tree_seconds"] = time.monotonic() - began
         advised = {(x.step, x.setting): x.value for x in tuning.changes}
         figures[f"{site}_tree_expected"] = tuning.outlook.gain.value if tuning.outlook else 0.0
         count = advised.pop(("NavigateRecovery", "attempts"), 7)

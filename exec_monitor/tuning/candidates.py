@@ -35,6 +35,7 @@ TAIL, MARGIN = 0.98, 1.2
 # Retries work if their chance is surely above the first, and are futile if surely below the second.
 WORKING, FUTILE = 0.1, 0.25
 _TIMEOUT_FACTORS = (3.0, 2.0, 1.5, 1.25, 1.0)
+_GENEROUS_FACTOR = 1.5
 _MAX_ORDERS = 24
 _INSTANT_SECONDS = 0.1
 _CHECK_NAME = re.compile(r"(?i:is|has|are|can|check|would|should)(?![a-z])")
@@ -79,11 +80,16 @@ class Candidates:
         present, ceiling = acts[0].time_limit or math.inf, acts[0].action.binding.timeout
         if sum(int(np.sum(log.successes > present)) for log in logs) >= MIN_SLOW:
             return [x for x in reversed(values) if present < x <= (ceiling or math.inf)]
+        if values[-1] > present and (cut := sum(x.timed_out(present) for x in logs)) >= MIN_SLOW:
+            self._lack(
+                f"{acts[0].call} met its timeout {cut:,} times, and successes come close to it. "
+                "Try a longer one for a while, to see whether those attempts would work."
+            )
         if step.written.must_end_itself and not acts[0].timeout:
             return []
-        slow = [sum(int(np.sum(log.failures > x)) for log in logs) for x in values]
+        slow = [sum(log.slow_failures(x, present) for log in logs) for x in values]
         if slow[-1] < MIN_SLOW and math.isinf(present):
-            self.unlimited[str(acts[0].call)] = values[-3]
+            self.unlimited[str(acts[0].call)] = _round_up(values[-1] * _GENEROUS_FACTOR)
         if 0 < slow[-1] < MIN_SLOW and values[-1] < present:
             self._lack(
                 f"{acts[0].call} has {counted(slow[-1], 'failure')} after {span(values[-1])}, "
@@ -92,7 +98,7 @@ class Candidates:
         return [
             value
             for value, count in zip(values, slow, strict=True)
-            if value < present and count >= MIN_SLOW and any(_pays(x, value) for x in logs)
+            if value < present and count >= MIN_SLOW and any(_pays(x, value, present) for x in logs)
         ]
 
     def attempts(self, step: TaskStep) -> list[int]:
@@ -220,8 +226,8 @@ def _is_stated(act: Act) -> bool:
     return act.action.prior.success is not None and math.isinf(act.action.prior.weight)
 
 
-def _pays(log: Evidence, timeout: float) -> bool:
-    return bool(np.quantile(log.timeout_gains(timeout), 0.05) > 0)
+def _pays(log: Evidence, timeout: float, present: float) -> bool:
+    return bool(np.quantile(log.timeout_gains(timeout, present), 0.05) > 0)
 
 
 def _do_work(worked: int, made: int) -> bool:

@@ -46,7 +46,11 @@ class Draft:
             }
             text = with_script(self._text(self._path), self.task, calls, undeclared)
             self._texts[self._path] = text
-        self._domain = self.domain({})
+        try:
+            self._domain = self.domain({})
+        except DomainError as error:
+            reason = str(error).partition(f"{self._path}:")[2].partition(" ")[2] or error
+            raise DomainError(f"To be tuned, the task must be a valid script. {reason}") from None
 
     def steps_of(self, script: str) -> list[WrittenStep]:
         """Returns the steps of a script or a tree that can be rewritten."""

@@ -11,6 +11,7 @@ import numpy as np
 from exec_monitor.domain import Domain
 from exec_monitor.experience import Attempt
 from exec_monitor.experience.attempt import STREAK
+from exec_monitor.experience.failures import earliest_cancel
 from exec_monitor.models.distribution import Floats
 from exec_monitor.models.observation import ContextKey, Observation, call_key, observe
 
@@ -46,7 +47,7 @@ class Evidence:
                 is_same = call_key(seen.context_key) == call_key(each.context_key)
                 if is_same and each.start - seen.end <= RETRY_PAUSE:
                     failures = in_a_row * _has_same_goal(earlier, attempt)
-            if failures and each.outcome.is_decided and each.matches(self._key):
+            if failures and (each.succeeded or each.failure) and each.matches(self._key):
                 counts[failures, each.succeeded] += 1
             last[each.robot] = attempt, each, (failures + 1) * (each.failure is not None)
         return counts
@@ -63,16 +64,24 @@ class Evidence:
             last_start = own.start if own.succeeded else last_start
         return count
 
-    def timeout_gains(self, limit: float) -> Floats:
+    def timed_out(self, present: float) -> int:
+        """Counts the attempts that were cut off, but not before the step's `present` timeout."""
+        return int(np.sum(self.cut_off >= earliest_cancel(present)))
+
+    def slow_failures(self, limit: float, present: float) -> int:
+        """Counts the attempts that outlasted a limit, and failed or met the `present` timeout."""
+        return int(np.sum(self.failures > limit)) + self.timed_out(present)
+
+    def timeout_gains(self, limit: float, present: float) -> Floats:
         """Returns draws of the share of the time for each success that a limit would have saved.
 
         They are a Bayesian bootstrap. An attempt that was cut off after the limit might have
         worked, and so might one that the log has yet to show: each counts as half a lost success.
         """
         doubtful = np.append(self.cut_off[self.cut_off > limit], limit)
-        seconds = np.concatenate([self.successes, self.failures, doubtful])
+        seconds = np.minimum(np.concatenate([self.successes, self.failures, doubtful]), present)
         sizes = [len(self.successes), len(self.failures), len(doubtful)]
-        worked = np.repeat([1.0, 0.0, 0.5], sizes)
+        worked = np.repeat([1.0, 0.0, 0.5], sizes) * (seconds < earliest_cancel(present))
         weights = np.random.default_rng(0).exponential(size=(_BOOTSTRAPS, len(seconds)))
         time = (weights @ np.minimum(seconds, limit)) / (weights @ seconds)
         kept = (weights @ (worked * (seconds < limit))) / (weights @ worked)

@@ -27,7 +27,7 @@ from exec_monitor.models.predictor import ActionCall
 
 DRAWS = 200
 SAMPLED_DRAWS, RUNS_PER_DRAW = 40, 50
-_MAX_STATES = 1_000
+_MAX_STATES, _MAX_SPECTRA = 2_000, 500
 _LONGEST_FACTOR = 1.5
 _BINS, _DAMPING = 256, 12.0  # As in the exact solver, but on a grid that has room for every draw.
 _COMPLEX_STEP = 1e-30
@@ -183,6 +183,8 @@ def _check_time(until: float) -> None:
 
 def _solved(chain: Chain, probabilities: StepProbabilities, deadline: float | None) -> Score:
     elimination, certain = Elimination(chain), np.ones(probabilities.columns)
+    if deadline and elimination.peak > _MAX_SPECTRA:
+        raise ChainTooLargeError
 
     def totals(transform: Callable[[Any], Any]) -> tuple[Any, Any]:
         """Sums the weights of the paths to a success, and of those to any end."""

@@ -1,6 +1,6 @@
 """Searches for the settings that gain across the posterior, one step at a time."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from itertools import product
 
 from exec_monitor.tuning.candidates import Candidates
@@ -8,8 +8,9 @@ from exec_monitor.tuning.scoring import Estimate, OutOfTimeError, Score, gain
 from exec_monitor.tuning.steps import TaskStep
 from exec_monitor.tuning.written_step import Choices, Settings, WrittenStep
 
-# What each change must gain: a share of the time for each success, or of the chance in time.
+# What each change must gain, as a share of the time for each success or of the chance in time.
 MIN_GAIN = 0.01
+_LEAST_CHANCE = 0.01  # Against a smaller chance, rounding would pass for a gain.
 # With no deadline, giving up at once would often seem quickest. So few successes may be given up.
 MAX_LOST_SUCCESSES = 0.03
 # A smaller change is preferred if it has this share of the best gain.
@@ -33,7 +34,7 @@ def moves_by_step(steps: Sequence[TaskStep], candidates: Candidates) -> list[lis
         limits: list[Move] = [{(step.written, "timeout"): x} for x in candidates.timeouts(step)]
         orders: list[Move] = [{(step.written, "order"): x} for x in candidates.orders(step)]
         retry = by_node.get(step.uses[0].retries[-1], step) if step.uses[0].retries else step
-        both = [limit | count for count, limit in product(counts[retry], limits)]
+        both = [limit | count for count, limit in product(counts[retry], limits[-2:])]
         groups.append([*limits, *counts[step], *orders, *both])
     return [group for group in groups if group]
 
@@ -70,18 +71,16 @@ class Search:
             self.is_cut_short = True
 
     def _take_best(self, moves: Sequence[Move]) -> None:
-        found = list(self._sure_gains(moves))
-        most = max((gained for gained, _ in found), default=0.0)
-        self.best = next((new for gained, new in found if gained >= _NEARLY * most), self.best)
-
-    def _sure_gains(self, moves: Sequence[Move]) -> Iterator[tuple[float, Move]]:
+        start, found = self.best, dict[float, Move]()
         for move in moves:
-            gained = self._gain(self.best, new := self.best | move)
-            if gained and gained.value >= MIN_GAIN:
-                if gained.low > 0:
-                    yield gained.value, new
-                else:
-                    self.has_doubtful_gain = True
+            gained = self._gain(start, start | move)
+            if not gained or gained.value < MIN_GAIN:
+                continue
+            if gained.low > 0:
+                found.setdefault(gained.value, start | move)
+                self.best = next(new for x, new in found.items() if x >= _NEARLY * max(found))
+            else:
+                self.has_doubtful_gain = True
 
     def _drop_needless(self) -> None:
         """Drops each change that came with another, or that later ones have made idle."""
@@ -99,7 +98,9 @@ class Search:
         kept = after.success.mean() / written.success.mean() if written.success.any() else 1.0
         if kept < 1 - MAX_LOST_SUCCESSES and not self._has_deadline:
             return None
-        return gain(before, after, has_deadline=self._has_deadline)
+        gained = gain(before, after, has_deadline=self._has_deadline)
+        scale = max(float(before.in_time.mean()), _LEAST_CHANCE) if self._has_deadline else 1.0
+        return Estimate(*(figure / scale for figure in gained))
 
     def _scored(self, move: Move) -> Score | None:
         if (key := frozenset(move.items())) not in self._scores:

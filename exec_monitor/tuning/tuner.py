@@ -24,12 +24,11 @@ from exec_monitor.tuning.scoring import (
     gain,
     seconds_per_success,
 )
-from exec_monitor.tuning.search import Search, as_choices, moves_by_step
+from exec_monitor.tuning.search import MIN_GAIN, Search, as_choices, moves_by_step
 from exec_monitor.tuning.steps import TaskStep, task_steps
 from exec_monitor.tuning.written_step import Choices
 
 TIME_LIMIT = 60.0
-_SEARCH_SHARE = 0.8  # The rest of the time is for checking what the search found.
 _TOO_LITTLE = "There is too little evidence to recommend a change."
 _NO_GAIN = "There is nothing to gain: no change that the log supports does better."
 _OUT_OF_TIME = "The time ran out before any change was shown to gain. Raise --time-limit."
@@ -85,7 +84,8 @@ def tune(
 ) -> Tuning:
     """Tunes a task for the question's deadline, or else for the least time to a success.
 
-    `domain_file` is that of the assessor's domain. `time_limit` bounds the seconds of the search.
+    `domain_file` is that of the assessor's domain. `time_limit` bounds the seconds of the search,
+    and again those of its check.
     """
     now = time.time() if now is None else now
     with assessor.store.snapshot():
@@ -122,12 +122,13 @@ class _Session:
         self._logs: dict[tuple[str, ContextKey], Evidence] = {}
         self.steps = task_steps(self._task, draft)
         self.notes: list[str] = []
+        if any(not act.site.within for act in self._task.acts()):
+            self.notes.append("Actions outside a script are tuned only with a domain file in YAML.")
         self.verdict = _TOO_LITTLE
 
     def run(self, time_limit: float) -> tuple[Choices, Outlook | None]:
         """Returns the settings to recommend. If there are none, it leaves the `verdict`."""
-        start, learned = time.monotonic(), self._assessor.predictor.cache
-        until = start + _SEARCH_SHARE * time_limit
+        until, learned = time.monotonic() + time_limit, self._assessor.predictor.cache
         written = self._scorer.score(self._task, until)
         if not (np.isfinite(written.seconds).all() and written.seconds.all()):
             self.notes.append("A step has no known duration, or the task may never end.")
@@ -144,7 +145,8 @@ class _Session:
                 return written
             task = self._version(choices)
             found = task and self._scorer.score(task, until, sample=written.is_sampled)
-            return found if found and np.isfinite(found.seconds).all() else None
+            is_alike = found and found.is_sampled == written.is_sampled
+            return found if found and is_alike and np.isfinite(found.seconds).all() else None
 
         search = Search(score, has_deadline=self._has_deadline)
         search.run(moves_by_step(self.steps, candidates))
@@ -164,8 +166,11 @@ class _Session:
             return {}, None
         if search.is_cut_short:
             self.notes.append("The time ran out, so there may be more to gain: see --time-limit.")
-        outlook = self._outlook(choices, start + time_limit, written.is_sampled)
-        return (choices, outlook) if outlook.gain.low > 0 else ({}, None)
+        outlook = self._outlook(choices, time.monotonic() + time_limit, written.is_sampled)
+        if outlook.gain.value < MIN_GAIN and not candidates.lacks_evidence:
+            self.verdict = _NO_GAIN
+        is_sure = outlook.gain.low > 0 and outlook.gain.value >= MIN_GAIN
+        return (choices, outlook) if is_sure else ({}, None)
 
     def _outlook(self, choices: Choices, until: float, is_sampled: bool) -> Outlook:
         """Scores the result on new draws and runs, since the search favoured its own luck."""

@@ -38,12 +38,13 @@ class Robot:
         self.store.add(attempts)
         self.clock += 1_000
 
-    def tune(self, task, text=None, *, name="domain.yaml", deadline=None, **options):
+    def tune(self, task, text=None, *, name="domain.yaml", deadline=None, time_limit=1e4):
         path = text and self.folder / name
         if path:
             path.write_bytes(text.encode())
         assessor = Assessor(self.store, path and load_domain(path))
-        return tune(assessor, Question(task, deadline=deadline), path, now=NOW, **options)
+        question = Question(task, deadline=deadline)
+        return tune(assessor, question, path, now=NOW, time_limit=time_limit)
 
     def advice(self, *arguments, **options):
         return {(x.step, x.setting): x.value for x in self.tune(*arguments, **options).changes}

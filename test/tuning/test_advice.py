@@ -1,6 +1,7 @@
 """What `tune` recommends, and above all what it does not."""
 
 import random
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -61,7 +62,7 @@ def test_a_reliable_task_has_nothing_to_gain(robot, deadline):
     robot.log("dock", 1.0)
     tuning = robot.tune("job", script("dock"), deadline=deadline)
     assert "nothing to gain" in tuning.verdict
-    assert tuning.notes[0].endswith("would end a hang: dock 20 s.")
+    assert tuning.notes[0].endswith("would end a hang: dock 21 s.")
     assert (tuning.changes, tuning.diff, tuning.after) == ((), "", tuning.before)
 
 
@@ -97,6 +98,35 @@ def test_attempts_that_were_cut_off_are_no_evidence_for_a_timeout(robot):
     robot.log("dock", 1.0, count=60)
     robot.store.add(robot.attempt("dock", Outcome.CANCELLED, 90) for _ in range(30))
     assert not robot.advice("job", script("dock"))
+
+
+def timed_out(robot, seconds):
+    message = {"error_code": "timed_out", "error_msg": f"it took over {seconds} s"}
+    return replace(robot.attempt("dock", Outcome.FAILED, seconds, **message), duration=seconds)
+
+
+def test_attempts_that_hang_until_the_present_timeout_shorten_it(robot):
+    for _ in range(30):
+        robot.log("dock", 1.0, count=4)
+        robot.store.add([timed_out(robot, 120)])
+    assert robot.advice("job", script("{call: dock, timeout: 120}"))["dock", "timeout"] < 25
+
+
+def test_a_timeout_that_hides_the_successes_tail_is_too_little_evidence(robot):
+    for _ in range(30):
+        robot.log("dock", 1.0, count=2)
+        robot.store.add([timed_out(robot, 11.5)])
+    tuning = robot.tune("job", script("{call: dock, timeout: 11.5}"))
+    assert "too little evidence" in tuning.verdict
+    assert "Try a longer one" in tuning.notes[-1]
+
+
+def test_a_long_task_that_seldom_works_is_improved_step_by_step(robot):
+    robot.log("grasp", 0.5, 5, 5, count=300)
+    steps = ", ".join(["grasp"] * 8)
+    tuning = robot.tune("job", script(steps), deadline=600)
+    assert [change.step for change in tuning.changes] == [f"1.{n}" for n in range(1, 9)]
+    assert tuning.before.deadline_probability < 0.02 < 0.4 < tuning.after.deadline_probability
 
 
 def test_a_timeout_that_cuts_successes_is_raised(robot):

@@ -159,6 +159,11 @@ def test_steps_that_an_alias_shares_are_left_alone(robot):
     assert not robot.tune("job", text).changes
 
 
+def test_a_list_that_cannot_be_a_script_is_refused(robot):
+    with pytest.raises(DomainError, match=r"valid script\. 'dock' has the wrong number"):
+        robot.tune("dock", YAML)
+
+
 def test_a_file_in_utf16_is_refused(robot):
     (robot.folder / "wide.xml").write_text(XML, encoding="utf-16")
     with pytest.raises(DomainError, match="Save it as UTF-8"):
