@@ -24,6 +24,8 @@
     advise_only: false
     switch_margin: 0.05
     switch_hold: 0.3
+    cancel_doomed: ""
+    spared_share: 0.1
 
 /**/ft_classifier:
   ros__parameters:

@@ -1,10 +1,11 @@
 """Measures predictions for one action whose goals differ: Nav2's trips, and logs with arguments."""
 
-from benchmarks.nav2 import arguments, in_flight, start, trips
+from benchmarks.nav2 import arguments, giving_up, in_flight, start, trips
 
 PARTS = {
     "start": start.sites,
     "in_flight": in_flight.measure,
+    "giving_up": giving_up.measure,
     "strands": arguments.strands,
     "care_home": arguments.care_home,
     "barn": arguments.barn,

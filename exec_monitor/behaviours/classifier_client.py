@@ -1,4 +1,4 @@
-"""Reports a tree's attempts to the `ft_classifier` node, and receives its verdicts."""
+"""Reports a tree's attempts to the `ft_classifier` node, and receives the verdicts on them."""
 
 import math
 import time
@@ -31,14 +31,19 @@ class ClassifierClient(OnePerNode):
     def _on_verdict(self, verdict: Any) -> None:
         if listener := self.watches.get(verdict.attempt_id):
             listener.hear(verdict)
+        elif verdict.attempt_id == (goal_id := bytes(verdict.goal_id.uuid)).hex():
+            # The plan monitor has judged one goal, which may have ended since.
+            for listener in list(self.watches.values()):
+                if listener.needed_goal == goal_id:
+                    listener.obey(verdict)
 
 
 class VerdictListener:
     """Reports one attempt to the classifier, and halts it if a verdict says to preempt it.
 
     `halt` stops the robot and returns whether it did. It is called as soon as that verdict arrives,
-    which may be long before the next tick. `reason` is empty until then. If no classifier is
-    running, no verdict arrives and the attempt continues.
+    which may be long before the next tick. `reason` is empty until then. If neither the
+    classifier nor the plan monitor is running, no verdict arrives and the attempt continues.
     """
 
     def __init__(
@@ -46,6 +51,7 @@ class VerdictListener:
     ) -> None:
         self.reason = ""
         self.failure_probability: float | None = None
+        self.needed_goal: bytes | None = None  # The running goal, if the attempt fails with it.
         self._client, self._halt = client, halt
         self._stopwatch = Stopwatch(client.node)
         self._began, self._last_report = time.monotonic(), -math.inf
@@ -54,11 +60,13 @@ class VerdictListener:
         )
         client.watches[self._message.id] = self
 
-    def keep_up(self, goal_id: bytes | None) -> None:
+    def keep_up(self, goal_id: bytes | None, *, is_needed: bool = True) -> None:
         """Reports that the attempt is still running. Call it on each tick.
 
-        `goal_id` is the ROS goal whose outcome is the attempt's outcome, if there is one.
+        `goal_id` is the ROS goal that it is running, if any. That `is_needed` unless the attempt
+        could go on after its failure.
         """
+        self.needed_goal = goal_id if is_needed else None
         is_new = goal_id is not None and goal_id != bytes(self._message.goal_id.uuid)
         if goal_id is not None:
             self._message.goal_id.uuid = list(goal_id)
@@ -75,6 +83,10 @@ class VerdictListener:
         """Handles one verdict on this attempt."""
         probability = verdict.failure_probability
         self.failure_probability = probability if 0 <= probability <= 1 else None
+        self.obey(verdict)
+
+    def obey(self, verdict: Any) -> None:
+        """Halts the attempt if the verdict says so, and if it may be preempted."""
         if verdict.preempt and self._message.may_preempt and not self.reason and self._halt():
             self.reason = clean_text(verdict.reason) or "The classifier predicted a failure."
 

@@ -184,7 +184,7 @@ class PreemptibleSequence(StepSequence):
             self._listener = self._listener or VerdictListener(
                 self._classifier, name, may_preempt=may_preempt, halt=self._halt
             )
-            self._listener.keep_up(next(iter(goals), None))
+            self._listener.keep_up(next(iter(goals), None), is_needed=_fails_with_its_step(self))
         yield from ticked
 
     def terminate(self, new_status: Status) -> None:
@@ -279,6 +279,13 @@ class TreePosition(NamedTuple):
     entry: tuple[int, ...]
     step: ActStep | None
     is_interruptible: bool
+
+
+def _fails_with_its_step(at: Behaviour) -> bool:
+    """Whether no fallback, retry or other branch could make up for the running step's failure."""
+    if isinstance(at, StepSequence):
+        return _fails_with_its_step(at.children[at.index])
+    return isinstance(at, ActStep)
 
 
 def position_in(at: Behaviour) -> TreePosition:

@@ -13,6 +13,7 @@ from exec_monitor.cli.actions import worse_robots
 from exec_monitor.cli.files import replacing
 from exec_monitor.cli.options import DbOrUrl, DomainFile, Namespace, Robot, open_reader
 from exec_monitor.cli.output import CommandError, local_time, progress
+from exec_monitor.cli.report_giving_up import giving_up_section
 from exec_monitor.cli.report_leaves import leaves_section
 from exec_monitor.cli.report_map import map_section
 from exec_monitor.cli.report_trees import trees_section
@@ -56,6 +57,8 @@ def report(
             robots = [robot] if robot else list(filter(None, store.robots()))
             laggards = worse_robots(store) if robot is None else {}
         trees = trees_section(store, declared, (each.task for each in overview.tasks), show)
+        show("Working out what giving up would have saved")
+        giving_up = giving_up_section(store, declared, nesting, actions)
         show("Checking the predictions")
         inner = nesting.outer_goals(recent)
         calibration = _calibration([a for a in recent if a.id not in inner], declared)
@@ -72,6 +75,7 @@ def report(
         robots=robots,
         map=places,
         leaves=leaves,
+        giving_up=giving_up,
         trees=trees,
         written=local_time(time.time()),
         latest=local_time(recent[-1].happened) if recent and has_date(recent[-1].happened) else "",

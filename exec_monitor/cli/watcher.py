@@ -40,12 +40,14 @@ class Watcher(Driver):
         )
         self._goals: list[Any] | None = None  # None while `plan_monitor` is silent.
         self._heard_at = 0.0
+        self._give_up_lines: list[str] = []
 
     def poll(self) -> None:
         """Takes the messages that have arrived, and drops the goals once they are stale."""
         super().poll()
         for received in self._progress.take():
             self._goals, self._heard_at = list(received.message.goals), time.monotonic()
+            self._give_up_lines = task_text.give_up_lines(received.message)
         if time.monotonic() > self._heard_at + _STALE_SECONDS:
             self._goals = None
 
@@ -97,7 +99,9 @@ class Watcher(Driver):
 
     def _summary(self) -> object:
         """Returns what is shown, without the figures that change all the time."""
-        goals = self._goals and [(bytes(g.goal_id.uuid), g.is_overdue) for g in self._goals]
+        goals = self._goals and [
+            (bytes(g.goal_id.uuid), g.is_overdue, g.give_up) for g in self._goals
+        ]
         tasks = [
             (task.id, task.help, task.state and (task.state.plan, task.state.position))
             for task in self.tasks.running
@@ -109,6 +113,7 @@ class Watcher(Driver):
 
     def _lines(self) -> list[str]:
         lines = ["No goal is running."] if self._goals == [] else []
+        lines += self._give_up_lines if self._goals is not None else []
         if self.tasks.running:
             task = self.tasks.running[0]
             lines.append(task_text.describe_running(task))
@@ -142,4 +147,6 @@ def _goal_as_json(goal: Any) -> dict[str, Any]:
         "success_probability": goal.success_probability if goal.is_estimated else None,
         "time_left": time_left if goal.is_estimated else None,
         "is_overdue": goal.is_overdue,
+        "give_up": goal.give_up,
+        "advice": goal.advice,
     }

@@ -14,6 +14,7 @@ from exec_monitor.msg import TaskRun
 GOAL_HEADINGS = "Action", ">Running for", ">Time left (5% to 95%)", ">Chance", "State"
 MAY_BE_MOVING = "The robot may still be moving."
 
+_SHOWN_RECORDS = 3
 _Result = ExecuteTask.Result
 _OUTCOMES = {_Result.NONE: TaskRun.SUCCEEDED, _Result.CANCELLED: TaskRun.CANCELLED}
 _REFUSALS = _Result.INVALID_REQUEST, _Result.INVALID_DOMAIN, _Result.BUSY
@@ -29,8 +30,16 @@ def goal_cells(goal: Any) -> tuple[str, ...]:
         span(goal.elapsed),
         f"{span(left.q50)} ({span(left.q05)} to {span(left.q95)})",
         percent(goal.success_probability),
-        "⚠ Overdue" if goal.is_overdue else "On time",
+        "⚠ Give up" if goal.give_up else "⚠ Overdue" if goal.is_overdue else "On time",
     )
+
+
+def give_up_lines(progress: Any) -> list[str]:
+    """The advice in a `Progress`, and what it would have saved where that is most."""
+    advice = (f"Give up {goal.action}. {goal.advice}" for goal in progress.goals if goal.give_up)
+    best = sorted(progress.give_up_records, key=lambda record: -record.saving)[:_SHOWN_RECORDS]
+    records = (f"{record.action}: {record.summary}" for record in best)
+    return list(map(clean_text, (*advice, *records)))
 
 
 def step_name(state: Any) -> str:

@@ -3,10 +3,11 @@
 from collections.abc import Collection
 from typing import Any
 
-from exec_monitor.client.task_text import GOAL_HEADINGS, goal_cells
+from exec_monitor.client.task_text import GOAL_HEADINGS, give_up_lines, goal_cells
 from exec_monitor.common.wording import span
 from exec_monitor.dashboard.components import (
     TabView,
+    TextLabel,
     TitledBox,
     missing_node_hint,
     side_by_side,
@@ -32,7 +33,9 @@ class NowView(TabView):
         self._goals = TitledBox("Running goals", self.goals)
         self._tree = TitledBox("Task", self.tree)
         self._plans = TitledBox("Utility of each plan", self.plot)
-        stack(self, (self._goals, 2), (side_by_side((self._tree, 2), (self._plans, 3)), 5))
+        self._giving_up = TextLabel()
+        task = side_by_side((self._tree, 2), (self._plans, 3))
+        stack(self, (self._goals, 2), self._giving_up, (task, 5))
 
     def refresh(self, link: RobotLink, nodes: Collection[str]) -> None:
         progress = link.fresh("progress")
@@ -40,6 +43,7 @@ class NowView(TabView):
         self.goals.show_rows([goal_cells(goal) for goal in goals])
         idle = "No goal is running. Send the robot one, from any program."
         self._goals.show_hint("" if goals else missing_node_hint("plan_monitor", nodes) or idle)
+        self._giving_up.show_text("\n".join(give_up_lines(progress) if progress else ()))
 
         outline, state = link.latest("task_outline"), link.fresh("task_state")
         is_running = bool(state and (state.plan or state.goals or state.goal))

@@ -102,7 +102,8 @@ class RobotLink:
             for message, _, received in subscription.take():
                 self._latest[topic] = message, now
                 if topic == "verdict":
-                    self.verdicts.append((received, message))
+                    if message.attempt_id != bytes(message.goal_id.uuid).hex():  # The classifier's.
+                        self.verdicts.append((received, message))
                 elif topic == "switches":
                     self.switches.append(message)
                 elif topic == "plan_utilities":

@@ -158,7 +158,11 @@ class GoalLog:
         """
         context = context or GoalContext()
         ending = self.rules.classify(goal, self.name, self.type_name)
-        if preemption is not None and ending.outcome is Outcome.CANCELLED:
+        # Some servers abort a goal that they have agreed to cancel.
+        is_stopped = ending.outcome is Outcome.CANCELLED or (
+            goal.is_cancelling and ending.outcome is Outcome.FAILED
+        )
+        if preemption is not None and is_stopped and context.failure in (None, Failure.PREEMPTED):
             ending = ClassifiedOutcome(Outcome.FAILED, Failure.PREEMPTED.value, preemption)
         elif context.failure and context.failure.had_goal:
             ending = ClassifiedOutcome(Outcome.FAILED, context.failure.value, context.reason)

@@ -54,7 +54,7 @@ class FeedbackSampler:
 
     def latest(self, decode: Decoder | None) -> dict[str, float | None]:
         """Returns the numbers in the last message."""
-        return _numbers(self._messages[-1][1], decode) if self._messages else {}
+        return feedback_numbers(self._messages[-1][1], decode) if self._messages else {}
 
     def summary(self, start: float | None, decode: Decoder | None) -> dict[str, Any]:
         """Returns the `count`, and each sample's `elapsed` seconds and numeric `fields`.
@@ -64,7 +64,7 @@ class FeedbackSampler:
         """
         if not self._count:
             return {}
-        decoded = [_numbers(raw, decode) for _, raw in self._messages]
+        decoded = [feedback_numbers(raw, decode) for _, raw in self._messages]
         names = dict.fromkeys(name for numbers in decoded for name in numbers)
         fields = {name: [numbers.get(name) for numbers in decoded] for name in names}
         summary: dict[str, Any] = {
@@ -89,7 +89,8 @@ def _slot(seconds: float) -> int:
     return int(_SLOT_GROWTH * math.log1p(max(seconds, 0.0) / (_SLOT_GROWTH * _FIRST_SLOT_SECONDS)))
 
 
-def _numbers(message: bytes, decode: Decoder | None) -> dict[str, float | None]:
+def feedback_numbers(message: bytes, decode: Decoder | None) -> dict[str, float | None]:
+    """Returns the numbers in a serialised message, or none if it cannot be decoded."""
     return numeric_fields(decode(message), _MAX_NUMBERS_READ) if decode else {}
 
 
@@ -120,6 +121,7 @@ class ObservedGoal:
     servers: frozenset[bytes] | None = None
     feedback: FeedbackSampler = field(default_factory=FeedbackSampler)
     is_queued: bool = False  # It was accepted, and has not been seen to execute.
+    is_cancelling: bool = False  # Its server has agreed to cancel it.
 
     @property
     def stamp_fits_our_clock(self) -> bool:

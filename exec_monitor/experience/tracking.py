@@ -85,6 +85,8 @@ class GoalTracker:
         for goal_id, _, _, listed_state in changed:
             if listed_state == GoalState.EXECUTING and goal_id in self._running:
                 self._running[goal_id].is_queued = False
+            elif listed_state == GoalState.CANCELING and goal_id in self._running:
+                self._running[goal_id].is_cancelling = True
 
     def on_feedback(self, message: bytes, at: Moment) -> None:
         """Takes one serialised feedback message."""

@@ -69,18 +69,6 @@ def after_waiting(start: TimeLeft, seconds: float) -> TimeLeft:
     )
 
 
-def should_give_up(running: TimeLeft, fresh: TimeLeft) -> bool:
-    """Tells whether a fresh attempt is expected to lead to a success sooner than going on.
-
-    A failure counts for no longer than fresh attempts need, since it can still be given up later.
-    """
-    if not fresh.chance:
-        return False
-    afresh, failure = fresh.mean / fresh.chance, running.if_failure
-    if_it_fails = float(np.minimum(failure.seconds, afresh) @ failure.weights) + afresh
-    return running.chance * running.if_success.mean + (1 - running.chance) * if_it_fails > afresh
-
-
 def _still_running(
     durations: Distribution,
     share: float,

@@ -11,8 +11,9 @@ from rclpy.qos import QoSProfile
 import exec_monitor.msg as msg
 from exec_monitor.experience.observed_goal import ObservedGoal
 from exec_monitor.experience.rules import Rules
+from exec_monitor.models.activation import DEFAULT_HOLDOUT_SHARE
 from exec_monitor.preemption.model_store import preemption_root
-from exec_monitor.preemption.supervisor import DEFAULT_HOLDOUT_SHARE, MODES, Supervisor
+from exec_monitor.preemption.supervisor import MODES, Supervisor
 from exec_monitor.preemption.tracker import (
     AttemptReport,
     AttemptTracker,

@@ -11,14 +11,17 @@ from exec_monitor.domain.bookmarks import Bookmark
 from exec_monitor.domain.calls import parse_call
 from exec_monitor.experience import StoreError
 from exec_monitor.experience.goal_log import GoalContext, GoalLog
-from exec_monitor.experience.observed_goal import ObservedGoal
+from exec_monitor.experience.observed_goal import ObservedGoal, feedback_numbers
 from exec_monitor.experience.rules import Rules
+from exec_monitor.models.activation import DEFAULT_HOLDOUT_SHARE
 from exec_monitor.models.distribution import QUANTILES
+from exec_monitor.models.in_flight.giving_up import GiveUpRecord
 from exec_monitor.models.in_flight.past_goal import Feedback
 from exec_monitor.ros.action_observer.annotations import GoalContexts, Verdicts
 from exec_monitor.ros.action_observer.graph_observer import GraphObserver
 from exec_monitor.ros.conversions import fill_message
 from exec_monitor.ros.cpu_budget import CpuBudget
+from exec_monitor.ros.doomed_goals import DoomedGoal, DoomedGoals
 from exec_monitor.ros.node import (
     DB_PARAMETER,
     DOMAIN_PARAMETER,
@@ -29,15 +32,17 @@ from exec_monitor.ros.node import (
     run,
 )
 from exec_monitor.utility import RunningPlan, TaskSituation
+from exec_monitor.utility.giving_up import GiveUpAdvice, GiveUpAdviser
 from exec_monitor.utility.monitor import DEFAULT_HOLD, DEFAULT_MARGIN
 from exec_monitor.utility.progress import GoalNews, ProgressEstimate
 from exec_monitor.utility.service import PLAN_MODELS, ExecutorTask, PlanMonitorService, RunningGoal
 
 _STALE_SECONDS = 1.0  # The executor's task gets no more advice after this much silence.
+_STUDY_SECONDS = 0.02  # Of one tick, for learning when to give up.
 
 
 class PlanMonitorNode(MonitorNode):
-    """Connects `PlanMonitorService` to ROS. It only advises: the executor does the switching."""
+    """Connects `PlanMonitorService` to ROS. The executor does the switching."""
 
     PARAMETERS: ClassVar = {
         "db": DB_PARAMETER,
@@ -50,7 +55,7 @@ class PlanMonitorNode(MonitorNode):
             tuple(PLAN_MODELS),
         ),
         "advise_only": Parameter(
-            False, "Publish the best plan, but never make the executor switch"
+            False, "Publish the advice, but never cause a switch or give a goal up"
         ),
         "switch_margin": Parameter(
             DEFAULT_MARGIN,
@@ -59,6 +64,15 @@ class PlanMonitorNode(MonitorNode):
         ),
         "switch_hold": Parameter(
             DEFAULT_HOLD, "Seconds for which the other plan must keep that lead", (0.0, 3600.0)
+        ),
+        "cancel_doomed": Parameter(
+            "",
+            "The actions, with commas between, whose doomed goals of other clients are cancelled",
+        ),
+        "spared_share": Parameter(
+            DEFAULT_HOLDOUT_SHARE,
+            "The share of doomed goals that are left to run, as a check",
+            (0.01, 1.0),
         ),
     }
 
@@ -74,7 +88,11 @@ class PlanMonitorNode(MonitorNode):
         self._graph = GraphObserver(self, Rules(self.settings["rules"]), "", request_results=False)
         self._contexts = GoalContexts(self)
         self._verdicts = Verdicts(self)
-        self._cpu_budget = CpuBudget()
+        self._cpu_budget, self._study_budget = CpuBudget(), CpuBudget()
+        self._adviser: GiveUpAdviser | None = None
+        names = (name.strip() for name in self.settings["cancel_doomed"].split(","))
+        self._doomed = DoomedGoals(self, set(filter(None, names)))
+        self._used_actions: set[str] = set()  # A client may log its goals under names of its own.
         self._task_state: Any = None
         self._task_state_time = 0.0
         self._error = ""
@@ -89,7 +107,14 @@ class PlanMonitorNode(MonitorNode):
     def health(self) -> Health:
         """Warns of overdue goals, and reports a store or domain file that cannot be used."""
         warnings = [f"A goal of {action} is overdue." for action in self._overdue_actions]
-        return Health({"store": self.store_path}, warnings, [self._error] if self._error else [])
+        warnings += self._doomed.warnings()
+        if unknown := sorted(self._doomed.actions - self._graph.actions):
+            known = ", ".join(sorted(self._graph.actions)) or "none yet"
+            warnings.append(
+                f"cancel_doomed names {unknown[0]}, which has no server. The actions are: {known}."
+            )
+        values = {"store": self.store_path, "goals_cancelled": self._doomed.cancelled}
+        return Health(values, warnings, [self._error] if self._error else [])
 
     def stop(self) -> None:
         """Closes the store."""
@@ -101,20 +126,62 @@ class PlanMonitorNode(MonitorNode):
     def _tick(self) -> None:
         goals = self._poll_goals()
         estimates: dict[bytes, ProgressEstimate] = {}
+        advice: dict[bytes, GiveUpAdvice] = {}
+        records: list[GiveUpRecord] = []
         try:
             with self._cpu_budget.spending():
                 estimates = self._service.estimate(
                     goals, has_spare_cpu=self._cpu_budget.has_time_left
                 )
+            adviser = self._studied_adviser(goals)
+            advice, records = adviser.advise(goals), adviser.records()
             self._error = ""
         except (DomainError, StoreError) as error:
             self._error = str(error)
         state = self._task_state
         if state and state.goals and time.monotonic() < self._task_state_time + _STALE_SECONDS:
             self._publish_advice(state, estimates.get(bytes(state.goal_id.uuid)))
-        progress = [_progress_message(goal, estimates.get(goal.id)) for goal in goals]
+        progress = [
+            _progress_message(goal, estimates.get(goal.id), advice.get(goal.id)) for goal in goals
+        ]
         self._overdue_actions = sorted({goal.action for goal in progress if goal.is_overdue})
-        self._progress.publish(msg.Progress(stamp=self.get_clock().now().to_msg(), goals=progress))
+        message = msg.Progress(stamp=self.get_clock().now().to_msg(), goals=progress)
+        message.give_up_records = [
+            fill_message(msg.GiveUpRecord(summary=record.summary), record) for record in records
+        ]
+        self._progress.publish(message)
+        if not self.settings["advise_only"]:
+            self._give_up(goals, advice)
+
+    def _studied_adviser(self, goals: list[RunningGoal]) -> GiveUpAdviser:
+        """Returns the adviser, after it has learned for a moment. The urgent actions come first."""
+        estimator = self._service.estimator
+        assert estimator
+        if self._adviser is None or self._adviser.estimator is not estimator:
+            self._adviser = GiveUpAdviser(estimator, self.settings["spared_share"])
+        if self._study_budget.has_time_left:
+            self._used_actions |= {goal.action for goal in goals}
+            actions = [
+                *sorted(self._doomed.actions),
+                *sorted(self._used_actions | self._graph.actions),
+            ]
+            with self._study_budget.spending():
+                self._adviser.study(actions, _STUDY_SECONDS)
+        return self._adviser
+
+    def _give_up(self, goals: list[RunningGoal], advice: dict[bytes, GiveUpAdvice]) -> None:
+        by_id, doomed = {goal.id: goal for goal in goals}, []
+        for log, observed, _ in self._graph.running():
+            goal, advised, server = by_id[observed.id], advice.get(observed.id), log.name.full
+            self._doomed.connect(goal.action, server)
+            # Two judges would spoil each other's checks, and the classifier knows more.
+            is_taken = observed.is_cancelling or self._verdicts.has_classifier(goal.id)
+            if advised and advised.may_act and not is_taken:
+                is_ours = goal.context.outcome_follows
+                doomed.append(
+                    DoomedGoal(goal.id, goal.action, server, goal.elapsed, advised.reason, is_ours)
+                )
+        self._doomed.act(doomed, by_id)
 
     def _poll_goals(self) -> list[RunningGoal]:
         for _, ended in self._graph.poll():
@@ -131,7 +198,13 @@ class PlanMonitorNode(MonitorNode):
             action=context.action or log.name.logged,
             context=context,
             elapsed=elapsed,
-            news=GoalNews(partial(_latest_feedback, log, goal), log.features(goal), goal.start),
+            news=GoalNews(
+                partial(_latest_feedback, log, goal),
+                log.features(goal),
+                goal.start,
+                partial(_feedback_after, log, goal),
+                goal.max_lag is not None and not goal.is_queued,
+            ),
             failure_probability=self._verdicts.failure_probability(goal.id),
             time_limit=next(
                 (x.time_limit for x in steps if bytes(x.goal_id.uuid) == goal.id), None
@@ -159,6 +232,15 @@ def _latest_feedback(log: GoalLog, goal: ObservedGoal) -> Feedback | None:
     return Feedback(goal.seconds_at(messages[-1][0]), goal.feedback.latest(log.decode_feedback))
 
 
+def _feedback_after(log: GoalLog, goal: ObservedGoal, seconds: float) -> list[Feedback]:
+    timed = ((goal.seconds_at(at), message) for at, message in goal.feedback.messages())
+    return [
+        Feedback(elapsed, feedback_numbers(message, log.decode_feedback))
+        for elapsed, message in timed
+        if elapsed > seconds
+    ]
+
+
 def _executor_task(state: Any) -> ExecutorTask:
     """Converts a `TaskState` message."""
     bookmarks = tuple(map(_bookmark, state.bookmarks))
@@ -179,10 +261,14 @@ def _bookmark(mark: Any) -> Bookmark:
     return Bookmark(tuple(mark.path), child, mark.runs, mark.seconds, succeeded)
 
 
-def _progress_message(goal: RunningGoal, estimate: ProgressEstimate | None) -> Any:
+def _progress_message(
+    goal: RunningGoal, estimate: ProgressEstimate | None, advice: GiveUpAdvice | None
+) -> Any:
     """Builds a `GoalProgress` message."""
     message = msg.GoalProgress(action=goal.action, elapsed=goal.elapsed)
     message.goal_id.uuid = list(goal.id)
+    if advice:
+        message.give_up, message.advice = True, advice.reason
     if estimate:
         time_left = estimate.time_left
         message.feedback_field, message.is_judged = (

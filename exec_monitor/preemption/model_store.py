@@ -9,7 +9,7 @@ from urllib.parse import quote, unquote
 
 from exec_monitor.common.errors import MissingExtraError
 from exec_monitor.common.model_files import ModelError, parse_document, read_whole
-from exec_monitor.preemption.activation import ActivationTest
+from exec_monitor.models.activation import ActivationTest
 from exec_monitor.preemption.model import DESCRIPTION_FILE, PreemptionModel
 
 MODEL_FOLDER, ACTIVATION_FILE = "model", "gate.json"
@@ -76,4 +76,12 @@ class ActionModelStore:
                 stored = parse_document(ActivationTest, read_whole(path), path)
         except ModelError as error:
             self.problem = f"{error} Preemption starts over in shadow mode."
-        return stored if stored and stored.model == model.id else ActivationTest.for_model(model)
+        return stored if stored and stored.model == model.id else first_activation(model)
+
+
+def first_activation(model: PreemptionModel) -> ActivationTest:
+    """Returns the activation test that a new model starts with."""
+    evidence = model.description.evidence
+    return ActivationTest.after_training(
+        model.id, evidence.reactive_makespan, is_proven=evidence.is_proven
+    )

@@ -23,7 +23,6 @@ from exec_monitor.preemption.wrench import Wrenches
 
 MODES = ("auto", "shadow", "active")
 UNKNOWN, CONTINUE, DOOMED = range(3)  # As in `Verdict.msg`.
-DEFAULT_HOLDOUT_SHARE = 0.1
 MAX_RUNNING_ATTEMPTS, MAX_LOADED_ACTIONS = 16, 64
 _REPEAT_SECONDS = 0.25
 
@@ -193,6 +192,9 @@ class Supervisor:
         attempt = self.running.pop(attempt_id)
         classifier, store = attempt.classifier, self.store(attempt.action)
         self._last_attempt_warnings = classifier.warnings()
+        if outcome == "preempted" and classifier.model is None:
+            # The plan monitor gave it up. With no label, the first model would see no failures.
+            outcome = "failed"
         header = RecordingHeader(
             action=attempt.action,
             outcome=outcome,

@@ -1,7 +1,7 @@
 """Estimates the chance and the time left of each goal that is running."""
 
 import math
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -44,11 +44,14 @@ class GoalNews(NamedTuple):
     """What has been heard of a running goal.
 
     `start` is on the robot's clock, and `feedback` decodes the latest message on demand.
+    `feedback_after` decodes those that will be stored, from after so many seconds into the goal.
     """
 
     feedback: Callable[[], Feedback | None] = lambda: None
     features: Mapping[str, float] | None = None
     start: float | None = None
+    feedback_after: Callable[[float], Sequence[Feedback]] = lambda _: ()
+    is_heard_from_start: bool = False
 
 
 @dataclass
@@ -72,7 +75,7 @@ class ProgressEstimator:
     def __init__(self, assessor: Assessor, learning_seconds: float = math.inf) -> None:
         self.assessor = assessor
         self._learning_seconds = learning_seconds
-        self._models = StoreModels(assessor.predictor.cache, assessor.nesting)
+        self.models = StoreModels(assessor.predictor.cache, assessor.nesting)
         self._goals: dict[Hashable, _Followed] = {}
 
     def estimate(
@@ -88,7 +91,7 @@ class ProgressEstimator:
             flight.hear(feedback)
         model, failures = flight.model, []
         if news.start is not None:
-            failures = self._models.inner_failures(model, news.start, elapsed)
+            failures = self.models.inner_failures(model, news.start, elapsed)
         left = flight.predict(elapsed, failures)
         if not flight.is_informed:
             return ProgressEstimate(left)
@@ -118,7 +121,7 @@ class ProgressEstimator:
     def _flight(self, goal: _Followed) -> Flight | None:
         """Returns the goal's flight. It keeps the model that it began with."""
         name = logged_name(goal.call.name, self.assessor.totals)
-        if goal.awaits_model and self._models.catch_up(name, self._learning_seconds):
-            model, goal.awaits_model = self._models.model(name), False
+        if goal.awaits_model and self.models.catch_up(name, self._learning_seconds):
+            model, goal.awaits_model = self.models.model(name), False
             goal.flight = Flight(model, goal.start) if model else None
         return goal.flight

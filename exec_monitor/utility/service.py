@@ -63,6 +63,11 @@ class PlanMonitorService:
         self._task_id = ""
         self._monitor: PlanMonitor | None = None
 
+    @property
+    def estimator(self) -> ProgressEstimator | None:
+        """What made the latest estimates. A new store or domain file brings a new one."""
+        return self._estimator
+
     def estimate(
         self, goals: Sequence[RunningGoal], *, has_spare_cpu: bool
     ) -> dict[bytes, ProgressEstimate]:

@@ -4,6 +4,7 @@ from html.parser import HTMLParser
 from xml.sax.saxutils import quoteattr
 
 from support.commands import json_output, output, refusal
+from support.flights import countdowns
 from support.nested_goals import Site
 from support.records import attempts
 
@@ -28,6 +29,16 @@ class Page(HTMLParser):
             self.sections[text] = ""
         elif text.strip():
             self.sections[next(reversed(self.sections))] += f"{' '.join(text.split())}|"
+
+
+def test_the_report_says_what_giving_up_would_have_saved(store, db, tmp_path):
+    store.add(countdowns("drive", 60) + attempts("dock", "sf" * 10, 0.5))
+    output("report", tmp_path / "report.html", "--db", db)
+    section = Page(tmp_path / "report.html").sections["What giving up early would have saved"]
+    goals, saving, checked, *rest = section.partition("|drive|")[2].split("|")
+    # Fifteen failures of 12 s are two thirds of the time, and the first few go unadvised.
+    assert (goals, 40 < int(saving.rstrip("%")) < 62, 10 <= int(checked) < 15) == ("60", True, True)
+    assert rest == ["0", "0", "yes", "dock", "No advice to give up has been checked.", ""]
 
 
 def test_the_report_stands_alone_and_names_stay_text(store, db, tmp_path):

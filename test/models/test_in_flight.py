@@ -8,9 +8,7 @@ import pytest
 from support.flights import EPOCH, goal, inner, trip, trips
 
 from exec_monitor.experience import Outcome
-from exec_monitor.models.distribution import Distribution
 from exec_monitor.models.in_flight.backtest import Tally, backtest_in_flight
-from exec_monitor.models.time_left import TimeLeft, should_give_up
 
 LAST = 1_000  # The number of a goal that comes after all others.
 
@@ -61,18 +59,13 @@ def test_a_stall_adds_what_remained_of_past_stalls():
 
 
 def test_the_stopping_rule_gives_up_a_lasting_stall_and_no_healthy_goal():
-    assert [stuck_trip()[elapsed].give_up for elapsed in (2, 16)] == [False, True]
-    assert not any(second.give_up for second in last_goal([*trips(40), trip(LAST, 9)]).values())
-
-
-def test_the_stopping_rule_compares_the_times_to_a_success():
-    """Fresh attempts need 20 s for a success, so a chance of a half is worth 10 s."""
-
-    def left(chance, seconds):
-        return TimeLeft(chance, Distribution.exactly(seconds), Distribution.exactly(seconds))
-
-    assert [should_give_up(left(0.5, t), left(0.8, 16)) for t in (9.9, 10.1)] == [False, True]
-    assert should_give_up(left(0.0, 1), left(0.8, 16))
+    """The rule needs more failures than the chance does."""
+    log = [*trips(80), trip(LAST - 1, 9), trip(LAST, 8, stops_at=3, stops_for=30, succeeded=False)]
+    seconds = predicted(log)
+    healthy, stuck = (
+        [s.give_up for s in seconds if s.observation.start == t.start] for t in log[-2:]
+    )
+    assert (any(healthy), stuck[2 - 1], stuck[16 - 1]) == (False, False, True)
 
 
 def test_a_second_is_predicted_without_knowing_how_the_goal_or_later_ones_end():

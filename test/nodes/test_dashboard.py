@@ -11,6 +11,7 @@ import pytest
 from support import floor
 from support.commands import output, refusal
 from support.executor import Executor
+from support.flights import countdowns
 from support.graph import Skill
 from support.nested_goals import Site
 from support.records import attempts
@@ -101,6 +102,13 @@ def test_with_nothing_running_each_view_says_what_to_do(screen):
     for view, node in zip(screen.dashboard.views, needed, strict=True):
         screen.open(view)
         screen.until(f"The {node} node is not running. Start it with")
+
+
+def test_now_shows_what_giving_up_would_have_saved(graph, screen, store):
+    store.add(countdowns("drive", 30))
+    Skill(graph, "drive")
+    graph.start("plan_monitor")
+    screen.until("drive: Over the last 30 goals, giving up as advised would have saved")
 
 
 def test_inner_actions_stay_under_their_outer_action_in_any_order(graph, screen, store):

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from support.two_days import TIMES, two_days
 
-from exec_monitor.preemption.activation import ActivationTest
 from exec_monitor.preemption.learning import train
 from exec_monitor.preemption.learning.confounding import confounding_warnings
 from exec_monitor.preemption.model import PreemptionModel
+from exec_monitor.preemption.model_store import first_activation
 from exec_monitor.preemption.resampling import choose_grid, resample
 from exec_monitor.preemption.signals import WRENCH
 from fixtures.pressing import examples
@@ -42,7 +42,7 @@ def test_the_stored_model_keeps_the_warnings_and_starts_with_no_credit_from_trai
     evidence = model.description.evidence
     assert evidence.saving_low > 0.1
     assert (evidence.is_proven, len(evidence.warnings)) == (False, 2)
-    assert set(ActivationTest.for_model(model).wealth) == {1}
+    assert set(first_activation(model).wealth) == {1}
 
 
 @pytest.mark.parametrize("change", CHANGES)

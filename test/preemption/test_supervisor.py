@@ -5,8 +5,8 @@ import random
 import numpy as np
 import pytest
 
+from exec_monitor.models.activation import ActivationTest
 from exec_monitor.preemption import PreemptionError
-from exec_monitor.preemption.activation import ActivationTest
 from exec_monitor.preemption.model import PreemptionModel
 from exec_monitor.preemption.model_store import MODEL_FOLDER, action_folder
 from exec_monitor.preemption.online_classifier import OnlineClassifier
@@ -158,6 +158,17 @@ def test_on_noise_it_stays_off_however_often_it_looks(abort_time, most):
             was_on |= activation.is_on
         turned_on += was_on
     assert turned_on <= most
+
+
+def test_an_attempt_that_the_plan_monitor_gave_up_teaches_the_first_model_a_failure(tmp_path):
+    supervisor, times = Cell(tmp_path, quota=1e9).supervisor, np.arange(100) / 100
+    supervisor.begin("id", "insert", began=0, period=0.01, may_preempt=True, elapsed=lambda: 1.0)
+    values = pressing(times, True, np.random.default_rng(0))
+    supervisor.feed("id", Wrenches(np.arange(1, 101) * 10**7, values, "tool"), times)
+    supervisor.end("id", "preempted", duration=1.0, ended=1.0)
+    supervisor.close()
+    (recorded,) = read_examples([action_folder(tmp_path, "insert")], SignalOptions())
+    assert recorded.has_failed
 
 
 def test_recordings_keep_to_the_quota_across_actions_and_restarts(tmp_path):

@@ -44,6 +44,19 @@ def trip(number, metres, *, stops_at=None, stops_for=0.0, succeeded=True):
     return goal(number, stops_for + (2 * metres if succeeded else stop), succeeded, numbers)
 
 
+def countdowns(action, count):
+    """Returns goals that count down for 1 to 3 s. One in four sticks, and fails after 12 s."""
+    rng, log = np.random.default_rng(0), []
+    for number, seconds in enumerate(rng.uniform(1, 3, count).tolist()):
+        works = number % 4 != 3
+
+        def numbers(time, seconds=seconds, works=works):
+            return {"progress": seconds - time * works}
+
+        log.append(goal(number, seconds if works else 12.0, works, numbers, action))
+    return log
+
+
 def trips(count, seed=0):
     """Returns trips of which one in five stops for about 6 s, and one in ten for good."""
     rng, log = np.random.default_rng(seed), []

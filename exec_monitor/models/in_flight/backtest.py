@@ -3,16 +3,12 @@
 import math
 from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
-
-import numpy as np
 
 from exec_monitor.domain import Domain
 from exec_monitor.experience import Attempt, Outcome
 from exec_monitor.experience.nesting import SAMPLE, Nesting, find_nesting
-from exec_monitor.models.distribution import Distribution
-from exec_monitor.models.in_flight.flight import Flight
 from exec_monitor.models.in_flight.learner import (
     WINDOW,
     InFlightLearner,
@@ -20,14 +16,13 @@ from exec_monitor.models.in_flight.learner import (
     predict_start,
 )
 from exec_monitor.models.in_flight.model import InFlightModel
-from exec_monitor.models.in_flight.past_goal import stored_feedback
+from exec_monitor.models.in_flight.playback import play
+from exec_monitor.models.in_flight.stopping import MAX_SECONDS, GiveUpRule, checks
 from exec_monitor.models.model import DEFAULT_MODEL, MODELS
 from exec_monitor.models.observation import Observation, observe, starts_and_ends
-from exec_monitor.models.time_left import TimeLeft, after_waiting, should_give_up
+from exec_monitor.models.time_left import TimeLeft, after_waiting
 
 QUANTILES = (0.05, 0.5, 0.95)
-# An attempt that was left running for days gets rows for its first hours.
-MAX_SECONDS = 10_000
 _RELEARN_GROWTH, _RELEARN_ATTEMPTS = 0.25, 1_000
 _ROUNDING_SECONDS = 1e-6
 
@@ -45,13 +40,17 @@ class Estimate(NamedTuple):
 
 
 class PredictedSecond(NamedTuple):
-    """One second of an attempt, as the in-flight model and as the clock alone predicted it."""
+    """One second of an attempt, as the in-flight model and as the clock alone predicted it.
+
+    `give_up` is the stopping rule's advice, and `is_proven` says whether it could be acted on.
+    """
 
     observation: Observation
     elapsed: int
     estimate: Estimate
     by_clock: Estimate
-    give_up: bool
+    give_up: bool = False
+    is_proven: bool = False
 
 
 @dataclass(frozen=True)
@@ -108,15 +107,25 @@ def backtest_in_flight(
     goals = [observe(attempt, domain) for attempt in attempts]
     attempt_of = dict(zip(map(id, goals), attempts, strict=True))
     past = _Past([goal for goal in goals if attempt_of[id(goal)].outcome is Outcome.FAILED])
-    starts: dict[str, TimeLeft | None] = {}
+    running: dict[str, _Running] = {}
     for goal, has_ended in starts_and_ends(goals):
         attempt = attempt_of[id(goal)]
         if has_ended:
-            past.learn(attempt, goal, starts.pop(attempt.id, None))
+            past.learn(attempt, goal, running.pop(attempt.id, _Running()))
         elif goal.duration:
-            starts[attempt.id] = start = predict_start(past.model, goal)
+            start = predict_start(past.model, goal)
+            running[attempt.id] = _Running(start, past.learner(goal.action).giving_up.rule)
             if seconds := range(1, min(math.ceil(goal.duration), MAX_SECONDS + 1)):
-                yield from _fly(attempt, goal, start, past, seconds)
+                yield from _fly(attempt, goal, running[attempt.id], past, seconds)
+
+
+@dataclass
+class _Running:
+    """What a goal began with, and its chance at each of its checks."""
+
+    start: TimeLeft | None = None
+    rule: GiveUpRule | None = None
+    chances: list[tuple[int, float]] = field(default_factory=list)
 
 
 class _Past:
@@ -126,15 +135,21 @@ class _Past:
         self.model = MODELS[DEFAULT_MODEL]()
         self._failures = failures
         self._decided: dict[str, deque[Observation]] = defaultdict(lambda: deque(maxlen=WINDOW))
-        self._learners: dict[str, InFlightLearner] = defaultdict(InFlightLearner)
+        self._learners: dict[str, InFlightLearner] = {}
         self._latest: deque[Attempt] = deque(maxlen=SAMPLE)
         self._count, self._relearn_at = 0, 0.0
         self._nesting = Nesting()
         self._failures_of: dict[frozenset[str], list[Observation]] = {}
 
-    def learn(self, attempt: Attempt, goal: Observation, start: TimeLeft | None) -> None:
+    def learner(self, action: str) -> InFlightLearner:
+        if action not in self._learners:
+            self._learners[action] = InFlightLearner(action)
+        return self._learners[action]
+
+    def learn(self, attempt: Attempt, goal: Observation, ran: _Running) -> None:
         self.model.learn(goal)
-        self._learners[goal.action].learn(attempt, goal, start)
+        self.learner(goal.action).learn(attempt, goal, ran.start)
+        self.learner(goal.action).giving_up.learn(goal, ran.chances, ran.rule)
         if goal.outcome.is_decided:
             self._decided[goal.action].append(goal)
         self._latest.append(attempt)
@@ -145,14 +160,8 @@ class _Past:
         decided = self._decided[action]
         return (sum(goal.succeeded for goal in decided) + 1) / (len(decided) + 2)
 
-    def fresh_attempt(self, action: str, start: TimeLeft) -> TimeLeft:
-        """Predicts another try at a goal, which need not begin as well or as badly as this one."""
-        failed = [goal.duration or 0.0 for goal in self._decided[action] if not goal.succeeded]
-        if_failure = Distribution.of(np.array(failed)) if failed else start.if_success
-        return TimeLeft(self.usual_chance(action), start.if_success, if_failure)
-
     def in_flight_model(self, action: str) -> InFlightModel | None:
-        return self._learners[action].model(lambda _: self.failures_of(self._inner_actions(action)))
+        return self.learner(action).model(lambda _: self.failures_of(self._inner_actions(action)))
 
     def failures_of(self, actions: Iterable[str]) -> list[Observation]:
         if (key := frozenset(actions)) not in self._failures_of:
@@ -167,27 +176,21 @@ class _Past:
 
 
 def _fly(
-    attempt: Attempt, goal: Observation, start: TimeLeft | None, past: _Past, seconds: range
+    attempt: Attempt, goal: Observation, running: _Running, past: _Past, seconds: range
 ) -> Iterator[PredictedSecond]:
-    """Plays an attempt's feedback and inner failures to the model, a second at a time."""
-    if start is None:
+    """Predicts an attempt a second at a time, and judges it at its checks."""
+    if (start := running.start) is None:
         unknown = Estimate(past.usual_chance(goal.action))
-        yield from (PredictedSecond(goal, elapsed, unknown, unknown, False) for elapsed in seconds)
+        yield from (PredictedSecond(goal, elapsed, unknown, unknown) for elapsed in seconds)
         return
-    fresh = past.fresh_attempt(goal.action, start)
     model = past.in_flight_model(goal.action)
-    flight = model and Flight(model, start)
     failures = failures_inside(goal, past.failures_of(model.reader.inner_actions)) if model else []
-    # The last message was kept because it was the last, which nobody knew at the time.
-    unheard = deque(stored_feedback(attempt)[:-1])
-    for elapsed in seconds:
-        left = by_clock = after_waiting(start, elapsed)
-        if flight:
-            while unheard and unheard[0].elapsed <= elapsed:
-                flight.hear(unheard.popleft())
-            left = flight.predict(elapsed, [each for each in failures if each.elapsed <= elapsed])
-            # If feedback shows that the goal is a long one, so is another try at it.
-            if elapsed == 1 and (whole := 1 + left.if_success.mean) > fresh.if_success.mean:
-                fresh = fresh._replace(if_success=Distribution.exactly(whole))
-        give_up = should_give_up(left, fresh)
-        yield PredictedSecond(goal, elapsed, Estimate.of(left), Estimate.of(by_clock), give_up)
+    is_proven = past.learner(goal.action).giving_up.test.is_on
+    checked, give_up = set(checks(seconds.stop)), False
+    for elapsed, left, is_informed in play(attempt, start, model, failures, seconds):
+        if elapsed in checked and is_informed:
+            running.chances.append((elapsed, left.chance))
+            give_up = running.rule is not None and running.rule.gives_up(left.chance)
+        by_clock = after_waiting(start, elapsed) if model else left
+        estimates = Estimate.of(left), Estimate.of(by_clock)
+        yield PredictedSecond(goal, elapsed, *estimates, give_up, is_proven)

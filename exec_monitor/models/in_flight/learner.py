@@ -1,4 +1,4 @@
-"""Keeps each action's in-flight model fitted to its latest goals."""
+"""Keeps each action's in-flight model, and its rule for giving up, fitted to its latest goals."""
 
 from bisect import bisect_left
 from collections import deque
@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from itertools import islice
 
 from exec_monitor.experience import Attempt
+from exec_monitor.models.in_flight.giving_up import GiveUpLearner
 from exec_monitor.models.in_flight.model import InFlightModel
 from exec_monitor.models.in_flight.past_goal import InnerFailure, PastGoal, stored_feedback
 from exec_monitor.models.in_flight.signs import MIN_SUCCESSES
@@ -19,17 +20,21 @@ _REFIT_GROWTH, _REFIT_GOALS = 0.05, 50
 
 
 class InFlightLearner:
-    """Holds one action's latest goals, and fits the model to them when that is due."""
+    """Holds one action's latest goals, and fits the model to them when that is due.
 
-    def __init__(self) -> None:
-        self._goals: deque[tuple[Attempt, Observation, float, float]] = deque(maxlen=WINDOW)
+    `giving_up` learns from the goals that were also played to the model, second by second.
+    """
+
+    def __init__(self, action: str) -> None:
+        self.giving_up = GiveUpLearner(action)
+        self._goals: deque[tuple[Attempt, Observation, tuple[float, float]]] = deque(maxlen=WINDOW)
         self._count, self._refit_at = 0, 0.0
         self._model: InFlightModel | None = None
 
     def learn(self, attempt: Attempt, observation: Observation, start: TimeLeft | None) -> None:
         """Takes an ended goal. `start` must have been predicted without knowing of this goal."""
         if start and observation.duration:
-            self._goals.append((attempt, observation, start.chance, start.median))
+            self._goals.append((attempt, observation, (start.chance, start.median)))
             self._count += 1
 
     def model(
@@ -47,14 +52,13 @@ class InFlightLearner:
     def _fit(
         self, inner_failures: Callable[[float], Sequence[Observation]]
     ) -> InFlightModel | None:
-        if sum(goal.succeeded for _, goal, _, _ in self._goals) < MIN_SUCCESSES:
+        if sum(goal.succeeded for _, goal, _ in self._goals) < MIN_SUCCESSES:
             return None
-        failures = inner_failures(min(goal.start for _, goal, _, _ in self._goals))
+        failures = inner_failures(min(goal.start for _, goal, _ in self._goals))
+        wrong = self.giving_up.wrong_share
         goals = [
-            PastGoal(
-                goal, stored_feedback(attempt), chance, seconds, failures_inside(goal, failures)
-            )
-            for attempt, goal, chance, seconds in self._goals
+            PastGoal(goal, stored_feedback(attempt), *start, failures_inside(goal, failures), wrong)
+            for attempt, goal, start in self._goals
         ]
         if not any(goal.feedback or goal.inner_failures for goal in goals):
             return None

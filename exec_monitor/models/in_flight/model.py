@@ -78,8 +78,9 @@ class InFlightModel:
         kept = thinned(len(numbers))
         signs, numbers = np.concatenate(replays)[kept], numbers[kept]
         left = np.array([goal.duration for goal in goals])[numbers] - signs[:, ELAPSED]
-        self._is_success = is_success = np.array([goal.succeeded for goal in goals])[numbers]
-        self._is_failure = is_failure = np.array([goal.failed for goal in goals])[numbers]
+        is_success = np.array([goal.succeeded for goal in goals])[numbers]
+        is_failure = np.array([goal.failed for goal in goals])[numbers]
+        self._labels = np.array([goal.label for goal in goals])[numbers]
         self._start_chances = signs[:, START_CHANCE]
         per_goal = is_success.sum() / len(stalls)
 
@@ -88,7 +89,7 @@ class InFlightModel:
             return Neighbours(signs[rows], targets, numbers[rows], usual, gain)
 
         # What the start foresaw needs no splits, and a goal that was cut off holds no surprise.
-        surprises = (is_success - self._start_chances) * (is_success | is_failure)
+        surprises = (self._labels[:, 0] - self._start_chances) * self._labels.sum(axis=1)
         self._by_outcome = neighbours(np.full(len(signs), True), surprises, _OUTCOME_GAIN)
         self._by_delay = self._by_failure_seconds = None
         if self.reader.gauge:
@@ -133,7 +134,7 @@ class InFlightModel:
 
     def _chance(self, signs: Floats, stall: float, prior: float) -> float:
         rows, weights = self._by_outcome.find(signs, stall)
-        successes, failures = weights @ self._is_success[rows], weights @ self._is_failure[rows]
+        successes, failures = weights @ self._labels[rows]
         if not (decided := successes + failures):
             return prior
         # The neighbours' rate is carried over from their chance at the start to this goal's.

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from exec_monitor.experience import Attempt, Outcome
 from exec_monitor.experience.attempt import MAX_NUMBER
+from exec_monitor.experience.failures import Failure
 from exec_monitor.models.observation import Observation
 
 
@@ -29,13 +30,17 @@ class InnerFailure(NamedTuple):
 
 
 class PastGoal(NamedTuple):
-    """An ended goal, with the chance and the median seconds that were predicted at its start."""
+    """An ended goal, with the chance and the median seconds that were predicted at its start.
+
+    If it was preempted, `wrong_share` is the share of such goals that succeed when they may go on.
+    """
 
     observation: Observation
     feedback: Sequence[Feedback]
     chance: float
     seconds: float
     inner_failures: Sequence[InnerFailure] = ()
+    wrong_share: float = 0.0
 
     @property
     def duration(self) -> float:
@@ -50,7 +55,18 @@ class PastGoal(NamedTuple):
     @property
     def failed(self) -> bool:
         """Whether it ran to a failure. A goal that was cut off did neither."""
-        return self.observation.outcome is Outcome.FAILED
+        return self.observation.outcome is Outcome.FAILED and not self._is_preempted
+
+    @property
+    def label(self) -> tuple[float, float]:
+        """How much it counts as a success, and as a failure."""
+        if self._is_preempted:
+            return self.wrong_share, 1 - self.wrong_share
+        return float(self.succeeded), float(self.failed)
+
+    @property
+    def _is_preempted(self) -> bool:
+        return self.observation.failure is Failure.PREEMPTED
 
 
 def stored_feedback(attempt: Attempt) -> list[Feedback]:

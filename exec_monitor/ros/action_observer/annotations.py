@@ -1,4 +1,4 @@
-"""Subscribes to what other nodes say about goals: their context, and the classifier's verdicts."""
+"""Subscribes to what other nodes say about goals: their context, and the verdicts on them."""
 
 import time
 from collections import OrderedDict
@@ -45,10 +45,14 @@ class GoalContexts:
 
 
 class Verdicts:
-    """Subscribes to `verdict`, and holds the latest message about each goal."""
+    """Subscribes to `verdict`, and holds the latest about each goal from each of the two judges.
+
+    The classifier judges a tree's attempt, and the plan monitor one goal.
+    """
 
     def __init__(self, node: Node) -> None:
         self._by_goal: OrderedDict[bytes, tuple[Any, float]] = OrderedDict()
+        self._on_goal_alone: OrderedDict[bytes, tuple[Any, float]] = OrderedDict()
         qos = QoSProfile(depth=200)
         self._subscription = PolledSubscription(
             node, msg.Verdict, "exec_monitor/verdict", qos, raw=False
@@ -57,9 +61,16 @@ class Verdicts:
     def poll(self) -> None:
         """Takes the messages that have arrived."""
         for message, _, _ in self._subscription.take():
-            self._by_goal[bytes(message.goal_id.uuid)] = message, time.monotonic()
-            if len(self._by_goal) > MAX_VERDICTS:
-                self._by_goal.popitem(last=False)
+            goal_id = bytes(message.goal_id.uuid)
+            held = self._on_goal_alone if message.attempt_id == goal_id.hex() else self._by_goal
+            held[goal_id] = message, time.monotonic()
+            if len(held) > MAX_VERDICTS:
+                held.popitem(last=False)
+
+    def has_classifier(self, goal_id: bytes) -> bool:
+        """Tells whether a trained classifier judges the goal, or is about to."""
+        verdict, _ = self._by_goal.get(goal_id, (None, 0.0))
+        return bool(verdict and (verdict.is_on or 0 <= verdict.failure_probability <= 1))
 
     def failure_probability(self, goal_id: bytes) -> float | None:
         """Returns the goal's probability of failure, or None if there is no recent verdict."""
@@ -70,6 +81,8 @@ class Verdicts:
         return None
 
     def preemption_reason(self, goal_id: bytes) -> str | None:
-        """Returns why the classifier advised preempting the goal, or None if it did not."""
-        verdict, _ = self._by_goal.get(goal_id, (None, 0.0))
-        return str(verdict.reason) if verdict and verdict.preempt else None
+        """Returns why the goal was to be preempted, or None if it was not."""
+        verdicts = (
+            held[goal_id][0] for held in (self._by_goal, self._on_goal_alone) if goal_id in held
+        )
+        return next((str(verdict.reason) for verdict in verdicts if verdict.preempt), None)

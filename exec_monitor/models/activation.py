@@ -7,8 +7,9 @@ import numpy as np
 from pydantic import Field
 
 from exec_monitor.common.model_files import Stored
-from exec_monitor.preemption.model import PreemptionModel
-from exec_monitor.preemption.resampling import Positive
+
+Positive = Annotated[float, Field(gt=0)]
+DEFAULT_HOLDOUT_SHARE = 0.1
 
 # Preemption turns on when the evidence that it saves time reaches 40 to 1. A model that passed
 # cross-validation starts at 20 to 1. It is 40 because a useless model can get there in two ways,
@@ -51,13 +52,12 @@ class ActivationTest(Stored):
     preempted: int = 0  # The attempts that were aborted.
 
     @classmethod
-    def for_model(cls, model: PreemptionModel) -> "ActivationTest":
-        """Returns the test for a new model, which starts in shadow mode."""
-        estimate = model.description.evidence
+    def after_training(cls, model: str, makespan: float, *, is_proven: bool) -> "ActivationTest":
+        """Returns the test for a newly trained model, which starts in shadow mode."""
         return cls(
-            model=model.id,
-            wealth=(PROVEN_ODDS if estimate.is_proven else 1.0,) * len(_STAKES),
-            seconds=_PRIOR_SUCCESSES * estimate.reactive_makespan,
+            model=model,
+            wealth=(PROVEN_ODDS if is_proven else 1.0,) * len(_STAKES),
+            seconds=_PRIOR_SUCCESSES * makespan,
             successes=_PRIOR_SUCCESSES,
         )
 
