@@ -4,6 +4,7 @@ from benchmarks.load import fleet, importing, watching
 
 PARTS = {
     "cost": watching.cost,
+    "busy": watching.busy,
     "kills": watching.kills,
     "growth": watching.growth,
     "import": importing.measure,

@@ -1,15 +1,17 @@
 """Measures the sync of synthetic robots with a real PostgreSQL server that crashes meanwhile."""
 
 import random
+import shutil
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor, wait
 from pathlib import Path
 
+from benchmarks.size import scaled
 from exec_monitor.experience import Attempt, Outcome, Store, StoreError
 from exec_monitor.experience.fleet import Fleet, sync
 
-ROBOTS, ATTEMPTS, ACTIONS, AT_ONCE, CRASHES = 100, 10_000, 20, 20, 3
+ROBOTS, ATTEMPTS, ACTIONS, AT_ONCE, CRASHES = scaled(100), 10_000, 20, 20, 3
 _TIMEOUT, _DOWN_SECONDS = 1_800.0, 2.0
 
 
@@ -18,6 +20,7 @@ def measure(_data: Path, scratch: Path) -> dict[str, float]:
     from fixtures.postgres import Postgres, query
 
     ids_by_store = {scratch / f"{n}.db": _make_robot(n, scratch / f"{n}.db") for n in range(ROBOTS)}
+    shutil.copy(next(iter(ids_by_store)), backup := scratch / "backup.db")
     server, batches, failures = Postgres(), threading.Semaphore(0), list[StoreError]()
     url, began = server.url(), time.monotonic()
 
@@ -42,7 +45,9 @@ def measure(_data: Path, scratch: Path) -> dict[str, float]:
                 server.start()
             wait(syncs)
         seconds = time.monotonic() - began
-        stored = [row[0] for row in query(url, "SELECT id FROM exec_monitor.attempts")]
+        keep_trying(backup)  # It knows of no sync, so it sends all of its attempts again.
+        rows = query(url, "SELECT id, robot, start FROM exec_monitor.attempts")
+        stored = [row[0] for row in rows]
         ((counted, size),) = query(
             url,
             "SELECT sum(attempts), pg_total_relation_size('exec_monitor.attempts') "
@@ -56,7 +61,8 @@ def measure(_data: Path, scratch: Path) -> dict[str, float]:
         server.close()
     return {
         "fleet_missing": len(set().union(*ids_by_store.values()).difference(stored)),
-        "fleet_twice": len(stored) - len(set(stored)),
+        # The column of ids is unique, so a copy could only be there under another id.
+        "fleet_twice": len(rows) - len({(robot, start) for _, robot, start in rows}),
         "fleet_miscounted": abs(int(counted) - len(stored)),
         "fleet_syncs_cut_off": len(failures),
         "fleet_attempts_a_second": len(stored) / seconds,

@@ -4,8 +4,8 @@ import os
 import random
 import signal
 import time
-from collections import Counter
-from collections.abc import Callable, Iterator
+from bisect import bisect
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import NamedTuple
@@ -13,17 +13,19 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.load.servers import LoadServer, serve_until
+from benchmarks.size import scaled
 from benchmarks.usage import cpu_seconds, resident_mb
 from exec_monitor.client.monitor_client import MonitorClient
 from exec_monitor.client.processes import Processes
 from exec_monitor.demo.isolation import keep_away_from_robots
 from exec_monitor.experience import Attempt, Outcome, Store
 
-GOALS, RATE, SERVERS, KILLS = 100_000, 200, 50, 20
+GOALS, RATE, SERVERS, KILLS = scaled(100_000), 200, 50, scaled(20)
 COST_SERVERS, FEEDBACK_RATE, GOAL_SECONDS, COST_GOALS, HISTORY = 20, 100, 5, 6, 10_000
 OBSERVING_NODES = "experience_logger", "assessor", "plan_monitor"
 _AT_ONCE = 10  # Goals that begin together, and run until the next do.
 _START_SECONDS = 60.0
+_ROUNDING_SECONDS = 2e-6  # The store keeps microseconds.
 
 
 class _Rig(NamedTuple):
@@ -56,17 +58,34 @@ def cost(_data: Path, scratch: Path) -> dict[str, float]:
             rig.processes.start("benchmarks.plain_node", [each.name for each in rig.servers])
             rig.wait_for_listeners(3)
             pids = [rig.processes.pid(name) for name in (*nodes, "plain_node")]
-            _run_with_feedback(rig, rig.servers[0])
-            before, began = np.array(list(map(cpu_seconds, pids))), time.monotonic()
-            for server in rig.servers[:COST_GOALS]:
-                _run_with_feedback(rig, server)
-            *ours, plain = (list(map(cpu_seconds, pids)) - before) / (time.monotonic() - began)
+            _run_with_feedback(rig.servers[:1])
+            *ours, plain = _cpu_shares(pids, [[server] for server in rig.servers[:COST_GOALS]])
             memory = sum(map(resident_mb, pids[:-1]))
             figures |= {f"cpu_ratio{suffix}": sum(ours) / plain, f"cpu_share{suffix}": sum(ours)}
             figures[f"rss_mb{suffix}"] = memory
             if suffix:
                 figures["rss_ratio"] = memory / resident_mb(bare.pid("plain_node"))
     return figures
+
+
+def busy(_data: Path, scratch: Path) -> dict[str, float]:
+    """Measures CPU beside a plain node's, while all servers send feedback at once."""
+    with _rig(scratch, COST_SERVERS) as rig:
+        _add_history(rig)
+        rig.start(*OBSERVING_NODES)
+        rig.processes.start("benchmarks.plain_node", [each.name for each in rig.servers])
+        rig.wait_for_listeners(3)
+        pids = [rig.processes.pid(name) for name in (*OBSERVING_NODES, "plain_node")]
+        _run_with_feedback(rig.servers)
+        began = time.monotonic()
+        *ours, plain = _cpu_shares(pids, [rig.servers] * COST_GOALS)
+        rate = COST_GOALS * GOAL_SECONDS * FEEDBACK_RATE / (time.monotonic() - began)
+    return {
+        "cpu_ratio_busy": sum(ours) / plain,
+        "cpu_share_busy": sum(ours),
+        "cpu_share_busy_plain": plain,
+        "feedback_rate_busy": rate,
+    }
 
 
 def kills(_data: Path, scratch: Path) -> dict[str, float]:
@@ -104,40 +123,59 @@ def growth(_data: Path, scratch: Path) -> dict[str, float]:
 
 def _flood(rig: _Rig, between: Callable[[int], None]) -> dict[str, float]:
     """Sends many goals and checks the store. A goal is identified by its server and stamp."""
-    rng, sent = random.Random(1), Counter[tuple[str, Outcome]]()
+    rng = random.Random(1)
+    # For each server, the time just before each goal's stamp, and that goal's outcome.
+    times: dict[str, list[float]] = {server.name: [] for server in rig.servers}
+    sent: dict[str, list[Outcome]] = {server.name: [] for server in rig.servers}
     began = time.monotonic()
     for first in range(0, GOALS, _AT_ONCE):
         servers = (rig.servers[number % SERVERS] for number in range(first, first + _AT_ONCE))
-        running = [(server, server.begin()) for server in servers]
+        running = []
+        for server in servers:
+            times[server.name].append(time.time() - _ROUNDING_SECONDS)
+            running.append((server, server.begin()))
         between(first)
         serve_until(rig.servers, began + (first + _AT_ONCE) / RATE)
         for server, goal in running:
             server.end(goal, succeeds=(succeeds := rng.random() < 0.8))
-            sent[server.name, Outcome.SUCCEEDED if succeeds else Outcome.FAILED] += 1
+            sent[server.name].append(Outcome.SUCCEEDED if succeeds else Outcome.FAILED)
     rate = GOALS / (time.monotonic() - began)
     with Store(rig.db) as store:
         rig.wait(lambda: store.extent().count >= GOALS, 20.0)
-        stored, starts, timed = Counter[tuple[str, Outcome]](), set(), 0
+        stored, found, wrong, timed = 0, set(), 0, 0
         for attempt in store.attempts():
-            stored[attempt.action, attempt.outcome] += 1
-            starts.add((attempt.action, attempt.start))
+            number = bisect(times[attempt.action], attempt.start) - 1
+            found.add((attempt.action, number))
+            stored += 1
+            wrong += attempt.outcome is not sent[attempt.action][number]
             timed += attempt.duration is not None
     return {
-        "lost": GOALS - len(starts),
-        "duplicated": stored.total() - len(starts),
-        "wrong_outcomes": (stored - sent).total(),
+        "lost": GOALS - len(found),
+        "duplicated": stored - len(found),
+        "wrong_outcomes": wrong,
         "timed_share": timed / GOALS,
         "goals_a_second": rate,
     }
 
 
-def _run_with_feedback(rig: _Rig, server: LoadServer) -> None:
-    goal, began, count = server.begin(), time.monotonic(), GOAL_SECONDS * FEEDBACK_RATE
+def _cpu_shares(pids: Sequence[int], rounds: Sequence[list[LoadServer]]) -> list[float]:
+    """Returns each process's share of a core, while each round's servers run a goal together."""
+    before, began = np.array(list(map(cpu_seconds, pids))), time.monotonic()
+    for servers in rounds:
+        _run_with_feedback(servers)
+    return list((list(map(cpu_seconds, pids)) - before) / (time.monotonic() - began))
+
+
+def _run_with_feedback(servers: list[LoadServer]) -> None:
+    running = [(server, server.begin()) for server in servers]
+    began, count = time.monotonic(), GOAL_SECONDS * FEEDBACK_RATE
     for number in range(1, count + 1):
-        server.publish_feedback(goal, number / count)
-        serve_until([server], began + number / FEEDBACK_RATE)
-    server.end(goal, succeeds=True)
-    server.serve()
+        for server, goal in running:
+            server.publish_feedback(goal, number / count)
+        serve_until(servers, began + number / FEEDBACK_RATE)
+    for server, goal in running:
+        server.end(goal, succeeds=True)
+        server.serve()
 
 
 def _add_history(rig: _Rig) -> None:

@@ -4,6 +4,7 @@ import hashlib
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cache, cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -87,9 +88,36 @@ def train(
     A method whose saving is proven beats one whose saving is not. `reset` is the number of seconds
     between two attempts. Attempts with no outcome are left out.
     """
+    return train_for_resets(examples, channels, [reset], methods, seed, progress)[0]
+
+
+def train_for_resets(
+    examples: Sequence[LabelledSignal],
+    channels: Sequence[str],
+    resets: Sequence[float],
+    methods: Sequence[str] = DEFAULT_METHODS,
+    seed: int = 0,
+    progress: ShowProgress = lambda _: None,
+) -> list[Training]:
+    """Does what `train` does for each reset. Only the rules depend on it, so it fits less."""
     require_extra("train")
     examples = [example for example in examples if example.has_failed is not None]
     folds = assign_folds(examples, seed)
+
+    @cache
+    def trainer(kind: ClassifierKind) -> _ClassifierTrainer:
+        return _ClassifierTrainer(kind, examples, channels, folds, seed, progress)
+
+    return [_best_method(methods, trainer, examples, folds, reset) for reset in resets]
+
+
+def _best_method(
+    methods: Sequence[str],
+    make_trainer: Callable[[ClassifierKind], "_ClassifierTrainer"],
+    examples: Sequence[LabelledSignal],
+    folds: Sequence[int],
+    reset: float,
+) -> Training:
     # The best of several methods looks better than it is, so they share the risk (Bonferroni).
     alpha = ALPHA / max(len(set(methods)), 1)
     trainers: dict[ClassifierKind | None, _ClassifierTrainer] = {}
@@ -97,8 +125,8 @@ def train(
     for method in dict.fromkeys(methods):
         kind = METHODS[method]
         try:
-            if kind and kind not in trainers:
-                trainers[kind] = _ClassifierTrainer(kind, examples, channels, folds, seed, progress)
+            if kind:
+                trainers[kind] = make_trainer(kind)
         except PreemptionError as error:
             notes.append(f"The method {method} was left out. {error}")
             continue
@@ -184,8 +212,7 @@ class _ClassifierTrainer:
 
     def export(self, calibration: PlattScaling | None) -> tuple[ClassifierDescription, bytes]:
         """Trains on every attempt, and returns the classifier's description and its ONNX file."""
-        self._progress(f"Training the {self._kind} model: {FOLDS + 1} of {FOLDS + 1}")
-        onnx = self._fit(self._usable).to_onnx()
+        onnx = self._onnx
         frames = Counter(signal.frame for signal in self._signals if signal.frame)
         description = ClassifierDescription(
             kind=self._kind,
@@ -196,6 +223,11 @@ class _ClassifierTrainer:
             calibration=calibration,
         )
         return description, onnx
+
+    @cached_property
+    def _onnx(self) -> bytes:
+        self._progress(f"Training the {self._kind} model: {FOLDS + 1} of {FOLDS + 1}")
+        return self._fit(self._usable).to_onnx()
 
     def _predict(self, classifier: _FittedClassifier, indices: Sequence[int]) -> None:
         features = [self._extractor.features(self._resampled[i], self._steps[i]) for i in indices]
