@@ -32,6 +32,7 @@
     db: ""
     rules: ""
     topic: ""
+    channels: ""
     actions: ""
     mode: auto
     spared_share: 0.1

@@ -21,7 +21,7 @@ def read_field(message: object, path: str) -> Any:
         if name.isdecimal() and isinstance(value, Sized) and not isinstance(value, str):
             value = next(islice(cast(Any, value), int(name), None), None)
         else:
-            value = getattr(value, name) if name in _field_names(value) else None
+            value = getattr(value, name) if name in field_names(value) else None
     return _plain(value)
 
 
@@ -39,7 +39,7 @@ def numeric_fields(message: object, limit: int) -> dict[str, float | None]:
             if _is_float_array(value):
                 pending.appendleft((f"{path}.max_abs", float(np.abs(np.asarray(value)).max())))
         else:
-            names = [name for name in _field_names(value) if name not in _NO_INFORMATION]
+            names = [name for name in field_names(value) if name not in _NO_INFORMATION]
             pending += ((f"{path}.{name}".lstrip("."), getattr(value, name)) for name in names)
     return numbers
 
@@ -51,7 +51,8 @@ def _is_float_array(value: Any) -> bool:
     return isinstance(value, Iterable) and isinstance(next(iter(value), None), float | np.floating)
 
 
-def _field_names(value: Any) -> list[str]:
+def field_names(value: Any) -> list[str]:
+    """Returns the names of a message's fields, or none if the value is no message."""
     if hasattr(value, "get_fields_and_field_types"):
         return list(value.get_fields_and_field_types())
     if is_dataclass(value):
@@ -64,6 +65,6 @@ def _plain(value: Any) -> Any:
         return value
     if isinstance(value, Sized):
         return len(value)
-    if _field_names(value) == ["sec", "nanosec"]:
+    if field_names(value) == ["sec", "nanosec"]:
         return value.sec + value.nanosec * 1e-9
     return None

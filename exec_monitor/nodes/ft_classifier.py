@@ -1,4 +1,4 @@
-"""The `ft_classifier` node predicts from force and torque whether running attempts will fail."""
+"""The `ft_classifier` node predicts from sensors whether running attempts will fail."""
 
 import random
 import time
@@ -12,7 +12,9 @@ import exec_monitor.msg as msg
 from exec_monitor.experience.observed_goal import ObservedGoal
 from exec_monitor.experience.rules import Rules
 from exec_monitor.models.activation import DEFAULT_HOLDOUT_SHARE
+from exec_monitor.preemption.channels import is_selector
 from exec_monitor.preemption.model_store import preemption_root
+from exec_monitor.preemption.signals import WRENCH
 from exec_monitor.preemption.supervisor import MODES, Supervisor
 from exec_monitor.preemption.tracker import (
     AttemptReport,
@@ -21,6 +23,7 @@ from exec_monitor.preemption.tracker import (
     StampedVerdict,
 )
 from exec_monitor.ros.action_observer.graph_observer import GraphObserver
+from exec_monitor.ros.channel_topics import ChannelTopics
 from exec_monitor.ros.conversions import fill_message
 from exec_monitor.ros.node import (
     DB_PARAMETER,
@@ -59,6 +62,9 @@ class FtClassifier(MonitorNode):
         "topic": Parameter(
             "", "The sensor's topic. Empty to find the `WrenchStamped` topic in the namespace"
         ),
+        "channels": Parameter(
+            "", "Topics or `TOPIC:FIELD`s to record in place of the wrench, separated by commas"
+        ),
         "actions": Parameter("", "Action servers to record and classify, separated by commas"),
         "mode": Parameter(
             "auto",
@@ -96,8 +102,13 @@ class FtClassifier(MonitorNode):
             raise ConfigurationError(
                 f"'topic' is {settings['topic']!r}, which is not a valid ROS name."
             ) from None
+        self._recorded, self._topics = _selectors(settings["channels"]), ChannelTopics(self)
         self._tracker = AttemptTracker(
-            self._supervisor, self._sensor.samples, lambda start: Stopwatch(self, start).read
+            self._supervisor,
+            self._sensor.samples,
+            lambda start: Stopwatch(self, start).read,
+            self._topics.samples,
+            self._recorded,
         )
         self._graph = None
         if actions := settings["actions"].replace(",", " ").split():
@@ -112,13 +123,15 @@ class FtClassifier(MonitorNode):
         )
         self.every(1.0, self._publish_status)
         self._timer = self.every(MAX_POLL_SECONDS, self._poll)
-        self.every(0.5, self._sensor.discover)
+        self.every(0.5, self._discover)
 
     def health(self) -> Health:
         supervisor, sensor = self._supervisor, self._sensor
         health = Health(
             {"topic": sensor.topic, "samples": sensor.samples.count, "folder": self._root}
         )
+        health.values["other topics"] = ", ".join(self._topics.names)
+        health.values["other samples"] = self._topics.samples.count
         health.values["actions"] = ", ".join(sorted(self._graph.watchers) if self._graph else ())
         for action in list(supervisor.stores):
             store = supervisor.store(action)
@@ -127,13 +140,25 @@ class FtClassifier(MonitorNode):
             health.values[f"model of {action}"] = store.model.id if store.model else ""
             health.errors += filter(None, [store.problem])
         health.errors += filter(None, [supervisor.write_error])
-        warnings = sensor.warning(is_needed=bool(supervisor.stores)), *supervisor.sensor_warnings()
+        needs_wrench = any(self._tracker.reads_wrench(s.model) for s in supervisor.stores.values())
+        warnings = (
+            sensor.warning(is_needed=needs_wrench)
+            if needs_wrench or not self._topics.names
+            else "",
+            *self._topics.warnings(is_needed=bool(supervisor.running)),
+            *supervisor.sensor_warnings(),
+        )
         health.warnings = list(filter(None, dict.fromkeys(warnings)))
         return health
 
     def stop(self) -> None:
         self._poll()
         self._supervisor.close()
+
+    def _discover(self) -> None:
+        self._sensor.discover()
+        models = [store.model for store in self._supervisor.stores.values() if store.model]
+        self._topics.follow([*self._recorded, *(c for m in models for c in m.topic_channels)])
 
     def _publish_status(self) -> None:
         statuses = self._supervisor.statuses()
@@ -145,6 +170,7 @@ class FtClassifier(MonitorNode):
         reports = self._reports.take()
         ended_goals = list(self._graph.poll()) if self._graph else []
         self._sensor.poll()
+        self._topics.poll()
         now = time.time()
         for message, _, received in reports:
             self._tracker.on_report(_read_report(message), received)
@@ -163,6 +189,17 @@ class FtClassifier(MonitorNode):
         if nanoseconds != self._timer.timer_period_ns:
             self._timer.timer_period_ns = nanoseconds
             self._timer.reset()
+
+
+def _selectors(text: str) -> list[str]:
+    selectors = [part.strip() for part in text.split(",") if part.strip()]
+    for selector in selectors:
+        if not is_selector(selector) or selector in WRENCH:
+            raise ConfigurationError(
+                f"'channels' has {selector!r}, which is neither a topic nor TOPIC:FIELD, as in "
+                "'joint_states:effort, ft/wrench:wrench.force.z'."
+            )
+    return selectors
 
 
 def _read_report(message: Any) -> AttemptReport:

@@ -24,6 +24,7 @@ from exec_monitor.common.model_files import (
 )
 from exec_monitor.common.onnx_model import OnnxModel
 from exec_monitor.models.distribution import Floats
+from exec_monitor.preemption.channels import is_topic_channel
 from exec_monitor.preemption.errors import PreemptionError
 from exec_monitor.preemption.features import EXTRACTORS, WINDOW, ClassifierKind
 from exec_monitor.preemption.policy import EMPTY_CURVE, AbortDecision, FailureCurve, StoppingRule
@@ -132,6 +133,13 @@ class PreemptionModel:
     def id(self) -> str:
         """A short hash that changes when any part of the model does."""
         return hashlib.sha256(self.description.model_dump_json().encode()).hexdigest()[:12]
+
+    @property
+    def topic_channels(self) -> tuple[str, ...]:
+        """The channels, if the model reads them from topics and not from the force sensor."""
+        classifier = self.description.classifier
+        channels = classifier.grid.channels if classifier else ()
+        return channels if all(map(is_topic_channel, channels)) else ()
 
     @classmethod
     def load(cls, folder: Path) -> "PreemptionModel":

@@ -1,21 +1,24 @@
 """Classifies one running attempt as the sensor's samples arrive."""
 
 import math
+from collections.abc import Iterator
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
 from exec_monitor.common.wording import percent, span
 from exec_monitor.models.distribution import Floats
+from exec_monitor.preemption.channels import why_not_live
 from exec_monitor.preemption.features import EXTRACTORS
+from exec_monitor.preemption.holding import silence_limit
 from exec_monitor.preemption.model import PreemptionModel
 from exec_monitor.preemption.policy import AbortDecision
 from exec_monitor.preemption.resampling import ResampledSignal
-from exec_monitor.preemption.signals import WRENCH, Signal
-from exec_monitor.preemption.wrench import Wrenches
+from exec_monitor.preemption.signals import WRENCH, Samples, Signal
 
 MAX_SAMPLES = 1_000_000
-SILENCE_SECONDS = 0.5  # The sensor is silent after this long, or three periods if that is longer.
+MAX_VALUES = 20_000_000
 _MAX_JUMP_BACK_SECONDS = 0.25
 _MAX_FEED_DELAY_SECONDS = 0.15
 _RATE_TOLERANCE = 1.25
@@ -50,12 +53,17 @@ class OnlineClassifier:
         self._classifier = model.description.classifier if model else None
         self._resampled = ResampledSignal(self._classifier.grid) if self._classifier else None
         self._began = began
-        self._silence_seconds = max(SILENCE_SECONDS, 3 * period)
+        self._periods = self._classifier.grid.periods if self._classifier else ()
+        self._why_not_live = (
+            why_not_live(self._classifier.grid.channels) if self._classifier else ""
+        )
+        self._silence_seconds = silence_limit(min(self._periods, default=period))
         self._has_stamps = True
         self._first_stamp: int | None = None
         self._first_arrival = began
         self._last_arrival = began  # Of a sample that moved the signal's time forward.
-        self._chunks: list[Floats] = []  # Each row is an arrival, a time and a wrench.
+        self._chunks: list[tuple[Floats, Signal]] = []  # The samples, with their arrivals.
+        self._channels: dict[str, None] = {}  # Of all chunks, in order.
         self._sample_count, self._signal_seconds = 0, 0.0
         self._next_prediction_seconds = 0.0
         self._probability: float | None = None
@@ -87,16 +95,17 @@ class OnlineClassifier:
         seconds = (stamp - self._first_stamp) / 1e9
         return self._has_stamps and seconds < self._next_prediction_seconds
 
-    def feed(self, wrenches: Wrenches, arrivals: Floats) -> bool:
+    def feed(self, samples: Samples, arrivals: Floats) -> bool:
         """Adds the samples since the last call. Returns whether they gave a new prediction."""
         if self._signal_fault or not len(arrivals):
             return False
-        times = self._signal_times(wrenches, arrivals)
-        self._signal_fault = self._find_fault(wrenches, times, arrivals)
+        times = self._signal_times(samples, arrivals)
+        self._signal_fault = self._find_fault(samples, times, arrivals)
         if self._signal_fault:
             return False
-        self._chunks.append(np.column_stack([arrivals, times, wrenches.values]))
-        self.frame = wrenches.frame
+        self._chunks.append((arrivals, chunk := Signal(times, samples.values, samples.channels)))
+        self._channels |= dict.fromkeys(samples.channels)
+        self.frame = samples.frame
         if times[-1] > self._signal_seconds:
             self._last_arrival = float(arrivals[-1])
         self._sample_count += len(times)
@@ -104,13 +113,9 @@ class OnlineClassifier:
         if self._classifier is None or self._resampled is None or self._model_mismatch():
             return False
         channels, old_length = self._resampled.grid.channels, len(self._resampled)
-        values = Signal(times, wrenches.values, WRENCH).columns(channels)
-        self._missing_channels = [
-            name
-            for name, value in zip(channels, values[-1].tolist(), strict=True)
-            if not math.isfinite(value)
-        ]
-        self._resampled.extend(times, values)
+        held = self._resampled.extend(times, values := chunk.columns(channels)).held
+        is_missing = held.is_missing if held else ~np.isfinite(values[-1])
+        self._missing_channels = list(compress(channels, is_missing.tolist()))
         self._next_prediction_seconds = EXTRACTORS[self._classifier.kind].next_time(self._resampled)
         return self._predict(self._resampled, old_length)
 
@@ -129,22 +134,38 @@ class OnlineClassifier:
         warnings = [self._signal_fault, self._model_mismatch(), self._missing_values()]
         if not self._has_stamps:
             warnings.append("The sensor's stamps are zero, so times of arrival are used.")
-        has_rate = self._sample_count >= _MIN_SAMPLES_FOR_RATE and self._signal_seconds > 0
-        if self._classifier and has_rate:
-            rate, trained = (self._sample_count - 1) / self._signal_seconds, self._classifier.rate
-            if not 1 / _RATE_TOLERANCE < rate / trained < _RATE_TOLERANCE:
-                warnings.append(
-                    f"The sensor's rate is {'above' if rate > trained else 'below'} the "
-                    f"{trained:.0f} Hz that the model was trained at. Train it again."
-                )
-        return list(filter(None, warnings))
+        return list(filter(None, [*warnings, *self._rate_warnings()]))
 
     def signal(self, ended: float) -> Signal:
         """Returns the samples that arrived until `ended`, or none if they would spoil training."""
         chunks = [] if self._signal_fault else self._chunks
-        rows = np.vstack([np.zeros((0, 2 + len(WRENCH))), *chunks])
+        channels = tuple(self._channels) or WRENCH
+        parts = [np.column_stack([at, each.times, each.columns(channels)]) for at, each in chunks]
+        rows = np.vstack([np.zeros((0, 2 + len(channels))), *parts])
         rows = rows[rows[:, 0] <= ended]
-        return Signal(np.maximum.accumulate(rows[:, 1]), rows[:, 2:], WRENCH, self.frame)
+        return Signal(np.maximum.accumulate(rows[:, 1]), rows[:, 2:], channels, self.frame)
+
+    @property
+    def _source(self) -> str:
+        if not (self._classifier and self._periods):
+            return "The sensor"
+        return f"The source of {', '.join(self._classifier.grid.channels)}"
+
+    def _rate_warnings(self) -> Iterator[str]:
+        if not (self._classifier and self._resampled is not None and self._signal_seconds > 0):
+            return
+        rates = [("The sensor's rate", self._sample_count, self._classifier.rate)]
+        if held := self._resampled.held:
+            channels = zip(self._classifier.grid.channels, held.counts, self._periods, strict=True)
+            rates = [(f"The rate of {name}", n, 1 / period) for name, n, period in channels]
+        for subject, count, trained in rates:
+            ratio = (count - 1) / self._signal_seconds / trained
+            if count >= _MIN_SAMPLES_FOR_RATE and not 1 / _RATE_TOLERANCE < ratio < _RATE_TOLERANCE:
+                yield (
+                    f"{subject} is {'above' if ratio > 1 else 'below'} the {trained:.0f} Hz that "
+                    "the model was trained at. Train it again."
+                )
+                return  # The other channels of its topic would say the same.
 
     def _predict(self, resampled: ResampledSignal, since: int) -> bool:
         """Runs the model and the rule on the new steps. Returns whether there was a prediction."""
@@ -169,33 +190,37 @@ class OnlineClassifier:
         self.stamp = self._first_stamp + round(curve.times[index] * 1e9)
         return True
 
-    def _signal_times(self, wrenches: Wrenches, arrivals: Floats) -> Floats:
+    def _signal_times(self, samples: Samples, arrivals: Floats) -> Floats:
         """Returns the samples' times, in seconds from the attempt's first sample."""
         if self._first_stamp is None:
-            self._first_stamp, self._first_arrival = int(wrenches.stamps[0]), float(arrivals[0])
+            self._first_stamp, self._first_arrival = int(samples.stamps[0]), float(arrivals[0])
             self._has_stamps = bool(self._first_stamp)
         if self._has_stamps:
-            return (wrenches.stamps - self._first_stamp) / 1e9
+            return (samples.stamps - self._first_stamp) / 1e9
         return arrivals - self._first_arrival
 
-    def _find_fault(self, wrenches: Wrenches, times: Floats, arrivals: Floats) -> str:
+    def _find_fault(self, samples: Samples, times: Floats, arrivals: Floats) -> str:
         """Returns why the rest of this attempt's signal cannot be used, or an empty string."""
         if not self._sample_count and arrivals[0] - self._began > self._silence_seconds:
-            return "The sensor was silent when the attempt began."
+            return f"{self._source} was silent when the attempt began."
         if (np.diff(times, prepend=self._signal_seconds) < -_MAX_JUMP_BACK_SECONDS).any():
             return "The sensor's stamps jumped back during the attempt."
-        if self._sample_count and wrenches.frame != self.frame:
+        if self._sample_count and samples.frame != self.frame:
             return "The sensor's frame changed during the attempt."
-        if self._sample_count > MAX_SAMPLES:
-            return f"The attempt has over {MAX_SAMPLES:,} samples."
+        if self._sample_count > (
+            most := min(MAX_SAMPLES, MAX_VALUES // (len(self._channels) or 1))
+        ):
+            return f"The attempt has over {most:,} samples."
         return ""
 
     def _model_mismatch(self) -> str:
         """Returns why the model cannot read this sensor, or an empty string."""
         trained = self._classifier
-        if trained and (others := [c for c in trained.grid.channels if c not in WRENCH]):
-            return f"The model reads {', '.join(others)}, which a wrench does not have."
-        if trained and trained.frame and self._sample_count and trained.frame != self.frame:
+        if trained is None:
+            return ""
+        if self._why_not_live or self._periods:
+            return self._why_not_live
+        if trained.frame and self._sample_count and trained.frame != self.frame:
             return (
                 f"The sensor's frame is {self.frame!r}, and the model was trained in "
                 f"{trained.frame!r}. Train it again."
@@ -204,6 +229,8 @@ class OnlineClassifier:
 
     def _missing_values(self) -> str:
         missing = self._missing_channels
+        if missing and self._periods:
+            return f"Missing, silent or NaN: {', '.join(missing)}."
         return f"The sensor gives no {', '.join(missing)}." if missing else ""
 
     def _problem(self, now: float) -> str:
@@ -215,7 +242,7 @@ class OnlineClassifier:
         if problem := self._signal_fault or self._model_mismatch():
             return problem
         if now - self._last_arrival > self._silence_seconds:
-            return "The sensor is silent, or its stamps stand still."
+            return f"{self._source} is silent, or its stamps stand still."
         if problem := self._missing_values():
             return problem
         if len(self._resampled) >= self._resampled.grid.horizon:

@@ -6,14 +6,16 @@ the samples were split between calls, so a classifier sees the same values in al
 
 import math
 from collections.abc import Sequence
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field, model_validator
+from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, model_validator
 
 from exec_monitor.common.model_files import Stored
 from exec_monitor.models.distribution import Floats
+from exec_monitor.preemption.channels import is_topic_channel
+from exec_monitor.preemption.holding import HeldValues
 from exec_monitor.preemption.signals import Signal
 
 Positive = Annotated[float, Field(gt=0)]
@@ -42,12 +44,24 @@ class ResamplingGrid(Stored):
     latest_contact: int = Field(ge=0)  # Without contact, classification starts at this step.
     stride: int = Field(ge=1)  # Steps between two predictions.
     horizon: int = Field(ge=1, le=MAX_STEPS)  # Classification ends at this step.
+    # For each channel, the seconds between its samples. Empty if every sample has all channels.
+    periods: tuple[Positive, ...] = ()
 
     @model_validator(mode="after")
     def _has_a_level_for_each_channel(self) -> "ResamplingGrid":
         if len(self.contact_levels) != len(self.channels):
             raise ValueError("each channel needs one contact level")
+        if self.periods and len(self.periods) != len(self.channels):
+            raise ValueError("each channel needs one period")
         return self
+
+    @model_serializer(mode="wrap")
+    def _without_empty_periods(self, serialize: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        # A model's id is a hash of its JSON, and must not change for models that are stored.
+        fields: dict[str, Any] = serialize(self)
+        if not self.periods:
+            fields.pop("periods", None)
+        return fields
 
 
 class ResampledSignal:
@@ -63,6 +77,7 @@ class ResampledSignal:
         self.times = np.zeros(0)  # The time of the sample that completed each step.
         self.is_valid = np.zeros(0, dtype=bool)  # False for the steps of a gap in the data.
         self.contact: int | None = None  # The step at which contact was found.
+        self.held = HeldValues(grid.periods) if grid.periods else None
         self._offset: Floats | None = None
         self._pending_times, self._pending_values = self.times, self.values
 
@@ -72,6 +87,8 @@ class ResampledSignal:
     def extend(self, times: Floats, values: Floats) -> "ResampledSignal":
         """Adds samples, and returns itself. A sample with a missing value is ignored."""
         grid, old_length = self.grid, len(self.values)
+        if self.held:
+            times, values = self.held.fill(times, values)
         is_finite = np.isfinite(values).all(axis=1)
         if old_length >= grid.horizon or not is_finite.any():
             return self
@@ -94,6 +111,8 @@ class ResampledSignal:
         next_sample = np.searchsorted(sample_steps, new_steps, "right")
         pauses = times[next_sample] - times[next_sample - 1]
         is_valid = (last_filled >= 0) & (pauses <= self.grid.max_gap)
+        if self.held:
+            is_valid &= times[next_sample] >= self.held.complete_from
         means = means[np.maximum(last_filled, 0)]
         searched = len(self)
         self.times = np.concatenate([self.times, times[next_sample]])
@@ -121,6 +140,17 @@ def resample(signal: Signal, grid: ResamplingGrid) -> ResampledSignal:
     return ResampledSignal(grid).extend(signal.times, signal.columns(grid.channels))
 
 
+def _channel_periods(signals: Sequence[Signal], channels: Sequence[str]) -> tuple[float, ...]:
+    """Returns each channel's usual seconds between samples."""
+
+    def period(signal: Signal, name: str) -> float:
+        times = signal.times[~np.isnan(signal.columns([name])[:, 0])]
+        span = float(np.ptp(times)) if len(times) else 0.0
+        return span / (len(times) - 1) if span else signal.duration
+
+    return tuple(float(np.median([period(each, name) for each in signals])) for name in channels)
+
+
 def choose_grid(
     signals: Sequence[Signal], channels: Sequence[str], period: float | None
 ) -> ResamplingGrid:
@@ -130,7 +160,8 @@ def choose_grid(
     sensor is slower.
     """
     duration = float(np.median([signal.duration for signal in signals]))
-    sensor_period = 1 / float(np.median([signal.rate for signal in signals]))
+    periods = _channel_periods(signals, channels) if any(map(is_topic_channel, channels)) else ()
+    sensor_period = min(periods, default=1 / float(np.median([each.rate for each in signals])))
     period = period or max(
         sensor_period, min(PAPER_PERIOD, duration / _FEWEST_STEPS), duration / _MOST_STEPS
     )
@@ -145,6 +176,7 @@ def choose_grid(
         latest_contact=0,
         stride=min(math.ceil(steps / _PREDICTIONS_PER_ATTEMPT), _MAX_STRIDE),
         horizon=min(math.ceil(max(signal.duration for signal in signals) / period) + 1, MAX_STEPS),
+        periods=periods,
     )
     values = [each.values for signal in signals if len(each := resample(signal, grid))]
     if not values:

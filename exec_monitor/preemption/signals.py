@@ -2,12 +2,23 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from exec_monitor.models.distribution import Floats
 
 WRENCH = ("fx", "fy", "fz", "tx", "ty", "tz")
+
+
+class Samples(NamedTuple):
+    """A batch of decoded messages. `stamps` are nanoseconds, and `frame` is the last one's."""
+
+    stamps: NDArray[np.int64]
+    values: Floats
+    frame: str
+    channels: tuple[str, ...] = WRENCH
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,7 +26,8 @@ class Signal:
     """The samples that a sensor gave during one attempt.
 
     `times` are seconds from the first sample, in order. `values` has one row for each sample and
-    one column for each of the `channels`. `frame` is empty if it is unknown.
+    one column for each of the `channels`, which is NaN in a sample of other channels. `frame` is
+    empty if it is unknown.
     """
 
     times: Floats = field(default_factory=lambda: np.zeros(0))

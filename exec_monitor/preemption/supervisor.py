@@ -19,7 +19,7 @@ from exec_monitor.preemption.model_store import (
 )
 from exec_monitor.preemption.online_classifier import OnlineClassifier
 from exec_monitor.preemption.recordings import RecordedOutcome, Recorder, RecordingHeader
-from exec_monitor.preemption.wrench import Wrenches
+from exec_monitor.preemption.signals import Samples, Signal
 
 MODES = ("auto", "shadow", "active")
 UNKNOWN, CONTINUE, DOOMED = range(3)  # As in `Verdict.msg`.
@@ -158,10 +158,10 @@ class Supervisor:
         self.running[attempt_id] = SupervisedAttempt(action, classifier, may_preempt, elapsed)
         return True
 
-    def feed(self, attempt_id: str, wrenches: Wrenches, arrivals: Floats) -> None:
+    def feed(self, attempt_id: str, samples: Samples, arrivals: Floats) -> None:
         """Passes new samples to an attempt's classifier."""
         attempt = self.running[attempt_id]
-        attempt.has_new_verdict |= attempt.classifier.feed(wrenches, arrivals)
+        attempt.has_new_verdict |= attempt.classifier.feed(samples, arrivals)
 
     def verdicts(self, now: float) -> Iterator[Verdict]:
         """Yields the verdicts that are new, and those that are due to be repeated."""
@@ -186,25 +186,35 @@ class Supervisor:
                 )
 
     def end(
-        self, attempt_id: str, outcome: RecordedOutcome, *, duration: float, ended: float
+        self,
+        attempt_id: str,
+        outcome: RecordedOutcome,
+        *,
+        duration: float,
+        ended: float,
+        signal: Signal | None = None,
     ) -> None:
-        """Records an attempt that has ended, and learns from it. `ended` is on the wall clock."""
+        """Records an attempt that has ended, and learns from it.
+
+        `ended` is on the wall clock. `signal` is recorded in place of the classifier's, if given.
+        """
         attempt = self.running.pop(attempt_id)
         classifier, store = attempt.classifier, self.store(attempt.action)
         self._last_attempt_warnings = classifier.warnings()
         if outcome == "preempted" and classifier.model is None:
             # The plan monitor gave it up. With no label, the first model would see no failures.
             outcome = "failed"
+        signal = signal or classifier.signal(ended)
         header = RecordingHeader(
             action=attempt.action,
             outcome=outcome,
             duration=duration,
             weight=attempt.weight,
-            frame=classifier.frame,
+            frame=signal.frame,
         )
         self._update_activation(store, attempt, header)
         if self._recorder:
-            self._write(partial(self._recorder.add, store.folder, header, classifier.signal(ended)))
+            self._write(partial(self._recorder.add, store.folder, header, signal))
 
     def discard(self, attempt_id: str) -> None:
         """Stops supervising an attempt, and neither records it nor learns from it."""

@@ -7,15 +7,20 @@ and recorded. Where both describe the same action, the tree's report is used.
 
 import math
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from exec_monitor.experience import Outcome
 from exec_monitor.experience.attempt import MAX_SECONDS, MAX_TEXT
 from exec_monitor.experience.goal_log import GoalLog
 from exec_monitor.experience.observed_goal import ObservedGoal
+from exec_monitor.models.distribution import Floats
+from exec_monitor.preemption.buffers import MessageBuffer, TopicBuffer
+from exec_monitor.preemption.model import PreemptionModel
+from exec_monitor.preemption.online_classifier import OnlineClassifier
 from exec_monitor.preemption.recordings import RecordedOutcome
+from exec_monitor.preemption.signals import Samples
 from exec_monitor.preemption.supervisor import Supervisor, Verdict
 from exec_monitor.preemption.wrench import WrenchBuffer
 
@@ -51,10 +56,23 @@ class StampedVerdict(NamedTuple):
     goal_id: bytes
 
 
+class _Cursor:
+    """An attempt's place in a buffer."""
+
+    def __init__(self, buffer: MessageBuffer[Any], selectors: Sequence[str], began: float) -> None:
+        self.buffer, self._selectors, self._next = buffer, selectors, buffer.count_at(began)
+
+    def take(self) -> tuple[Samples, Floats]:
+        first, self._next = self._next, self.buffer.count
+        return self.buffer.since(first, self._selectors)
+
+
 @dataclass
 class _TrackedAttempt:
-    next_sample: int  # The number of the first sample that it has not been given.
+    cursor: _Cursor
     goal_id: bytes
+    # Collects the channels to record, while a model reads the force sensor.
+    recorder: tuple[OnlineClassifier, _Cursor] | None = None
     last_report: float | None = None  # On the monotonic clock. None for an observed goal.
 
 
@@ -66,8 +84,14 @@ class AttemptTracker:
         supervisor: Supervisor,
         samples: WrenchBuffer,
         start_stopwatch: Callable[[float], Elapsed],
+        topics: TopicBuffer,
+        recorded: Sequence[str] = (),
     ) -> None:
-        """`start_stopwatch(seconds)` returns a function that counts on from there, in ROS time."""
+        """`start_stopwatch(seconds)` returns a function that counts on from there, in ROS time.
+
+        `recorded` selects the channels of `topics` to record in place of the force sensor.
+        """
+        self._topics, self._recorded = topics, recorded
         self._supervisor, self._samples = supervisor, samples
         self._start_stopwatch = start_stopwatch
         self._attempts: dict[str, _TrackedAttempt] = {}
@@ -78,6 +102,12 @@ class AttemptTracker:
         """The wall time at which the next prediction of any attempt is due."""
         running = self._supervisor.running.values()
         return min((each.classifier.next_prediction_time for each in running), default=math.inf)
+
+    def reads_wrench(self, model: PreemptionModel | None) -> bool:
+        """Tells whether the attempts of an action with this model need the force sensor."""
+        if model and model.description.classifier:
+            return not model.topic_channels
+        return not self._recorded
 
     def on_report(self, report: AttemptReport, received: float) -> None:
         """Handles a tree's report, which arrived at the wall time `received`."""
@@ -127,11 +157,15 @@ class AttemptTracker:
             last_report = attempt.last_report
             if last_report and time.monotonic() > last_report + REPORT_TIMEOUT_SECONDS:
                 self._end(attempt_id, "cancelled", running[attempt_id].elapsed(), now)
-            elif not running[attempt_id].classifier.can_wait(self._samples.latest_stamp, now):
+            elif not running[attempt_id].classifier.can_wait(
+                attempt.cursor.buffer.latest_stamp, now
+            ):
                 self._feed(attempt_id)
         for verdict in self._supervisor.verdicts(now):
             stamp = running[verdict.attempt_id].classifier.stamp
             yield StampedVerdict(verdict, stamp, self._attempts[verdict.attempt_id].goal_id)
+        for attempt in self._attempts.values():  # Last, so that it delays no verdict.
+            _record(attempt)
 
     def _attempts_of(self, action: str) -> Iterable[tuple[str, _TrackedAttempt]]:
         running = self._supervisor.running
@@ -156,20 +190,34 @@ class AttemptTracker:
         elapsed: Elapsed,
     ) -> None:
         period = self._samples.period
-        if self._supervisor.begin(
+        model = self._supervisor.store(action).model
+        if self.reads_wrench(model):
+            cursor = _Cursor(self._samples, (), began)
+        else:
+            selectors = [*self._recorded, *(model.topic_channels if model else ())]
+            cursor, period = _Cursor(self._topics, selectors, began), self._topics.period
+        if not self._supervisor.begin(
             attempt_id, action, began=began, period=period, may_preempt=may_preempt, elapsed=elapsed
         ):
-            self._attempts[attempt_id] = _TrackedAttempt(self._samples.count_at(began), goal_id)
+            return
+        self._attempts[attempt_id] = attempt = _TrackedAttempt(cursor, goal_id)
+        if self._recorded and self.reads_wrench(model):
+            collector = OnlineClassifier(None, began, self._topics.period)
+            attempt.recorder = collector, _Cursor(self._topics, self._recorded, began)
 
     def _feed(self, attempt_id: str) -> None:
-        attempt = self._attempts[attempt_id]
-        first, attempt.next_sample = attempt.next_sample, self._samples.count
-        if first < attempt.next_sample:
-            self._supervisor.feed(attempt_id, *self._samples.since(first))
+        self._supervisor.feed(attempt_id, *self._attempts[attempt_id].cursor.take())
 
     def _end(
         self, attempt_id: str, outcome: RecordedOutcome, duration: float, ended: float
     ) -> None:
         self._feed(attempt_id)
-        del self._attempts[attempt_id]
-        self._supervisor.end(attempt_id, outcome, duration=duration, ended=ended)
+        _record(attempt := self._attempts.pop(attempt_id))
+        signal = attempt.recorder[0].signal(ended) if attempt.recorder else None
+        self._supervisor.end(attempt_id, outcome, duration=duration, ended=ended, signal=signal)
+
+
+def _record(attempt: _TrackedAttempt) -> None:
+    if attempt.recorder:
+        collector, cursor = attempt.recorder
+        collector.feed(*cursor.take())

@@ -4,32 +4,21 @@ Decoding the bytes here is many times faster than letting `rclpy` build a messag
 """
 
 import struct
-from collections import deque
-from collections.abc import Iterable, Sequence
-from itertools import islice, takewhile
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from exec_monitor.models.distribution import Floats
+from exec_monitor.preemption.buffers import MessageBuffer
 from exec_monitor.preemption.errors import PreemptionError
+from exec_monitor.preemption.signals import Samples
 
 WRENCH_TYPE = "geometry_msgs/msg/WrenchStamped"
 _ENCODING, _HEADER = 4, 12  # Bytes. The header is the stamp and the length of the frame's name.
 _LAYOUTS = [(struct.Struct(f"{order}iII"), struct.Struct(f"{order}6d")) for order in "><"]
-_ARRIVALS_FOR_PERIOD = 9
 
 
-class Wrenches(NamedTuple):
-    """A batch of decoded messages. `stamps` are nanoseconds, and `frame` is the last one's."""
-
-    stamps: NDArray[np.int64]
-    values: Floats
-    frame: str
-
-
-def read_wrenches(messages: Sequence[bytes]) -> Wrenches:
+def read_wrenches(messages: Sequence[bytes]) -> Samples:
     """Decodes messages that are serialised as CDR, in either byte order."""
     stamps, rows, frame = [], [], b""
     try:
@@ -43,57 +32,23 @@ def read_wrenches(messages: Sequence[bytes]) -> Wrenches:
     except (IndexError, struct.error):
         raise PreemptionError(f"A message is not a whole {WRENCH_TYPE}.") from None
     values = np.array(rows, dtype=float).reshape(-1, 6)
-    return Wrenches(np.array(stamps, dtype=np.int64), values, frame.decode(errors="replace"))
+    return Samples(np.array(stamps, dtype=np.int64), values, frame.decode(errors="replace"))
 
 
-class WrenchBuffer:
-    """Keeps a sensor's latest messages undecoded, with the wall times at which they arrived.
-
-    An attempt is reported a little after it began, so its first samples must still be here.
-    """
-
-    def __init__(self, capacity: int) -> None:
-        self.count = 0  # All samples so far, including those that have been dropped.
-        self._messages: deque[bytes] = deque(maxlen=capacity)
-        self._arrivals: deque[float] = deque(maxlen=capacity)
-
-    @property
-    def period(self) -> float:
-        """The median number of seconds between the latest arrivals, or 0 if that is not known."""
-        newest_first = list(islice(reversed(self._arrivals), _ARRIVALS_FOR_PERIOD))
-        return -float(np.median(np.diff(newest_first))) if len(newest_first) > 1 else 0.0
-
-    @property
-    def latest_arrival(self) -> float | None:
-        """The wall time at which the latest sample arrived, if any has."""
-        return self._arrivals[-1] if self._arrivals else None
+class WrenchBuffer(MessageBuffer[bytes]):
+    """Keeps a force and torque sensor's messages. It always gives all six axes."""
 
     @property
     def latest_stamp(self) -> int:
-        """The latest sample's stamp in nanoseconds, or 0 if there is no sample."""
         if not self._messages:
             return 0
         data = self._messages[-1]
         seconds, nanoseconds, _ = _LAYOUTS[data[1] & 1][0].unpack_from(data, _ENCODING)
         return int(seconds * 1_000_000_000 + nanoseconds)
 
-    def extend(self, samples: Iterable[tuple[bytes, float]]) -> None:
-        """Adds serialised messages, each with its time of arrival."""
-        for message, arrival in samples:
-            self._messages.append(message)
-            self._arrivals.append(arrival)
-            self.count += 1
-
-    def count_at(self, wall_time: float) -> int:
-        """Returns how many samples had arrived by a given time."""
-        later = takewhile(lambda arrival: arrival > wall_time, reversed(self._arrivals))
-        return self.count - sum(1 for _ in later)
-
-    def since(self, count: int) -> tuple[Wrenches, Floats]:
-        """Decodes the samples after the first `count`, and returns them with their arrivals."""
-        new = range(-min(self.count - count, len(self._messages)), 0)
-        arrivals = np.array([self._arrivals[index] for index in new])
-        return read_wrenches([self._messages[index] for index in new]), arrivals
+    def since(self, count: int, selectors: Sequence[str]) -> tuple[Samples, Floats]:
+        messages, arrivals = self._after(count)
+        return read_wrenches(messages), arrivals
 
 
 def usual_topic(topics: Sequence[str]) -> str:

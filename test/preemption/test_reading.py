@@ -189,7 +189,7 @@ def test_an_axis_that_is_always_nan_is_left_out(tmp_path):
 
 @pytest.mark.parametrize("frame", ["", "a", "abc", "abcd", "tool0_controller"])
 def test_wrenches_decode_whatever_the_frames_length(frame):
-    stamps, values, name = read_wrenches([wrench(3, 1.5, frame=frame)[-1]])
+    stamps, values, name, _ = read_wrenches([wrench(3, 1.5, frame=frame)[-1]])
     assert (stamps[0], name) == ((EPOCH + 3) * 10**9, frame)
     assert values.tolist() == [[1.5, 0, 0, 0, 0, 7]]
 

@@ -13,8 +13,8 @@ from exec_monitor.preemption.online_classifier import OnlineClassifier
 from exec_monitor.preemption.reading.examples import read_examples
 from exec_monitor.preemption.reading.options import SignalOptions
 from exec_monitor.preemption.recordings import Recorder, RecordingHeader, recordings_in
+from exec_monitor.preemption.signals import Samples
 from exec_monitor.preemption.supervisor import DOOMED, Supervisor
-from exec_monitor.preemption.wrench import Wrenches
 from fixtures.pressing import examples, pressing
 
 
@@ -37,7 +37,7 @@ class Cell:
             "id", "insert", began=0, period=0.01, may_preempt=may_preempt, elapsed=lambda: 1.0
         )
         values = pressing(times, looks_bad, self._random)
-        supervisor.feed("id", Wrenches(np.arange(1, 101) * 10**7, values, "tool"), times)
+        supervisor.feed("id", Samples(np.arange(1, 101) * 10**7, values, "tool"), times)
         (verdict,) = supervisor.verdicts(1.0)
         outcome = "preempted" if verdict.preempt else "failed" if fails else "succeeded"
         supervisor.end("id", outcome, duration=1.0 if verdict.preempt else 4.0, ended=9)
@@ -75,7 +75,7 @@ def test_the_classifier_knows_when_its_next_sample_should_arrive(pressing_model,
     classifier, errors = OnlineClassifier(pressing_model, 50.0, 0.01 / speed), []
     for n in range(len(times)):
         expected, had_contact = classifier.next_prediction_time, classifier.has_contact
-        sample = Wrenches(np.array([n + 1]) * 10**7, values[n : n + 1], "tool")
+        sample = Samples(np.array([n + 1]) * 10**7, values[n : n + 1], "tool")
         if classifier.feed(sample, arrivals[n : n + 1]) and had_contact:
             errors.append((arrivals[n] - expected) * speed)
     assert len(errors) > 5

@@ -9,6 +9,7 @@ from geometry_msgs.msg import WrenchStamped
 from rclpy.serialization import serialize_message
 
 from exec_monitor.preemption import tracker as tracker_module
+from exec_monitor.preemption.buffers import TopicBuffer
 from exec_monitor.preemption.reading.examples import read_examples
 from exec_monitor.preemption.reading.options import SignalOptions
 from exec_monitor.preemption.supervisor import Supervisor
@@ -44,7 +45,7 @@ def supervisor(tmp_path):
 def tracker(supervisor):
     samples = WrenchBuffer(capacity=20)
     samples.extend(map(sample, range(1, 106)))
-    return AttemptTracker(supervisor, samples, lambda start: lambda: start)
+    return AttemptTracker(supervisor, samples, lambda start: lambda: start, TopicBuffer(20))
 
 
 def recording(supervisor, root):

@@ -95,7 +95,10 @@ class Classifier:
     def verdict(self, wanted=lambda _: True):
         """Waits for the next verdict that is wanted, and returns it."""
         self.verdicts.clear()
-        return self._graph.until(lambda: next(filter(wanted, self.verdicts), None))
+        try:
+            return self._graph.until(lambda: next(filter(wanted, self.verdicts), None))
+        except AssertionError as error:
+            raise AssertionError(f"The last verdict was {self.verdicts[-1:]}") from error
 
     def warns(self, text):
         return self._graph.until(lambda: text in self.health["message"])

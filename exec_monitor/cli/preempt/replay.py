@@ -75,6 +75,7 @@ def replay_command(
         time_unit=time_unit,
         rate=rate,
         topic=topic,
+        namespace=namespace,
         action=action,
     )
     estimate = loaded.description.evidence

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from exec_monitor.cli.files import replacing
 from exec_monitor.cli.plots import BLUE, GREY, ORANGE, STYLE, save
+from exec_monitor.preemption.channels import is_topic_channel
 from exec_monitor.preemption.learning import Training
 from exec_monitor.preemption.makespan import sweep
 from exec_monitor.preemption.trials import Trials
@@ -81,10 +82,18 @@ def _examples(training: Training) -> Figure:
         example, curve = training.examples[index], best.curves[index]
         signal = example.signal
         used = description.classifier.grid.channels if description.classifier else signal.channels
-        every = slice(None, None, max(len(signal.times) // _SHOWN_SAMPLES, 1))
+        is_wrench = not any(map(is_topic_channel, used))
         for name in used[:_SHOWN_CHANNELS]:
-            axes = torques if name.startswith(("t", "m")) else forces
-            axes.plot(signal.times[every], signal.columns([name])[every], lw=0.8, label=name)
+            is_lower = (
+                name.startswith(("t", "m"))
+                if is_wrench
+                else not name.startswith(used[0].split(".")[0])
+            )
+            is_heard = np.isfinite(values := signal.columns([name])[:, 0])
+            every = slice(None, None, max(is_heard.sum() // _SHOWN_SAMPLES, 1))
+            (torques if is_lower else forces).plot(
+                signal.times[is_heard][every], values[is_heard][every], lw=0.8, label=name
+            )
         forces.set_title(f"{title}\n{example.name[-32:]}", fontsize=10)
         prediction.plot(*curve, color=BLUE, label="chance of failure")
         if description.classifier:
@@ -96,7 +105,8 @@ def _examples(training: Training) -> Figure:
             for axes in (forces, torques, prediction):
                 axes.axvline(best.trials.abort_times[index], color=ORANGE, ls=":", label="abort")
         prediction.set(xlabel="Seconds", ylim=(0, 1.02), xlim=(0, example.duration))
-    for axes, name in zip(panels[:, 0], ("Force", "Torque", "Chance of failure"), strict=True):
+    labels = ("Force", "Torque") if is_wrench else ("Channels", "Other channels")
+    for axes, name in zip(panels[:, 0], (*labels, "Chance of failure"), strict=True):
         axes.set_ylabel(name)
     for axes in panels[:, min(1, len(shown) - 1)]:
         if axes.get_legend_handles_labels()[0]:

@@ -28,6 +28,7 @@ from exec_monitor.cli.preempt.shared import (
 )
 from exec_monitor.common.extras import require_extra
 from exec_monitor.common.wording import counted
+from exec_monitor.preemption.channels import why_not_live
 from exec_monitor.preemption.learning import DEFAULT_METHODS, METHODS, Training, train
 from exec_monitor.preemption.model import DESCRIPTION_FILE
 from exec_monitor.preemption.reading.options import SignalOptions
@@ -46,7 +47,9 @@ def train_command(
     reset: Annotated[
         float, typer.Option(min=0, help="Seconds between two attempts.", callback=check_finite)
     ] = 0.0,
-    channels: Annotated[str, typer.Option(help="Columns to use, with commas between.")] = "",
+    channels: Annotated[
+        str, typer.Option(help="Columns, topics or TOPIC:FIELDs to use, with commas between.")
+    ] = "",
     outcome: Annotated[
         list[str] | None,
         typer.Option(help="What a word of a manifest means; repeatable.", metavar="WORD=OUTCOME"),
@@ -78,6 +81,7 @@ def train_command(
         time_unit=time_unit,
         rate=rate,
         topic=topic,
+        namespace=namespace,
         action=action,
         outcomes=dict(map(word_and_outcome, outcome or ())),
     )
@@ -91,6 +95,8 @@ def train_command(
         )
         training.model.save(model)
         notes += training.notes
+        if training.model.description.classifier:
+            notes += filter(None, [why_not_live(used_channels)])
         summary, table = _summary(training, used_channels), _table(training)
         show("Drawing the report")
         report = write_report(training, [*summary, *notes], table, model / "report")

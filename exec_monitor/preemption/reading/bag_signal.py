@@ -1,4 +1,4 @@
-"""Reads force signals from a bag: one for the whole bag, or one for each goal."""
+"""Reads signals from a bag: one for the whole bag, or one for each goal."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -8,7 +8,6 @@ from pathlib import Path
 
 import numpy as np
 
-from exec_monitor.domain.errors import suggestion
 from exec_monitor.experience import Attempt, ExperienceError, Outcome
 from exec_monitor.experience.bags.clock import CLOCK_TOPIC, BagClock
 from exec_monitor.experience.bags.files import Recording, find_recordings
@@ -19,8 +18,10 @@ from exec_monitor.experience.failures import Failure
 from exec_monitor.experience.rules import Rules
 from exec_monitor.experience.tracking import JUST_NOW
 from exec_monitor.models.distribution import Floats
+from exec_monitor.preemption.channels import is_selector
 from exec_monitor.preemption.errors import PreemptionError
-from exec_monitor.preemption.reading.headings import read_heading
+from exec_monitor.preemption.reading.bag_channels import read_bag_channels
+from exec_monitor.preemption.reading.headings import is_axis, read_heading
 from exec_monitor.preemption.reading.options import SignalOptions
 from exec_monitor.preemption.reading.ordering import sort_samples
 from exec_monitor.preemption.signals import WRENCH, LabelledSignal, Signal
@@ -88,6 +89,16 @@ def _goals(recording: Recording, options: SignalOptions) -> list[Attempt]:
 
 def _read(recording: Recording, options: SignalOptions) -> tuple[Signal, Floats]:
     """Returns the signal, timed by its stamps, and each sample's time on the goals' clock."""
+    if not all(map(is_axis, options.channels)):
+        for name in options.channels:
+            if is_axis(name) or not is_selector(name):
+                raise PreemptionError(
+                    f"{recording.name}: Cannot read {name!r}. A bag's channels must all be topics "
+                    "or TOPIC:FIELDs, or all be among fx to tz."
+                )
+        with _bag_errors():
+            signal = read_bag_channels(recording, options)
+        return signal, signal.times
 
     def is_wanted(topic: Topic) -> bool:
         return topic.type_name == WRENCH_TYPE or topic.name == CLOCK_TOPIC
@@ -103,7 +114,10 @@ def _read(recording: Recording, options: SignalOptions) -> tuple[Signal, Floats]
                 topics[message.topic.name].append(message)
                 arrivals[message.topic.name].append(clock.moment(message).ros)
     if not topics:
-        raise PreemptionError(f"{path}: The bag has no {WRENCH_TYPE} messages.")
+        raise PreemptionError(
+            f"{path}: The bag has no {WRENCH_TYPE} messages. Name other topics with "
+            "--channels, as in --channels joint_states:effort"
+        )
     topic = "/" + options.topic.lstrip("/") if options.topic else usual_topic(list(topics))
     if topic not in topics:
         raise PreemptionError(f"{path}: Choose a sensor with --topic: {', '.join(topics)}.")
@@ -115,8 +129,5 @@ def _read(recording: Recording, options: SignalOptions) -> tuple[Signal, Floats]
     is_stamped = wrenches.stamps.all() and np.ptp(wrenches.stamps) > 0
     signal = Signal(wrenches.stamps / 1e9 if is_stamped else received, wrenches.values, WRENCH)
     channels = tuple(read_heading(name).name for name in options.channels) or WRENCH
-    for name in set(channels) - set(WRENCH):
-        hint = suggestion(name, WRENCH)
-        raise PreemptionError(f"{path}: A bag has only {', '.join(WRENCH)}, and no {name!r}.{hint}")
     chosen = Signal(signal.times, signal.columns(channels), channels, wrenches.frame)
     return chosen, np.array(arrivals[topic], dtype=float)

@@ -8,10 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from exec_monitor.domain.errors import suggestion
-from exec_monitor.preemption.reading.headings import UNITS, Heading, read_heading
+from exec_monitor.preemption.channels import is_topic_channel, selects
+from exec_monitor.preemption.reading.headings import UNITS, Heading, is_axis, read_heading
 from exec_monitor.preemption.reading.options import SignalOptions
 from exec_monitor.preemption.reading.ordering import sort_samples
 from exec_monitor.preemption.reading.tables import open_table
+from exec_monitor.preemption.recordings import label_in
 from exec_monitor.preemption.signals import WRENCH, Signal
 from exec_monitor.tabular.arrays import ColumnArrays
 from exec_monitor.tabular.errors import TableError
@@ -42,8 +44,18 @@ def read_csv_signal(path: Path, options: SignalOptions) -> tuple[Signal, list[st
             times = np.arange(len(rows)) / options.rate
         else:
             times = _times(columns, time_columns, headings, options.time_unit)
-        channels = _channel_columns(table.names, headings, columns, time_columns, options)
-        values = [columns.numbers(i) * UNITS.get(headings[i].unit, 1.0) for i in channels.values()]
+        if label_in(path, table.text_above_header):
+            channels = _recorded_columns(table.names, options)
+        else:
+            channels = _channel_columns(table.names, headings, columns, time_columns, options)
+        if not channels:
+            return Signal(), table.text_above_header
+        # A channel of a topic is in the units of its messages, whatever its name ends in.
+        values = [
+            columns.numbers(i)
+            * (1.0 if _is_named(name, table.names[i]) else UNITS.get(headings[i].unit, 1.0))
+            for name, i in channels.items()
+        ]
     frames = (i for i, heading in enumerate(headings) if heading.words.endswith("frame id"))
     frame = next((columns.cells[i][0].strip() for i in frames if rows), "")
     signal = Signal(times, np.column_stack(values), tuple(channels), frame)
@@ -150,7 +162,11 @@ def _channel_columns(
     channels = {i: h.name if short.count(h.name) == 1 else h.words for i, h in distinct.items()}
     by_channel = {name: i for i, name in reversed(channels.items())}
     if options.channels:
-        chosen = [_named_channel(text, by_channel, names) for text in options.channels]
+        chosen = []
+        for text in options.channels:
+            selected = _selected_columns(text, names)
+            channels |= {i: names[i].strip() for i in selected}
+            chosen += selected or [_named_channel(text, by_channel, names)]
     else:
         numeric = [
             i
@@ -163,6 +179,8 @@ def _channel_columns(
         ]
         axes = [by_channel[name] for name in WRENCH if name in by_channel]
         chosen = axes or [i for i in numeric if headings[i].is_load] or numeric
+        named = (i for i in chosen if not axes and is_topic_channel(names[i].strip()))
+        channels |= {i: names[i].strip() for i in named}
     if not chosen:
         raise TableError(f"None of {_listed(names)} holds a signal.")
     for index in chosen:
@@ -171,9 +189,31 @@ def _channel_columns(
     return {channels[index]: index for index in chosen}
 
 
+def _recorded_columns(names: list[str], options: SignalOptions) -> dict[str, int]:
+    """Returns a recording's chosen columns. It may lack some, as when a topic was silent."""
+    chosen = [] if options.channels else list(range(1, len(names)))
+    for text in options.channels:
+        axes = [
+            i for i, name in enumerate(names) if is_axis(text) and name == read_heading(text).name
+        ]
+        chosen += axes or _selected_columns(text, names)
+    return {names[index].strip(): index for index in chosen}
+
+
+def _selected_columns(selector: str, names: list[str]) -> list[int]:
+    stripped = enumerate(map(str.strip, names))
+    return [i for i, name in stripped if is_topic_channel(name) and selects(selector, name)]
+
+
+def _is_named(channel: str, heading: str) -> bool:
+    return is_topic_channel(channel) and channel == heading.strip()
+
+
 def _named_channel(text: str, by_channel: dict[str, int], names: list[str]) -> int:
     heading = read_heading(text)
-    for name in (heading.name, heading.words):
+    # The force of a named topic is not that of just any sensor.
+    is_other_sensor = is_topic_channel(text) and heading.name in WRENCH
+    for name in () if is_other_sensor else (heading.name, heading.words):
         if name in by_channel:
             return by_channel[name]
     hint = suggestion(text, names).strip() or "Name others with --channels."

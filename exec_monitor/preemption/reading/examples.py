@@ -9,9 +9,11 @@ import numpy as np
 
 from exec_monitor.common.wording import counted
 from exec_monitor.experience.bags import is_bag
+from exec_monitor.preemption.channels import selects
 from exec_monitor.preemption.errors import PreemptionError
 from exec_monitor.preemption.reading.bag_signal import read_bag_signal, read_goal_signals
 from exec_monitor.preemption.reading.csv_signal import read_csv_signal
+from exec_monitor.preemption.reading.headings import read_heading
 from exec_monitor.preemption.reading.manifest import ManifestEntry, read_manifest
 from exec_monitor.preemption.reading.options import SignalOptions
 from exec_monitor.preemption.recordings import label_in, recordings_in
@@ -50,12 +52,17 @@ def read_examples(
             continue
         else:
             entries = read_manifest(path, options, needs_outcomes=needs_outcomes)
+        found: set[str] = set()
         for number, entry in enumerate(entries, start=1):
             progress(f"Reading {number} of {len(entries)}: {entry.name}")
             if not needs_outcomes and entry.path.is_file() and not entry.path.stat().st_size:
                 yield LabelledSignal(entry.name, Signal(), 0.0)  # A replay goes on to the others.
             else:
-                yield _read_entry(entry, options, is_listed=not files)
+                yield (example := _read_entry(entry, options, is_listed=not files))
+                found.update(example.signal.channels)
+        for name in options.channels if files else ():
+            if read_heading(name).name not in found and not any(selects(name, c) for c in found):
+                raise PreemptionError(f"{path}: No recording has {name!r}.")
 
 
 def training_set(examples: Sequence[LabelledSignal]) -> TrainingSet:
@@ -106,8 +113,7 @@ def _read_entry(entry: ManifestEntry, options: SignalOptions, *, is_listed: bool
 
 
 def _varies(example: LabelledSignal) -> bool:
-    values = example.signal.values
-    return bool(np.nan_to_num(values - values[:1]).any())
+    return any(len(np.unique(each[np.isfinite(each)])) > 1 for each in example.signal.values.T)
 
 
 def _common_channels(examples: Sequence[LabelledSignal], notes: list[str]) -> tuple[str, ...]:

@@ -4,6 +4,7 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
+from exec_monitor.preemption.channels import is_topic_channel
 from exec_monitor.preemption.signals import WRENCH
 from exec_monitor.tabular.numbers import SECONDS_IN
 from exec_monitor.tabular.table import split_unit
@@ -75,6 +76,11 @@ def read_heading(text: str) -> Heading:
     if longer.unit and longer.is_load and longer.unit != split.unit:
         return longer if longer.name in WRENCH else whole._replace(unit=longer.unit)
     return split
+
+
+def is_axis(name: str) -> bool:
+    """Tells whether a name such as `fx` or `force_x` means an axis of the force sensor."""
+    return not is_topic_channel(name) and read_heading(name).name in WRENCH
 
 
 def _heading(name: str, unit: str) -> Heading:

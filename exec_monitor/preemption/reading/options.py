@@ -19,5 +19,6 @@ class SignalOptions:
     time_unit: str = ""
     rate: float | None = None
     topic: str = ""
+    namespace: str = ""
     action: str = ""
     outcomes: Mapping[str, Outcome] = field(default_factory=dict)
