@@ -6,6 +6,7 @@ PARTS = {
     "real": real.default_method,
     "real_network": real.network,
     "simulated": simulated.measure,
+    "simulated_many": simulated.many,
     "cpu": live.cpu,
     "cancel": live.cancel,
 }

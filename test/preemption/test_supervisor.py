@@ -164,7 +164,7 @@ def test_an_attempt_that_the_plan_monitor_gave_up_teaches_the_first_model_a_fail
     supervisor, times = Cell(tmp_path, quota=1e9).supervisor, np.arange(100) / 100
     supervisor.begin("id", "insert", began=0, period=0.01, may_preempt=True, elapsed=lambda: 1.0)
     values = pressing(times, True, np.random.default_rng(0))
-    supervisor.feed("id", Wrenches(np.arange(1, 101) * 10**7, values, "tool"), times)
+    supervisor.feed("id", Samples(np.arange(1, 101) * 10**7, values, "tool"), times)
     supervisor.end("id", "preempted", duration=1.0, ended=1.0)
     supervisor.close()
     (recorded,) = read_examples([action_folder(tmp_path, "insert")], SignalOptions())
