@@ -6,5 +6,6 @@ PARTS = {
     "relations": relations.rendered,
     "relations_real": relations.real,
     "goals": goals.measure,
-    "tasks": tasks.measure,
+    "tasks": tasks.with_deadlines,
+    "tasks_unlimited": tasks.unlimited,
 }

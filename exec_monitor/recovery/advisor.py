@@ -27,6 +27,7 @@ from exec_monitor.recovery.options import (
     Proposal,
     RecoveryOption,
     RecoveryRequest,
+    Rule,
 )
 from exec_monitor.recovery.planner import Plan
 from exec_monitor.recovery.prediction import GoalPredictor
@@ -73,6 +74,7 @@ class Advisor:
         *,
         ask_weight: float = ASK_WEIGHT,
         kinds: Collection[str] = KINDS,
+        rule: Rule | None = None,
         clock: Callable[[], float] = time.time,
     ) -> None:
         """Makes an advisor that offers only the given `kinds` of recovery.
@@ -81,6 +83,7 @@ class Advisor:
         """
         self.library, self.store, self.predictor = library, store, predictor
         self._ask_weight, self._kinds = ask_weight, kinds
+        self._rule = rule
         self._ground_plans = GroundPlans(library.domain)
         self._assessor = PlanAssessor(library.domain, store, clock)
 
@@ -144,6 +147,9 @@ class Advisor:
         banned = _banned_calls(earlier_failures + Counter([step]))
         candidates = list(self._candidates(parsed, task, step, banned))
 
+        if self._rule:
+            distinct = self._distinct(candidates, facts, banned)
+            return self._rule(request, [replace(x, step=str(step or "")) for x, _ in distinct])
         history = self.store.events(Recovery, _MAX_HISTORY)
         options, best_probability = [], 0.0
         for option, calls in self._distinct(candidates, facts, banned):

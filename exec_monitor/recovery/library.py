@@ -1,6 +1,8 @@
 """The plan library: a domain's sentences, their goals, and the plans that reach them."""
 
 from collections.abc import Collection
+from contextlib import suppress
+from functools import lru_cache, partial
 
 from exec_monitor.domain import Domain, DomainError
 from exec_monitor.domain.calls import Call
@@ -8,8 +10,10 @@ from exec_monitor.domain.conditions import Conjunction, matches
 from exec_monitor.domain.pddl.model import atom
 from exec_monitor.domain.sentences import ParsedCommand, understand
 from exec_monitor.recovery.planner import TIME_LIMIT, NoPlanError, Plan, Planner
+from exec_monitor.recovery.short_plans import ShortPlans, TooLargeError
 
 Facts = frozenset[Call]
+_MAX_SEARCHES = 50
 
 
 class PlanLibrary:
@@ -23,6 +27,7 @@ class PlanLibrary:
         self.domain = domain
         self.last_error = ""
         self._planner = Planner(domain.pddl, time_limit) if domain.pddl else None
+        self._short_plans = lru_cache(_MAX_SEARCHES)(partial(ShortPlans, domain))
 
     def understand(self, sentence: str) -> ParsedCommand:
         """Parses a sentence. Raises `DomainError` if it matches none of the domain's tasks."""
@@ -51,6 +56,10 @@ class PlanLibrary:
         if goal in facts:
             return ()
         left_out = self._irrelevant_objects(command, facts, goal)
+        with suppress(TooLargeError):
+            if (plan := self._short_plans(left_out).plan(facts, goal, banned)) is None:
+                self.last_error = f"For {goal}: {self._planner.unsolvable}"
+            return plan
         try:
             return self._planner.plan(facts, atom(goal), banned, left_out)
         except NoPlanError as error:

@@ -1,5 +1,6 @@
 """The requests that recovery takes and the options that it returns, as in `Recover.srv`."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 START, RETRY, REDO, REPLAN, NEXT_GOAL, ASK = "start", "retry", "redo", "replan", "next_goal", "ask"
@@ -44,6 +45,10 @@ class RecoveryRequest:
     tried: tuple[RecoveryOption, ...] = ()
     seconds_left: float = 0.0
     can_ask: bool = False
+
+
+# A rule that needs no predictions. It returns the options that it would take, best first.
+Rule = Callable[[RecoveryRequest, list[RecoveryOption]], list[RecoveryOption]]
 
 
 @dataclass(frozen=True, kw_only=True)

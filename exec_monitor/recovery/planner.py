@@ -42,6 +42,12 @@ class Planner:
         self._pddl, self._time_limit = pddl, time_limit
         self._cache: OrderedDict[object, Plan | None] = OrderedDict()
 
+    @property
+    def unsolvable(self) -> str:
+        """The message for a problem that has no plan."""
+        how = ", one action at a time" * self._pddl.was_durative
+        return f"The problem is unsolvable{how}: no plan reaches its goal."
+
     def plan(
         self,
         facts: Iterable[Call],
@@ -66,9 +72,7 @@ class Planner:
                 self._cache.popitem(last=False)
         self._cache.move_to_end(key)
         if (plan := self._cache[key]) is None:
-            how = ", one action at a time" * self._pddl.was_durative
-            message = f"The problem is unsolvable{how}: no plan reaches its goal."
-            raise NoPlanError(message)
+            raise NoPlanError(self.unsolvable)
         return plan
 
     def _search(

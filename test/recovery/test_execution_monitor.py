@@ -9,7 +9,7 @@ from exec_monitor.domain import DomainError
 from exec_monitor.domain.calls import parse_call
 from exec_monitor.experience.events import Recovery
 from exec_monitor.recovery.execution_monitor import ExecutionMonitor
-from exec_monitor.recovery.options import KINDS, Proposal, RecoveryOption
+from exec_monitor.recovery.options import Proposal, RecoveryOption
 from exec_monitor.recovery.session import GiveUpError, PlanFailure, RecoverySession
 from fixtures.warehouse import SymbolicWarehouse, WarehouseRobot
 
@@ -100,7 +100,7 @@ def test_a_plan_that_cannot_start_ends_the_task():
 
 
 def test_a_task_is_done_in_a_world_that_goes_wrong(library, store):
-    robot = WarehouseRobot(library, store, KINDS)
+    robot = WarehouseRobot(library, store)
     command = library.understand("Bring the brush to the technician.")
     worlds = [SymbolicWarehouse(library, random.Random(seed)) for seed in range(3)]
     assert all(robot.run_task(command, world) for world in worlds)
