@@ -23,7 +23,7 @@ from fixtures.rgbd import RelationScores, labelled_frames
 # Seeds below 1,000 were used to develop the method. The slower ablations get the first scenes only.
 SEEDS, ABLATED_SCENES = range(1_000, 1_100), 20
 MISS_RATE, FALSE_DETECTION_RATE, UNKNOWN_CLASS_RATE = 0.1, 0.05, 0.1
-_MIN_PIXELS, _CASES_PER_ANSWER = 60, 4
+_MIN_PIXELS, _CASES_PER_ANSWER, _NOISE_DRAWS = 60, 4, 3
 _INTRINSICS = Intrinsics(WIDTH, HEIGHT, FOCAL, FOCAL, (WIDTH - 1) / 2, (HEIGHT - 1) / 2)
 
 
@@ -109,19 +109,30 @@ def _cases(name: str, seen: Sequence[str]) -> Iterator[tuple[str, ...]]:
 
 
 def real(data: Path, scratch: Path) -> dict[str, float]:
-    """Scores real frames with model-labelled relations. Each answer is from one frame."""
-    scores = {Scene: RelationScores(), BoxesOnly: RelationScores()}
-    for frame, truths in labelled_frames(data):
-        for method, score in scores.items():
-            scene = method(frame)
-            score.add(truths, {question: scene.answer(question) for question in truths})
-    ours = scores[Scene]
-    return {
-        "relations_real": ours.mean(),
+    """Scores real frames with model-labelled relations. Each answer is from one frame.
+
+    No detector runs. The boxes are those of the true masks, with the simulated scenes' noise on
+    their edges, or with none for the figures named `true_boxes`.
+    """
+    scores: dict[str, RelationScores] = defaultdict(RelationScores)
+    random = np.random.default_rng(0)
+    for exact, truths in labelled_frames(data):
+        noisy = (_with_noisy_boxes(exact, random) for _ in range(_NOISE_DRAWS))
+        for boxes, frame in (("_true_boxes", exact), *(("", each) for each in noisy)):
+            for name, method in (("", Scene), ("_boxes_only", BoxesOnly)):
+                scene = method(frame)
+                answers = {question: scene.answer(question) for question in truths}
+                scores[boxes + name].add(truths, answers)
+    ours, cases = scores[""], scores["_true_boxes"].is_correct.values()
+    figures = {f"relations_real{name}": score.mean() for name, score in sorted(scores.items())}
+    return figures | {
         # No object in these frames is beside another, so left and right are only ever false.
         "relations_real_on_under_clear": ours.mean(("on", "under", "clear")),
-        "relations_real_boxes_only": scores[BoxesOnly].mean(),
-        "relations_real_cases": sum(
-            len(m) for cases in ours.is_correct.values() for m in cases.values()
-        ),
-    } | {f"relation_real_{name}": value for name, value in ours.by_relation().items()}
+        "relations_real_cases": sum(len(marks) for each in cases for marks in each.values()),
+        **{f"relation_real_{name}": value for name, value in ours.by_relation().items()},
+    }
+
+
+def _with_noisy_boxes(frame: Frame, random: np.random.Generator) -> Frame:
+    boxes = ((each.label, noisy_box(tuple(each.box), random)) for each in frame.detections)
+    return Frame(frame.depth, frame.intrinsics, [Detection(x, Box(*box)) for x, box in boxes])

@@ -94,7 +94,7 @@ def _run(
 
 def _figures(prefix: str, results: Mapping[str, Floats]) -> dict[str, float]:
     """Returns the share of tasks done, and the robot's seconds for each task done."""
-    figures = {}
+    figures: dict[str, float] = {}
     for name, rows in results.items():
         done, seconds = map(float, np.atleast_2d(rows).mean(axis=0))
         figures |= {f"{prefix}_{name}": done, f"{prefix}_{name}_seconds": seconds / done}
