@@ -17,8 +17,9 @@ from exec_monitor.domain.grounding import ground
 from exec_monitor.domain.sentences import ParsedCommand
 from exec_monitor.experience import Store
 from exec_monitor.models.distribution import Floats
+from exec_monitor.recovery.advisor import next_goal_only
 from exec_monitor.recovery.library import PlanLibrary, apply_literals
-from exec_monitor.recovery.options import NEXT_GOAL, Rule
+from exec_monitor.recovery.options import Rule
 from exec_monitor.recovery.planner import Plan
 from fixtures.warehouse import SymbolicWarehouse, WarehouseRobot, usual_place, usual_seconds
 
@@ -37,7 +38,7 @@ def _rules(seed: int) -> dict[str, Rule | None]:
     return {
         "full": None,
         "monitored": never,
-        "predicted": lambda _, options: [x for x in options if x.kind == NEXT_GOAL],
+        "predicted": next_goal_only,
         "random": random_order(seed),
         "three_retries": retry_and_search(3),
         "any_retries": retry_and_search(math.inf),

@@ -186,6 +186,11 @@ class RecoveringRunner(TaskRunner):
             await _next_tick()
         return proposal
 
+    async def wait(self, seconds: float) -> None:
+        until = self.elapsed + seconds
+        while self.elapsed < until:
+            await _next_tick()
+
     async def ask_person(self, step: str, question: str) -> bool:
         if moving := GoalManager.of(self._node).halting():
             raise self._session.give_up(f"No person is called while {moving[0]} may still move.")

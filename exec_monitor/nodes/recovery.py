@@ -7,7 +7,7 @@ import exec_monitor.srv as srv
 from exec_monitor.assessment import AssessmentError
 from exec_monitor.domain import DomainError
 from exec_monitor.domain.reloading import DomainFileError, ReloadingDomain
-from exec_monitor.recovery.advisor import ASK_WEIGHT
+from exec_monitor.recovery.advisor import ASK_WEIGHT, RULES
 from exec_monitor.recovery.options import RecoveryRequest
 from exec_monitor.recovery.planner import TIME_LIMIT
 from exec_monitor.recovery.service import PREDICTORS, RecoveryService
@@ -37,12 +37,15 @@ class RecoveryNode(MonitorNode):
             "The goal predictor. `auto` uses a trained network only if it beat counting",
             PREDICTORS,
         ),
+        "rule": Parameter(
+            "look_ahead", "How a recovery is chosen. `next_goal` is the paper's rule", tuple(RULES)
+        ),
         "plan_timeout": Parameter(
             TIME_LIMIT, "Seconds that the planner may take for one plan", (0.1, 100.0)
         ),
         "ask_weight": Parameter(
             ASK_WEIGHT,
-            "Scales the score of asking a person, so that the robot tries first",
+            "Scales the value of asking a person, so that the robot tries first",
             (0.0, 1.0),
         ),
     }
@@ -56,6 +59,7 @@ class RecoveryNode(MonitorNode):
             predictor=settings["predictor"],
             time_limit=settings["plan_timeout"],
             ask_weight=settings["ask_weight"],
+            rule=settings["rule"],
         )
         self._workers = Workers(self, 1)
         codes: dict[type[Exception], str] = {

@@ -53,6 +53,9 @@ class MonitoredRobot(Protocol):
     async def propose(self, request: RecoveryRequest) -> Proposal:
         """Passes the request to an `Advisor`, and returns its reply."""
 
+    async def wait(self, seconds: float) -> None:
+        """Stands still for so long."""
+
     async def ask_person(self, step: str, question: str) -> bool:
         """Waits for a person, and returns whether one answered.
 
@@ -137,6 +140,8 @@ class ExecutionMonitor:
             if not await robot.ask_person(option.step, f"{session.failure} {choices}"):
                 session.record_no_answer(robot.elapsed)
             return
+        if option.wait:
+            await robot.wait(option.wait)
         try:
             self.start_plan(option)
         except DomainError as error:

@@ -55,16 +55,25 @@ class PlanLibrary:
         self.last_error = ""
         if goal in facts:
             return ()
-        left_out = self._irrelevant_objects(command, facts, goal)
         with suppress(TooLargeError):
-            if (plan := self._short_plans(left_out).plan(facts, goal, banned)) is None:
+            if (plan := self.short_plan(command, facts, goal, banned)) is None:
                 self.last_error = f"For {goal}: {self._planner.unsolvable}"
             return plan
+        left_out = self._irrelevant_objects(command, facts, goal)
         try:
             return self._planner.plan(facts, atom(goal), banned, left_out)
         except NoPlanError as error:
             self.last_error = f"For {goal}: {error}"
             return None
+
+    def short_plan(
+        self, command: ParsedCommand | None, facts: Facts, goal: Call, banned: Collection[Call]
+    ) -> Plan | None:
+        """As `plan`, but raises `TooLargeError` in place of starting the full planner."""
+        if goal in facts:
+            return ()
+        left_out = self._irrelevant_objects(command, facts, goal)
+        return self._short_plans(left_out).plan(facts, goal, banned)
 
     def _irrelevant_objects(
         self, command: ParsedCommand | None, facts: Facts, goal: Call

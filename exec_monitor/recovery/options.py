@@ -15,8 +15,9 @@ class RecoveryOption:
     """One way to continue a task: a plan to run, or a request for help.
 
     `entry` is the path to the step of `plan` at which to begin, and `step` is the step that failed.
-    `assessed` is the assessor's probability that `plan` runs to its end. `chance` is the score by
-    which options are ranked: the probability of completing the whole task in time.
+    `assessed` is the assessor's probability that `plan` runs to its end. `chance` is that of
+    completing the whole task in time, counting the recoveries that could follow. The robot stands
+    still for `wait` seconds before the plan starts.
     """
 
     kind: str
@@ -27,6 +28,7 @@ class RecoveryOption:
     assessed: float = 1.0
     chance: float = 1.0
     reason: str = ""
+    wait: float = 0.0
 
 
 @dataclass(frozen=True, kw_only=True)

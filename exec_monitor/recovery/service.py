@@ -9,7 +9,7 @@ from exec_monitor.common.model_files import ModelError
 from exec_monitor.domain import Domain
 from exec_monitor.experience import Reader, Store, StoreError
 from exec_monitor.experience.events import GoalRun
-from exec_monitor.recovery.advisor import Advisor
+from exec_monitor.recovery.advisor import RULES, Advisor
 from exec_monitor.recovery.library import PlanLibrary
 from exec_monitor.recovery.options import Proposal, RecoveryRequest
 from exec_monitor.recovery.prediction import CountingPredictor, GoalPredictor
@@ -26,7 +26,16 @@ class RecoveryService:
     It still answers if the store or the goal network cannot be read. `problems` then says so.
     """
 
-    def __init__(self, db: Path, *, predictor: str, time_limit: float, ask_weight: float) -> None:
+    def __init__(
+        self,
+        db: Path,
+        *,
+        predictor: str,
+        time_limit: float,
+        ask_weight: float,
+        rule: str = "look_ahead",
+    ) -> None:
+        self._rule = RULES[rule]
         self.problems: list[str] = []
         self.predictor_name = "counting"
         self._predictor_setting, self._time_limit, self._ask_weight = (
@@ -74,7 +83,7 @@ class RecoveryService:
         self.predictor_name = "network" if isinstance(predictor, NetworkPredictor) else "counting"
         if advisor is None or not is_same_domain or advisor.store is not store:
             advisor = self._advisor = Advisor(
-                library, store, predictor, ask_weight=self._ask_weight
+                library, store, predictor, ask_weight=self._ask_weight, rule=self._rule
             )
         advisor.predictor = predictor
         return advisor.propose(request)

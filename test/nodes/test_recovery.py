@@ -156,18 +156,21 @@ def test_a_sentence_runs_goal_by_goal_round_a_blocked_route_and_is_stored(graph,
     assert "Did you mean 'call at the lab'" in refused.error_msg
 
     task = robot.send(sentence="Call at the lab.", deadline=600.0)
-    robot.step("dock lab", "abort")
-    for arguments in ("dock yard", "yard lab", "ring"):
+    failures = 0
+    while (goal := robot.skill.next_goal()).request.arguments == ["dock", "lab"]:
+        robot.skill.end(goal, "abort")  # There is time to retry, and the detour stays open.
+        failures += 1
+    assert goal.request.arguments == ["dock", "yard"]
+    robot.skill.end(goal)
+    for arguments in ("yard lab", "ring"):
         robot.step(arguments)
     result = robot.result(task)
-    assert (result.error_code, result.recoveries, result.in_time) == (Result.NONE, 1, True)
+    assert (result.error_code, result.recoveries, result.in_time) == (Result.NONE, failures, True)
     assert {state.goal for state in robot.states} - {""} == {"at(lab)", "rung(lab)"}
-    (recovery,) = events(graph, Recovery, 1)
-    assert (recovery.kind, recovery.step, recovery.succeeded) == (
-        "replan",
-        "drive(dock, lab)",
-        True,
-    )
+    *retries, detour = events(graph, Recovery, failures)
+    assert {(each.kind, each.succeeded) for each in retries} == {("retry", False)}
+    assert (detour.kind, detour.step, detour.succeeded) == ("replan", "drive(dock, lab)", True)
+    assert "in the remaining" in detour.reason
     assert [run.goal for run in events(graph, GoalRun, 2)] == ["at(lab)", "rung(lab)"]
 
     wrong = graph.call(Recover, "exec_monitor/recover")

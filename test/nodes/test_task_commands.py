@@ -3,6 +3,7 @@
 import json
 import os
 import pty
+import re
 import signal
 import subprocess
 import sys
@@ -18,6 +19,8 @@ from support.records import ROOT, attempts
 from exec_monitor.action import ExecuteTask
 from exec_monitor.client.task_client import TaskClient
 from exec_monitor.experience import Store
+from exec_monitor.msg import Recovery as RecoveryMessage
+from exec_monitor.ros.event_topics import EVENT_QOS
 
 Result = ExecuteTask.Result
 DOMAIN = """
@@ -282,6 +285,17 @@ def test_a_request_for_help_is_shown_with_the_command_that_answers_it(graph, rob
     assert answer.status() == 0
     assert answer.out.startswith("Answered retry to: ")
     assert run.json_result(0)["recoveries"] == 1
+
+
+def test_the_deadline_of_a_run_reaches_recovery_as_the_time_left(graph, robot, command):
+    graph.start("recovery", domain=robot.domain)
+    heard = graph.listen(RecoveryMessage, "exec_monitor/recoveries", EVENT_QOS)
+    run = command("run", "say(one)", "--recover", "--deadline", "50", "--json")
+    robot.step("one", "abort")
+    robot.step("one")
+    assert run.json_result(0)["in_time"]
+    left = re.search(r"in the remaining ([\d.]+) s", graph.until(lambda: heard)[0].reason)
+    assert 0 < float(left[1]) <= 50
 
 
 def test_watch_shows_goals_and_the_task_once_in_a_pipe_and_on_a_terminal(graph, robot, command):

@@ -8,8 +8,9 @@ from support.records import attempts
 
 from exec_monitor.domain import DomainError, load_domain
 from exec_monitor.domain.calls import parse_task
+from exec_monitor.experience import Attempt, Outcome
 from exec_monitor.experience.events import Recovery
-from exec_monitor.recovery.advisor import Advisor
+from exec_monitor.recovery.advisor import Advisor, next_goal_only
 from exec_monitor.recovery.library import PlanLibrary, apply_literals
 from exec_monitor.recovery.options import RecoveryRequest
 from exec_monitor.recovery.prediction import CountingPredictor
@@ -106,14 +107,16 @@ def test_a_place_is_searched_again_only_after_the_others(advise, library):
         apply_literals(frozenset(), library.domain.initial),
     )
     places = []
-    for _ in range(7):
+    for _ in range(6):
         proposal = advise(session.request(facts, 0.0, can_ask=False), library)
         option = session.choose(proposal, facts, 0.0)
         *moves, look = parse_task(option.plan)
         facts = library.facts_after(facts, moves[option.entry[0] if option.entry else 0 :])
         session.record_failure(PlanFailure(option.plan, (len(moves),), "It is not there."), 0.0)
         places.append(look.arguments[1])
-    assert places == ["table", "ladder", "shelf", "dock", "conveyor", "conveyor", "table"]
+    # The conveyor comes before the dock, since a brush that lies there need not be carried.
+    assert places[:5] == ["table", "ladder", "shelf", "conveyor", "dock"]
+    assert places[5] in places[:5]
 
 
 def test_a_slip_late_in_a_long_task_is_retried_once_before_a_person_is_asked(advise, store):
@@ -124,28 +127,65 @@ def test_a_slip_late_in_a_long_task_is_retried_once_before_a_person_is_asked(adv
     assert kinds(advise(replace(slipped, tried=(retry,)))) == ["ask", "retry"]
 
 
-def test_a_detour_beats_an_immediate_retry_and_a_person_comes_last(advise):
-    proposal = advise(replace(BLOCKED, can_ask=True))
-    assert kinds(proposal) == ["replan", "retry", "ask"]
-    assert proposal.options[0].plan == DETOUR
-    assert kinds(advise(replace(BLOCKED, can_ask=True), ask_weight=1.0)) == [
-        "replan",
-        "ask",
-        "retry",
-    ]
+def test_a_retry_gets_credit_for_the_detour_that_is_still_open_if_it_fails(advise):
+    retry, detour, ask = advise(replace(BLOCKED, can_ask=True)).options
+    assert (retry.kind, detour.plan, ask.kind) == ("retry", DETOUR, "ask")
+    # Each retry has 0.3 of the chance of the one before, and the detour has no way back.
+    first, second = (1 - (1 - p) * (1 - 0.27) * (1 - 0.081) * (1 - 0.0243) for p in (0.9, 0.63))
+    assert detour.chance == pytest.approx(first * second, abs=0.03)
+    assert retry.chance > 0.27 + 0.73 * first * second
+    assert retry.reason.startswith("Trying drive(dock, lab) again makes the chance of completing")
+
+    (alone,) = advise(replace(BLOCKED, facts=BLOCKED.facts[:2])).options
+    assert alone.chance == pytest.approx(1 - (1 - 0.27) * (1 - 0.081) * (1 - 0.0243), abs=0.001)
 
 
-def test_an_option_that_does_not_fit_the_time_left_is_dropped(advise, store):
+def test_the_time_left_decides_between_a_retry_and_a_detour(advise, store):
     store.add(attempts("drive", "s" * 60, 20.0))
-    assert kinds(advise(replace(BLOCKED, seconds_left=100.0))) == ["replan", "retry"]
-    assert kinds(advise(replace(BLOCKED, seconds_left=30.0)))[0] == "retry"
+    assert kinds(advise(replace(BLOCKED, seconds_left=30.0)))[0] == "retry"  # No detour fits.
+    assert kinds(advise(replace(BLOCKED, seconds_left=50.0)))[0] == "replan"  # One, at once, does.
+    assert kinds(advise(replace(BLOCKED, seconds_left=200.0)))[0] == "retry"  # Both do.
     late = advise(replace(BLOCKED, seconds_left=0.5))
     assert (late.options, late.reason) == ((), "No recovery option is left within the deadline.")
 
 
+def test_a_retry_waits_if_failures_pass_with_time_and_there_is_time(advise, store):
+    # A door stays shut for a minute. Every retry within it fails, and every later one works.
+    log, now = [], 1.7e9
+    for _ in range(40):
+        for pause, outcome in zip((300, 1, 300, 1, 1, 120), "ssfffs", strict=True):
+            ended = Outcome.SUCCEEDED if outcome == "s" else Outcome.FAILED
+            log.append(Attempt(action="enter", outcome=ended, start=now + pause, duration=5.0))
+            now += pause + 5.0
+    store.add(
+        [*log, Attempt(action="enter", outcome=Outcome.FAILED, start=now + 300, duration=5.0)]
+    )
+    shut = RecoveryRequest(plan="enter", entry=(0,))
+    patient, hurried = (
+        advise(replace(shut, seconds_left=left), clock=lambda: now + 305).options[0]
+        for left in (140.0, 9.0)
+    )
+    assert patient.wait > 0 == hurried.wait
+    assert "enter again after waiting" in patient.reason
+
+
+def test_the_papers_rule_tries_only_the_next_goal_and_then_asks(advise, library):
+    failure = {"goal": "on(brush, table)", "plan": "look_for(brush, table)", "entry": (0,)}
+    request = in_warehouse(library, "at(table)", can_ask=True, **failure)
+    proposal = advise(request, library, rule=next_goal_only)
+    assert kinds(proposal) == ["next_goal", "ask"]
+    assert proposal.options[0].reason == "Trying the goal on(brush, ladder) instead."
+    assert not advise(BLOCKED, rule=next_goal_only).options
+
+
+def test_a_problem_too_large_for_the_quick_search_goes_to_the_planner(advise, routes, monkeypatch):
+    monkeypatch.setattr("exec_monitor.recovery.short_plans._MAX_TESTS", 0)
+    assert DETOUR in [option.plan for option in advise(BLOCKED).options]
+
+
 def test_the_outcomes_of_recoveries_change_the_ranking(advise, store):
-    store.add_events(recoveries("retry", True, 10) + recoveries("replan", False, 10))
-    assert kinds(advise(BLOCKED)) == ["retry", "replan"]
+    store.add_events(recoveries("retry", False, 10) + recoveries("replan", True, 10))
+    assert kinds(advise(BLOCKED)) == ["replan", "retry"]
 
 
 def test_the_step_that_caused_the_failure_is_redone(advise):
@@ -203,7 +243,7 @@ def test_a_wrong_request_is_refused(advise, changes, words):
 def test_the_service_still_answers_with_a_damaged_store_and_no_network(routes, db):
     db.write_text("not a store")
     service = RecoveryService(db, predictor="network", time_limit=10.0, ask_weight=0.25)
-    assert service.propose(routes.domain, BLOCKED).options[0].plan == DETOUR
+    assert DETOUR in [option.plan for option in service.propose(routes.domain, BLOCKED).options]
     assert [problem.rpartition(". ")[2] for problem in service.problems] == [
         "Meanwhile, recovery uses prior estimates.",
         "Meanwhile, goals are predicted by counting.",

@@ -61,6 +61,9 @@ class RecordingRobot:
         self.can_still_ask = request.can_ask
         return next(self._proposals)
 
+    async def wait(self, seconds):
+        self.calls.append(f"wait {seconds:g}")
+
     async def ask_person(self, step, question):
         self.calls.append("ask")
         if self._answer:
@@ -92,6 +95,11 @@ def test_a_sentence_resumes_its_plan_only_if_a_person_did_the_step(answer, then)
     robot = RecordingRobot(START, ASK, ASK, ASK, DONE, answer=answer)
     assert robot.run() == ["run blocked", *["observe"] * 3, "ask", *then]
     assert robot.can_still_ask == bool(answer)
+
+
+def test_an_option_that_waits_starts_its_plan_only_afterwards():
+    later = Proposal(options=(RecoveryOption(kind="retry", plan="again", wait=30.0),))
+    assert RecordingRobot(START, later, DONE).run()[2:] == ["wait 30", "run again"]
 
 
 def test_a_plan_that_cannot_start_ends_the_task():
