@@ -61,6 +61,7 @@
     db: ""
     domain: ""
     predictor: auto
+    rule: look_ahead
     plan_timeout: 10.0
     ask_weight: 0.25
 
