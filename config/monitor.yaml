@@ -21,6 +21,7 @@
     rules: ""
     rate: 10.0
     model: learned
+    look_ahead: true
     advise_only: false
     switch_margin: 0.05
     switch_hold: 0.3

@@ -5,7 +5,7 @@ Nothing here depends on a policy or on our models.
 
 import math
 import random
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import islice, pairwise, permutations
 from statistics import mean, median
@@ -22,9 +22,12 @@ ROUTES = 4  # How many routes are on offer at a node.
 MAX_DETOUR = 2.0  # A trip's second route takes at most this many times as long as its first.
 DEADLINES = {"tight": 1.25, "loose": 2.5}  # Multiples of the quickest route's usual duration.
 TURN_SECONDS = 5.0  # To get back to an edge's origin, after it failed or was given up.
+RETRIES = 2  # How often an edge may be tried again, in the missions that allow it.
+SECOND_VALUE = 0.5  # What the lesser goal is worth, in the missions that have one.
+SECOND_DISTANCE = (0.4, 0.7)  # Its usual duration, as a share of the main goal's.
 
 Route = tuple[str, ...]  # The names of its edges.
-Draws = Mapping[str, Attempt]  # How each edge goes in one episode.
+Draws = Mapping[str, Sequence[Attempt]]  # How each edge goes in one episode, on each try.
 
 
 class Mission(NamedTuple):
@@ -43,6 +46,16 @@ def first_tries(attempts: Sequence[Attempt]) -> dict[str, list[Attempt]]:
         if not (last.action == attempt.action and last.outcome is Outcome.FAILED):
             tries[attempt.action].append(attempt)
     return tries
+
+
+def retries_by_number(attempts: Sequence[Attempt]) -> dict[int, list[Attempt]]:
+    """Groups the retries straight after a failure of the same edge, by their number."""
+    retries, number = defaultdict(list), 0
+    for last, attempt in pairwise(attempts):
+        is_retry = last.action == attempt.action and last.outcome is Outcome.FAILED
+        if number := (number + 1) * is_retry:
+            retries[number].append(attempt)
+    return retries
 
 
 class Office:
@@ -86,6 +99,17 @@ class Office:
             for kind, slack in DEADLINES.items()
         ]
 
+    def second_goal(self, mission: Mission) -> str:
+        """Returns a seeded place that is about half as far as the mission's target."""
+        usual = self.seconds(self.routes(mission.origin, mission.target, ())[0])
+        others = (node for node in sorted(self._graph) if node != mission.origin)
+        routes = {node: self.routes(mission.origin, node, ()) for node in others}
+        shares = {node: self.seconds(found[0]) / usual for node, found in routes.items() if found}
+        low, high = SECOND_DISTANCE
+        suitable = [node for node, share in shares.items() if low <= share <= high]
+        nearest = min(shares, key=lambda node: abs(shares[node] - (low + high) / 2))
+        return str(random.Random(str(mission[:2])).choice(suitable or [nearest]))
+
     def routes(self, origin: str, target: str, avoided: Collection[str]) -> list[Route]:
         """Returns the few quickest routes by mean duration, quickest first."""
         key = origin, target, frozenset(avoided)
@@ -103,16 +127,35 @@ class Office:
         return sum(self.median_seconds[edge] for edge in route)
 
     def episodes(self, attempts: Sequence[Attempt], count: int, seed: str) -> Iterator[Draws]:
-        """Yields seeded episodes. In each, every edge goes as one of its real attempts did."""
-        tries, rng = first_tries(attempts), random.Random(seed)
+        """Yields seeded episodes. In each, every edge goes as one of its real attempts did.
+
+        Few edges have many retries, so a retry ends as one of any edge did. If it succeeds, it
+        takes as long as one of this edge's successes.
+        """
+        tries, retries = first_tries(attempts), retries_by_number(attempts)
+        rng, retry_rng = random.Random(seed), random.Random(f"retries {seed}")
+        successes = {
+            edge: [x for x in tries[edge] if x.outcome is Outcome.SUCCEEDED] or tries[edge]
+            for edge in self.median_seconds
+        }
+
+        def retry(edge: str, number: int) -> Attempt:
+            drawn = retry_rng.choice(retries[number])
+            return (
+                retry_rng.choice(successes[edge]) if drawn.outcome is Outcome.SUCCEEDED else drawn
+            )
+
         for _ in range(count):
-            yield {edge: rng.choice(tries[edge]) for edge in self.median_seconds}
+            yield {
+                edge: [rng.choice(tries[edge]), *(retry(edge, n + 1) for n in range(RETRIES))]
+                for edge in self.median_seconds
+            }
 
     def best_route(self, mission: Mission, draws: Draws) -> Route:
         """Returns the quickest route whose edges all succeed in these draws, or an empty one."""
 
         def seconds(_origin: str, _target: str, edge: Mapping[str, str]) -> float | None:
-            attempt = draws[edge["name"]]
+            attempt = draws[edge["name"]][0]
             return attempt.duration if attempt.outcome is Outcome.SUCCEEDED else None
 
         paths = nx.single_source_dijkstra_path(self._graph, mission.origin, weight=seconds)
@@ -125,40 +168,49 @@ class Office:
 class Robot:
     """A simulated robot in one episode of a mission.
 
-    An edge that has failed or been given up is closed for the rest of the episode.
+    An edge that has failed or been given up more than `retries` times is closed for the rest of the
+    episode. `values` has what each goal is worth, and `target` is the one that it makes for.
     """
 
-    def __init__(self, office: Office, mission: Mission, draws: Draws) -> None:
-        self.office, self.mission, self.draws = office, mission, draws
-        self.seconds_left = mission.deadline
-        self._node = mission.origin
-        self._closed: list[str] = []
+    def __init__(
+        self, office: Office, mission: Mission, draws: Draws, retries: int = 0, second: str = ""
+    ) -> None:
+        self.office, self.mission, self.draws, self.retries = office, mission, draws, retries
+        self.values = {mission.target: 1.0} | ({second: SECOND_VALUE} if second else {})
+        self.seconds_left, self.node, self.target = mission.deadline, mission.origin, mission.target
+        self.failures = Counter[str]()
 
     @property
     def is_under_way(self) -> bool:
         """Whether it has neither arrived nor missed the deadline."""
-        return self._node != self.mission.target and self.seconds_left >= 0
+        return self.node != self.target and self.seconds_left >= 0
 
     @property
     def utility(self) -> float:
-        """1 if it has arrived in time, and otherwise 0."""
-        return float(self._node == self.mission.target and self.seconds_left >= 0)
+        """The value of its target if it has arrived in time, and otherwise 0."""
+        return self.values[self.target] * (self.node == self.target and self.seconds_left >= 0)
 
-    def routes(self, avoiding: str | None = None) -> list[Route]:
-        """Returns the quickest open routes from here to the target, quickest first."""
-        avoided = self._closed if avoiding is None else [*self._closed, avoiding]
-        return self.office.routes(self._node, self.mission.target, avoided)
+    def routes(self, avoiding: Collection[str] = (), target: str = "") -> list[Route]:
+        """Returns the quickest open routes from here to a target, quickest first."""
+        closed = (edge for edge, count in self.failures.items() if count > self.retries)
+        return self.office.routes(self.node, target or self.target, [*closed, *avoiding])
+
+    def next_attempt(self, edge: str) -> Attempt:
+        """Returns how an edge will go. Only the world may look, and no policy."""
+        return self.draws[edge][self.failures[edge]]
 
     def drive(self, edge: str, timeout: float = math.inf) -> bool:
         """Drives along an edge, and returns whether it got there. If not, it turns back."""
-        attempt = self.draws[edge]
+        assert self.office.ends[edge][0] == self.node
+        assert self.failures[edge] <= self.retries
+        attempt = self.next_attempt(edge)
         seconds = attempt.duration or 0.0
         self.seconds_left -= min(seconds, timeout)
         if seconds <= timeout and attempt.outcome is Outcome.SUCCEEDED:
-            self._node = self.office.ends[edge][1]
+            self.node = self.office.ends[edge][1]
             return True
         self.seconds_left -= TURN_SECONDS
-        self._closed.append(edge)
+        self.failures[edge] += 1
         return False
 
     def follow(self, route: Route) -> None:

@@ -1,22 +1,18 @@
-"""Compares the product's plan switching with simple rivals, on the same missions and draws."""
+"""The policies that drive a mission: the product's, the paper's, and simple rules."""
 
 import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from functools import partial
-from pathlib import Path
+from functools import lru_cache
 
 import numpy as np
 
-from benchmarks.strands import edge_ends, real_attempts
-from benchmarks.switching.missions import DEADLINES, TURN_SECONDS, Office, Robot, Route
+from benchmarks.switching.missions import TURN_SECONDS, Office, Robot, Route
 from exec_monitor.assessment import Assessor
-from exec_monitor.domain import Domain
 from exec_monitor.domain.calls import Call
-from exec_monitor.domain.goals import ConditionalValue, Plan
+from exec_monitor.domain.goals import ConditionalValue, Plan, TaskGoal, plans_for
+from exec_monitor.domain.goals import Route as AnyRoute
 from exec_monitor.domain.scripts import Action, Prior, StatedChiSquare
-from exec_monitor.experience import Attempt, Store
-from exec_monitor.models.distribution import Floats
 from exec_monitor.utility import (
     ChiSquareModel,
     LearnedModel,
@@ -25,15 +21,12 @@ from exec_monitor.utility import (
     TaskSituation,
 )
 from exec_monitor.utility.ground_plans import GroundPlans
-from exec_monitor.utility.monitor import DEFAULT_MARGIN
 from exec_monitor.utility.selector import PlanSelector, PlansExhaustedError
-from exec_monitor.utility.situation import NO_PLAN, PlanModel
+from exec_monitor.utility.situation import NO_PLAN
 
-EPISODES = 40
 TICK_SECONDS = 1.0
-TIMEOUTS = (1.25, 1.5, 2.0, 3.0, 5.0, math.inf)  # Multiples of an edge's median duration.
-_T_QUANTILE = 2.045  # Student's t for a 95% interval over 30 trips.
-_TURN = Action(
+DRIVE = "drive"
+TURN = Action(
     "turn",
     prior=Prior(1.0, TURN_SECONDS, 0.0, math.inf),
     chi_square=(StatedChiSquare(TURN_SECONDS, 1e-9),),
@@ -48,16 +41,25 @@ def never_switch(robot: Robot) -> None:
     robot.follow(robot.routes()[0])
 
 
-def fixed_timeout(robot: Robot, factor: float) -> None:
+def reroute(robot: Robot, factor: float = math.inf, retries: int = 0, slack: float = 0.0) -> None:
     """Follows the quickest route, and reroutes when an edge fails or takes too long.
 
-    An edge is given up after `factor` times its median duration, if there is another route.
+    An edge is given up after `factor` times its median duration, if there is another route. It is
+    tried again `retries` times first, and more often only if no route is left. The robot settles
+    for a lesser goal once the time left is under `slack` times the main goal's usual duration.
     """
     route: Route = ()
-    while robot.is_under_way and (route := route or next(iter(robot.routes()), ())):
-        edge = route[0]
-        timeout = factor * robot.office.median_seconds[edge]
-        has_arrived = robot.drive(edge, timeout if robot.routes(avoiding=edge) else math.inf)
+    while robot.is_under_way:
+        tried = [edge for edge, count in robot.failures.items() if count > retries]
+        route = route or next(iter(robot.routes(tried) or robot.routes()), ())
+        is_lost = not route or robot.seconds_left < slack * robot.office.seconds(route)
+        if is_lost and robot.target != (lesser := min(robot.values, key=robot.values.__getitem__)):
+            robot.target, route = lesser, ()
+            continue
+        if not route:
+            return
+        timeout = factor * robot.office.median_seconds[route[0]]
+        has_arrived = robot.drive(route[0], timeout if robot.routes(route[:1]) else math.inf)
         route = route[1:] if has_arrived else ()
 
 
@@ -101,32 +103,26 @@ class _Task:
         self.tick(elapsed)
 
 
-class ProductPolicy:
-    """Drives a robot by the decisions of the product's `PlanSelector` and `PlanMonitor`.
+class ChiSquarePolicy:
+    """Drives a robot by the paper's model and rule, through `PlanSelector` and `PlanMonitor`.
 
-    A task has a fixed list of plans, but the routes on offer change as the robot moves. So the
-    robot gets a new task at each node, and another for each edge. This favours the product:
-    a user would have to write a plan, with its precondition, for each of those routes.
+    That model needs listed plans, but the routes on offer change as the robot moves. So the robot
+    gets a new task at each node, and another for each edge, which favours this rival.
     """
 
-    def __init__(self, model: PlanModel, domain: Domain, margin: float) -> None:
-        self._model, self._margin = model, margin
-        self._ground_plans = GroundPlans(domain)
+    def __init__(self, assessor: Assessor) -> None:
+        self._model, self._ground_plans = ChiSquareModel(assessor), GroundPlans(assessor.domain)
 
     def __call__(self, robot: Robot) -> None:
-        """Drives to the target, with a tick at each node and once a second between nodes."""
+        """Drives to a goal, with a tick at each node and once a second between nodes."""
         route: Route = ()
         with suppress(PlansExhaustedError):
             while robot.is_under_way:
                 route = self._drive_edge(robot, self._choose_at_node(robot, route))
 
-    def start_only(self, robot: Robot) -> None:
-        """Follows the product's first choice, and never switches."""
-        robot.follow(self._choose_at_node(robot, ()))
-
     def _choose_at_node(self, robot: Robot, current: Route) -> Route:
-        others = [route for route in robot.routes() if route != current]
-        task = self._task([current, *others] if current else others, robot.seconds_left)
+        others = [route for route in _routes_to_goals(robot, ()) if route != current]
+        task = self._task([current, *others] if current else others, robot)
         if current:
             task.start_first_route()
         task.tick(0.0)
@@ -134,25 +130,91 @@ class ProductPolicy:
 
     def _drive_edge(self, robot: Robot, route: Route) -> Route:
         """Drives a route's first edge. Returns the rest of whichever plan is running afterwards."""
-        edge = route[0]
-        detours = [(_TURN.name, *other) for other in robot.routes(avoiding=edge)]
-        task = self._task([route, *detours], robot.seconds_left)
+        edge, robot.target = route[0], robot.office.ends[route[-1]][1]
+        may_retry = robot.failures[edge] < robot.retries
+        others = _routes_to_goals(robot, () if may_retry else [edge])
+        task = self._task([route, *((TURN.name, *other) for other in others)], robot)
         task.start_first_route()
-        seconds = robot.draws[edge].duration or 0.0
-        ticks = np.arange(TICK_SECONDS, min(seconds, robot.seconds_left), TICK_SECONDS).tolist()
-        switched_at = next((elapsed for elapsed in ticks if task.tick(elapsed)), None)
+        seconds = robot.next_attempt(edge).duration or 0.0
+        switched_at = next((x for x in _ticks(seconds, robot) if task.tick(x)), None)
         if switched_at is not None:
             robot.drive(edge, timeout=switched_at)
         elif not robot.drive(edge):
             task.fail(seconds)
         return task.route[1:]  # The robot has made the first step, which is the edge or the turn.
 
-    def _task(self, routes: Sequence[Route], deadline: float) -> _Task:
-        plans = plans_for_routes(routes, deadline)
+    def _task(self, routes: Sequence[Route], robot: Robot) -> _Task:
+        values = [robot.values[robot.office.ends[route[-1]][1]] for route in routes]
+        plans = [
+            plan._replace(value=ConditionalValue(default=value))
+            for plan, value in zip(
+                plans_for_routes(routes, robot.seconds_left), values, strict=True
+            )
+        ]
         selector = PlanSelector(plans, self._ground_plans, expects_advice=lambda: False)
-        # A tick here is longer than the product's hold time, so it stands in for that.
-        monitor = PlanMonitor(plans, self._model, margin=self._margin, hold=0.0)
-        return _Task(routes, selector, monitor)
+        return _Task(routes, selector, PlanMonitor(plans, self._model, margin=0.0, hold=0.0))
+
+
+class MonitorPolicy:
+    """Drives a robot as the executor does, with one task whose goals are routes over the map.
+
+    `model` has learned the edges as one action, `drive(origin, target)`.
+    """
+
+    def __init__(self, model: LearnedModel, office: Office) -> None:
+        self._model = model
+        self._edges = {Call(DRIVE, office.ends[edge]): edge for edge in office.median_seconds}
+        # A mission's episodes share a monitor, which only saves solving the same states again.
+        self._monitor = lru_cache(1)(lambda plans: PlanMonitor(plans, model, hold=0.0))
+
+    def __call__(self, robot: Robot) -> None:
+        """Drives to a goal, with a tick at each node and once a second between nodes."""
+        plans = self._plans(robot)
+        ground_plans = GroundPlans(self._model.assessor.domain)
+        selector = PlanSelector(plans, ground_plans, expects_advice=lambda: False)
+
+        def tick(in_leg: float | None = None) -> float | None:
+            """Returns None if a leg has started, and otherwise the seconds to wait."""
+            # The world charges the turn at once, and the executor makes it with the next leg.
+            turn = TURN_SECONDS * (selector.needs_retreat and in_leg is None)
+            elapsed = robot.mission.deadline - robot.seconds_left - turn + (in_leg or 0.0)
+            step = None if in_leg is None else RunningPlan(selector.running, (1,), in_leg)
+            advice = self._monitor(plans).tick(selector.situation(_NO_FACTS, elapsed, step))
+            selector.receive(advice)
+            start = selector.select(_NO_FACTS, is_interruptible=True, elapsed=elapsed)
+            return None if start else advice.wait
+
+        with suppress(PlansExhaustedError):
+            while robot.is_under_way:
+                if selector.leg is None and (wait := tick()):
+                    robot.seconds_left -= max(wait, TICK_SECONDS)
+                    continue
+                assert selector.leg
+                edge, robot.target = self._edges[selector.leg], list(robot.values)[selector.running]
+                seconds = robot.next_attempt(edge).duration or 0.0
+                left_at = next((x for x in _ticks(seconds, robot) if tick(x) is None), math.inf)
+                if robot.drive(edge, timeout=left_at):
+                    selector.succeed()
+                elif left_at == math.inf:
+                    elapsed = robot.mission.deadline - robot.seconds_left - TURN_SECONDS
+                    selector.fail("The edge failed.", elapsed=elapsed)
+
+    def _plans(self, robot: Robot) -> tuple[Plan, ...]:
+        goals = {
+            target: TaskGoal(
+                target,
+                (),
+                (),
+                ConditionalValue(default=value),
+                ConditionalValue(default=robot.mission.deadline),
+                retries=robot.retries,
+                route=AnyRoute(
+                    DRIVE, target, robot.mission.origin, (*self._edges,), (Call(TURN.name),)
+                ),
+            )
+            for target, value in robot.values.items()
+        }
+        return tuple(plans_for(list(goals), goals))
 
 
 def plans_for_routes(routes: Sequence[Sequence[str]], deadline: float) -> list[Plan]:
@@ -164,67 +226,10 @@ def plans_for_routes(routes: Sequence[Sequence[str]], deadline: float) -> list[P
     ]
 
 
-def compare(data: Path, scratch: Path) -> dict[str, float]:
-    """Scores every policy. They learn on the first half of the log, and run on the second."""
-    attempts = real_attempts(data, scratch)
-    earlier, later = attempts[: len(attempts) // 2], attempts[len(attempts) // 2 :]
-    office = Office(earlier, later, edge_ends(data))
-    missions = office.missions()
-
-    def utilities(policy: Policy, drawn_from: Sequence[Attempt]) -> Floats:
-        """Returns a row for each mission, and a column for each episode."""
-        robots = [
-            Robot(office, mission, draws)
-            for mission in missions
-            for draws in office.episodes(drawn_from, EPISODES, str(mission))
-        ]
-        for robot in robots:
-            policy(robot)
-        return np.array([robot.utility for robot in robots]).reshape(-1, EPISODES)
-
-    factor = max(
-        TIMEOUTS, key=lambda each: utilities(partial(fixed_timeout, factor=each), earlier).mean()
-    )
-    with Store(scratch / "earlier.db", create=True) as store:
-        store.add(earlier)
-        domain = Domain({_TURN.name: _TURN})
-        assessor = Assessor(store, domain)
-        learned = LearnedModel(assessor, lambda: later[0].start)
-        monitor = ProductPolicy(learned, domain, DEFAULT_MARGIN)
-        policies: dict[str, Policy] = {
-            "never_switch": never_switch,
-            "best_start_only": monitor.start_only,
-            "fixed_timeout": partial(fixed_timeout, factor=factor),
-            "chi_square": ProductPolicy(ChiSquareModel(assessor), domain, margin=0.0),
-            "monitor": monitor,
-            "clairvoyant": clairvoyant,
-        }
-        results = {name: utilities(policy, later) for name, policy in policies.items()}
-    settings = {
-        "missions": float(len(missions)),
-        "episodes": float(EPISODES),
-        "fixed_timeout_factor": factor if math.isfinite(factor) else 0.0,
-    }
-    return settings | _figures(results)
+def _routes_to_goals(robot: Robot, avoiding: Sequence[str]) -> list[Route]:
+    return [route for goal in robot.values for route in robot.routes(avoiding, goal) if route]
 
 
-def _figures(results: dict[str, Floats]) -> dict[str, float]:
-    """Returns each policy's mean utility and the monitor's paired leads, with 95% intervals."""
-    leads = {
-        f"lead_over_{name}": results["monitor"] - results[name]
-        for name in ("never_switch", "fixed_timeout", "chi_square")
-    }
-    figures = {}
-    for name, values in (results | leads).items():
-        # The two missions of one trip are not independent, so the interval is over trips.
-        by_trip = values.reshape(-1, len(DEADLINES) * EPISODES).mean(axis=1)
-        half_width = _T_QUANTILE * by_trip.std(ddof=1) / math.sqrt(len(by_trip))
-        figures[name] = values.mean()
-        figures[f"{name}_low"] = values.mean() - half_width
-        figures[f"{name}_high"] = values.mean() + half_width
-        if name in results:
-            for row, kind in enumerate(DEADLINES):
-                figures[f"{name}_{kind}"] = values[row :: len(DEADLINES)].mean()
-    gap = figures["clairvoyant"] - figures["never_switch"]
-    figures["gap_closed"] = figures["lead_over_never_switch"] / gap
-    return {name: float(value) for name, value in figures.items()}
+def _ticks(seconds: float, robot: Robot) -> list[float]:
+    """Returns the times of the ticks during an edge. One is longer than the product's hold time."""
+    return list(map(float, np.arange(TICK_SECONDS, min(seconds, robot.seconds_left), TICK_SECONDS)))

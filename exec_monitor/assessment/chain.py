@@ -45,6 +45,14 @@ class Edge(NamedTuple):
     ending: StepEnding | None = None
     effects: tuple[EffectOutcome, ...] = ()
 
+    @property
+    def best_chance(self) -> float:
+        """Its chance at the best estimate of every rate."""
+        chance = self.ending.chance[0] if self.ending else 1.0
+        for effect in self.effects:
+            chance *= effect.chance[0]
+        return float(chance)
+
 
 @dataclass(eq=False)
 class ChainState:

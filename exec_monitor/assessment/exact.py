@@ -161,14 +161,6 @@ def chances_of(edge: Edge, certain: Floats) -> Floats:
     return chance
 
 
-def _best_chance(edge: Edge) -> float:
-    """Returns an edge's chance at the best estimate of every rate."""
-    chance = edge.ending.chance[0] if edge.ending else 1.0
-    for effect in edge.effects:
-        chance *= effect.chance[0]
-    return float(chance)
-
-
 def _time_to_success(elimination: Elimination, deadline: float | None) -> TimeToSuccess | None:
     """Returns the time to success, or None if there is no success or a duration is unknown."""
     chain = elimination.chain
@@ -185,7 +177,7 @@ def _time_to_success(elimination: Elimination, deadline: float | None) -> TimeTo
             if edge.target not in useful:
                 return None
             seconds = edge.ending and edge.ending.duration
-            return _best_chance(edge) * (transform(seconds) if seconds else 1.0)
+            return edge.best_chance * (transform(seconds) if seconds else 1.0)
 
         return sum(elimination.sum_paths(weigh).values())
 

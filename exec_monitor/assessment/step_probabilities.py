@@ -49,6 +49,7 @@ class StepProbabilities:
     `names` gives each action's name in the store. With no `draws`, there is only column 0.
     `running` predicts the rest of the task's first action, if that has already begun. It is also
     given the step's time limit. Tasks that share a `sampler` can be compared draw by draw.
+    `failed` is a call of the task that failed just before it began.
     """
 
     def __init__(
@@ -62,6 +63,7 @@ class StepProbabilities:
         draws: int = DRAWS,
         running: Callable[[ActionCall, float | None], TimeLeft | None] | None = None,
         sampler: "RateSampler | None" = None,
+        failed: Call | None = None,
     ) -> None:
         actions = (x for x in dict.fromkeys(names.values()) if not predictor.cache.is_condition(x))
         self.improved = list(actions)[:MAX_IMPROVED] if draws else []
@@ -69,7 +71,7 @@ class StepProbabilities:
         self.draws = range(self.columns - max(draws, 1), self.columns)
         self.is_mid_step = running is not None
         self.itinerary = itinerary
-        self._running = running
+        self._running, self._failed = running, failed
         self._predictor = predictor
         self._names = names
         self._now = now
@@ -83,6 +85,9 @@ class StepProbabilities:
     def start(self, task: Task) -> RunState:
         """Returns the state in which a run of the task begins."""
         state = RunState(task.initial, is_mid_step=self.is_mid_step, position=self.itinerary.start)
+        if self._failed:
+            act = next(act for act in task.acts() if act.call == self._failed)
+            state = state.after(self.bit(act), Failure.REPORTED, state.position)
         node: Node = task.root
         for index in task.entry:
             if isinstance(node, Control):

@@ -151,6 +151,9 @@ def _domain_calls(domain: Domain) -> Iterator[tuple[Call, Action, tuple[str, ...
     declared: list[Action | Script] = [*domain.actions.values(), *domain.scripts.values()]
     roots = [(Call(each.name, each.parameters), each.parameters) for each in declared]
     roots += ((c, g.parameters) for g in domain.goals.values() for plan in g.plans for c in plan)
+    for goal in domain.goals.values():
+        calls = goal.route.legs + goal.route.retreat if goal.route else ()
+        roots += ((call, goal.parameters) for call in calls)
     for call, unknown in dict.fromkeys(each for root in roots for each in expanded(*root)):
         yield call, domain.actions[call.name], unknown
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 
-from exec_monitor.domain.calls import Call, check_arguments, parse_call, split_task
+from exec_monitor.domain.calls import Call, check_arguments, clean_text, parse_call, split_task
 from exec_monitor.domain.conditions import Conjunction, Literal, matches
 from exec_monitor.domain.domain_schema import (
     FORMAT_VERSION,
@@ -18,7 +18,7 @@ from exec_monitor.domain.domain_schema import (
 )
 from exec_monitor.domain.errors import DomainError, suggestion
 from exec_monitor.domain.goal_template import fill_template
-from exec_monitor.domain.goals import ConditionalValue, TaskGoal, ValueCase
+from exec_monitor.domain.goals import ConditionalValue, Route, TaskGoal, ValueCase
 from exec_monitor.domain.pddl import Pddl
 from exec_monitor.domain.pddl.reading import read_pddl
 from exec_monitor.domain.recovery_sections import (
@@ -109,6 +109,8 @@ def load_domain(path: str | Path) -> Domain:
             _conditional_value(section.value, 0.0),
             _conditional_value(section.deadline, math.inf),
             _conditional_value(section.switch_cost, 0.0),
+            section.retries,
+            _route(file, name, content, reader),
         )
         for name, section in content.goals.items()
     }
@@ -206,6 +208,30 @@ def _action(file: YamlFile, name: str, section: ActionSection) -> Action:
         ),
         section.interruptible,
     )
+
+
+def _route(
+    file: YamlFile, name: str, content: DomainSection, reader: "_StepReader"
+) -> Route | None:
+    section, at = content.goals[name].route, ("goals", name, "route")
+    if bool(section) == bool(content.goals[name].plans):
+        raise file.error(at, f"Give {name!r} either 'plans' or a 'route'.")
+    if section is None:
+        return None
+    if (action := content.actions.get(section.by)) is None:
+        hint = suggestion(section.by, content.actions) or " Declare it under 'actions'."
+        raise file.error((*at, "by"), f"{section.by!r} is not an action.{hint}")
+    if len(action.parameters) != 1 + bool(section.from_):
+        raise file.error(
+            (*at, "by"),
+            f"A route's action has one parameter, for where it goes. With 'from' it has two, for "
+            f"where it starts and where it goes. {section.by!r} has {len(action.parameters)}.",
+        )
+    legs = tuple(call for text in section.legs for call in reader.calls(text, (*at, "legs")))
+    if other := next((leg for leg in legs if leg.name != section.by), None):
+        raise file.error((*at, "legs"), f"'{other}' is no call of {section.by!r}.")
+    retreat = reader.calls(section.retreat, (*at, "retreat")) if section.retreat else ()
+    return Route(section.by, clean_text(section.to), clean_text(section.from_), legs, retreat)
 
 
 def _label_only(

@@ -260,6 +260,16 @@ class CaseSection(Section):
 _Cases = Annotated[list[CaseSection], OneOrMany]
 
 
+class RouteSection(Section):
+    """The `route` of a goal."""
+
+    by: str
+    to: str
+    from_: str = Field(default="", alias="from")
+    legs: list[str] = Field(default_factory=list)
+    retreat: str = ""
+
+
 class GoalSection(Section):
     """One entry of `goals`."""
 
@@ -267,7 +277,9 @@ class GoalSection(Section):
     value: _Cases = Field(default_factory=lambda: [CaseSection.model_validate(1.0)])
     deadline: _Cases = Field(default_factory=list)
     switch_cost: _Cases = Field(default_factory=list)
-    plans: Annotated[list[str], Field(min_length=1), OneOrMany]
+    retries: int = Field(default=0, ge=0, le=10)
+    plans: Annotated[list[str], Field(min_length=1), OneOrMany] = Field(default_factory=list)
+    route: RouteSection | None = None
 
 
 class PerceptionSection(Section):

@@ -48,8 +48,38 @@ NO_DEADLINE = ConditionalValue(default=math.inf)
 
 
 @dataclass(frozen=True)
+class Route:
+    """Any way to a destination, in legs that are each one call of `action`.
+
+    With an `origin`, a call names the leg's two ends, and otherwise only where it goes. If there
+    are `legs`, no others may be used. `retreat` runs before the leg after one that did not arrive.
+    """
+
+    action: str
+    destination: str
+    origin: str = ""
+    legs: tuple[Call, ...] = ()
+    retreat: tuple[Call, ...] = ()
+
+    def bind(self, values: Mapping[str, str]) -> "Route":
+        """Returns a copy with each parameter replaced by its value."""
+        ends = (values.get(name, name) for name in (self.destination, self.origin))
+        legs, retreat = (tuple(x.bind(values) for x in each) for each in (self.legs, self.retreat))
+        return Route(self.action, next(ends), next(ends), legs, retreat)
+
+    def allows(self, leg: Call, place: str) -> bool:
+        """Returns whether a call is a leg that leads on from a place."""
+        *start, end = leg.arguments or (place,)
+        is_call = leg.name == self.action and start == [place] * bool(self.origin) and end != place
+        return is_call and (not self.legs or leg in self.legs)
+
+
+@dataclass(frozen=True)
 class TaskGoal:
-    """A goal as the domain file declares it. Each of its plans is a sequence of calls."""
+    """A goal as the domain file declares it. Each of its plans is a sequence of calls.
+
+    It may have a `route` instead. A step that fails may be tried again up to `retries` times.
+    """
 
     name: str
     parameters: tuple[str, ...]
@@ -57,12 +87,15 @@ class TaskGoal:
     value: ConditionalValue
     deadline: ConditionalValue = NO_DEADLINE
     switch_cost: ConditionalValue = ConditionalValue()
+    retries: int = 0
+    route: Route | None = None
 
 
 class Plan(NamedTuple):
     """One plan of one goal, with the arguments filled in.
 
-    `task` is the plan as text. That serves as its name, and can be assessed or run.
+    `task` is the plan as text. That serves as its name, and can be assessed or run unless the plan
+    is a `route`.
     """
 
     task: str
@@ -70,6 +103,8 @@ class Plan(NamedTuple):
     value: ConditionalValue
     deadline: ConditionalValue
     switch_cost: ConditionalValue
+    retries: int = 0
+    route: Route | None = None
 
 
 def plans_for(requested: Sequence[str], declared: Mapping[str, TaskGoal]) -> list[Plan]:
@@ -77,7 +112,7 @@ def plans_for(requested: Sequence[str], declared: Mapping[str, TaskGoal]) -> lis
 
     Raises `DomainError` for a goal that is not declared, or has the wrong number of arguments.
     """
-    plans = []
+    plans: list[Plan] = []
     for call in dict.fromkeys(map(parse_call, requested)):
         goal = declared.get(call.name)
         if goal is None:
@@ -85,7 +120,24 @@ def plans_for(requested: Sequence[str], declared: Mapping[str, TaskGoal]) -> lis
             raise DomainError(f"{call.name!r} is not a goal of the domain file.{hint}")
         check_arguments(call, goal.parameters)
         values = dict(zip(goal.parameters, call.arguments, strict=True))
-        numbers = [number.bind(values) for number in (goal.value, goal.deadline, goal.switch_cost)]
-        for calls in goal.plans:
-            plans.append(Plan("; ".join(str(c.bind(values)) for c in calls), str(call), *numbers))
+        value, deadline, cost = (
+            x.bind(values) for x in (goal.value, goal.deadline, goal.switch_cost)
+        )
+        route = goal.route and goal.route.bind(values)
+        tasks = ["; ".join(str(each.bind(values)) for each in calls) for calls in goal.plans]
+        tasks += [f"any route to {route.destination}"] if route else []
+        plans += (Plan(x, str(call), value, deadline, cost, goal.retries, route) for x in tasks)
+    _check_routes(plans)
     return plans
+
+
+def _check_routes(plans: Sequence[Plan]) -> None:
+    """Raises unless all plans or none are routes, so that the robot's place is always known."""
+    starts = {plan.route and (plan.route.action, plan.route.origin) for plan in plans}
+    if len(starts) > 1:
+        raise DomainError(
+            "If one goal of a task is a route, all must be, by one action and from one place."
+        )
+    for plan in plans:
+        if plan.route and plan.route.origin == plan.route.destination:
+            raise DomainError(f"{plan.goal} begins where it ends. Give it two different places.")

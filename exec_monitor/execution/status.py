@@ -16,10 +16,12 @@ from exec_monitor.behaviours.steps import bookmarks_in
 from exec_monitor.behaviours.timed_steps import RunningStep, WaitStep, running_steps
 from exec_monitor.domain.bookmarks import Bookmark
 from exec_monitor.execution.recovering_runner import HelpRequest, RecoveringRunner
+from exec_monitor.execution.switching_runner import SwitchingRunner
 from exec_monitor.execution.task_runner import TaskRunner
 from exec_monitor.experience.events import Event, Switch
 from exec_monitor.ros.event_topics import EVENT_QOS, EVENT_TOPICS, event_message
 from exec_monitor.ros.node import LATCHED
+from exec_monitor.utility.situation import FailedStep
 from exec_monitor.world_state.world import World
 
 MAX_ROWS = 300
@@ -149,6 +151,11 @@ def _state_message(runner: TaskRunner, world: World, running: list[RunningStep])
         running_steps=[_step_message(*each) for each in running],
         bookmarks=[_bookmark_message(each) for each in marks],
     )
+    if isinstance(runner, SwitchingRunner):
+        selector = runner.selector
+        state.failed_steps = [_failed_step_message(each) for each in selector.failed_steps]
+        state.place, state.leg = selector.place, str(selector.leg or "")
+        state.needs_retreat = selector.needs_retreat
     # Between two rounds of a loop the entry leads to no step, though another branch runs one.
     if running and any(each.path == entry for each in marks):
         first = state.running_steps[0]
@@ -161,6 +168,10 @@ def _step_message(step: ActStep | WaitStep, time_limit: float | None) -> Any:
     message = msg.RunningStep(position=step.site.number, step=step.name, elapsed=step.elapsed)
     message.goal_id.uuid, message.time_limit = list(step.goal_id or bytes(16)), time_limit or 0.0
     return message
+
+
+def _failed_step_message(step: FailedStep) -> Any:
+    return msg.FailedStep(**(step._asdict() | {"leg": str(step.leg or "")}))
 
 
 def _bookmark_message(mark: Bookmark) -> Any:

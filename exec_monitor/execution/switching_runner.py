@@ -4,6 +4,7 @@ import time
 import uuid
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
+from functools import cache
 from typing import Any
 
 from py_trees.common import Status
@@ -11,10 +12,12 @@ from py_trees.trees import BehaviourTree
 from rclpy.node import Node
 
 from exec_monitor.domain import Domain
-from exec_monitor.domain.checking import goal_request
+from exec_monitor.domain.calls import Call
+from exec_monitor.domain.checking import action_faults, goal_request
 from exec_monitor.domain.goals import NO_DEADLINE, ConditionalValue, Plan, plans_for
 from exec_monitor.execution.task_runner import TaskResult, TaskRunner
 from exec_monitor.experience.events import Switch
+from exec_monitor.ros.action_client.task_check import refuse
 from exec_monitor.utility import Advice
 from exec_monitor.utility.ground_plans import GroundPlans
 from exec_monitor.utility.selector import PlanSelector, PlansExhaustedError, PlanStart
@@ -46,28 +49,38 @@ class SwitchingRunner(TaskRunner):
             Plan(task, "", ConditionalValue(), NO_DEADLINE, ConditionalValue())
         ]
         self.is_advised = True  # False if the monitor only publishes its choice.
-        self._selector = PlanSelector(
+        self.selector = PlanSelector(
             self.plans,
             GroundPlans(domain),
             expects_advice=lambda: bool(self.goals) and self.is_advised and has_monitor(),
         )
-        self._trees = [self._prepare(plan.task, domain, **options) for plan in self.plans]
-        acts = (act for tree in self._trees for act in tree.acts())
-        self._check_first((goal_request(a.call, a.action, domain) for a in acts), domain, **options)
+        self._trees = cache(lambda text: self._prepare(text, domain, **options))
+        acts = (
+            act for plan in self.plans for x in _tasks_of(plan) for act in self._trees(x).acts()
+        )
+        requests = [goal_request(act.call, act.action, domain) for act in acts]
+        for route in filter(None, (plan.route for plan in self.plans)):
+            action = domain.actions[route.action]
+            refuse(action_faults(action))
+            any_leg = Call(action.name, action.parameters)
+            requests.append(goal_request(any_leg, action, domain, action.parameters))
+        self._check_first(requests, domain, **options)
 
     def obey(self, advice: Advice) -> None:
         """Takes the monitor's advice, which is followed once the step may be interrupted."""
-        self._selector.receive(advice)
+        self.selector.receive(advice)
 
     def halt(self) -> None:
         """Stops the running plan, and discards any advice that was not yet followed."""
         super().halt()
-        self._selector.stop()
+        self.selector.stop()
 
     def _advance(self) -> TaskResult | None:
         try:
-            start = self._selector.select(
-                self._world.facts, is_interruptible=self.position().is_interruptible
+            start = self.selector.select(
+                self._world.facts,
+                is_interruptible=self.position().is_interruptible,
+                elapsed=self.stopwatch.read(),
             )
         except PlansExhaustedError as error:
             return TaskResult("NO_PLAN", str(error))
@@ -77,24 +90,27 @@ class SwitchingRunner(TaskRunner):
 
     def _tick_plan(self) -> TaskResult | None:
         self._tree.tick()
-        plan_tree, elapsed = self._trees[self.running], self.stopwatch.read()
-        if plan_tree.status == Status.SUCCESS:
+        plan_tree, elapsed = self._plan_tree, self.stopwatch.read()
+        assert plan_tree
+        if plan_tree.status == Status.SUCCESS and not self.selector.succeed():
+            self.halt()  # The route has another leg.
+        elif plan_tree.status == Status.SUCCESS:
             deadline = self.plans[self.running].deadline.at(self._world.facts, elapsed)
             return TaskResult("NONE", in_time=elapsed <= deadline)
-        if plan_tree.status == Status.FAILURE:
+        elif plan_tree.status == Status.FAILURE:
             if plan_tree.is_cancelled:
                 return TaskResult("CANCELLED", plan_tree.feedback_message)
             if not self.goals:
                 return TaskResult("STEP_FAILED", plan_tree.feedback_message)
-            self._selector.fail(plan_tree.feedback_message)
-            self.failed = set(self._selector.failed)
+            self.selector.fail(plan_tree.feedback_message, plan_tree.failed_entry(), elapsed)
+            self.failed = set(self.selector.failed)
             self.halt()
         return None
 
     def _switch_to(self, start: PlanStart) -> None:
         if self.running >= 0:
             super().halt()  # Only the tree: the selector has already moved on.
-        if self.last_plan:
+        if self.last_plan and start.is_change:
             self.events.append(
                 Switch(
                     id=str(uuid.uuid4()),
@@ -102,9 +118,20 @@ class SwitchingRunner(TaskRunner):
                     task_id=self.id,
                     elapsed=self.stopwatch.read(),
                     from_plan=self.last_plan,
-                    to_plan=self.plans[start.plan_index].task,
+                    to_plan=start.task,
                     reason=start.reason,
                     plans=tuple(map(asdict, start.utilities)),
                 )
             )
-        self._start(start.plan_index, self._trees[start.plan_index])
+        tree, self.failed = self._trees(start.task), set(self.selector.failed)
+        if start.entry:
+            tree.resume_at(start.entry)
+        self._start(start.plan_index, tree)
+
+
+def _tasks_of(plan: Plan) -> list[str]:
+    """Returns what a plan is known to run. The other legs of a route come from the monitor."""
+    if plan.route is None:
+        return [plan.task]
+    last_leg = () if plan.route.origin else (Call(plan.route.action, (plan.route.destination,)),)
+    return [str(call) for call in (*plan.route.retreat, *plan.route.legs, *last_leg)]

@@ -88,6 +88,10 @@ class Distribution:
         weights = np.append(self.weights * weight, other.weights * other_weight)
         return Distribution.of(np.append(self.seconds, other.seconds), weights)
 
+    def delayed(self, seconds: float) -> "Distribution":
+        """Returns the duration with a fixed time added."""
+        return Distribution(self.seconds + seconds, self.weights) if seconds else self
+
     def share_within(self, limit: float) -> float:
         """Returns P(duration <= limit)."""
         return 1.0 if limit >= self.seconds[-1] else float(self.weights @ (self.seconds <= limit))

@@ -8,7 +8,7 @@ import exec_monitor.msg as msg
 from exec_monitor.assessment.reloading import ReloadingAssessor
 from exec_monitor.domain import DomainError
 from exec_monitor.domain.bookmarks import Bookmark
-from exec_monitor.domain.calls import parse_call
+from exec_monitor.domain.calls import Call, parse_call
 from exec_monitor.experience import StoreError
 from exec_monitor.experience.goal_log import GoalContext, GoalLog
 from exec_monitor.experience.observed_goal import ObservedGoal, feedback_numbers
@@ -36,6 +36,7 @@ from exec_monitor.utility.giving_up import GiveUpAdvice, GiveUpAdviser
 from exec_monitor.utility.monitor import DEFAULT_HOLD, DEFAULT_MARGIN
 from exec_monitor.utility.progress import GoalNews, ProgressEstimate
 from exec_monitor.utility.service import PLAN_MODELS, ExecutorTask, PlanMonitorService, RunningGoal
+from exec_monitor.utility.situation import FailedStep
 
 _STALE_SECONDS = 1.0  # The executor's task gets no more advice after this much silence.
 _STUDY_SECONDS = 0.02  # Of one tick, for learning when to give up.
@@ -53,6 +54,9 @@ class PlanMonitorNode(MonitorNode):
             "learned",
             "How plans are predicted: `learned`, or the paper's `chi_square`",
             tuple(PLAN_MODELS),
+        ),
+        "look_ahead": Parameter(
+            True, "Value each choice by the best later ones. Retries, joins and routes need this"
         ),
         "advise_only": Parameter(
             False, "Publish the advice, but never cause a switch or give a goal up"
@@ -84,6 +88,7 @@ class PlanMonitorNode(MonitorNode):
             model=self.settings["model"],
             margin=self.settings["switch_margin"],
             hold=self.settings["switch_hold"],
+            look_ahead=self.settings["look_ahead"],
         )
         self._graph = GraphObserver(self, Rules(self.settings["rules"]), "", request_results=False)
         self._contexts = GoalContexts(self)
@@ -250,8 +255,19 @@ def _executor_task(state: Any) -> ExecutorTask:
         elapsed=state.elapsed,
         running=running if state.plan_index >= 0 else None,
         excluded=frozenset(state.failed_plans),
+        failed_steps=tuple(
+            FailedStep(x.plan_index, tuple(x.entry), _leg(x), x.place, x.elapsed)
+            for x in state.failed_steps
+        ),
+        place=state.place,
+        leg=_leg(state),
+        needs_retreat=state.needs_retreat,
     )
     return ExecutorTask(state.task_id, state.goals, state.plan, situation)
+
+
+def _leg(message: Any) -> Call | None:
+    return parse_call(message.leg) if message.leg else None
 
 
 def _bookmark(mark: Any) -> Bookmark:

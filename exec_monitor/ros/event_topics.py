@@ -9,7 +9,7 @@ import exec_monitor.msg as msg
 from exec_monitor.experience.attempt import MAX_SECONDS
 from exec_monitor.experience.events import Event, GoalRun, Recovery, Switch, TaskRun
 from exec_monitor.ros.conversions import fill_message, read_message
-from exec_monitor.utility.monitor import PlanUtility
+from exec_monitor.utility.advice import PlanUtility
 
 # Transient local, so that a logger that was down still gets them.
 EVENT_QOS = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)

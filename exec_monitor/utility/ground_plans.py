@@ -24,6 +24,11 @@ class GroundPlans:
 
         self._ground_with_facts_read = ground_with_facts_read
 
+    def whole(self, plan: str, facts: frozenset[Call]) -> Task:
+        """Returns the plan as a task with all its facts, whether it can start or not."""
+        task, _ = self._ground_with_facts_read(plan)
+        return replace(task, initial=task.facts.bits_of(facts))
+
     def starting(
         self,
         plan: str,

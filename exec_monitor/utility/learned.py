@@ -89,15 +89,15 @@ class LearnedModel:
 
     def __init__(self, assessor: Assessor, clock: Callable[[], float] = time.time) -> None:
         """Creates the model. `clock` returns seconds since the epoch."""
-        self._assessor = assessor
-        self._clock = clock
+        self.assessor = assessor
+        self.now = clock
         self._plans = GroundPlans(assessor.domain)
         self._cache: dict[Hashable, _CachedCurve] = {}
         self._refreshes_left = 0
 
     def begin_tick(self) -> None:
         """Learns from the attempts that are new in the store."""
-        self._assessor.refresh()
+        self.assessor.refresh()
         self._refreshes_left = _REFRESHES_PER_TICK
         if len(self._cache) > _MAX_CURVES:
             self._cache.clear()
@@ -127,10 +127,10 @@ class LearnedModel:
         return MidStepOutlook(step, after_success, after_failure)
 
     def _time_left(self, act: Act, task: Task, running: RunningPlan) -> TimeLeft:
-        step = running.time_left or self._assessor.time_left(
+        step = running.time_left or self.assessor.time_left(
             act.call,
             running.step_elapsed,
-            now=self._clock(),
+            now=self.now(),
             disjunct=act.pre.first_true(task.initial),
         )
         if step is None:
@@ -145,7 +145,7 @@ class LearnedModel:
         `first_step` is how a step that is running will end. `variant` tells curves apart that
         differ only in that.
         """
-        assessor, now = self._assessor, self._clock()
+        assessor, now = self.assessor, self.now()
         itinerary = Itinerary(assessor.site, task) if assessor.site.trips else None
         start = itinerary.start if itinerary and itinerary.has_trips(task) else None
         marks = tuple(each._replace(seconds=each.seconds // 1) for each in task.bookmarks.values())

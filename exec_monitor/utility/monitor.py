@@ -2,6 +2,7 @@
 
 The paper's rule is `algorithm.select_plan`. This module holds our additions around it:
 
+- Looking ahead: each choice is also valued by what the best later choices make of it.
 - Hysteresis: the other plan must lead by a margin, and keep that lead for some time.
 - The value of waiting: a switch is put off while the running step is worth a little more time.
 - A plan that was abandoned does not look better merely because it would start afresh.
@@ -10,58 +11,40 @@ The paper's rule is `algorithm.select_plan`. This module holds our additions aro
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from exec_monitor.assessment import AssessmentError
-from exec_monitor.common.wording import percent, span
+from exec_monitor.domain import DomainError
 from exec_monitor.domain.calls import Call
 from exec_monitor.domain.goals import Plan
 from exec_monitor.models.distribution import Floats, even_shares
+from exec_monitor.utility.advice import (
+    HOPELESS_CHANCE,
+    MIN_GAIN_FROM_WAITING,
+    Advice,
+    PlanUtility,
+    advice_for,
+    advice_to_leave,
+    is_hopeless,
+    reason_to_start,
+    reason_to_switch,
+    utility_of,
+    with_values,
+)
 from exec_monitor.utility.algorithm import select_plan
-from exec_monitor.utility.learned import MidStepOutlook, SuccessCurve
+from exec_monitor.utility.fallbacks import MAX_PLANS, PlanLookAhead
+from exec_monitor.utility.learned import LearnedModel, MidStepOutlook, SuccessCurve
+from exec_monitor.utility.look_ahead import LookAhead, Option
+from exec_monitor.utility.route_advice import RouteAdvisor
 from exec_monitor.utility.situation import NO_PLAN, Outlook, PlanModel, RunningPlan, TaskSituation
 
 DEFAULT_MARGIN = 0.05  # A share of the other plan's value.
 DEFAULT_HOLD = 0.3  # Seconds.
 _TIE_TOLERANCE = 0.02  # A share of the best utility.
-_HOPELESS_CHANCE = 0.02
-_MIN_GAIN_FROM_WAITING = 0.01  # A share of the other plan's value.
 _WAITING_TIMES = 50  # How many lengths of wait are tried.
-
-
-@dataclass(frozen=True, kw_only=True)
-class PlanUtility:
-    """One plan's utility at one moment, with the fields of `PlanUtility.msg`.
-
-    `seconds_left` is the time to the deadline, or None if there is none. `remark` says why the
-    plan could not be predicted, and is otherwise empty.
-    """
-
-    plan: str
-    goal: str
-    can_run: bool
-    value: float
-    seconds_left: float | None
-    chance: float
-    utility: float
-    switch_cost: float
-    remark: str
-
-
-@dataclass(frozen=True, kw_only=True)
-class Advice:
-    """The plan that the monitor recommends, with the utilities of all plans.
-
-    `choice` is an index into `plans`, or -1 if none can run. `reason` is one sentence if the
-    choice is not the running plan, and is otherwise empty.
-    """
-
-    plans: tuple[PlanUtility, ...]
-    choice: int
-    reason: str
 
 
 class _Evaluation(NamedTuple):
@@ -83,7 +66,8 @@ class PlanMonitor:
     """Advises which plan one task should run. Call `tick` regularly while the task runs.
 
     To take over, another plan must lead by its switch cost plus `margin` times its value, and keep
-    that lead for `hold` seconds.
+    that lead for `hold` seconds. With `look_ahead` and the learned model, plans get credit for
+    their fallbacks, and may be retried, joined, or be routes.
     """
 
     def __init__(
@@ -93,11 +77,19 @@ class PlanMonitor:
         *,
         margin: float = DEFAULT_MARGIN,
         hold: float = DEFAULT_HOLD,
+        look_ahead: bool = True,
     ) -> None:
         self._plans = plans
         self._model = model
         self._margin = margin
         self._hold = hold
+        self._learned = model if look_ahead and isinstance(model, LearnedModel) else None
+        self._fallbacks: PlanLookAhead | None = None
+        self._routes: RouteAdvisor | None = None
+        if any(plan.route for plan in plans):
+            if self._learned is None:
+                raise DomainError("A route needs the plan monitor's learned model, and look_ahead.")
+            self._routes = RouteAdvisor(plans, self._learned, margin)
         self._current = NO_PLAN
         self._leading_since: float | None = None
         self._abandoned: dict[int, _Abandoned] = {}
@@ -109,29 +101,91 @@ class PlanMonitor:
         if current != self._current:
             self._current, self._leading_since = current, None
             self._abandoned.pop(current, None)
+        if self._routes:
+            advice = self._routes.advise(situation)
+            is_due = self._has_held_lead(bool(situation.running and advice.leg), situation.elapsed)
+            stay = Advice(plans=advice.plans, choice=current, reason="")
+            return advice if is_due or not situation.running else stay
         evaluations = [self._evaluate(index, situation) for index in range(len(self._plans))]
-        plans = tuple(evaluation.figures for evaluation in evaluations)
-        executable = [index for index, plan in enumerate(plans) if plan.can_run]
-
         if situation.running is None:
-            first = _first_choice({index: evaluations[index] for index in executable})
-            reason = _reason_to_start(plans[first]) if executable else ""
-            return Advice(plans=plans, choice=first, reason=reason)
+            return self._advise_start(situation, evaluations)
+        return self._advise_running(situation, situation.running, evaluations)
 
+    def _advise_start(self, situation: TaskSituation, evaluations: list[_Evaluation]) -> Advice:
+        """Chooses when no plan runs. Between nearly equal values, their own utilities decide."""
+        look_ahead = self._look_ahead(situation, evaluations)
+        options = self._options(look_ahead, situation) if look_ahead else []
+        plans = with_values([each.figures for each in evaluations], options)
+        first = _first_choice({i: x for i, x in enumerate(evaluations) if x.figures.can_run})
+        if look_ahead and is_hopeless(options, plans):
+            options = self._options(look_ahead, situation, is_late=True)
+        if best := max(options, key=lambda option: option.value, default=None):
+            own = next((x.value for x in options if x == Option(first, value=x.value)), 0.0)
+            if first == NO_PLAN or own < (1 - _TIE_TOLERANCE) * best.value:
+                return advice_for(best, plans)
+        reason = "" if first == NO_PLAN else reason_to_start(plans[first])
+        return Advice(plans=plans, choice=first, reason=reason)
+
+    def _advise_running(
+        self, situation: TaskSituation, running: RunningPlan, evaluations: list[_Evaluation]
+    ) -> Advice:
+        """Advises a switch that leads by its value, or by its own utility at no loss of value."""
+        current, plans = running.index, tuple(each.figures for each in evaluations)
         best = select_plan(
-            executable,
+            [index for index, plan in enumerate(plans) if plan.can_run],
             current,
             utility=[plan.utility for plan in plans],
             switch_cost=[plan.switch_cost for plan in plans],
         )
+        old, advice, staying = evaluations[current], None, None
+        if best != current and self._leads_clearly(evaluations[best], old, running):
+            advice = Advice(
+                plans=plans, choice=best, reason=reason_to_switch(plans[current], plans[best])
+            )
 
-        old, new = evaluations[current], evaluations[best]
-        leads = best != current and self._leads_clearly(new, old, situation.running)
-        if not self._has_held_lead(leads, situation.elapsed):
+        look_ahead = self._look_ahead(situation, evaluations)
+        if look_ahead and isinstance(old.outlook, MidStepOutlook):
+            staying = look_ahead.staying(self._without_abandoned(situation), old.outlook.step)
+        if look_ahead and staying:
+            options = self._options(look_ahead, situation)
+            plans = with_values(plans, [*options, Option(current, value=max(staying))])
+            own = next((x for x in options if x == Option(best, value=x.value)), None)
+            if own and own.value < max(staying) - MIN_GAIN_FROM_WAITING * plans[best].value:
+                advice = None
+            advice = advice or advice_to_leave(options, staying, plans, self._margin)
+
+        if not self._has_held_lead(advice is not None, situation.elapsed) or advice is None:
             return Advice(plans=plans, choice=current, reason="")
         if old.outlook is not None:
             self._abandoned.setdefault(current, _Abandoned(old.outlook, situation.facts))
-        return Advice(plans=plans, choice=best, reason=_reason_to_switch(old.figures, new.figures))
+        return replace(advice, plans=plans)
+
+    def _look_ahead(
+        self, situation: TaskSituation, evaluations: list[_Evaluation]
+    ) -> PlanLookAhead | None:
+        """Returns the look-ahead, over all plans or else over the likeliest few."""
+        if self._learned is None or not any(plan.goal for plan in self._plans):
+            return None
+        needed = {each.plan_index for each in situation.failed_steps[-1:]} | {self._current}
+        ranked = sorted(range(len(evaluations)), key=lambda i: -evaluations[i].figures.utility)
+        needed = (needed - {NO_PLAN}) | set(ranked[:1])
+        if self._fallbacks is None or not needed <= set(self._fallbacks.chosen):
+            chosen = sorted(sorted(ranked, key=lambda i: i not in needed)[:MAX_PLANS])
+            try:
+                self._fallbacks = PlanLookAhead(self._plans, self._learned, chosen)
+            except DomainError:  # Together the plans have too many steps.
+                self._fallbacks = self._learned = None
+        return self._fallbacks
+
+    def _options(
+        self, look_ahead: LookAhead, situation: TaskSituation, *, is_late: bool = False
+    ) -> list[Option]:
+        return look_ahead.options(self._without_abandoned(situation), is_late=is_late)
+
+    def _without_abandoned(self, situation: TaskSituation) -> TaskSituation:
+        """Closes the plans that were abandoned in this state, so that none counts as a fallback."""
+        same = {index for index, each in self._abandoned.items() if each.facts == situation.facts}
+        return replace(situation, excluded=situation.excluded | same - {self._current})
 
     def _evaluate(self, index: int, situation: TaskSituation) -> _Evaluation:
         """Computes a plan's utility: its goal's value times its chance to succeed in time."""
@@ -149,18 +203,7 @@ class PlanMonitor:
         if abandoned and not running and abandoned.facts == facts:
             # Until the facts change, starting over is no better than going on would have been.
             chance = min(chance, abandoned.outlook.chance_within(seconds_left))
-        value = plan.value.at(facts, elapsed)
-        figures = PlanUtility(
-            plan=plan.task,
-            goal=plan.goal,
-            can_run=can_run,
-            value=value,
-            seconds_left=seconds_left if math.isfinite(seconds_left) else None,
-            chance=chance,
-            utility=value * chance,
-            switch_cost=plan.switch_cost.at(facts, elapsed),
-            remark=remark,
-        )
+        figures = utility_of(plan, situation, chance, can_run=can_run, remark=remark)
         return _Evaluation(figures, outlook, seconds_left)
 
     def _leads_clearly(self, new: _Evaluation, old: _Evaluation, running: RunningPlan) -> bool:
@@ -171,7 +214,7 @@ class PlanMonitor:
         if switching_now - self._margin * value <= old.figures.utility:
             return False
         waiting = _value_of_waiting(old, new) if running.step_elapsed else None
-        return waiting is None or waiting <= switching_now + _MIN_GAIN_FROM_WAITING * value
+        return waiting is None or waiting <= switching_now + MIN_GAIN_FROM_WAITING * value
 
     def _has_held_lead(self, leads: bool, elapsed: float) -> bool:
         """Times the lead, and returns whether it has lasted for `hold` seconds."""
@@ -186,7 +229,7 @@ class PlanMonitor:
 def _first_choice(candidates: dict[int, _Evaluation]) -> int:
     """Chooses a plan when none is running. Of nearly equal plans, the first listed wins."""
     utility = {index: each.figures.utility for index, each in candidates.items()}
-    if all(each.figures.chance < _HOPELESS_CHANCE for each in candidates.values()):
+    if all(each.figures.chance < HOPELESS_CHANCE for each in candidates.values()):
         # No plan will meet its deadline, but late is still better than never.
         utility = {
             index: 0.0 if outlook is None else figures.value * outlook.chance_within(math.inf)
@@ -224,19 +267,3 @@ def _value_of_waiting(old: _Evaluation, new: _Evaluation) -> float | None:
     if_success = np.where(successes <= waits, on_success, switching(waits)).mean(axis=1)
     if_failure = np.where(failures <= waits, on_failure, switching(waits)).mean(axis=1)
     return float((step.chance * if_success + (1 - step.chance) * if_failure).max())
-
-
-def _reason_to_start(plan: PlanUtility) -> str:
-    return f"'{plan.plan}' is the best plan that can run, with {_describe_chance(plan)}."
-
-
-def _reason_to_switch(old: PlanUtility, new: PlanUtility) -> str:
-    return (
-        f"'{old.plan}' has {_describe_chance(old)}, and '{new.plan}' has {percent(new.chance)} "
-        f"(utility {new.utility:.3g}, less {new.switch_cost:.3g} to switch)."
-    )
-
-
-def _describe_chance(plan: PlanUtility) -> str:
-    limit = "" if plan.seconds_left is None else f" in the {span(max(plan.seconds_left, 0))} left"
-    return f"a chance of {percent(plan.chance)} to succeed{limit} (utility {plan.utility:.3g})"

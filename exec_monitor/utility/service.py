@@ -11,9 +11,10 @@ from exec_monitor.domain.calls import Call
 from exec_monitor.domain.goals import plans_for
 from exec_monitor.experience.goal_log import GoalContext
 from exec_monitor.models.declarations import argument_values
+from exec_monitor.utility.advice import Advice
 from exec_monitor.utility.chi_square import ChiSquareModel
 from exec_monitor.utility.learned import LearnedModel
-from exec_monitor.utility.monitor import Advice, PlanMonitor
+from exec_monitor.utility.monitor import PlanMonitor
 from exec_monitor.utility.progress import GoalNews, ProgressEstimate, ProgressEstimator
 from exec_monitor.utility.situation import PlanModel, TaskSituation
 
@@ -54,10 +55,17 @@ class PlanMonitorService:
     """
 
     def __init__(
-        self, assessor: Callable[[], Assessor], *, model: str, margin: float, hold: float
+        self,
+        assessor: Callable[[], Assessor],
+        *,
+        model: str,
+        margin: float,
+        hold: float,
+        look_ahead: bool = True,
     ) -> None:
         self._assessor = assessor
         self._model, self._margin, self._hold = PLAN_MODELS[model], margin, hold
+        self._look_ahead = look_ahead
         self._estimator: ProgressEstimator | None = None
         self._refresh_by = 0.0
         self._task_id = ""
@@ -100,9 +108,16 @@ class PlanMonitorService:
     def _monitor_for(self, task: ExecutorTask) -> PlanMonitor:
         assessor, running = self._assessor(), task.situation.running
         plans = plans_for(task.goals, assessor.domain.goals)
-        if running and (running.index >= len(plans) or plans[running.index].task != task.plan):
+        plan = plans[running.index] if running and running.index < len(plans) else None
+        if running and not (plan and (plan.route or plan.task == task.plan)):
             raise DomainError(f"The executor's plan '{task.plan}' is not in our domain file.")
-        return PlanMonitor(plans, self._model(assessor), margin=self._margin, hold=self._hold)
+        return PlanMonitor(
+            plans,
+            self._model(assessor),
+            margin=self._margin,
+            hold=self._hold,
+            look_ahead=self._look_ahead,
+        )
 
 
 def _estimate_goal(estimator: ProgressEstimator, goal: RunningGoal) -> ProgressEstimate | None:

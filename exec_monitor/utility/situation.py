@@ -1,13 +1,25 @@
 """The inputs of the plan monitor: the state of the task, and a model that predicts plans."""
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from exec_monitor.domain.bookmarks import Bookmark
 from exec_monitor.domain.calls import Call
 from exec_monitor.models.time_left import TimeLeft
 
 NO_PLAN = -1  # Stands in for a plan's index, as in the ROS messages.
+
+Entry = tuple[int, ...]  # The path of indexes to a step in a plan's ground tree.
+
+
+class FailedStep(NamedTuple):
+    """A step at which a plan failed, or a route's `leg` from a `place` that failed or was left."""
+
+    plan_index: int
+    entry: Entry = ()
+    leg: Call | None = None
+    place: str = ""
+    elapsed: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -30,13 +42,19 @@ class RunningPlan:
 class TaskSituation:
     """The state of a task at one moment, which the paper calls the execution state.
 
-    `elapsed` is the seconds since the task began. The `excluded` plans may not be chosen.
+    `elapsed` is the seconds since the task began. The `excluded` plans may not be chosen, except
+    to retry the last of the `failed_steps`. On a route, `place` is the last one reached, `leg` is
+    the call that leads on from it, and it `needs_retreat` if the last leg failed or was left.
     """
 
     facts: frozenset[Call]
     elapsed: float
     running: RunningPlan | None = None
     excluded: frozenset[int] = frozenset()
+    failed_steps: tuple[FailedStep, ...] = ()
+    place: str = ""
+    leg: Call | None = None
+    needs_retreat: bool = False
 
 
 class Outlook(Protocol):

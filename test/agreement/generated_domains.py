@@ -121,7 +121,12 @@ class _Generator:
                     "deadline": dice.uniform(8, 16),
                     "switch_cost": 1,
                     "plans": ["begin; main(item)"],
-                }
+                },
+                # Only the plan monitor retries and routes, so these change no run of a plain task.
+                "arrived": {
+                    "retries": 1,
+                    "route": {"by": "walk", "from": "a", "to": "b", "legs": [], "retreat": "begin"},
+                },
             },
         }
         content |= {"trees": ["signal.xml"]} if is_timed else {}

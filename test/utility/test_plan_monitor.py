@@ -198,11 +198,12 @@ def test_a_chi_square_is_fitted_and_a_hook_may_change_it(assessor, store):
 def test_the_manuals_worked_example_gives_the_figures_that_it_shows(assessor_for):
     example = (ROOT / "docs/methods/switching.md").read_text().partition("A worked example")[2]
     monitor = monitor_of(assessor_for(example.split("```")[1].removeprefix("yaml")), "deliver")
-    advice = {tenths / 10: monitor.tick(at(tenths / 10, 0)) for tenths in range(300, 526)}
-    rows = re.findall(r"^\| ([\d.]+) \| (\d+) \| \d+ \| (Stay|Switch)", example, re.MULTILINE)
+    advice = {tenths / 10: monitor.tick(at(tenths / 10, 0)) for tenths in range(300, 538)}
+    rows = re.findall(r"^\| ([\d.]+) \| (\d+) \| (\d+) \| (Stay|Switch)", example, re.MULTILINE)
     assert len(rows) == 4
-    for seconds, utility, decision in rows:
+    for seconds, utility, value, decision in rows:
         shown = advice[float(seconds)]
         assert shown.plans[0].utility == pytest.approx(int(utility), abs=0.5)
+        assert shown.plans[0].expected_value == pytest.approx(int(value), abs=0.5)
         assert shown.choice == (decision == "Switch")
-    assert advice[52.5].reason in example
+    assert advice[53.7].reason in example

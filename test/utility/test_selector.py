@@ -42,7 +42,7 @@ def test_without_advice_each_plan_is_tried_once_in_order(assessor):
     assert selector.select(LIFT_WORKS, is_interruptible=True) is None
     selector.fail("It slipped.")
     reason = "'stairs' failed, and 'lift' is the first listed plan that can run."
-    assert selector.select(LIFT_WORKS, is_interruptible=True) == (1, reason, ())
+    assert selector.select(LIFT_WORKS, is_interruptible=True)[:3] == (1, reason, ())
     selector.fail("It is stuck.")
     with pytest.raises(PlansExhaustedError, match=r"No plan can run. 'lift' failed. It is stuck."):
         selector.select(LIFT_WORKS, is_interruptible=True)
@@ -54,7 +54,8 @@ def test_advice_waits_until_the_step_is_interruptible_and_the_plan_can_start(ass
     selector.receive(advice)
     assert selector.select(LIFT_WORKS, is_interruptible=False) is None
     assert selector.select(NO_FACTS, is_interruptible=True) is None
-    assert selector.select(LIFT_WORKS, is_interruptible=True) == (1, advice.reason, advice.plans)
+    start = selector.select(LIFT_WORKS, is_interruptible=True)
+    assert start[:3] == (1, advice.reason, advice.plans)
     assert selector.select(LIFT_WORKS, is_interruptible=True) is None
 
 
