@@ -15,8 +15,10 @@ from exec_monitor.assessment import Assessor, Question
 from exec_monitor.assessment.places.site import read_site
 from exec_monitor.assessment.places.site_map import site_map
 from exec_monitor.domain import Domain, load_domain
+from exec_monitor.domain.calls import Call
 from exec_monitor.experience import Store
 from exec_monitor.experience.places import position_in
+from exec_monitor.models.model import EarlierSteps
 
 
 @pytest.fixture(scope="module")
@@ -144,3 +146,12 @@ def test_the_tree_is_assessed_from_its_goals_if_its_own_log_is_missing(office, r
     answer = Assessor(store, tree).assess(Question("MainTree", runs=1_500))
     assert answer.success_probability == pytest.approx(140 / 157, abs=0.05)
     assert answer.duration is None  # Each new path replaces the goal of `follow_path`.
+
+
+def test_a_leaf_does_not_borrow_the_time_that_goals_take_to_fail(office):
+    with Store(office) as store:
+        assessor = Assessor(store)
+        assessor.refresh()
+        for leaf, seconds in (("Spin", 10), ("Wait", 5)):
+            failure = assessor.predict(Call(leaf), 0, EarlierSteps()).from_start().if_failure
+            assert failure.quantiles([0.5, 0.9]) == pytest.approx([seconds, seconds], rel=0.7)

@@ -42,7 +42,11 @@ class HierarchicalModel(OutcomeModel):
         success: Distribution | None,
     ) -> Distribution | None:
         history = self._history(action, context_key)
-        return self._learner.failure_duration(history, context_key, last_succeeded, success)
+        # How long the robot's goals take to fail says nothing of a leaf, so it borrows from none.
+        scale = None if self._cache and self._cache.is_leaf(action) else success
+        return (
+            self._learner.failure_duration(history, context_key, last_succeeded, scale) or success
+        )
 
     @classmethod
     def from_store(cls, cache: ModelCache, action: str) -> OutcomeModel:
