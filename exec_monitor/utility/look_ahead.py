@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -55,6 +55,8 @@ class Succeeded(NamedTuple):
 
 class LookAhead(ABC):
     """Values the options of one task. A subclass says which states and choices there are."""
+
+    MAX_STATES: ClassVar[int] = 4_000
 
     def __init__(self, plans: Sequence[Plan], model: LearnedModel) -> None:
         self._plans, self._model = plans, model
@@ -122,7 +124,9 @@ class LookAhead(ABC):
             if len(self._problems) >= _MAX_PROBLEMS:
                 self._problems.clear()
             times = time_grid(*span)
-            self._problems[key] = Values(times, partial(self._expand, times, is_late))
+            self._problems[key] = Values(
+                times, partial(self._expand, times, is_late), self.MAX_STATES
+            )
         return self._problems[key]
 
     def _span(self, situation: TaskSituation, is_late: bool) -> tuple[float, float]:

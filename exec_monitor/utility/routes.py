@@ -39,6 +39,7 @@ class _AtPlace(NamedTuple):
     """The robot is at a place, on its way to the goal of `plan`, if it has chosen one.
 
     Failures that are only imagined are forgotten once it has moved on, which keeps the states few.
+    The place where they were is then `barred`, or stepping away and back would pass for a retry.
     """
 
     place: str
@@ -46,10 +47,13 @@ class _AtPlace(NamedTuple):
     failed: tuple[_Failure, ...]
     imagined: tuple[_Failure, ...] = ()
     needs_retreat: bool = False
+    barred: str | None = None
 
 
 class RouteLookAhead(LookAhead):
     """Values each next leg by the best way on from where it ends, and from where it fails."""
+
+    MAX_STATES = 30_000  # A place has about ten.
 
     def __init__(self, plans: Sequence[Plan], model: LearnedModel) -> None:
         super().__init__(plans, model)
@@ -103,6 +107,7 @@ class RouteLookAhead(LookAhead):
             each
             for plan in range(len(self._plans))
             for leg in self._legs_from(plan, state.place)
+            if leg.arguments[-1] != state.barred
             for each in self._leg_options(state, plan, leg, waited)
         ]
 
@@ -114,7 +119,7 @@ class RouteLookAhead(LookAhead):
         if count > self._plans[plan].retries:
             return
         imagined = tuple(sorted((*state.imagined, failure)))
-        failed = state._replace(plan=None, imagined=imagined, needs_retreat=True)
+        failed = state._replace(plan=None, imagined=imagined, needs_retreat=True, barred=None)
         retreat = self._retreat_seconds(self._routes[plan]) if state.needs_retreat else 0.0
         cost = 0.0
         if state.plan not in (None, plan):
@@ -130,7 +135,7 @@ class RouteLookAhead(LookAhead):
     def _arrived(self, state: _AtPlace, plan: int, leg: Call) -> Hashable:
         if (place := leg.arguments[-1]) == self._routes[plan].destination:
             return Succeeded(plan)
-        return _AtPlace(place, plan, state.failed)
+        return _AtPlace(place, plan, state.failed, barred=state.place if state.imagined else None)
 
     def _predict(self, call: Call, place: str, failures: int, pause: float) -> TimeLeft | None:
         if (key := (call, place, failures, pause)) not in self._predictions:

@@ -264,3 +264,15 @@ def test_a_route_of_trips_goes_by_a_declared_place_and_never_by_one_only_learned
     assert task.tick().task == "go(hall)"
     task.selector.succeed()
     assert task.tick(10).task == "go(lab)"
+
+
+def test_stepping_away_and_back_is_not_taken_for_a_retry(assessor_for):
+    assessor = assessor_for(f"""
+      actions: {{drive: {{parameters: [origin, target], {fixed(0.9, 1)}}}}}
+      goals:
+        out:
+          route: {{by: drive, from: a, to: b, legs: ["drive(a, b)", "drive(a, c)", "drive(c, a)"]}}
+    """)
+    task = Task(assessor, "out")
+    task.tick()
+    assert task.advice.plans[0].expected_value == pytest.approx(0.9, abs=0.01)
