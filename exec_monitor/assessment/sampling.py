@@ -10,7 +10,7 @@ import numpy as np
 from exec_monitor.assessment.answer import Trace
 from exec_monitor.assessment.simulation import NodeListener, SampledRun, Simulator
 from exec_monitor.assessment.solution import INTERVAL, PERCENTS, RunEnding, Solution, TimeToSuccess
-from exec_monitor.assessment.step_probabilities import DRAWS, StepProbabilities
+from exec_monitor.assessment.step_probabilities import StepProbabilities
 from exec_monitor.common.errors import AssessmentError
 from exec_monitor.domain.task import Alternatives, Block, Control, Jump, Node, Task, Timeout, walk
 from exec_monitor.models.distribution import Floats, Rate
@@ -20,6 +20,7 @@ MOVES_PER_RUN = 60
 _MIN_MOVES, _MAX_MOVES = 30_000, 1_000_000
 _MIN_SURVIVORS = 20
 _MAX_RATIO = 20.0
+_MAX_NOISE_SHARE = 0.9
 MAX_TRACE_STEPS = 1_000
 
 
@@ -43,7 +44,6 @@ def sample(
     endings: Counter[RunEnding | None] = Counter()
     successes: list[SampledRun] = []
     failures: list[SampledRun] = []
-    outcomes: list[bool] = []
     for column in islice(cycle(probabilities.draws), runs):
         if budget <= 0:
             break
@@ -52,10 +52,9 @@ def sample(
         if elapsed and run.ending and not run.seconds > elapsed:
             continue
         endings[run.ending] += 1
-        outcomes.append(run.ending is not None and run.ending.stop is None)
-        (successes if outcomes[-1] else failures).append(run)
+        (successes if run.ending and not run.ending.stop else failures).append(run)
 
-    count = len(outcomes)
+    count = len(successes) + len(failures)
     if elapsed and count < _MIN_SURVIVORS:
         raise AssessmentError(
             f"Hardly any run of the task is known to last {elapsed:g} s, so it is overdue or has "
@@ -65,7 +64,7 @@ def sample(
         endings={ending: number / count for ending, number in endings.items() if ending},
         endless=endings[None] / count,
         has_loop=_has_loop(task),
-        interval=_interval(np.array(outcomes, dtype=float), seed),
+        interval=_interval(successes, failures, probabilities.draws, seed),
         timing=_timing(np.array([run.seconds for run in successes]) - elapsed, deadline),
         gains=_gains(successes, failures, simulator, probabilities.improved),
         size=count,
@@ -134,18 +133,52 @@ def _gains(
     return gains
 
 
-def _interval(outcomes: Floats, seed: int) -> tuple[float, float]:
+def _interval(
+    successes: list[SampledRun], failures: list[SampledRun], columns: range, seed: int
+) -> tuple[float, float]:
     """Returns an interval that covers the uncertainty of the rates and the noise of sampling."""
-    mean = (outcomes.sum() + 0.5) / (len(outcomes) + 1)
-    variance = mean * (1 - mean) / len(outcomes)
-    if (repeats := len(outcomes) // DRAWS) > 1:
-        by_draw = outcomes[: repeats * DRAWS].reshape(repeats, DRAWS)
-        noise = by_draw.var(axis=0, ddof=1).mean() / repeats
-        variance += max(by_draw.mean(axis=0).var(ddof=1) - noise, 0.0)
+    count = len(successes) + len(failures)
+    mean = (len(successes) + 0.5) / (count + 1)
+    variance = mean * (1 - mean) / count
+    if len(columns) > 1:
+        variance += _variance_over_draws(successes, failures, columns, mean)
     rate = Rate.from_moments(mean, variance)
     draws = np.random.default_rng(seed).beta(mean * rate.weight, (1 - mean) * rate.weight, 4_000)
     low, high = np.quantile(draws, INTERVAL).tolist()
     return low, high
+
+
+def _variance_over_draws(
+    successes: list[SampledRun], failures: list[SampledRun], columns: range, mean: float
+) -> float:
+    """Returns how much the chance of success varies between the draws of the rates.
+
+    A draw has only a few runs of its own. So every run counts for every draw, by how likely it is
+    under that draw.
+    """
+    logs: dict[int, Floats | None] = {}
+    totals, squares = np.zeros((2, len(columns))), np.zeros(len(columns))
+    for total, runs in zip(totals, (successes, failures), strict=True):
+        for run in runs:
+            log_likelihood = np.zeros(len(columns))
+            arrays = {id(chances): chances for chances in run.chances}
+            for key, times in Counter(map(id, run.chances)).items():
+                if key not in logs:
+                    drawn = np.maximum(arrays[key][columns.start :], 1e-300)
+                    logs[key] = np.log(drawn) if np.ptp(drawn) else None
+                if (log := logs[key]) is not None:
+                    log_likelihood += times * log
+            weights = np.exp(log_likelihood - log_likelihood.max())
+            weights /= weights.sum()
+            total += weights
+            squares += weights**2
+    weights = totals.sum(axis=0)
+    seen = weights > 1e-100
+    by_draw, weights = totals[0][seen] / weights[seen], weights[seen]
+    variance = float(np.average((by_draw - mean) ** 2, weights=weights))
+    # Where few runs speak for a draw, their own noise is part of that variance.
+    noise = min(float(np.average(squares[seen] / weights**2, weights=weights)), _MAX_NOISE_SHARE)
+    return max((variance - mean * (1 - mean) * noise) / (1 - noise), 0.0)
 
 
 def _timing(seconds: Floats, deadline: float | None) -> TimeToSuccess | None:

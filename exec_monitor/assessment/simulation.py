@@ -33,7 +33,7 @@ from exec_monitor.domain.task import (
     Timeout,
     Wait,
 )
-from exec_monitor.models.distribution import Distribution
+from exec_monitor.models.distribution import Distribution, Floats
 
 _Choice = TypeVar("_Choice", StepEnding, EffectOutcome)
 # None is success, and a `Stop` is failure. A `Jump` is passed up to the script that it leads into.
@@ -50,7 +50,7 @@ class SampledRun(NamedTuple):
     """Holds one run. `ending` is None if it was abandoned as endless; `seconds` is NaN if unknown.
 
     `likelihood_ratios` says how much likelier the run would be if an action failed half as often,
-    by that action's column in the `StepProbabilities`.
+    by that action's column in the `StepProbabilities`. `chances` are those of all that was drawn.
     """
 
     ending: RunEnding | None
@@ -58,6 +58,7 @@ class SampledRun(NamedTuple):
     likelihood_ratios: dict[int, float]
     trace: list[TraceStep]
     moves: int
+    chances: list[Floats]
 
 
 class _TooManyMovesError(Exception):
@@ -100,6 +101,7 @@ class Simulator:
         self._state = self._probabilities.start(self._task)
         self._seconds, self._moves, self._untimed = 0.0, 0, 0
         self._ratios: dict[int, float] = {}
+        self._chances: list[Floats] = []
         self._trace: list[TraceStep | None] = []
         self._missed: list[str] = []  # The facts that the last step silently missed.
         self._bookmarks = dict(self._task.bookmarks)  # Each is for its node's first visit only.
@@ -113,7 +115,8 @@ class Simulator:
         except _TooManyMovesError:
             pass
         seconds = math.nan if self._untimed else self._seconds
-        return SampledRun(ending, seconds, self._ratios, [*filter(None, self._trace)], self._moves)
+        trace = list(filter(None, self._trace))
+        return SampledRun(ending, seconds, self._ratios, trace, self._moves, self._chances)
 
     def simulate(self, step: Act | Block, entry: tuple[int, ...], spent: float = 0.0) -> _Running:
         """Samples one execution of an action or a script, and returns its failure or None.
@@ -332,6 +335,7 @@ class Simulator:
             left -= choice.chance[self._column]
             if left < 0:
                 break
+        self._chances.append(choice.chance)
         improved = self._improved_columns[act]
         ratio = choice.chance[improved] / choice.chance[0]
         self._ratios[improved] = self._ratios.get(improved, 1.0) * ratio

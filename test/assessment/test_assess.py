@@ -92,3 +92,15 @@ def test_an_unknown_action_is_never_guessed(store):
 def test_an_action_may_be_named_as_ros2_action_list_prints_it(store):
     store.add(attempts("dock", "sf"))
     assert assess("/dock", store).success_probability == assess("dock", store).success_probability
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_sampled_interval_is_as_wide_as_the_exact_one_even_from_few_runs(store, seed):
+    store.add(attempts("plan", "ssssfssssssssfssssss" * 3) + attempts("follow", "s" * 19 + "f"))
+    assessor = Assessor(store)
+    exact = assessor.assess("plan; follow; plan", now=0)
+    question = Question("plan; follow; plan", method="sampling", runs=1_500, seed=seed)
+    low, high = assessor.assess(question, now=0).success_interval
+    assert high - low == pytest.approx(
+        exact.success_interval[1] - exact.success_interval[0], rel=0.2
+    )
