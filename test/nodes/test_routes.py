@@ -4,6 +4,7 @@ import pytest
 from support.executor import Executor
 
 from exec_monitor.action import ExecuteTask
+from exec_monitor.experience import Store
 
 Result = ExecuteTask.Result
 DOMAIN = """
@@ -41,6 +42,7 @@ def robot(graph, tmp_path):
     [("reach", ["turn", "b c", "c d"]), ("persist", ["b d"]), ("either", ["b c", "c d"])],
 )
 def test_after_a_failure_the_robot_goes_on_from_where_it_is(graph, robot, goal, after_failure):
+    Store(graph.db, create=True).close()
     graph.start("plan_monitor", domain=robot.domain)
     graph.until(lambda: graph.health["executor"]["has_plan_monitor"] == "True")
     task = robot.send(goals=[goal])
