@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from support.commands import json_output, output, refusal
-from support.flights import inner, trips
+from support.flights import inner, trip, trips
 
 from exec_monitor.experience import Outcome
 
@@ -14,7 +14,8 @@ HEADER = "action,start,outcome,duration,elapsed,p_success,q05,q50,q95,give_up"
 
 
 def test_the_scores_are_those_of_the_outer_goals_rows(store, db, tmp_path):
-    log = trips(24)
+    # Giving up is advised only after some failures that could be seen coming.
+    log = [*trips(40), trip(40, 8, stops_at=3, stops_for=40.5, succeeded=False)]
     log[20] = replace(log[20], outcome=Outcome.CANCELLED)
     store.add([*log, *(inner(t, "follow", 0.1 + 2 * n, 1.5, True) for t in log for n in range(3))])
     path = tmp_path / "seconds.csv"
@@ -23,7 +24,7 @@ def test_the_scores_are_those_of_the_outer_goals_rows(store, db, tmp_path):
     lines = path.read_text().splitlines()
     assert lines[0] == HEADER
     rows = [row for row in csv.DictReader(lines) if row["action"] == "drive"]
-    assert len(lines) - 1 - len(rows) == 72
+    assert len(lines) - 1 - len(rows) == 123
     assert [int(row["elapsed"]) for row in rows] == [
         second for trip in log for second in range(1, int(trip.duration) + 1)
     ]
