@@ -31,10 +31,10 @@ class ClassifierClient(OnePerNode):
     def _on_verdict(self, verdict: Any) -> None:
         if listener := self.watches.get(verdict.attempt_id):
             listener.hear(verdict)
-        elif verdict.attempt_id == (goal_id := bytes(verdict.goal_id.uuid)).hex():
+        elif not verdict.attempt_id:
             # The plan monitor has judged one goal, which may have ended since.
             for listener in list(self.watches.values()):
-                if listener.needed_goal == goal_id:
+                if listener.needed_goal == bytes(verdict.goal_id.uuid):
                     listener.obey(verdict)
 
 

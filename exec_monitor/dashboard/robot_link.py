@@ -102,7 +102,7 @@ class RobotLink:
             for message, _, received in subscription.take():
                 self._latest[topic] = message, now
                 if topic == "verdict":
-                    if message.attempt_id != bytes(message.goal_id.uuid).hex():  # The classifier's.
+                    if message.attempt_id:  # The classifier's.
                         self.verdicts.append((received, message))
                 elif topic == "switches":
                     self.switches.append(message)

@@ -33,7 +33,7 @@ class DoomedGoal(NamedTuple):
 class DoomedGoals:
     """Tells a `preempt` step to give its goal up, and cancels other clients' goals of `actions`.
 
-    Both go with a verdict that has the goal's id as its `attempt_id`. From it the logger learns
+    Both go with a verdict that names only the goal, and no attempt. From it the logger learns
     that the goal was preempted, and why.
     """
 
@@ -123,7 +123,6 @@ class DoomedGoals:
     def _publish(self, goal: DoomedGoal, reason: str, *, preempt: bool = True) -> None:
         verdict = msg.Verdict(
             stamp=self._node.get_clock().now().to_msg(),
-            attempt_id=goal.id.hex(),
             action=goal.action,
             elapsed=goal.elapsed,
             failure_probability=math.nan,

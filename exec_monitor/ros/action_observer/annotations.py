@@ -62,7 +62,7 @@ class Verdicts:
         """Takes the messages that have arrived."""
         for message, _, _ in self._subscription.take():
             goal_id = bytes(message.goal_id.uuid)
-            held = self._on_goal_alone if message.attempt_id == goal_id.hex() else self._by_goal
+            held = self._by_goal if message.attempt_id else self._on_goal_alone
             held[goal_id] = message, time.monotonic()
             if len(held) > MAX_VERDICTS:
                 held.popitem(last=False)
