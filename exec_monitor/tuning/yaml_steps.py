@@ -35,7 +35,7 @@ class YamlSteps:
         self._path, self._text = path, text
         root = yaml.compose(text, Loader=yaml.BaseLoader)
         self._scripts = _values(_values(root).get("scripts"))
-        self._uses = Counter(_nodes_in(root))
+        self._uses = Counter(_nodes_in(root) if root else ())
 
     def of_script(self, name: str) -> Iterator[WrittenStep]:
         """Yields the steps of a script, but none that an alias shares with another place."""
@@ -104,7 +104,7 @@ def _with_entry(text: str, section: str, lines: list[str], inline: str) -> str:
     node = _values(root).get(section)
     if isinstance(node, yaml.MappingNode) and node.flow_style:
         at, new = node.start_mark.index + 1, inline + ", " * bool(node.value)
-    elif root and root.flow_style:
+    elif isinstance(root, yaml.CollectionNode) and root.flow_style:
         raise DomainError(f"The domain file has no '{section}' to add to. Write the task there.")
     elif isinstance(node, yaml.MappingNode):
         first = node.value[0][0].start_mark
