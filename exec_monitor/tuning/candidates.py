@@ -69,7 +69,8 @@ class Candidates:
         if step.written.kind != "action" or not self._is_tunable(step):
             return []
         acts, logs = step.acts, self._logs(step.acts)
-        if not all(x.is_interruptible for x in (*step.uses, *(act.action for act in acts))):
+        may_stop = all(use.is_interruptible for use in step.uses)
+        if not (may_stop and all(act.action.is_interruptible for act in acts)):
             return []
         if (fewest := min(len(log.successes) for log in logs)) < MIN_ATTEMPTS:
             have = f"{fewest} of the {MIN_ATTEMPTS} timed successes"
