@@ -126,6 +126,7 @@ def test_an_unmodified_robots_goals_are_recorded_and_a_new_model_needs_no_restar
     goal = skill.begin()
     assert classifier.verdict().reason == "There is no model."
     sensor.press(is_doomed=False)
+    classifier.catch_up()  # A recording keeps only the samples that arrive before its goal ends.
     skill.end(goal)
     (first,) = classifier.recorded(1)
     assert (first.has_failed, first.signal.frame) == (False, "tool")
