@@ -8,7 +8,6 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from itertools import cycle, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -26,7 +25,6 @@ from exec_monitor.models.distribution import Distribution, wilson_interval
 MAX_MARGIN = 0.05  # Half the width of a sampled chance's 90% interval.
 RUNS_FOR_MEDIAN, RUNS_FOR_SLOW = 30, 100
 _STANDARD_ERRORS = 3.5  # Within these of its samples, a leaf's own prediction is the more precise.
-_MIN_MOVES = 300_000
 _QUANTILES = (0.5, 0.95)
 
 _End = tuple[bool | None, float]  # Whether a node succeeded, or None if halted, and its seconds.
@@ -144,21 +142,15 @@ def _sample(
             ends[written].append((succeeded, seconds))
 
     simulator = sampling.make_simulator(task, probabilities, question.seed, on_end)
-    budget = max(question.runs * sampling.MOVES_PER_RUN, _MIN_MOVES) if by_node else 0
     elapsed = 0.0 if probabilities.is_mid_step else question.elapsed
     runs, is_endless = 0, False
-    for column in islice(cycle(probabilities.draws), question.runs):
-        if budget <= 0:
-            break
+    for run in sampling.runs_of(simulator, probabilities.draws, question.runs if by_node else 0):
+        if sampling.has_lasted(run, elapsed):
+            runs, is_endless = runs + 1, is_endless or not run.ending
+            for written, own in ends.items():
+                # The many rounds of one endless run would drown all the other runs.
+                tallies[written].add_run(own if run.ending else own[:1])
         ends.clear()
-        run = simulator.run(column)
-        budget -= run.moves
-        if elapsed and run.ending and not run.seconds > elapsed:
-            continue
-        runs, is_endless = runs + 1, is_endless or not run.ending
-        for written, own in ends.items():
-            # The many rounds of one endless run would drown all the other runs.
-            tallies[written].add_run(own if run.ending else own[:1])
     return tallies, None if is_endless else runs
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Iterator
 from itertools import cycle, islice
 from statistics import fmean
 
@@ -16,7 +17,7 @@ from exec_monitor.domain.task import Alternatives, Block, Control, Jump, Node, T
 from exec_monitor.models.distribution import Floats, Rate
 
 # Sampling stops early once it has made this many moves for each run asked for.
-MOVES_PER_RUN = 60
+_MOVES_PER_RUN = 60
 _MIN_MOVES, _MAX_MOVES = 30_000, 1_000_000
 _MIN_SURVIVORS = 20
 _MAX_RATIO = 20.0
@@ -37,19 +38,12 @@ def sample(
 
     Only runs that last longer than `elapsed` count.
     """
-    simulator, budget = (
-        make_simulator(task, probabilities, seed),
-        max(runs * MOVES_PER_RUN, 10 * _MIN_MOVES),
-    )
+    simulator = make_simulator(task, probabilities, seed)
     endings: Counter[RunEnding | None] = Counter()
     successes: list[SampledRun] = []
     failures: list[SampledRun] = []
-    for column in islice(cycle(probabilities.draws), runs):
-        if budget <= 0:
-            break
-        run = simulator.run(column)
-        budget -= run.moves
-        if elapsed and run.ending and not run.seconds > elapsed:
+    for run in runs_of(simulator, probabilities.draws, runs):
+        if not has_lasted(run, elapsed):
             continue
         endings[run.ending] += 1
         (successes if run.ending and not run.ending.stop else failures).append(run)
@@ -69,6 +63,22 @@ def sample(
         gains=_gains(successes, failures, simulator, probabilities.improved),
         size=count,
     )
+
+
+def runs_of(simulator: Simulator, columns: range, count: int) -> Iterator[SampledRun]:
+    """Yields up to `count` runs, each with the next column, until their moves are used up."""
+    budget = max(count * _MOVES_PER_RUN, 10 * _MIN_MOVES)
+    for column in islice(cycle(columns), count):
+        if budget <= 0:
+            return
+        run = simulator.run(column)
+        budget -= run.moves
+        yield run
+
+
+def has_lasted(run: SampledRun, elapsed: float) -> bool:
+    """Returns whether a run is known to be still going after so many seconds."""
+    return not (elapsed and run.ending) or run.seconds > elapsed
 
 
 def traces(
