@@ -23,7 +23,7 @@ _OPEN_HORIZON = 600.0  # The seconds that are told apart when there is no deadli
 _ZOOM = 8  # The grid is made finer once only this part of it is left.
 _MAX_AGE, _MIN_AGE = 60.0, 15.0  # Seconds until predictions are renewed, and with new attempts.
 _MAX_PROBLEMS = 32
-_WAITING_TIMES = 50  # How many lengths of wait are tried.
+WAITING_TIMES = 50  # How many lengths of wait are tried.
 
 
 class Option(NamedTuple):
@@ -78,17 +78,13 @@ class LookAhead(ABC):
         """Returns the value of going on with a step, or None if that cannot be followed."""
         if (states := self._after_step(situation)) is None:
             return None
-        values, shares = self._values(situation, False), even_shares(_WAITING_TIMES)
+        values, shares = self._values(situation, False), even_shares(WAITING_TIMES)
         successes, failures = (situation.elapsed + x.quantiles(shares) for x in step[1:3])
         on_success, on_failure = values.at(states[0], successes), values.at(states[1], failures)
-        # One row for each length of wait. The best wait ends just after a success may have come.
-        waits = successes[:, None]
-        giving_up = values.at(self._deciding(situation), successes)[:, None]
-        if_success = np.where(successes <= waits, on_success, giving_up).mean(axis=1)
-        if_failure = np.where(failures <= waits, on_failure, giving_up).mean(axis=1)
+        giving_up = values.at(self._deciding(situation), successes)
         return Staying(
             float(step.chance * on_success.mean() + (1 - step.chance) * on_failure.mean()),
-            float((step.chance * if_success + (1 - step.chance) * if_failure).max()),
+            best_wait(step.chance, (successes, on_success), (failures, on_failure), giving_up),
         )
 
     @abstractmethod
@@ -160,6 +156,22 @@ class LookAhead(ABC):
     def _waiting_cost(self, plan: int, wait: float) -> float:
         value = self._plans[plan].value.at(self._situation.facts, self._situation.elapsed)
         return WAITING_COST * value * (wait > 0)
+
+
+def best_wait(
+    chance: float, success: tuple[Floats, Floats], failure: tuple[Floats, Floats], giving_up: Floats
+) -> float:
+    """Returns the value of letting a step go on for the best time, and giving it up only then.
+
+    Each outcome has equally likely times, and its value at each. The best wait ends just after a
+    success may have come, so `giving_up` has the value of that at the times of success.
+    """
+    waits = success[0][:, None]  # One row for each length of wait.
+    if_success, if_failure = (
+        np.where(times <= waits, values, giving_up[:, None]).mean(axis=1)
+        for times, values in (success, failure)
+    )
+    return float((chance * if_success + (1 - chance) * if_failure).max())
 
 
 def retry_times(waited: float) -> list[tuple[float, float]]:

@@ -37,14 +37,13 @@ from exec_monitor.utility.advice import (
 from exec_monitor.utility.algorithm import select_plan
 from exec_monitor.utility.fallbacks import MAX_PLANS, PlanLookAhead
 from exec_monitor.utility.learned import LearnedModel, MidStepOutlook, SuccessCurve
-from exec_monitor.utility.look_ahead import LookAhead, Option
+from exec_monitor.utility.look_ahead import WAITING_TIMES, LookAhead, Option, best_wait
 from exec_monitor.utility.route_advice import RouteAdvisor
 from exec_monitor.utility.situation import NO_PLAN, Outlook, PlanModel, RunningPlan, TaskSituation
 
 DEFAULT_MARGIN = 0.05  # A share of the other plan's value.
 DEFAULT_HOLD = 0.3  # Seconds.
 _TIE_TOLERANCE = 0.02  # A share of the best utility.
-_WAITING_TIMES = 50  # How many lengths of wait are tried.
 
 
 class _Evaluation(NamedTuple):
@@ -257,13 +256,10 @@ def _value_of_waiting(old: _Evaluation, new: _Evaluation) -> float | None:
         chances = other.chances_within(new.seconds_left - after)
         return new.figures.value * chances - new.figures.switch_cost
 
-    step, shares = running.step, even_shares(_WAITING_TIMES)
+    step, shares = running.step, even_shares(WAITING_TIMES)
     successes, failures = step.if_success.quantiles(shares), step.if_failure.quantiles(shares)
     on_success = staying(running.after_success, successes)
     on_failure = np.maximum(staying(running.after_failure, failures), switching(failures))
-
-    # One row for each length of wait. The best wait ends just after a time when success may come.
-    waits = successes[:, None]
-    if_success = np.where(successes <= waits, on_success, switching(waits)).mean(axis=1)
-    if_failure = np.where(failures <= waits, on_failure, switching(waits)).mean(axis=1)
-    return float((step.chance * if_success + (1 - step.chance) * if_failure).max())
+    return best_wait(
+        step.chance, (successes, on_success), (failures, on_failure), switching(successes)
+    )
