@@ -143,7 +143,6 @@ def _state_message(runner: TaskRunner, world: World, running: list[RunningStep])
         goal=runner.goal,
         plan=runner.last_plan if runner.running >= 0 else "",
         plan_index=runner.running,
-        failed_plans=sorted(runner.failed),
         entry=entry,
         is_interruptible=is_interruptible,
         waiting_for=runner.waiting_for,
@@ -153,6 +152,7 @@ def _state_message(runner: TaskRunner, world: World, running: list[RunningStep])
     )
     if isinstance(runner, SwitchingRunner):
         selector = runner.selector
+        state.failed_plans = sorted(selector.failed)
         state.failed_steps = [_failed_step_message(each) for each in selector.failed_steps]
         state.place, state.leg = selector.place, str(selector.leg or "")
         state.needs_retreat = selector.needs_retreat

@@ -103,7 +103,6 @@ class SwitchingRunner(TaskRunner):
             if not self.goals:
                 return TaskResult("STEP_FAILED", plan_tree.feedback_message)
             self.selector.fail(plan_tree.feedback_message, plan_tree.failed_entry(), elapsed)
-            self.failed = set(self.selector.failed)
             self.halt()
         return None
 
@@ -123,7 +122,7 @@ class SwitchingRunner(TaskRunner):
                     plans=tuple(map(asdict, start.utilities)),
                 )
             )
-        tree, self.failed = self._trees(start.task), set(self.selector.failed)
+        tree = self._trees(start.task)
         if start.entry:
             tree.resume_at(start.entry)
         self._start(start.plan_index, tree)

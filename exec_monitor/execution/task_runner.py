@@ -46,7 +46,6 @@ class TaskRunner:
         self.revision = 0
         self.running = -1
         self.last_plan = ""
-        self.failed: set[int] = set()
         self.events: list[Event] = []
         self.steps: deque[StepRun] = deque(maxlen=MAX_STEPS)  # The latest of them.
         self.steps_ended = 0
