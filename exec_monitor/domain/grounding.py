@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from exec_monitor.domain import scripts
-from exec_monitor.domain.calls import Call, check_arguments, parse_call, parse_task
+from exec_monitor.domain.calls import Call, check_arguments, parse_task
 from exec_monitor.domain.conditions import (
     ALWAYS,
     Condition,
@@ -32,7 +32,6 @@ from exec_monitor.domain.task import (
     Task,
     Wait,
     acts_done,
-    children,
     is_removed,
     limited,
     nodes_before,
@@ -43,27 +42,10 @@ from exec_monitor.domain.trees import semantics
 from exec_monitor.domain.trees.builder import Builder
 from exec_monitor.domain.trees.leaves import FindLogged, Leaves, subtree_call
 from exec_monitor.domain.trees.nodes import TreeNode
+from exec_monitor.domain.what_if import WhatIf, is_named, no_such_step, path_to
 
 MAX_STEPS = 10_000
 MAX_NESTING = 40
-
-
-@dataclass(frozen=True, kw_only=True)
-class WhatIf:
-    """Hypothetical changes to a task, for a what-if question.
-
-    `state` gives facts that differ from those otherwise expected at the start. `from_step` starts
-    the task at that step. The steps in `done` take no time but have their effects, those in
-    `remove` are left out, and `replace` maps a step to the task that takes its place.
-
-    A step is named by its position, such as `2.1`, or by its call or name.
-    """
-
-    state: str = ""
-    from_step: str = ""
-    done: Sequence[str] = ()
-    remove: Sequence[str] = ()
-    replace: Mapping[str, str] = field(default_factory=dict)
 
 
 def ground(
@@ -96,9 +78,9 @@ def ground(
         # Only now are all the facts known that a `*` can match.
         root, assumptions = _Grounder(domain, facts, what_if, find_logged).root(calls)
 
-    entry = _path_to(root, what_if.from_step) if what_if.from_step else ()
+    entry = path_to(root, what_if.from_step) if what_if.from_step else ()
     if entry is None:
-        raise _no_such_step(what_if.from_step)
+        raise no_such_step(what_if.from_step)
     initial, given = facts.change(domain.initial).applied(0), 0
     earlier = (change for node in nodes_before(root, entry) for change in nominal_changes(node))
     for change in (facts.known(known), *earlier, facts.change(stated)):
@@ -162,7 +144,7 @@ class _Grounder:
         """Returns the ground tree, and what was assumed of the nodes that are still in it."""
         root = self._block(calls, _Scope())
         if self._unmatched_names:
-            raise _no_such_step(self._unmatched_names[0])
+            raise no_such_step(self._unmatched_names[0])
         kept = (node.site for node in walk(root)) if self._assumptions else ()
         return root, {
             site: "; ".join(dict.fromkeys(self._assumptions[site]))
@@ -215,7 +197,7 @@ class _Grounder:
 
     def _match(self, names: Sequence[str], site: StepLocation) -> str | None:
         """Returns the first of the names that refers to this step, and marks them as used."""
-        chosen = [name for name in names if _is_named(site, name)]
+        chosen = [name for name in names if is_named(site, name)]
         self._unmatched_names = [name for name in self._unmatched_names if name not in chosen]
         return chosen[0] if chosen else None
 
@@ -427,26 +409,3 @@ def _may_be_asked(call: Call, action: Action) -> bool:
     )
     needed = {word for literal in literals for word in literal.fact.arguments}
     return needed.isdisjoint(action.parameters[len(call.arguments) :])
-
-
-def _is_named(site: StepLocation, name: str) -> bool:
-    wanted = parse_call(name)
-    return wanted in (Call(site.number), Call(site.label)) or (
-        site.call is not None and wanted in (site.call, Call(site.call.name))
-    )
-
-
-def _no_such_step(name: str) -> DomainError:
-    return DomainError(
-        f"The task has no step {name!r}. Give a position as an assessment lists it, such as 1.2, "
-        "or a call, such as pick_up(gear)."
-    )
-
-
-def _path_to(node: Node, name: str) -> tuple[int, ...] | None:
-    if _is_named(node.site, name):
-        return ()
-    for index, inner in enumerate(children(node)):
-        if (rest := _path_to(inner, name)) is not None:
-            return (index, *rest)
-    return None
